@@ -1,0 +1,1 @@
+"""The mathematics of the core, on labeled and lazy cubes."""

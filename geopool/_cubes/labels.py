@@ -1,0 +1,186 @@
+"""Facies labels: how they are spelled, and how two sets of them are matched."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._errors import InputError, listing, warn
+
+Label = int | str
+
+_WHOLE_NUMBER = re.compile(r"[+-]?\d{1,18}(\.0*)?")
+
+
+def label(value: Any) -> Label:
+    """A label as it is kept: ``1``, ``1.0`` and ``"1"`` become 1, and text loses its blanks."""
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    return int(text.split(".")[0]) if _WHOLE_NUMBER.fullmatch(text) else text
+
+
+def key(value: Any) -> Label:
+    """What two spellings of one label have in common."""
+    kept = label(value)
+    return kept.casefold() if isinstance(kept, str) else kept
+
+
+@dataclass(frozen=True)
+class Facies:
+    """An ordered set of facies.
+
+    Named facies may carry `codes`. `invented` marks the labels 0 to K - 1 of unnamed bands.
+    """
+
+    labels: tuple[Label, ...]
+    codes: tuple[int, ...] | None = None
+    invented: bool = False
+
+    @classmethod
+    def named(cls, labels: Iterable[Any], codes: Iterable[Any] | None = None) -> "Facies":
+        """The facies with these labels, however they are spelled."""
+        return cls(
+            tuple(label(value) for value in labels),
+            None if codes is None else tuple(int(code) for code in codes),
+        )
+
+    @classmethod
+    def unnamed(cls, count: int) -> "Facies":
+        """The facies 0 to count - 1, of bands or columns that have no names."""
+        return cls(tuple(range(count)), invented=True)
+
+    @classmethod
+    def of(cls, cube: xr.DataArray | xr.Dataset, name: object = "The cube") -> "Facies":
+        """The facies of a cube."""
+        if "facies" not in cube.dims:
+            raise InputError(
+                f"{name} has no 'facies' dimension (it has {listing(cube.dims)}). Rename the "
+                "dimension of the classes to 'facies', or open the file with open_cube."
+            )
+        if "facies" not in cube.coords:
+            return cls.unnamed(cube.sizes["facies"])
+        codes = cube["code"].values if "code" in cube.coords and cube["code"].ndim else None
+        facies = cls.named(cube["facies"].values, codes).checked(name)
+        counted = cls.unnamed(len(facies))
+        invented = cube["facies"].attrs.get("invented") and facies.labels == counted.labels
+        return counted if invented else facies
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __str__(self) -> str:
+        if self.codes is None:
+            return listing(self.labels, 30)
+        return listing((f"{n} ({c})" for n, c in zip(self.labels, self.codes, strict=True)), 30)
+
+    def checked(self, name: object) -> "Facies":
+        """Refuse a label or a code that stands twice."""
+        for values in ([key(value) for value in self.labels], self.codes or ()):
+            if len(set(values)) < len(values):
+                raise InputError(
+                    f"{name} has the same facies twice: {self}. Give each facies its own label. "
+                    "If xarray built a Dataset of cubes whose labels are spelled differently, "
+                    "pass the cubes as a dict instead."
+                )
+        return self
+
+    def coords(self) -> dict[str, xr.Variable]:
+        """The coordinates ``facies`` and ``code`` of a cube."""
+        attrs = {"invented": 1} if self.invented else {}
+        coords = {"facies": xr.Variable("facies", np.array(self.labels), attrs)}
+        if self.codes is not None:
+            coords["code"] = xr.Variable("facies", np.array(self.codes))
+        return coords
+
+    def numbers(self) -> tuple[int, ...]:
+        """The code of each facies in a facies map: its own, or else its position."""
+        whole = tuple(value for value in self.labels if isinstance(value, int))
+        return self.codes or (whole if len(whole) == len(self) else tuple(range(len(self))))
+
+    def find(self, value: Any) -> int | None:
+        """The position of the facies with this label or code."""
+        wanted = key(value)
+        for known in ([key(own) for own in self.labels], list(self.codes or ())):
+            if wanted in known:
+                return known.index(wanted)
+        return None
+
+    def positions(self, other: "Facies", *, names: tuple[object, object]) -> list[int]:
+        """Where each of the other facies stands among these. They may be fewer than these."""
+        found = [self.find(value) for value in other.labels]
+        if other.codes is not None and all(position is None for position in found):
+            found = [self.find(code) for code in other.codes]
+            if None not in found and self.codes is not None:
+                warn(
+                    f"{names[0]} and {names[1]} name their facies differently, so they are "
+                    f"matched by code: {self} against {other}."
+                )
+        positions = [position for position in found if position is not None]
+        if len(set(positions)) < len(found):
+            raise self.mismatch(other, names)
+        return positions
+
+    def order_in(self, other: "Facies", *, names: tuple[object, object]) -> list[int]:
+        """Where each of these facies stands among the other, which must be the same set."""
+        if len(self) != len(other):
+            raise self.mismatch(other, names)
+        return [int(at) for at in np.argsort(self.positions(other, names=names))]
+
+    def mismatch(self, other: "Facies", names: tuple[object, object]) -> InputError:
+        """The error that lists both sets."""
+        unnamed = self.invented or other.invented
+        hint = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
+        return InputError(
+            f"The facies differ.\n  {names[0]}: {self}\n  {names[1]}: {other}\n"
+            f"{hint} with facies= (--facies). To split a coarser class, use refine."
+        )
+
+    def arrange(self, values: Any, what: str, *, default: float | None = None) -> list[Any]:
+        """One value per facies, from a sequence in this order or a mapping by label."""
+        if isinstance(values, xr.DataArray) and values.dims == ("facies",):
+            if "facies" not in values.coords:
+                return self.arrange(values.values, what)
+            order = self.order_in(Facies.of(values, what), names=("the sources", what))
+            return list(values.values[order])
+        if not hasattr(values, "items"):
+            ordered = list(np.atleast_1d(np.asarray(values, dtype=object)))
+            if len(ordered) != len(self):
+                raise InputError(
+                    f"{what} has {len(ordered)} values, but there are {len(self)} facies "
+                    f"({self}). Give one for each."
+                )
+            return ordered
+        given = Facies.named(name for name, _ in values.items()).checked(what)
+        if default is None and len(given) != len(self):
+            raise self.mismatch(given, ("the sources", what))
+        arranged: list[Any] = [default] * len(self)
+        positions = self.positions(given, names=("the sources", what))
+        for position, (_, value) in zip(positions, values.items(), strict=True):
+            arranged[position] = value
+        return arranged
+
+
+def flag_attrs(names: Mapping[int, Any]) -> dict[str, Any]:
+    """The CF attributes that name the codes of a facies map."""
+    texts = [str(name) for name in names.values()]
+    words = [re.sub(r"\s", "_", text) or "_" for text in texts]
+    attrs: dict[str, Any] = {"flag_values": list(names), "flag_meanings": " ".join(words)}
+    if words != texts:  # CF allows no blank in a meaning
+        attrs["flag_labels"] = json.dumps(texts)
+    return attrs
+
+
+def flag_names(grid: xr.DataArray | xr.Variable) -> dict[int, str]:
+    """The names of a facies map's codes; empty if it has none."""
+    codes: Sequence[Any] = np.atleast_1d(grid.attrs.get("flag_values", [])).tolist()
+    names = str(grid.attrs.get("flag_meanings", "")).split()
+    if "flag_labels" in grid.attrs:
+        names = json.loads(grid.attrs["flag_labels"])
+    if len(names) != len(codes):
+        return {}
+    return {int(code): name for code, name in zip(codes, names, strict=True)}

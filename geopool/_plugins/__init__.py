@@ -1,0 +1,1 @@
+"""What geopool adds to xarray."""

@@ -1,0 +1,1 @@
+"""geopool.sources"""
