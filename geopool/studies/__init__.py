@@ -1,1 +1,5 @@
-"""geopool.studies"""
+"""The facies models of Allard et al. (2012), and their simulation studies."""
+
+from geopool.studies._grids import boolean, pluri_gaussian, truncated_gaussian
+
+__all__ = ["boolean", "pluri_gaussian", "truncated_gaussian"]
