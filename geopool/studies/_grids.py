@@ -172,7 +172,7 @@ def _to_unit_ball(axes: list[Floats], radius: Any, angle: float) -> Floats:
     cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
     turn = np.eye(len(axes))
     turn[:2, :2] = [[cos, sin], [-sin, cos]]
-    return turn / radii[:, None]
+    return np.asarray(turn / radii[:, None])
 
 
 def _covered(cells: Floats, void: float, rng: np.random.Generator) -> NDArray[np.bool_]:
