@@ -4,10 +4,11 @@ import importlib
 from types import ModuleType
 
 from geopool._cubes.geometry import make_grid
+from geopool._cubes.pooling import pool
 from geopool._errors import GeopoolError, GeopoolWarning, InputError
 from geopool._version import __version__
 
-__all__ = ["GeopoolError", "GeopoolWarning", "InputError", "__version__", "make_grid"]
+__all__ = ["GeopoolError", "GeopoolWarning", "InputError", "__version__", "make_grid", "pool"]
 
 # Loaded on first use, as some of them import slow libraries.
 _SUBPACKAGES = ("bayes", "distributions", "panel", "plot", "sources", "studies")

@@ -202,12 +202,15 @@ def toward(obj: G, positive: str | None) -> G:
     return obj.assign_coords(z=(z.dims, values, {**z.attrs, "positive": positive}))
 
 
-def _grid_mapping(obj: Gridded) -> dict[Hashable, Any]:
+def grid_mappings(obj: Gridded) -> list[Hashable]:
+    """The names of the scalar coordinates that hold a CRS or a transform."""
     marks = {"crs_wkt", "spatial_ref", "GeoTransform", "grid_mapping_name"}
-    for coordinate in obj.coords.values():
-        if coordinate.ndim == 0 and marks & set(coordinate.attrs):
-            return dict(coordinate.attrs)
-    return {}
+    variables = obj.coords.variables.items()
+    return [name for name, value in variables if value.ndim == 0 and marks & set(value.attrs)]
+
+
+def _grid_mapping(obj: Gridded) -> dict[Hashable, Any]:
+    return next((dict(obj[name].attrs) for name in grid_mappings(obj)), {})
 
 
 def parse_crs(crs: Any) -> Any:
@@ -318,8 +321,8 @@ def project(x: ArrayLike, y: ArrayLike, old: str | None, new: str | None) -> tup
     import pyproj
 
     carry = pyproj.Transformer.from_crs(parse_crs(old), parse_crs(new), always_xy=True)
-    east, north = carry.transform(*np.broadcast_arrays(x, y))[:2]
-    return east, north
+    east, north = np.broadcast_arrays(x, y)
+    return carry.transform(east, north)
 
 
 def is_corner_point(obj: Gridded) -> bool:

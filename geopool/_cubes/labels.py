@@ -105,7 +105,8 @@ class Facies:
     def find(self, value: Any) -> int | None:
         """The position of the facies with this label or code."""
         wanted = key(value)
-        for known in ([key(own) for own in self.labels], list(self.codes or ())):
+        codes: list[Label] = list(self.codes or ())
+        for known in ([key(own) for own in self.labels], codes):
             if wanted in known:
                 return known.index(wanted)
         return None

@@ -1,0 +1,203 @@
+"""Pools plain arrays that have their facies on the first axis, a slab at a time."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geopool._core.rules import NOISE, Link, Rule
+from geopool._errors import InputError
+
+Array = NDArray[Any]
+#: Says where a cell is, such as " at x=3, y=4", from its index.
+Locate = Callable[[tuple[int, ...]], str]
+
+_SLAB_CELLS = 2**19
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything about a pooling that is the same in every cell."""
+
+    rule: Rule
+    #: For messages: the name of each source, and then that of the prior.
+    names: tuple[str, ...]
+    nu: tuple[float, ...]
+    dtype: str
+    #: (α, β) for each facies.
+    beta_shapes: tuple[tuple[float, float], ...] | None = None
+    floor: float = 0.0
+    on_conflict: str = "soften"
+    normalize: bool = False
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The arrays to pool. Each has a first axis for the facies, of length 1 if it has none."""
+
+    sources: Sequence[Array]
+    weights: Sequence[Array]
+    prior: Array | None = None
+    mask: Array | None = None
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The probabilities, and what became of each cell (see `kernel`)."""
+
+    probabilities: Array
+    state: Array
+
+    def tally(self) -> Array:
+        """The numbers of cells with a value and in conflict, then the sum of each facies."""
+        from geopool._core.kernel import CONFLICT
+
+        cells = self.probabilities.reshape(len(self.probabilities), -1)
+        gaps = np.isnan(cells[0])
+        known = np.where(gaps, 0, cells) if gaps.any() else cells
+        counts = gaps.size - np.count_nonzero(gaps), np.count_nonzero(self.state == CONFLICT)
+        return np.array([*counts, *known.sum(axis=1)], dtype=float)
+
+
+def pool_arrays(recipe: Recipe, inputs: Inputs, locate: Locate, threads: int = 1) -> Pooled:
+    """Pool arrays whose cells broadcast together. The result is laid out as the first source."""
+    given = [*inputs.sources, *inputs.weights, inputs.prior, inputs.mask]
+    shape = np.broadcast_shapes(*(array.shape[1:] for array in given if array is not None))
+    first = inputs.sources[0]
+    if first.strides[0] == first.itemsize:
+        probabilities = np.moveaxis(np.empty((*shape, len(first)), recipe.dtype), -1, 0)
+    else:
+        probabilities = np.empty((len(first), *shape), recipe.dtype)
+    result = Pooled(probabilities, np.empty(shape, np.uint8))
+
+    def work(slab: tuple[slice, ...]) -> None:
+        _pool_slab(recipe, inputs, result, slab, locate)
+
+    pieces = list(slabs(shape, _SLAB_CELLS))
+    if threads > 1 and len(pieces) > 1:
+        with ThreadPoolExecutor(threads) as executor:
+            list(executor.map(work, pieces))
+    else:
+        for piece in pieces:
+            work(piece)
+    return result
+
+
+def slabs(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
+    """Cut an array into contiguous pieces of at most `most` cells, in order."""
+    if 0 in shape:
+        return
+    steps = [max(1, most // math.prod(shape[axis + 1 :])) for axis in range(len(shape))]
+    for corner in itertools.product(*map(range, [0] * len(shape), shape, steps)):
+        ends = (min(at + step, size) for at, step, size in zip(corner, steps, shape, strict=True))
+        yield tuple(map(slice, corner, ends))
+
+
+def _pool_slab(
+    recipe: Recipe, inputs: Inputs, result: Pooled, slab: tuple[slice, ...], locate: Locate
+) -> None:
+    from geopool._core import kernel, tiles
+
+    shape = tuple(piece.stop - piece.start for piece in slab)
+
+    def flat(array: Array, dtype: Any) -> Array:
+        own = (s if size > 1 else slice(None) for s, size in zip(slab, array.shape[1:], strict=True))
+        part = np.require(array[(slice(None), *own)], dtype, "A")
+        return np.broadcast_to(part, (len(part), *shape)).reshape(len(part), -1)
+
+    def where(cell: Any) -> str:
+        index = np.unravel_index(cell, shape)
+        return locate(tuple(int(i + piece.start) for i, piece in zip(index, slab, strict=True)))
+
+    n_facies, one_cell = len(recipe.nu), (1,) * len(shape)
+    uniform = np.full((n_facies, *one_cell), 1 / n_facies)
+    cubes = [*inputs.sources, uniform if inputs.prior is None else inputs.prior]
+    cubes = [flat(cube, recipe.dtype) for cube in cubes]
+    weights = [flat(weight, float) for weight in inputs.weights]
+    _check_weights(recipe, weights, where)
+    mask = flat(np.ones((1, *one_cell)) if inputs.mask is None else inputs.mask, bool)
+    pooled = result.probabilities[(slice(None), *slab)].reshape(n_facies, -1)
+    state = result.state[(np.newaxis, *slab)].reshape(1, -1)
+    operands = kernel.Operands(
+        np.array([tiles.place(cube) for cube in cubes[:-1]]),
+        np.array([tiles.place(weight) for weight in weights]),
+        *(np.array(tiles.place(array)) for array in (cubes[-1], mask, pooled, state)),
+    )
+    settings = kernel.Settings(
+        int(recipe.rule.link),
+        recipe.floor,
+        recipe.on_conflict == "soften",
+        recipe.normalize,
+        inputs.prior is not None,
+        inputs.mask is not None,
+    )
+    like = np.empty(0, recipe.dtype)
+    culprit, cell = kernel.pool_cells(operands, state.size, np.log2(recipe.nu), settings, like)
+    if culprit >= 0:
+        raise fault(recipe.names[culprit], cubes[culprit][:, cell], where(cell))
+    if recipe.on_conflict == "raise" and (conflicts := state[0] == kernel.CONFLICT).any():
+        cell = conflicts.argmax()
+        raise _conflict(recipe.names, [cube[:, cell] for cube in cubes], where(cell))
+    if recipe.beta_shapes is not None:
+        chosen = state[0] == kernel.POOLED
+        pooled[:, chosen] = _beta_transform(pooled[:, chosen], recipe.beta_shapes)
+
+
+def _beta_transform(p: Array, shapes: Sequence[tuple[float, float]]) -> Array:
+    """Eq. 11: the beta distribution function of each probability, renormalized."""
+    from scipy.special import betainc
+
+    alpha, beta = np.transpose(shapes)[:, :, np.newaxis]
+    q = betainc(alpha, beta, p.astype(float))
+    # A very sharp transform can underflow in every facies. Its limit is the most likely one.
+    q = np.where(q.any(axis=0), q, p == p.max(axis=0, initial=0))
+    return np.asarray(q / q.sum(axis=0))
+
+
+def _check_weights(recipe: Recipe, weights: Sequence[Array], where: Callable[[Any], str]) -> None:
+    for name, weight in zip(recipe.names, weights, strict=False):
+        if weight.strides[1] == 0:
+            weight = weight[:, :1]
+        bad = np.isinf(weight) | ((weight < 0) & (recipe.rule.link == Link.IDENTITY))
+        if bad.any():
+            raise InputError(
+                f"The weight of {name} is {weight.flat[bad.argmax()]:g}{where(bad.argmax())}. "
+                "Weights must be finite, and at least 0 in the linear rules."
+            )
+
+
+def _shown(values: Array) -> str:
+    return f"({', '.join(f'{value:.4g}' for value in values)})"
+
+
+def fault(name: str, values: Array, where: str = "") -> InputError:
+    """The error for a cell whose values are no probabilities."""
+    found = f"{where} {_shown(values)}"
+    if np.isinf(values).any() or (values < NOISE).any():
+        kind = "an infinite" if np.isinf(values).any() else "a negative"
+        return InputError(
+            f"{name}: {kind} probability{found}.\nIf that value marks missing cells, set them to "
+            "NaN, or open the file with nodata= (--nodata)."
+        )
+    if np.isnan(values).any():
+        return InputError(
+            f"{name}: only some facies are missing{found}.\n"
+            "Pass normalize=True (--normalize) to count those as 0."
+        )
+    return InputError(
+        f"{name}: probabilities sum to {values.sum():.4g}{found}.\n"
+        "Pass normalize=True (--normalize) to rescale every cell to 1."
+    )
+
+
+def _conflict(names: Sequence[str], cells: Sequence[Array], where: str) -> InputError:
+    vetoes = (f"  {n}: {_shown(c)}" for n, c in zip(names, cells, strict=True) if (c <= 0).any())
+    return InputError(
+        f"Every facies is vetoed by a zero{where}:\n" + "\n".join(vetoes) + "\nPass "
+        "on_conflict='soften' or 'nan' (--on-conflict), or floor the sources with floor= (--floor)."
+    )

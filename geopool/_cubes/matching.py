@@ -1,0 +1,275 @@
+"""Brings arrays onto one grid and one order of facies, without xarray's own alignment."""
+
+import itertools
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._cubes import geometry as geo
+from geopool._cubes.labels import Facies
+from geopool._errors import InputError, listing, suggestion
+
+Named = dict[str, xr.DataArray]
+
+
+def named_sources(sources: Any) -> dict[str, Any]:
+    """The sources by name, from a mapping, a Dataset or a list."""
+    if isinstance(sources, xr.Dataset):
+        named = {str(name): cube for name, cube in sources.data_vars.items() if cube.ndim}
+    elif isinstance(sources, xr.DataArray) and "source" in sources.dims:
+        names = [str(name) for name in sources["source"].values]
+        named = {name: sources.isel(source=at, drop=True) for at, name in enumerate(names)}
+    elif isinstance(sources, Mapping):
+        named = {str(name): cube for name, cube in sources.items()}
+    elif isinstance(sources, Iterable) and not isinstance(sources, str | xr.DataArray):
+        cubes = list(sources)
+        names = [str(cube.name or "") if isinstance(cube, xr.DataArray) else "" for cube in cubes]
+        if "" in names or len(set(names)) < len(names):
+            names = [f"source {number}" for number in range(1, len(cubes) + 1)]
+        named = dict(zip(names, cubes, strict=True))
+    else:
+        raise InputError(
+            f"The sources are one {type(sources).__name__}. Give several, as in "
+            "{'seismic': cube, 'wells': cube}."
+        )
+    if not named:
+        raise InputError("There are no sources. Give at least one.")
+    return named
+
+
+def shown(name: object, obj: Any) -> str:
+    """A name for messages, with the file that the array came from."""
+    path = getattr(obj, "encoding", {}).get("source")
+    return f"{name} ({path})" if path and str(path) != str(name) else str(name)
+
+
+def arrange_by_source(values: Any, names: Sequence[str], what: str) -> list[Any]:
+    """One value per source, from a sequence, a mapping by name, or one value for all."""
+    if isinstance(values, xr.DataArray) and "source" in values.dims:
+        named = named_sources(values)
+        values = named if "source" in values.coords else list(named.values())
+    if isinstance(values, xr.DataArray) or not isinstance(values, Iterable):
+        return [values] * len(names)
+    if hasattr(values, "items"):
+        given = {str(name): value for name, value in values.items()}
+        if set(given) != set(names):
+            stray = next((name for name in given if name not in names), "")
+            raise InputError(
+                f"{what} are given for {listing(given)}, but the sources are {listing(names)}."
+                f"{suggestion(stray, names) if stray else ''} Give one for each source."
+            )
+        return [given[name] for name in names]
+    ordered = [values.item()] * len(names) if getattr(values, "ndim", 1) == 0 else list(values)  # type: ignore[attr-defined]
+    if len(ordered) != len(names):
+        raise InputError(
+            f"There are {len(ordered)} {what} for {len(names)} sources ({listing(names)}). "
+            "Give one for each source."
+        )
+    return ordered
+
+
+def match_facies(cube: xr.DataArray, facies: Facies, names: tuple[str, str]) -> xr.DataArray:
+    """The cube with these facies, in their order and spelling."""
+    order = facies.order_in(Facies.of(cube, names[1]), names=names)
+    if order != sorted(order):
+        cube = cube.isel(facies=order)
+    return cube.drop_vars(["facies", "code"], errors="ignore").assign_coords(facies.coords())
+
+
+def common_facies(named: Mapping[str, xr.DataArray]) -> Facies:
+    """The first cube's facies, with the codes of another if it has none itself."""
+    sets = {shown(name, cube): Facies.of(cube, shown(name, cube)) for name, cube in named.items()}
+    (first, facies), *others = sets.items()
+    for name, other in others:
+        alike = facies.find(other.labels[0]) is not None
+        if alike and facies.codes is None and other.codes is not None:
+            order = facies.order_in(other, names=(first, name))
+            facies = Facies(facies.labels, tuple(other.codes[at] for at in order))
+        if facies.invented and not other.invented:
+            facies = Facies(facies.labels, facies.codes)
+    return facies
+
+
+def match_cubes(named: Mapping[str, xr.DataArray]) -> Named:
+    """Match the grids of all the arrays, and the facies of the first and of those with any."""
+    first = next(iter(named))
+    cubes = {n: cube for n, cube in named.items() if n == first or "facies" in cube.dims}
+    facies, reference = common_facies(cubes), shown(first, named[first])
+    cubes = {n: match_facies(c, facies, (reference, shown(n, c))) for n, c in cubes.items()}
+    return match_grids({**named, **cubes})
+
+
+def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("facies",)) -> Named:
+    """Give the arrays the same coordinates, in the order of the first that has each dimension.
+
+    Absent dimensions stay absent, and those in `ignore` are left alone.
+    """
+    labels = {name: shown(name, array) for name, array in named.items()}
+    arrays = {name: _tidy(array, labels[name], ignore) for name, array in named.items()}
+    for one, other in itertools.combinations(arrays, 2):
+        if cause := _incompatible(arrays[one], arrays[other], ignore):
+            raise _mismatch(cause, {labels[name]: named[name] for name in (one, other)})
+    positive = next(filter(None, (geo.z_positive(a) for a in arrays.values() if "z" in a.dims)), None)
+    matched: Named = {}
+    for name, array in arrays.items():
+        for earlier, reference in matched.items():
+            try:
+                array = _onto(array, reference, ignore)
+            except _Differ as cause:
+                raise _mismatch(str(cause), {labels[n]: named[n] for n in (earlier, name)}) from None
+        matched[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
+    return _share_coords(matched, ignore)
+
+
+class _Differ(Exception):
+    """Two grids differ, in the way that the message says."""
+
+
+def _mismatch(cause: str, both: Mapping[str, xr.DataArray]) -> InputError:
+    grids = "".join(f"\n  {name}: {geo.describe(array)}" for name, array in both.items())
+    return InputError(
+        f"The grids differ in {cause}.{grids}\nBring one onto the other with regrid, or with "
+        "like= (--like)."
+    )
+
+
+def _tidy(array: xr.DataArray, name: str, ignore: Sequence[str]) -> xr.DataArray:
+    """Drop a lone band, and refuse the traces that xarray's alignment leaves."""
+    if array.sizes.get("band") == 1:
+        array = array.squeeze("band", drop=True)
+    for dim in array.dims:
+        if array.sizes[dim] == 0:
+            raise InputError(
+                f"{name} has no cells along {dim}. If xarray aligned it with another array, pass "
+                "the arrays as a dict instead."
+            )
+        if dim not in ignore and dim in array.coords and _has_twins(array[dim]):
+            raise InputError(
+                f"{name} has the same {dim} twice, or all but. xarray does that when it builds a "
+                "Dataset of arrays whose coordinates differ slightly: pass them as a dict, or use "
+                "open_sources."
+            )
+    return array
+
+
+def _has_twins(coordinate: xr.DataArray) -> bool:
+    if coordinate.name not in geo.AXES or coordinate.dtype.kind != "f" or coordinate.size < 3:
+        return not coordinate.to_index().is_unique
+    gaps = np.diff(np.sort(coordinate.values))
+    beside = np.maximum(np.r_[0, gaps[:-1]], np.r_[gaps[1:], 0])
+    return bool((gaps <= 2 * geo.TOLERANCE * np.minimum(beside, np.quantile(gaps, 0.75))).any())
+
+
+def _incompatible(one: xr.DataArray, other: xr.DataArray, ignore: Sequence[str]) -> str | None:
+    ours, theirs = (set(array.dims) - set(ignore) for array in (one, other))
+    fewest = min(len(ours - theirs), len(theirs - ours))
+    if (ours ^ theirs) - set(geo.AXES) and fewest >= (2 if ours & theirs else 1):
+        return "the names of their dimensions (rename them alike first)"
+    if {"x", "y"} & ours & theirs:
+        if not geo.same_crs(geo.crs_of(one), geo.crs_of(other)):
+            return "their CRS"
+        if (geo.rotation_of(one) is None) != (geo.rotation_of(other) is None):
+            return "their rotation"
+    return None
+
+
+def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -> xr.DataArray:
+    array = _in_index_space(array, reference)
+    for dim in [dim for dim in array.dims if dim in reference.dims and dim not in ignore]:
+        if array.sizes[dim] != reference.sizes[dim]:
+            raise _Differ(f"the number of cells along {dim}")
+        if dim in reference.coords and dim in array.coords:
+            options = _z_options(array, reference) if dim == "z" else [array[dim]]
+            orders = (_order(option, reference[dim]) for option in options)
+            order = next((order for order in orders if order is not None), None)
+            if order is None:
+                raise _Differ(f"{dim}, by more than 1/100 of a cell")
+            array = array.isel({dim: order}).assign_coords({dim: reference[dim].variable})
+        elif dim == "z" and {geo.z_positive(array), geo.z_positive(reference)} == {"up", "down"}:
+            array = array.isel(z=slice(None, None, -1))
+    _check_true_positions(array, reference)
+    return array
+
+
+def _z_options(array: xr.DataArray, reference: xr.DataArray) -> list[xr.DataArray]:
+    positive = geo.z_positive(reference)
+    if positive is None or geo.z_positive(array) in (None, positive):
+        return [array["z"]]
+    return [geo.toward(array, positive)["z"], -array["z"]]
+
+
+def _order(coordinate: xr.DataArray, reference: xr.DataArray) -> Any:
+    """The indexer that puts a coordinate in the reference's order, if they are the same."""
+    ours, theirs = coordinate.values, reference.values
+    numeric = ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf"
+    if numeric:
+        slack = max(geo.slack(coordinate), geo.slack(reference))
+        for order in (slice(None), slice(None, None, -1)):
+            if np.abs(ours[order].astype(float) - theirs).max() <= slack:
+                return order
+        shuffle = np.argsort(ours)[np.argsort(np.argsort(theirs))]
+        return shuffle if np.abs(ours[shuffle].astype(float) - theirs).max() <= slack else None
+    shuffle = coordinate.to_index().get_indexer(reference.to_index())
+    if (shuffle < 0).any():
+        return None
+    return slice(None) if (np.diff(shuffle) > 0).all() else shuffle
+
+
+def _in_index_space(array: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
+    """Number the cells of a rotated grid as the reference numbers them."""
+    ours, theirs = geo.rotation_of(array), geo.rotation_of(reference)
+    if not ours or not theirs or not all({"x", "y"} <= set(a.dims) for a in (array, reference)):
+        return array
+    x, y = array["x"].values, array["y"].values
+    i, across = geo.to_index(theirs, *geo.to_world(ours, x, y[0]))
+    along, j = geo.to_index(theirs, *geo.to_world(ours, x[0], y))
+    if max(np.ptp(across), np.ptp(along)) > geo.TOLERANCE:
+        raise _Differ("their rotation")
+    return geo.georeference(array.assign_coords(x=i, y=j), transform=theirs)
+
+
+def _check_true_positions(array: xr.DataArray, reference: xr.DataArray) -> None:
+    """Grids in index space may have the same indices, and lie elsewhere."""
+    for name in (*geo.CORNER_POINT, geo.VERTICAL):
+        if name not in array.coords or name not in reference.coords:
+            continue
+        ours, theirs = array[name].variable, reference[name].variable
+        if set(ours.dims) != set(theirs.dims) or not ours.ndim or ours.chunks or theirs.chunks:
+            continue
+        signs = {str(variable.attrs.get("positive")) for variable in (ours, theirs)}
+        values = ours.transpose(*theirs.dims).values * (-1 if signs == {"up", "down"} else 1)
+        steps = [np.abs(np.diff(theirs.values, axis=at)) for at in range(theirs.ndim)]
+        cell = max((np.nanmedian(step) for step in steps if np.isfinite(step).any()), default=1.0)
+        rounding = np.spacing(np.float32(np.nanmax(np.abs(values))))
+        if (np.abs(values - theirs.values) > max(geo.TOLERANCE * cell, rounding)).any():
+            raise _Differ(f"the {name} of their cells")
+
+
+def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
+    """Give every array the first version of each coordinate that fits its dimensions."""
+    dims = {dim for array in arrays.values() for dim in array.dims}
+    mapped = [array for array in arrays.values() if geo.grid_mappings(array)]
+    mapped.sort(key=lambda array: not {"x", "y"} & set(array.dims))
+    pool: dict[Hashable, xr.Variable] = {}
+    if mapped:
+        attrs = mapped[0][geo.grid_mappings(mapped[0])[0]].attrs
+        if geo.crs_of(mapped[0]) is None and (crs := next(filter(None, map(geo.crs_of, mapped)), None)):
+            attrs = {**attrs, **geo.georeference(xr.Dataset(), crs=crs)["spatial_ref"].attrs}
+        pool["spatial_ref"] = xr.Variable((), 0, attrs)
+    stale: dict[str, list[Hashable]] = {name: [] for name in arrays}
+    for name, array in arrays.items():
+        for key, variable in array.coords.variables.items():
+            stacked = key in array.xindexes and array.xindexes.is_multi(key)
+            if stacked or set(variable.dims) & set(ignore):
+                continue
+            stale[name].append(key)
+            if key not in geo.grid_mappings(array) and (variable.ndim or key not in dims):
+                pool.setdefault(key, variable)
+    return {
+        name: array.drop_vars(stale[name]).assign_coords(
+            {key: value for key, value in pool.items() if set(value.dims) <= set(array.dims)}
+        )
+        for name, array in arrays.items()
+    }
