@@ -106,7 +106,9 @@ def _pool_slab(
     shape = tuple(piece.stop - piece.start for piece in slab)
 
     def flat(array: Array, dtype: Any) -> Array:
-        own = (s if size > 1 else slice(None) for s, size in zip(slab, array.shape[1:], strict=True))
+        own = (
+            s if size > 1 else slice(None) for s, size in zip(slab, array.shape[1:], strict=True)
+        )
         part = np.require(array[(slice(None), *own)], dtype, "A")
         return np.broadcast_to(part, (len(part), *shape)).reshape(len(part), -1)
 

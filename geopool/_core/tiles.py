@@ -6,7 +6,6 @@ cell). So one compiled kernel serves any number of sources, in any layout, witho
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from geopool._core.elementary import pointer

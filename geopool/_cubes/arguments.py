@@ -16,6 +16,18 @@ from geopool._cubes.matching import common_facies, named_sources, shown
 from geopool._errors import InputError, listing
 
 
+class Role(str):
+    """Names an array that is no source. As a key, it never equals a source's name."""
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = object.__hash__
+
+
+PRIOR = Role("The prior")
+
+
 @dataclass(frozen=True)
 class Sources:
     """The sources as cubes, not yet matched. `plain` says that they came without labels."""

@@ -97,7 +97,9 @@ def same_blocks(arrays: Sequence[Any], shape: Sequence[int]) -> tuple[list[Any],
         for axis, size in enumerate(shape, 1)
     ]
     n_facies = max(len(array) for array in arrays)
-    chunks = da.core.normalize_chunks((-1, *wanted), (n_facies, *shape), dtype=np.dtype("f8"), limit=2**25)[1:]
+    chunks = da.core.normalize_chunks(
+        (-1, *wanted), (n_facies, *shape), dtype=np.dtype("f8"), limit=2**25
+    )[1:]
     cut = []
     for array in arrays:
         if not is_lazy(array):

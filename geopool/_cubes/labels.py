@@ -185,3 +185,9 @@ def flag_names(grid: xr.DataArray | xr.Variable) -> dict[int, str]:
     if len(names) != len(codes):
         return {}
     return {int(code): name for code, name in zip(codes, names, strict=True)}
+
+
+def is_categorical(grid: xr.DataArray) -> bool:
+    """Whether a grid holds codes, which must not be interpolated."""
+    marked = grid.attrs.get("categorical", "flag_values" in grid.attrs or grid.dtype.kind in "biu")
+    return bool(marked) and "facies" not in grid.dims

@@ -111,14 +111,18 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
     for one, other in itertools.combinations(arrays, 2):
         if cause := _incompatible(arrays[one], arrays[other], ignore):
             raise _mismatch(cause, {labels[name]: named[name] for name in (one, other)})
-    positive = next(filter(None, (geo.z_positive(a) for a in arrays.values() if "z" in a.dims)), None)
+    positive = next(
+        filter(None, (geo.z_positive(a) for a in arrays.values() if "z" in a.dims)), None
+    )
     matched: Named = {}
     for name, array in arrays.items():
         for earlier, reference in matched.items():
             try:
                 array = _onto(array, reference, ignore)
             except _Differ as cause:
-                raise _mismatch(str(cause), {labels[n]: named[n] for n in (earlier, name)}) from None
+                raise _mismatch(
+                    str(cause), {labels[n]: named[n] for n in (earlier, name)}
+                ) from None
         matched[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
     return _share_coords(matched, ignore)
 
@@ -255,7 +259,9 @@ def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
     pool: dict[Hashable, xr.Variable] = {}
     if mapped:
         attrs = mapped[0][geo.grid_mappings(mapped[0])[0]].attrs
-        if geo.crs_of(mapped[0]) is None and (crs := next(filter(None, map(geo.crs_of, mapped)), None)):
+        if geo.crs_of(mapped[0]) is None and (
+            crs := next(filter(None, map(geo.crs_of, mapped)), None)
+        ):
             attrs = {**attrs, **geo.georeference(xr.Dataset(), crs=crs)["spatial_ref"].attrs}
         pool["spatial_ref"] = xr.Variable((), 0, attrs)
     stale: dict[str, list[Hashable]] = {name: [] for name in arrays}

@@ -11,12 +11,14 @@ import xarray as xr
 
 from geopool._core.pooling import Inputs, Pooled, Recipe, pool_arrays
 from geopool._core.rules import MEAN_TOLERANCE, RULES, Link, Rule, find_rule
-from geopool._cubes.arguments import Sources, numbers
+from geopool._cubes.arguments import PRIOR, Role, Sources, numbers
 from geopool._cubes.blocks import Frame, Locator, is_lazy, same_blocks, threads
 from geopool._cubes.labels import Facies
 from geopool._cubes.matching import arrange_by_source, match_cubes, shown
 from geopool._errors import InputError, check_choice, listing, warn
 from geopool._version import __version__
+
+_MASK = Role("The mask")
 
 
 def pool(
@@ -78,9 +80,7 @@ def pool(
     array([0.778, 0.222])
     """
     given = Sources.of(sources)
-    job = _plan(
-        given, rule, weights, prior, nu, beta_shape, mask, floor, on_conflict, normalize
-    )
+    job = _plan(given, rule, weights, prior, nu, beta_shape, mask, floor, on_conflict, normalize)
     cube = job.label(job.run())
     return cube.data if given.plain else cube
 
@@ -101,7 +101,11 @@ def pool_tallied(
 def checked(cube: xr.DataArray, name: str = "The cube") -> xr.DataArray:
     """A cube whose cells sum to 1 or are NaN. Any other is an error, when it is computed."""
     result: xr.DataArray = pool({name: cube}, "linear")
-    return result.assign_attrs(cube.attrs) if cube.attrs.get("geopool_rule") else result.drop_attrs(deep=False)
+    return (
+        result.assign_attrs(cube.attrs)
+        if cube.attrs.get("geopool_rule")
+        else result.drop_attrs(deep=False)
+    )
 
 
 def _tally(pooled: Pooled) -> Any:
@@ -192,14 +196,14 @@ def _plan(
     mask = None if mask is None else given.grid(mask, "The mask")
     if prior is None and rule.link != Link.IDENTITY:
         _warn_of_double_counting(rule, list(grids.values()))
-    named = {**given.cubes, **grids, "The prior": prior, "The mask": mask}
+    named = {**given.cubes, **grids, PRIOR: prior, _MASK: mask}
     matched = match_cubes({name: array for name, array in named.items() if array is not None})
     if mask is not None and mask.dtype != bool:
-        matched["The mask"] = matched["The mask"].fillna(0) != 0
+        matched[_MASK] = matched[_MASK].fillna(0) != 0
     frame = Frame.around(list(matched.values()))
     recipe = Recipe(
         rule,
-        tuple(shown(name, named[name]) for name in (*names, "The prior")),
+        tuple(shown(name, named[name]) for name in (*names, PRIOR)),
         _nu(nu, facies),
         np.result_type(np.float32, *(cube.dtype for cube in given.cubes.values())).name,
         _beta_shapes(beta_shape, facies, given.plain),
@@ -210,7 +214,7 @@ def _plan(
     labels = [str(label) for label in facies.labels]
     parameters = {
         "weights": {n: _recorded(g) for n, g in zip(names, grids.values(), strict=True)},
-        "prior": None if prior is None else _recorded(matched["The prior"], labels),
+        "prior": None if prior is None else _recorded(matched[PRIOR], labels),
         "nu": dict(zip(labels, recipe.nu, strict=True)) if rule.has_nu else None,
         "beta_shape": recipe.beta_shapes and dict(zip(labels, recipe.beta_shapes, strict=True)),
         "floor": recipe.floor,
@@ -250,7 +254,7 @@ def _weights(given: Sources, rule: Rule, weights: Any) -> dict[str, xr.DataArray
     names = list(given.cubes)
     weights = rule.default_weight(len(names)) if weights is None else weights
     arranged = arrange_by_source(weights, names, "weights")
-    whats = [f"The weight of {name}" for name in names]
+    whats = [Role(f"The weight of {name}") for name in names]
     grids = {what: given.grid(value, what) for what, value in zip(whats, arranged, strict=True)}
     constant = {what: float(g) for what, g in grids.items() if not g.ndim and not g.chunks}
     for what, value in constant.items():

@@ -1,0 +1,133 @@
+"""What follows from one cube, cell by cell: finer facies, another prior, a summary."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._cubes.arguments import as_cube, as_prior
+from geopool._cubes.blocks import Frame
+from geopool._cubes.labels import Facies, flag_attrs
+from geopool._cubes.matching import match_cubes, match_facies, match_grids
+from geopool._cubes.pooling import checked
+
+
+def refine(cube: xr.DataArray, groups: Mapping[Any, Any], prior: Any) -> xr.DataArray:
+    """Split coarse classes into facies, in the proportions that the prior gives them.
+
+    The result says nothing about the facies within a class, so it can be pooled with finer sources.
+
+    Parameters
+    ----------
+    cube
+        The probabilities of the coarse classes.
+    groups
+        The facies in each class. A class that is not named stays as it is.
+    prior
+        The proportions of the fine facies, by name or as a cube.
+
+    Examples
+    --------
+    >>> cube = xr.DataArray([0.6, 0.4], coords={"facies": ["reservoir", "shale"]})
+    >>> prior = {"sand": 0.2, "silt": 0.1, "shale": 0.7}
+    >>> refine(cube, {"reservoir": ["sand", "silt"]}, prior).values.round(2)
+    array([0.4, 0.2, 0.4])
+    """
+    cube = checked(as_cube(cube, "The cube"))
+    coarse = Facies.of(cube)
+    members = [[label] for label in coarse.labels]
+    named = coarse.positions(Facies.named(groups), names=("the cube", "groups"))
+    for at, group in zip(named, groups.values(), strict=True):
+        single = isinstance(group, str) or not isinstance(group, Iterable)
+        members[at] = [group] if single else list(group)
+    fine = Facies.named(label for group in members for label in group).checked("groups")
+    parents = np.repeat(np.arange(len(coarse)), [len(group) for group in members])
+    prior = checked(as_prior(prior, fine), "The prior")
+    own = Facies.of(prior)
+    order = fine.order_in(own, names=("the groups", "the prior"))
+    fine = Facies(fine.labels, own.codes and tuple(own.codes[at] for at in order))
+    prior = match_facies(prior, fine, ("the groups", "the prior"))
+    spread = cube.isel(facies=parents).drop_vars(["facies", "code"], errors="ignore")
+    both = match_grids({"The cube": spread.assign_coords(fine.coords()), "The prior": prior})
+    frame = Frame.around(list(both.values()))
+    p, shares = (frame.data(array) for array in both.values())
+    # A class that the prior leaves empty is split evenly.
+    totals = np.stack([shares[parents == parent].sum(axis=0) for parent in parents])
+    shares = np.where(totals == 0, 1.0, shares)
+    totals = np.stack([shares[parents == parent].sum(axis=0) for parent in parents])
+    return frame.cube((p * (shares / totals)).astype(cube.dtype))
+
+
+def rebase(cube: xr.DataArray, old_prior: Any, new_prior: Any) -> xr.DataArray:
+    """Give the same evidence under other proportions: P(k) new(k) / old(k), renormalized.
+
+    A facies that either prior rules out gets 0.
+
+    Parameters
+    ----------
+    cube
+        Probabilities that were made under `old_prior`.
+    old_prior, new_prior
+        Proportions, in order or by facies, or cubes.
+
+    Examples
+    --------
+    >>> cube = xr.DataArray([0.8, 0.2], coords={"facies": ["sand", "shale"]})
+    >>> rebase(cube, [0.5, 0.5], [0.2, 0.8]).values
+    array([0.5, 0.5])
+    """
+    cube = as_cube(cube, "The cube")
+    facies = Facies.of(cube)
+    priors = {"The old prior": old_prior, "The new prior": new_prior}
+    named = {"The cube": cube, **{n: as_prior(prior, facies, n) for n, prior in priors.items()}}
+    matched = [checked(array, name) for name, array in match_cubes(named).items()]
+    frame = Frame.around(matched)
+    p, old, new = map(frame.data, matched)
+    scaled = p * (new.astype(float) / np.where(old == 0, np.inf, old))
+    total = scaled.sum(axis=0)
+    return frame.cube((scaled / np.where(total > 0, total, np.nan)).astype(p.dtype))
+
+
+def summarize(cube: xr.DataArray) -> xr.Dataset:
+    """The most likely facies of each cell, its probability, and the entropy.
+
+    ``most_likely`` holds the facies' codes, or their positions if they have none, with their
+    names in CF flag attributes. Of equally likely facies it takes the first. ``entropy`` is
+    −Σ P ln P, from 0 where one facies is certain to ln K. Missing cells are NaN in all three.
+
+    Examples
+    --------
+    >>> cube = xr.DataArray([0.2, 0.8], coords={"facies": ["sand", "shale"]})
+    >>> summary = summarize(cube)
+    >>> int(summary.most_likely), float(summary.confidence), round(float(summary.entropy), 3)
+    (1, 0.8, 0.5)
+    """
+    cube = checked(as_cube(cube, "The cube"))
+    facies = Facies.of(cube)
+    codes = np.array(facies.numbers())
+    kind = np.float32 if np.abs(codes).max() < 2**24 else np.float64
+    most_likely, confidence, entropy = xr.apply_ufunc(
+        _summary,
+        cube,
+        kwargs={"codes": codes.astype(kind)},
+        input_core_dims=[["facies"]],
+        output_core_dims=[[], [], []],
+        dask="parallelized",
+        output_dtypes=[kind, cube.dtype, cube.dtype],
+        keep_attrs=True,
+    )
+    flags = flag_attrs(dict(zip(facies.numbers(), facies.labels, strict=True)))
+    most_likely.attrs = {"long_name": "most likely facies", "categorical": 1, **flags}
+    confidence.attrs = {"long_name": "probability of the most likely facies"}
+    entropy.attrs = {"long_name": "entropy", "units": "nat"}
+    parts = {"most_likely": most_likely, "confidence": confidence, "entropy": entropy}
+    return xr.Dataset(parts, attrs=cube.attrs)
+
+
+def _summary(p: Any, codes: Any) -> tuple[Any, Any, Any]:
+    from scipy.special import entr
+
+    confidence = p.max(axis=-1)
+    best = np.where(np.isnan(confidence), codes.dtype.type(np.nan), codes[p.argmax(axis=-1)])
+    return best, confidence, entr(p).sum(axis=-1)
