@@ -78,6 +78,14 @@ def first_bytes(path: PathLike, count: int = _HEAD) -> bytes:
         return stream.read(count)
 
 
+def start_of(head: bytes) -> str:
+    """The text in a file's first bytes, or nothing if they are not text."""
+    try:
+        return decode(head)
+    except InputError:
+        return ""
+
+
 def decode(data: bytes, path: PathLike = "The file") -> str:
     """The text in these bytes, which are a file or its start. Binary data are refused."""
     text = _decoded(io.BytesIO(data), data[:_HEAD]).read()
