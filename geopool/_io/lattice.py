@@ -1,0 +1,212 @@
+"""Tables whose rows are the nodes of a regular grid, in any order and with some left out."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geopool._cubes import geometry as geo
+from geopool._errors import InputError, listing
+from geopool._io import placing
+from geopool._io.limits import MOST_ALONG_AXIS, MOST_CELLS, check_memory
+from geopool._io.numeric import Values
+from geopool._io.tables import simplified
+
+Table = Mapping[str, Values]
+#: The column that holds each of x, y and perhaps z.
+Axes = dict[str, str]
+Indices = dict[str, NDArray[np.intp]]
+
+_UNIT = "(?:m|km|ft|meters?|metres?|feet|deg|degrees)?"
+# For each axis, from the most to the least trusted.
+_SPELLINGS = {
+    "x": ("x", "(?:utm|coord|pos)?x(?:loc(?:ation)?|coord(?:inate)?|pos|utme?|c)?", "east(?:ing)?", "lon(?:g|gitude)?"),
+    "y": ("y", "(?:utm|coord|pos)?y(?:loc(?:ation)?|coord(?:inate)?|pos|utmn?|c)?", "north(?:ing)?", "lat(?:itude)?"),
+    "z": ("z", "(?:utm|coord|pos)?z(?:loc(?:ation)?|coord(?:inate)?|pos|c)?", "elev(?:ation)?", "depth|z?tvd(?:ss)?"),
+}  # fmt: skip
+_DIRECTIONS = {"up": _SPELLINGS["z"][2], "down": _SPELLINGS["z"][3]}
+_UNNAMED = re.compile(r"(?:col(?:umn)?|var(?:iable)?|v|d)?[0-9]+(?:unknown)?|unknown[0-9]*")
+
+
+def _is_spelled(name: str, spelling: str) -> bool:
+    return re.fullmatch(f"(?:{spelling}){_UNIT}", simplified(name)) is not None
+
+
+def is_coordinate(name: str) -> bool:
+    """Whether a column of this name is taken for x or y."""
+    return any(_is_spelled(name, spelling) for axis in "xy" for spelling in _SPELLINGS[axis])
+
+
+def named_axes(names: Sequence[str]) -> Axes | None:
+    """The columns that are named as coordinates; None without both x and y."""
+    axes = {}
+    for axis, spellings in _SPELLINGS.items():
+        found = [name for spelling in spellings for name in names if _is_spelled(name, spelling)]
+        if found:
+            axes[axis] = found[0]
+    return axes if {"x", "y"} <= set(axes) else None
+
+
+def unnamed_axes(table: Table) -> Axes | None:
+    """The first three columns, as MPSlib has them, if they have no true names and form a grid."""
+    axes = dict(zip("xyz", table, strict=False))
+    if len(table) < 4 or not all(_UNNAMED.fullmatch(simplified(name)) for name in axes.values()):
+        return None
+    points = np.column_stack([table[name][:10_000] for name in axes.values()])
+    unique = len(np.unique(points, axis=0)) == len(points)
+    even = all(_axis(name, points[:, at]) is not None for at, name in enumerate(axes))
+    return axes if unique and even and not are_fractions(table, axes) else None
+
+
+def are_fractions(table: Table, axes: Axes) -> bool:
+    """Whether the supposed x and y may as well be probabilities."""
+    return not any((np.abs(table[axes[name]] - 0.5) > 0.5).any() for name in "xy")
+
+
+def from_table(
+    table: Table,
+    axes: Axes,
+    path: str,
+    grid: xr.Dataset | None,
+    *,
+    positive: str | None = None,
+    attrs: Mapping[str, Mapping[str, Any]] | None = None,
+) -> xr.Dataset:
+    """Put the other columns on the caller's grid if the rows are its nodes, or on their own."""
+    for name in axes.values():
+        if (absent := np.flatnonzero(~np.isfinite(table[name]))).size:
+            raise InputError(
+                f"{path}: row {absent[0] + 1} of the data has no {name}. Complete or remove it."
+            )
+    if "z" in axes and _is_a_surface(table, axes):
+        axes = {name: axes[name] for name in "xy"}
+    others = {name: values for name, values in table.items() if name not in axes.values()}
+    if "z" in axes:
+        positive, repeat = _direction(table, axes["z"], positive)
+        others.pop(repeat, None)
+    points = {name: table[axes[name]] for name in geo.AXES if name in axes}
+    geometry, at = _on_given(points, grid, positive) or _on_own(points, path, positive)
+    shape = [geometry.sizes[name] for name in at]
+    check_memory(8 * math.prod(shape) * (len(others) + 1), path)
+    cells = np.ravel_multi_index(list(at.values()), shape)
+    _check_unique(cells, math.prod(shape), points, path)
+    if not others:
+        raise InputError(f"{path} has coordinates ({listing(table)}), but no values.")
+    spread = {name: _spread(values, cells, shape) for name, values in others.items()}
+    if set(geo.CORNER_POINT) <= set(spread) and all(geo.is_index(geometry[name]) for name in at):
+        centers = {name: (list(at), spread.pop(name)) for name in geo.CORNER_POINT}
+        geometry = geo.with_z_positive(geometry.assign_coords(centers), positive or "down")
+    renamed = dict(zip(placing.distinct_names(list(spread)), spread, strict=True))
+    return geometry.assign(
+        {new: (list(at), spread[old], (attrs or {}).get(old)) for new, old in renamed.items()}
+    )
+
+
+def _is_a_surface(table: Table, axes: Axes) -> bool:
+    """Whether the supposed z is a value on a map, such as the height of the ground."""
+    levels = np.unique(table[axes["z"]])
+    places = np.unique(table[axes["x"]] + 1j * table[axes["y"]]) if levels.size > 1 else levels
+    return levels.size > 1 and places.size == table[axes["z"]].size
+
+
+def _direction(table: Table, z: str, default: str | None) -> tuple[str | None, str]:
+    """The direction of z, from its name or from a column that repeats it; and that column."""
+    for name, values in table.items():
+        for positive, spelling in _DIRECTIONS.items():
+            if _is_spelled(name, spelling) and np.array_equal(values, table[z]):
+                return positive, name
+    return default, z
+
+
+def _spread(values: Values, cells: NDArray[np.intp], shape: list[int]) -> Values:
+    spread = np.full(math.prod(shape), np.nan)
+    spread[cells] = values
+    return spread.reshape(shape)
+
+
+def _on_given(
+    points: Table, grid: xr.Dataset | None, positive: str | None
+) -> tuple[xr.Dataset, Indices] | None:
+    """The place of each row in the caller's grid, if all are at centers of its cells."""
+    if grid is None or not {"x", "y"} <= set(grid.dims):
+        return None
+    if "z" not in grid.dims and "z" in points and np.ptp(points["z"]) == 0:
+        points = {name: points[name] for name in "yx"}
+    if "z" not in points:
+        grid = grid.drop_dims("z", errors="ignore")
+    if list(points) != geo.axes_of(grid):
+        return None
+    at = {}
+    turned = geo.toward(grid, positive)
+    for name, values in points.items():
+        at[name] = geo.cell_index(turned[name], values)
+        off = np.abs(turned[name].values[at[name]] - values)
+        if (at[name] < 0).any() or off.max() > geo.slack(turned[name]):
+            return None
+    return geo.with_z_positive(grid, geo.z_positive(grid) or positive), at
+
+
+def _on_own(points: Table, path: str, positive: str | None) -> tuple[xr.Dataset, Indices]:
+    coords = {}
+    for name, values in points.items():
+        coordinate = _axis(name, values)
+        if coordinate is None:
+            raise _scattered(path, len(values), f"their {name} is not evenly spaced")
+        coords[name] = coordinate
+    geometry = geo.with_z_positive(xr.Dataset(coords=coords), positive)
+    at = {name: geo.cell_index(geometry[name], values) for name, values in points.items()}
+    rows, shape = len(points["x"]), [coordinate.size for coordinate in coords.values()]
+    if math.prod(shape) > MOST_CELLS or (rows < math.prod(shape) / 4 and not _are_dense(at, shape)):
+        raise _scattered(path, rows, f"they fill little of {placing.shown(shape[::-1])} cells")
+    return geometry, at
+
+
+def _axis(name: str, values: Values) -> xr.Variable | None:
+    """The evenly spaced coordinate on which these values lie, allowing for their rounding."""
+    levels = np.unique(values)
+    if not np.abs(levels).max() < 1e30:
+        return None
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > max(1e-4 * gaps.max(initial=0), 1e-12 * np.abs(levels).max())]
+    if not gaps.size:
+        return geo.axis(name, levels[0], 1, 1)
+    # Counting gap by gap keeps a rounded step from adding up along the axis.
+    rough = gaps[gaps < 1.5 * gaps.min()].mean()
+    steps = int(np.rint(gaps / rough).sum())
+    size = (levels[-1] - levels[0]) / steps
+    places = (levels - levels[0]) / size
+    if steps >= MOST_ALONG_AXIS or np.abs(places - np.rint(places)).max() > 3 * geo.TOLERANCE:
+        return None
+    return geo.axis(name, levels[0], float(f"{size:.13g}"), steps + 1)
+
+
+def _are_dense(at: Indices, shape: list[int]) -> bool:
+    """Whether most nodes have a neighbor beside them, as in a model with a narrow outline."""
+    padded = [count + 1 for count in shape]
+    cells = np.ravel_multi_index(list(at.values()), padded)
+    beside = np.isin(cells + 1, cells) | np.isin(cells + padded[-1], cells)
+    return bool(beside.mean() > 0.6)
+
+
+def _scattered(path: str, rows: int, cause: str) -> InputError:
+    return InputError(
+        f"{path}: the {rows} rows are scattered points, not a grid: {cause}. Read samples with "
+        "read_wells. If the rows are some of the cell centers of a grid, pass grid= (--grid)."
+    )
+
+
+def _check_unique(cells: NDArray[np.intp], size: int, points: Table, path: str) -> None:
+    last = np.empty(size, np.intp)
+    order = np.arange(cells.size)
+    last[cells] = order
+    if (twice := np.flatnonzero(last[cells] != order)).size:
+        row = twice[0]
+        place = ", ".join(f"{name}={points[name][row]:.10g}" for name in sorted(points))
+        raise InputError(
+            f"{path}: rows {row + 1} and {last[cells[row]] + 1} of the data are both at {place}. "
+            "A grid has one row per cell; read samples with read_wells."
+        )
