@@ -5,6 +5,7 @@ possible world. Every method here projects onto such hulls, by weighted least sq
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -102,14 +103,22 @@ class Hull:
         With the forecast as origin, the distance scales with the sum of the shares. So asking
         only that the sum be near 1, and rescaling, solves the constrained problem exactly.
         """
-        from scipy.optimize import nnls
+        from scipy.optimize import lsq_linear, nnls
 
         rows, columns = corners.shape
         system, target = np.ones((rows + 1, columns)), np.zeros(rows + 1)
         np.multiply(corners - forecast[:, None], self.scale[:, None], out=system[:-1])
         target[-1] = 1
-        shares = nnls(system, target, maxiter=100 * (rows + columns))[0]
-        return np.asarray(shares / shares.sum())
+        steps = 100 * (rows + columns)
+        # Where corners tie, SciPy's fast solver can return a wrong point without a word.
+        with suppress(RuntimeError):
+            shares = nnls(system, target, maxiter=steps)[0]
+            if _is_nearest(system[:-1], shares, 1e-13 * rows):
+                return np.asarray(shares / shares.sum())
+        shares = lsq_linear(system, target, (0, np.inf), "bvls", tol=1e-14, max_iter=steps).x
+        if _is_nearest(system[:-1], shares, 1e-10 * rows):
+            return np.asarray(shares / shares.sum())
+        raise GeopoolError("The nearest coherent probabilities were not found. Try another method.")
 
     def _search(self, forecast: Floats) -> Floats:
         """Project onto a few worlds, add those that would help most, and repeat until none does."""
@@ -143,6 +152,12 @@ class Hull:
         starts = np.cumsum([0, *map(len, rows)])
         shape = (2**self.count, len(rows))
         return sparse.csc_array((np.concatenate(values), np.concatenate(rows), starts), shape=shape)
+
+
+def _is_nearest(corners: Floats, shares: Floats, tolerance: float) -> bool:
+    """Whether a step toward no corner brings this mixture nearer to the origin."""
+    point = corners.dot(shares) / shares.sum()
+    return bool(point.dot(point) - point.dot(corners).min() <= tolerance)
 
 
 def _in_every_world(terms: Floats) -> Floats:

@@ -87,7 +87,7 @@ class Ratings:
             np.isnan(values) & rows,
             f"{column} is missing. Fill it in, or delete the row if the judge abstains.",
         )
-        return values[rows]
+        return np.asarray(values[rows])
 
     @cached_property
     def lower(self) -> Floats:
@@ -105,8 +105,9 @@ class Ratings:
     def shifts(self) -> list[Floats]:
         """How far lower, best and upper moved since round 1; 0 for a judge who missed that."""
         if self._slips.any():
+            rows = listing(self.sheet.row(int(at)) for at in np.flatnonzero(self._slips))
             warn(
-                f"{self.sheet.title}, {listing(map(self.sheet.row, np.flatnonzero(self._slips)))}: "
+                f"{self.sheet.title}, {rows}: "
                 "round 1 looks like fractions, but ShiftWAgg reads it as percent, like the rest. "
                 "Correct it, or pass percent=True (--percent) to accept that."
             )

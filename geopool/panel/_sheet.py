@@ -140,7 +140,7 @@ class Sheet:
         """The error for one row."""
         return InputError(f"{self.title}, {self.row(at)}: {cause}")
 
-    def refuse(self, bad: Flags, cause: str | Callable[[int], str]) -> None:
+    def refuse(self, bad: Flags | np.bool_, cause: str | Callable[[int], str]) -> None:
         """Raise the error for the first bad row, if there is one."""
         if bad.any():
             at, others = int(bad.argmax()), int(bad.sum()) - 1

@@ -126,6 +126,13 @@ def test_exact_is_coherent_and_nothing_coherent_is_nearer(seed, variables, count
     assert ((rows["probability"].to_numpy() - result) @ (truth - result[:, None])).max() < 1e-9
 
 
+def test_ties_on_which_scipys_nnls_goes_wrong():
+    rows, truth = random_panel(325, 3, 22)
+    said = np.array([1, 1, 2, 1, 2, 1, 0, 0, 1, 0, 0, 1, 0, 1, 0, 1, 0, 1, 2, 2, 0, 0]) / 2
+    result = panel.coherent(rows.assign(probability=said))[rows["event"]].to_numpy()
+    assert ((said - result) @ (truth - result[:, None])).max() < 1e-9
+
+
 def test_dykstra_equals_a_general_solver_on_the_local_constraints():
     rng = np.random.default_rng(3)
     pairs = list(itertools.combinations(range(4), 2))
