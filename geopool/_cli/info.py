@@ -1,0 +1,93 @@
+"""``geopool info``."""
+
+import json
+from typing import Any
+
+import click
+
+from geopool._cli import options
+from geopool._cli.output import echo, echo_json, json_option
+from geopool._cli.progress import progress
+from geopool._errors import listing
+from geopool._io.opening import open_contents
+from geopool._io.survey import survey
+from geopool._workflow.pooling_job import Inputs
+
+_SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "given": "as given"}
+
+
+@click.command("info", short_help="Show what files hold.")
+@click.argument("files", nargs=-1, required=True)
+@options.file_options
+@json_option
+def command(files: tuple[str, ...], inputs: Inputs, as_json: bool) -> None:
+    """Show the format, grid, CRS, facies, scale, missing cells and range of the sums.
+
+    \b
+    Examples:
+      geopool info seismic.tif
+      geopool info soft.gslib --grid 100,100,20 --facies sand,shale
+    """
+    found = []
+    for file in files:
+        with progress("Reading"):
+            found.append(survey(open_contents(file, **inputs.reading())))
+        if not as_json:
+            _print(found[-1])
+    if as_json:
+        echo_json(found if len(found) > 1 else found[0])
+
+
+def _print(facts: dict[str, Any]) -> None:
+    echo(facts["file"])
+    grid = facts["grid"].removesuffix(f"; {facts['crs']}")
+    rows = {"format": facts["format"], "grid": grid, "CRS": facts["crs"] or "none"}
+    if "rule" in facts:
+        rows["pooled by"] = f"{facts['rule']} {json.dumps(facts['parameters'], ensure_ascii=False)}"
+    _print_rows(rows, "  ")
+    for name, variable in facts["variables"].items():
+        alone = "facies" in variable and len(facts["variables"]) == 1
+        if not alone:
+            echo(f"  {name}")
+        rows = _cube_rows(variable) if "facies" in variable else _grid_rows(variable)
+        _print_rows(rows, "  " if alone else "    ")
+
+
+def _print_rows(rows: dict[str, str], indent: str) -> None:
+    for name, text in rows.items():
+        echo(f"{indent + name:<13}{text}")
+
+
+def _missing(variable: dict[str, Any]) -> str:
+    return f"{variable['missing']:,} of {variable['cells']:,} cells"
+
+
+def _cube_rows(cube: dict[str, Any]) -> dict[str, str]:
+    labels = cube["facies"]
+    if cube["codes"]:
+        labels = [f"{label} ({code})" for label, code in zip(labels, cube["codes"], strict=True)]
+    rows = {
+        "facies": listing(labels, 50) + ("" if cube["named"] else " (unnamed; see --facies)"),
+        "scale": f"{cube['scale']:g}, {_SCALES[cube['scale_from']]}",
+        "missing": _missing(cube),
+    }
+    if cube["partly_missing"]:
+        rows["missing"] += f"; {cube['partly_missing']:,} more lack some facies (see --normalize)"
+    if cube["sums"]:
+        low, high = cube["sums"]
+        advice = " (pooling needs --normalize)" if low < 0.95 or high > 1.05 else ""
+        rows["sums"] = f"{low:.4f} to {high:.4f}{advice}"
+        rows["means"] = listing((f"{mean:.4f}" for mean in cube["means"]), 50)
+        rows["zeros"] = f"{cube['zeros']:,} values"
+    return rows
+
+
+def _grid_rows(grid: dict[str, Any]) -> dict[str, str]:
+    rows = {"missing": _missing(grid)}
+    if "counts" in grid:
+        names = {code: f" {name}" for code, name in grid["names"].items()}
+        counts = (f"{code}{names.get(code, '')} ({n:,})" for code, n in grid["counts"].items())
+        rows["codes"] = listing(counts, 50)
+    elif grid["range"]:
+        rows["values"] = "{:.6g} to {:.6g}, mean {:.6g}".format(*grid["range"], grid["mean"])
+    return rows

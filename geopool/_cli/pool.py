@@ -1,0 +1,85 @@
+"""``geopool pool``, which is also ``rio pool``."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from geopool._cli import options
+from geopool._cli.output import echo, echo_json, json_option, overwrite_option, plain_errors
+from geopool._cli.progress import progress
+from geopool._workflow.cluster import computing
+from geopool._workflow.pooling_job import Inputs, Job, Parameters, Summary
+
+
+@click.command("pool", short_help="Pool probability cubes into one.")
+@options.sources_argument
+@click.option(
+    "--output", "-o", required=True, metavar="FILE", help="The output. Its suffix is its format."
+)
+@options.parameter_options
+@options.input_options
+@options.dtype_option
+@options.compress_option
+@overwrite_option
+@options.resource_options
+@json_option
+def command(
+    sources: dict[str, Any],
+    output: str,
+    parameters: Parameters,
+    inputs: Inputs,
+    dtype: str | None,
+    compress: bool,
+    overwrite: bool,
+    resources: options.Resources,
+    as_json: bool,
+) -> None:
+    """Pool probability cubes into one, cell by cell.
+
+    A source is FILE or NAME=FILE. With one file per facies it is
+    NAME=FACIES=FILE,FACIES=FILE.
+
+    \b
+    Examples:
+      geopool pool a.tif b.tif -o pooled.tif
+      geopool pool a.tif b.tif --rule tau --weights 1,0.5 \\
+          --prior 0.5,0.3,0.2 -o pooled.tif
+      geopool pool seismic=a.nc analog=b.nc --fit fit.json -o pooled.zarr
+    """
+    options.check_parameters(parameters)
+    job = Job(sources, output, inputs, parameters, dtype, compress)
+    with computing(**vars(resources), cubes=job.cubes()), progress("Pooling"):
+        summary = job.run(overwrite=overwrite)
+    if as_json:
+        echo_json(asdict(summary))
+    else:
+        _print(summary)
+
+
+def _print(summary: Summary) -> None:
+    echo(f"Wrote {summary.output} ({summary.rule})")
+    echo(
+        f"Cells: {summary.pooled:,} pooled, {summary.missing:,} missing, "
+        f"{summary.conflicts:,} in conflict"
+    )
+    if summary.pooled:
+        echo("Mean proportions:")
+        width = max(map(len, summary.proportions))
+        for label, share in summary.proportions.items():
+            echo(f"  {label:<{width}}  {share:.5f}")
+
+
+class _Plugin(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        with plain_errors():
+            return super().invoke(ctx)
+
+
+rio_command = _Plugin(
+    "pool",
+    callback=command.callback,
+    params=command.params,
+    help=str(command.help).replace("geopool pool", "rio pool"),
+    short_help="Pool class-probability rasters into one.",
+)

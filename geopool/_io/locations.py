@@ -1,0 +1,72 @@
+"""Paths and URLs, and the record of which files an object was read from."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import xarray as xr
+
+from geopool._errors import InputError
+
+_URL = re.compile(r"[a-zA-Z][\w+.-]+(://|::)|/vsi")
+
+# The files behind each dask layer that a reader made. Arithmetic drops `encoding`, but not these.
+_LAYERS: dict[str, tuple[str, ...]] = {}
+
+
+def is_url(location: str) -> bool:
+    """Whether a location lies outside the local file system."""
+    return bool(_URL.match(location))
+
+
+def locate(path: Any) -> str:
+    """A path or URL as text. A ``file://`` URL becomes a path."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, but got a {type(path).__name__}.")
+    location = os.fsdecode(path).removeprefix("file://")
+    return location if is_url(location) else str(Path(location).expanduser())
+
+
+def absolute(location: str) -> str:
+    """The location as another process would need it."""
+    return location if is_url(location) else str(Path(location).resolve())
+
+
+def file_name(location: str) -> str:
+    """The last part of a path or URL."""
+    if is_url(location):
+        parts = urlsplit(location.split("::")[-1])
+        return Path(parts.netloc + parts.path).name
+    return Path(location).name
+
+
+def filesystem(url: str) -> tuple[Any, str]:
+    """The fsspec file system of a URL, and the path within it."""
+    import fsspec
+
+    try:
+        system, path = fsspec.core.url_to_fs(url)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{url}: this kind of URL cannot be opened. {error}") from None
+    return system, path
+
+
+def remember(layer: str, files: Iterable[str]) -> None:
+    """Note which files a dask layer reads."""
+    _LAYERS[layer] = tuple(files)
+
+
+def inputs_of(obj: Any) -> list[str]:
+    """The files that an object was read or computed from, as far as they are known."""
+    if isinstance(obj, xr.Dataset):
+        found = [file for variable in obj.data_vars.values() for file in inputs_of(variable)]
+    elif isinstance(obj, xr.DataArray):
+        layers = getattr(obj.data.dask, "layers", ()) if obj.chunks else ()
+        found = [file for layer in layers for file in _LAYERS.get(layer, ())]
+    else:
+        return []
+    found += obj.encoding.get("inputs") or filter(None, [obj.encoding.get("source")])
+    return list(dict.fromkeys(map(str, found)))

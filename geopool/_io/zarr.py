@@ -1,0 +1,112 @@
+"""Zarr: version 2 and 3 are read, and version 3 is written."""
+
+import json
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._errors import GeopoolError, InputError
+from geopool._io import cf
+from geopool._io.chunking import aligned, stored_chunks
+from geopool._io.format import Format, Options, Pour, Request
+from geopool._io.locations import absolute, filesystem
+
+_METADATA = ("zarr.json", ".zmetadata", ".zarray")
+
+
+def _read(location: str, request: Request) -> xr.Dataset:
+    store = absolute(location)
+    try:
+        _refuse_pickles(store, location)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
+            return cf.open_stored(store, engine="zarr")
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{location} cannot be read as a Zarr group with named dimensions, as xarray writes "
+            f"it. It may be damaged or unfinished ({error})."
+        ) from None
+
+
+def _refuse_pickles(store: str, name: str) -> None:
+    """Decoding a pickled array would run whatever code its author put there."""
+    system, root = filesystem(store)
+    folders = [root]
+    if system.exists(root):
+        folders += [e["name"] for e in system.ls(root, detail=True) if e["type"] == "directory"]
+    for file in (f"{folder.rstrip('/')}/{own}" for folder in folders for own in _METADATA):
+        if system.isfile(file) and _names_pickle(json.loads(system.cat_file(file))):
+            raise InputError(
+                f"{name} holds pickled data, which is not safe to read. "
+                "Write it again with text stored as strings."
+            )
+
+
+def _names_pickle(metadata: Any) -> bool:
+    if isinstance(metadata, dict):
+        codec = str(metadata.get("id", metadata.get("name"))).removeprefix("numcodecs.")
+        return codec == "pickle" or _names_pickle(list(metadata.values()))
+    return isinstance(metadata, list) and any(map(_names_pickle, metadata))
+
+
+@dataclass(frozen=True)
+class StoreSink:
+    """Puts blocks into a store. It holds no handle, so each worker writes its own blocks."""
+
+    store: str
+
+    def __call__(self, name: str, region: tuple[slice, ...], values: Any) -> None:
+        import zarr
+
+        try:
+            array = zarr.open_array(self.store, path=name, mode="r+", zarr_format=3)
+        except FileNotFoundError:
+            raise GeopoolError(
+                f"A worker cannot see {self.store}. Write to a folder that all workers share."
+            ) from None
+        # Looking for chunks that hold nothing but the fill value costs more than it saves.
+        array.with_config({"write_empty_chunks": True})[region] = values
+
+
+def stream(dataset: xr.Dataset, path: Path | str, options: Options, pour: Pour) -> None:
+    """Write a dataset to a folder or a URL."""
+    import zarr
+
+    dataset = aligned(cf.described(dataset))
+    store = str(path)
+    skeleton = dataset.drop_vars(list(dataset.data_vars))
+    skeleton.to_zarr(store, mode="w", zarr_format=3, consolidated=False)
+    for name, array in dataset.items():
+        if "/" in str(name) or str(name).startswith("."):
+            raise InputError(f"{options.target}: Zarr takes no variable named {name!r}.")
+        attrs = {key: np.asarray(value).tolist() for key, value in array.attrs.items()}
+        zarr.create_array(
+            store,
+            name=str(name),
+            shape=array.shape,
+            dtype=array.dtype,
+            chunks=stored_chunks(array.variable),
+            compressors=zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")
+            if options.compress
+            else None,
+            fill_value=attrs.get("_FillValue", np.nan if array.dtype.kind == "f" else 0),
+            dimension_names=[str(dim) for dim in array.dims],
+            attributes=attrs,
+        )
+    pour(dataset, StoreSink(store))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(store)
+
+
+def _recognizes(path: Path, head: bytes) -> bool:
+    return not head and any((path / mark).exists() for mark in (*_METADATA, ".zgroup"))
+
+
+ZARR = Format("Zarr", (".zarr",), _recognizes, _read, stream=stream)

@@ -1,0 +1,71 @@
+"""The xarray backend: ``xr.open_dataset(path, engine="geopool")``."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core import indexing
+
+from geopool._io.formats import FORMATS, suffix_of
+from geopool._io.opening import open_contents
+
+# Other backends have the first claim to these, or they may hold anything.
+_NOT_GUESSED = ("NetCDF", "Zarr", "GeoTIFF", "GDAL raster")
+_VAGUE_SUFFIXES = (".txt", ".dat", ".out", ".csv", ".npy", ".xml")
+
+
+class _Computed(BackendArray):
+    """Computes the part of a dask array that is asked for. xarray does its own chunking."""
+
+    def __init__(self, array: Any) -> None:
+        self.array, self.shape, self.dtype = array, array.shape, array.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)
+
+    def _compute(self, key: tuple[Any, ...]) -> Any:
+        return self.array[key].compute(scheduler="synchronous")
+
+
+class GeopoolBackend(BackendEntrypoint):
+    """Opens a cube as the variable ``probability``, and any other file as its variables.
+
+    It takes the keyword arguments of `open_cube`.
+    """
+
+    description = "Open probability cubes and geostatistical grids with geopool"
+
+    def open_dataset(
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: str | Iterable[str] | None = None,
+        variables: Any = None,
+        facies: Any = None,
+        scale: float | None = None,
+        nodata: Any = None,
+        grid: Any = None,
+        z_positive: str | None = None,
+    ) -> xr.Dataset:
+        dataset = open_contents(
+            filename_or_obj,
+            variables=[variables] if isinstance(variables, str) else variables,
+            facies=facies,
+            scale=scale,
+            nodata=nodata,
+            grid=grid,
+            z_positive=z_positive,
+        )
+        for name, array in dataset.items():
+            if array.chunks:
+                lazy = indexing.LazilyIndexedArray(_Computed(array.data))
+                encoding = {**array.encoding, "preferred_chunks": dict(array.chunksizes)}
+                dataset[name] = xr.Variable(array.dims, lazy, array.attrs, encoding)
+        return dataset.drop_vars(drop_variables or (), errors="ignore")
+
+    def guess_can_open(self, filename_or_obj: Any) -> bool:
+        suffix = suffix_of(str(filename_or_obj))
+        ours = (row for row in FORMATS if row.read and row.name not in _NOT_GUESSED)
+        return suffix not in _VAGUE_SUFFIXES and any(suffix in row.suffixes for row in ours)
