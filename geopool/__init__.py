@@ -3,25 +3,38 @@
 import importlib
 from types import ModuleType
 
+from geopool._core.scores import Scores
+from geopool._cubes.comparing import compare
 from geopool._cubes.derived import rebase, refine, summarize
+from geopool._cubes.fitted import Fit
+from geopool._cubes.fitting import fit
 from geopool._cubes.geometry import make_grid
 from geopool._cubes.pooling import pool
 from geopool._cubes.regridding import regrid
+from geopool._cubes.scoring import reliability, score
 from geopool._cubes.targets import match_proportions
 from geopool._errors import GeopoolError, GeopoolWarning, InputError
+from geopool._io.wells import read_wells
 from geopool._version import __version__
 
 __all__ = [
+    "Fit",
     "GeopoolError",
     "GeopoolWarning",
     "InputError",
+    "Scores",
     "__version__",
+    "compare",
+    "fit",
     "make_grid",
     "match_proportions",
     "pool",
+    "read_wells",
     "rebase",
     "refine",
     "regrid",
+    "reliability",
+    "score",
     "summarize",
 ]
 

@@ -150,6 +150,11 @@ def _pool_slab(
         pooled[:, chosen] = _beta_transform(pooled[:, chosen], recipe.beta_shapes)
 
 
+def beta_shapes(alpha: float, beta: float, n_facies: int) -> tuple[tuple[float, float], ...]:
+    """(α, β) for each facies. Of two, the second takes (β, α), which gives the complement."""
+    return ((alpha, beta), (beta, alpha)) if n_facies == 2 else ((alpha, beta),) * n_facies
+
+
 def _beta_transform(p: Array, shapes: Sequence[tuple[float, float]]) -> Array:
     """Eq. 11: the beta distribution function of each probability, renormalized."""
     from scipy.special import betainc

@@ -48,6 +48,11 @@ class Frame:
         cube = xr.DataArray(data, dims=("facies", *self.dims), coords=self.coords)
         return cube.rename(name).transpose(*self.order)
 
+    def blank(self) -> xr.DataArray:
+        """Ones in every cell, in no memory."""
+        coords = {key: value for key, value in self.coords.items() if "facies" not in value.dims}
+        return xr.DataArray(np.broadcast_to(np.float32(1), self.shape), coords, self.dims)
+
     def locator(self) -> "Locator":
         """What says where a cell is."""
         axes: list[Any] = []
@@ -69,9 +74,9 @@ class Locator:
     dims: tuple[Hashable, ...]
     axes: tuple[Any, ...]
 
-    def __call__(self, index: Sequence[int]) -> str:
+    def __call__(self, index: Sequence[int], start: Any = 0) -> str:
         places = []
-        for dim, axis, at in zip(self.dims, self.axes, index, strict=True):
+        for dim, axis, at in zip(self.dims, self.axes, np.add(index, start), strict=True):
             value = f"{axis[0] + axis[1] * at:.10g}" if isinstance(axis, tuple) else axis[at]
             places.append(f"{dim}={value}")
         if set(self.dims) <= set(geo.AXES):
@@ -107,6 +112,12 @@ def same_blocks(arrays: Sequence[Any], shape: Sequence[int]) -> tuple[list[Any],
         own = (-1, *(c if n > 1 else -1 for c, n in zip(chunks, array.shape[1:], strict=True)))
         cut.append(array.rechunk(own) if is_lazy(array) else da.from_array(array, own, name=False))
     return cut, chunks
+
+
+def block_extent(chunks: Any, block_id: Sequence[int]) -> tuple[list[int], list[int]]:
+    """The first cell and the shape of a block, from the chunks of the cells."""
+    places = list(zip(chunks, block_id[1:], strict=True))
+    return [sum(sizes[:at]) for sizes, at in places], [sizes[at] for sizes, at in places]
 
 
 def compact(array: Any) -> Any:

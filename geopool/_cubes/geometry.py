@@ -339,6 +339,13 @@ def geometry_of(obj: Gridded) -> xr.Dataset:
     return bare.assign_coords({name: index_axis(name, obj.sizes[name]) for name in absent})
 
 
+def blank(obj: Gridded) -> xr.DataArray:
+    """Ones on the geometry of a grid, in no memory."""
+    dims = axes_of(obj)
+    ones = np.broadcast_to(np.float32(1), [obj.sizes[dim] for dim in dims])
+    return xr.DataArray(ones, dims=dims, coords=geometry_of(obj).coords)
+
+
 def describe(obj: Gridded) -> str:
     """One line on a grid, for people."""
     parts = []

@@ -24,6 +24,11 @@ def levels(obj: geo.Gridded) -> xr.DataArray:
     return obj[geo.VERTICAL if true else "z"]
 
 
+def is_time(coordinate: xr.DataArray) -> bool:
+    """Whether a vertical coordinate says that it is a time."""
+    return str(coordinate.attrs.get("units", "")).lower() in _TIMES
+
+
 def fractional(edges: Array, at: Array, nudge: bool) -> Array:
     """Positions along an axis with these edges. Nudged, an edge goes to the higher coordinate."""
     index = np.arange(len(edges), dtype=float)
@@ -123,12 +128,10 @@ def _spans(
 
 def _vertical_edges(source: geo.Gridded, wanted: xr.DataArray, same_z: bool) -> Array:
     own = levels(source)
-    units = [str(array.attrs.get("units", "")).lower() for array in (own, wanted)]
-    if not same_z and (units[0] in _TIMES) != (units[1] in _TIMES):
+    if not same_z and is_time(own) != is_time(wanted):
         raise InputError(
-            f"One grid's z is a time ({next(u for u in units if u in _TIMES)}), and the other's is "
-            "not. Convert it to depth first. If the two do measure z alike, pass same_z=True to "
-            "regrid."
+            "One grid's z is a time, and the other's is not. Convert it to depth first. If the two "
+            "do measure z alike, pass same_z=True to regrid."
         )
     positive = str(wanted.attrs.get("positive", "")).lower()
     if {str(own.attrs.get("positive", "")).lower(), positive} != {"up", "down"}:

@@ -3,16 +3,17 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geopool._core.pooling import Inputs, Pooled, Recipe, pool_arrays
+from geopool._core.pooling import Inputs, Pooled, Recipe, beta_shapes, pool_arrays
 from geopool._core.rules import MEAN_TOLERANCE, RULES, Link, Rule, find_rule
 from geopool._cubes.arguments import PRIOR, Role, Sources, numbers
-from geopool._cubes.blocks import Frame, Locator, is_lazy, same_blocks, threads
+from geopool._cubes.blocks import Frame, Locator, block_extent, is_lazy, same_blocks, threads
 from geopool._cubes.labels import Facies
 from geopool._cubes.matching import arrange_by_source, match_cubes, shown
 from geopool._errors import InputError, check_choice, listing, warn
@@ -165,13 +166,10 @@ def _inputs(arrays: Sequence[Any], present: Sequence[bool]) -> Inputs:
 
 
 def _pool_block(*blocks: Any, task: _Task, block_id: Sequence[int] = ()) -> Pooled:
-    places = list(zip(task.chunks, block_id[1:], strict=True))
-
-    def locate(index: Sequence[int]) -> str:
-        return task.locator([i + sum(c[:at]) for i, (c, at) in zip(index, places, strict=True)])
-
+    start, shape = block_extent(task.chunks, block_id)
     # An axis along which every input only repeats itself arrives with length 1.
-    first = np.broadcast_to(blocks[0], (len(blocks[0]), *(sizes[at] for sizes, at in places)))
+    first = np.broadcast_to(blocks[0], (len(blocks[0]), *shape))
+    locate = partial(task.locator, start=start)
     return pool_arrays(task.recipe, _inputs([first, *blocks[1:]], task.present), locate)
 
 
@@ -292,7 +290,6 @@ def _nu(nu: Any, facies: Facies) -> tuple[float, ...]:
 
 
 def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, float], ...] | None:
-    """(α, β) for each facies. Of two, the second takes (β, α), which gives the complement."""
     if shape is None:
         return None
     named = None
@@ -307,12 +304,10 @@ def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, 
     if pair.shape != (2,) or not ((pair > 0) & np.isfinite(pair)).all():
         raise InputError(f"beta_shape is {shape!r}. Give (α, β), both above 0.")
     alpha, beta = map(float, pair)
-    if len(facies) > 2:
-        return ((alpha, beta),) * len(facies)
-    if named is None and alpha != beta and not plain:
+    if len(facies) == 2 and named is None and alpha != beta and not plain:
         raise InputError(
             f"With two facies and α ≠ β, name the one to transform, as in beta_shape="
             f"{{{facies.labels[0]!r}: ({alpha:g}, {beta:g})}} "
             f"(--beta-shape {facies.labels[0]}={alpha:g},{beta:g})."
         )
-    return ((beta, alpha), (alpha, beta)) if named else ((alpha, beta), (beta, alpha))
+    return beta_shapes(*((beta, alpha) if named else (alpha, beta)), len(facies))

@@ -64,17 +64,10 @@ def regrid(
     return xr.Dataset(moved, attrs=obj.attrs)
 
 
-def blank(grid: xr.Dataset) -> xr.DataArray:
-    """Ones on a geometry, in no memory."""
-    dims = geo.axes_of(grid)
-    ones = np.broadcast_to(np.float32(1), [grid.sizes[dim] for dim in dims])
-    return xr.DataArray(ones, dims=dims, coords=grid.coords)
-
-
 def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) -> xr.DataArray:
     name = shown(array.name or "The grid", array)
     with suppress(InputError):
-        return match_grids({"like": blank(target), "it": array})["it"]
+        return match_grids({"like": geo.blank(target), "it": array})["it"]
     _check_source(array, target, name)
     for axis in geo.axes_of(array):
         index = array[axis].to_index()

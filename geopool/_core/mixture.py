@@ -1,0 +1,106 @@
+"""The log-likelihood of the linear rules (eqs 9 and 11), with its gradient.
+
+The parameters are the weights and then, for the beta transform, ln α and ln β.
+"""
+
+import numpy as np
+from scipy.special import betaln, digamma, logsumexp
+
+from geopool._core.jit import kernel
+from geopool._core.likelihood import Derivatives
+from geopool._core.samples import Array, Samples
+
+_TINY = 1e-300
+
+
+@kernel
+def _series(x: Array, a: float, b: float, sums: Array) -> None:
+    """Σₙ (a + b)ₙ / (a + 1)ₙ xⁿ, and its derivatives in a and b, term by term."""
+    for at in range(x.size):
+        term, in_a, in_b = 1.0, 0.0, 0.0
+        total, by_a, by_b = 1.0, 0.0, 0.0
+        n = 0
+        while term > 1e-15 * total:
+            above, below = 1 / (a + b + n), 1 / (a + 1 + n)
+            term *= x[at] * (a + b + n) * below
+            in_a, in_b = in_a + above - below, in_b + above
+            total, by_a, by_b = total + term, by_a + term * in_a, by_b + term * in_b
+            n += 1
+        sums[0, at], sums[1, at], sums[2, at] = total, by_a, by_b
+
+
+def _lower_tail(x: Array, a: float, b: float) -> Array:
+    """ln Iₓ(a, b) and its derivatives in a, b and x, where x is below the mean (DLMF 8.17.8)."""
+    sums = np.empty((3, x.size))
+    _series(x, a, b, sums)
+    log_x, log_rest, both = np.log(x), np.log1p(-x), digamma(a + b)
+    return np.stack(
+        [
+            a * log_x + b * log_rest - np.log(a) - betaln(a, b) + np.log(sums[0]),
+            log_x - digamma(a + 1) + both + sums[1] / sums[0],
+            log_rest - digamma(b) + both + sums[2] / sums[0],
+            a / (x * (1 - x) * sums[0]),
+        ]
+    )
+
+
+def log_beta_cdf(x: Array, rest: Array, a: float, b: float) -> Array:
+    """ln Iₓ(a, b), and its derivatives in a, b and x. `rest` is 1 − x, without its rounding."""
+    result = np.empty((4, *x.shape))
+    low = x < (a + 1) / (a + b + 2)
+    result[:, low] = _lower_tail(np.maximum(x[low], _TINY), a, b)
+    upper, by_b, by_a, by_rest = _lower_tail(np.maximum(rest[~low], _TINY), b, a)
+    odds = np.exp(upper) / -np.expm1(upper)
+    result[:, ~low] = np.log(-np.expm1(upper)), -odds * by_a, -odds * by_b, odds * by_rest
+    return result
+
+
+class Mixture:
+    """Of a linear rule on some samples."""
+
+    def __init__(self, samples: Samples, beta: bool) -> None:
+        self.samples, self.beta = samples, beta
+        self.present = ~np.isnan(samples.sources[:, 0])
+        sources = np.nan_to_num(samples.sources)
+        self.sources = sources if beta else samples.of_observed(sources)[:, np.newaxis]
+
+    def _terms(self, parameters: Array) -> tuple[Array, Array]:
+        weights, log_shape = np.split(parameters, [len(self.sources)])
+        total = np.maximum(weights @ self.present, _TINY)
+        p = np.einsum("i,ikn->kn", weights, self.sources) / total
+        if self.beta:
+            value, by_p, by_shape = self._transformed(p, *np.exp(log_shape))
+        else:
+            p = np.maximum(p, _TINY)
+            value, by_p, by_shape = np.log(p[0]), 1 / p, np.empty((0, p.shape[1]))
+        by_p = np.where(p > _TINY, by_p, 0)
+        pull = np.einsum("ikn,kn->in", self.sources, by_p) - self.present * (p * by_p).sum(axis=0)
+        return value, np.concatenate([pull / total, by_shape])
+
+    def _transformed(self, p: Array, a: float, b: float) -> tuple[Array, Array, Array]:
+        rest = (1 - np.eye(len(p))) @ p
+        if len(p) == 2:  # the second facies takes the complement, which swaps α and β
+            second = log_beta_cdf(p[1], rest[1], b, a)[[0, 2, 1, 3]]
+            parts = np.stack([log_beta_cdf(p[0], rest[0], a, b), second], axis=1)
+        else:
+            parts = log_beta_cdf(p, rest, a, b)
+        log_q = parts[0] - logsumexp(parts[0], axis=0)
+        surprise = (np.arange(len(p))[:, np.newaxis] == self.samples.observed) - np.exp(log_q)
+        by_shape = (parts[1:3] * surprise).sum(axis=1) * [[a], [b]]
+        return self.samples.of_observed(log_q), surprise * parts[3], by_shape
+
+    def slope(self, parameters: Array) -> tuple[float, Array]:
+        """The value and its gradient."""
+        value, gradients = self._terms(parameters)
+        return float(value @ self.samples.counts), gradients @ self.samples.counts
+
+    def __call__(self, parameters: Array) -> Derivatives:
+        """With the Hessian from differences of the gradient. It serves the standard errors."""
+        value, gradient = self.slope(parameters)
+        steps = 1e-6 * np.eye(len(parameters))
+        rows = np.array([gradient - self.slope(parameters + step)[1] for step in steps]) / 1e-6
+        return Derivatives(value, gradient, (rows + rows.T) / 2)
+
+    def gradients(self, parameters: Array) -> Array:
+        """The gradient of each sample, (parameters, n)."""
+        return self._terms(parameters)[1]
