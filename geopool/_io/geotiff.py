@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import threading
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +110,7 @@ def _profile(dataset: xr.Dataset, count: int, compress: bool) -> dict[str, Any]:
     return profile
 
 
-def _bands(array: xr.DataArray) -> list[tuple[str, dict[Hashable, Any]]]:
+def _bands(array: xr.DataArray) -> list[tuple[str, dict[Any, Any]]]:
     """The description and the attributes of each of a variable's bands."""
     if "facies" not in array.dims:
         return [(str(array.name), array.attrs)]

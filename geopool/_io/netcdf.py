@@ -73,7 +73,8 @@ class _ClassicHeader:
         """Steps through a list, past the name of each entry."""
         self._number(">i")
         for _ in range(self._number()):
-            yield self._skip()
+            self._skip()
+            yield
 
     def _skip_attributes(self) -> None:
         for _ in self._entries():

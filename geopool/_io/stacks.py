@@ -79,8 +79,11 @@ class Stack:
             }
 
     def _joined(self, parts: Sequence[xr.Variable]) -> Any:
-        dims = ["facies", *self.dims]
-        arrays = [_signed_as_meant(part.set_dims(dims).data, part.attrs) for part in parts]
+        ordered = [part.transpose(..., *self.dims) for part in parts]
+        arrays = [
+            _signed_as_meant(part.data if "facies" in part.dims else part.data[None], part.attrs)
+            for part in ordered
+        ]
         return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
     def decoded(self, decode: Callable[[Array], Array], like: Array, chunks: Any) -> Any:
@@ -208,7 +211,7 @@ def relabeled(own: Facies, facies: Any, name: str) -> Facies:
     if facies is None:
         return own.checked(name)
     if isinstance(facies, Mapping):
-        labels = list(own.labels)
+        labels: list[Any] = list(own.labels)
         for old, new in facies.items():
             if (at := own.find(old)) is None:
                 raise InputError(f"{name} has no facies {old!r} to relabel. It has {own}.")

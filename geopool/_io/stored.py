@@ -192,7 +192,7 @@ def decoded_grid(
     band = Band.of(stored.variable, nodata)
 
     def present(block: Array) -> Array:
-        return block[(block == block) & ~np.isin(block, band.fills)][np.newaxis]
+        return np.atleast_2d(block[(block == block) & ~np.isin(block, band.fills)])
 
     sample, whole = stack.sample(present, insist=False)
     coding = GridCoding.of(stored.attrs, band, sample, whole=whole)

@@ -69,7 +69,7 @@ def _grid(grid: xr.DataArray) -> dict[str, Any]:
         np.nansum(values, dtype=float),
     ]
     count, low, high, total = dask.compute(*tasks)
-    facts = {
+    facts: dict[str, Any] = {
         "cells": grid.size,
         "missing": grid.size - int(count),
         "range": [float(low), float(high)] if count else None,
