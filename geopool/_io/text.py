@@ -32,7 +32,9 @@ _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 # Windows-1252, with its five holes filled as Windows fills them.
 _WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 # What the text of other code pages looks like when it is read as Windows-1252.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[\x80-\x9fƒ†‡ˆ‰‹›˜ŠšŽžŸ¤¥¦¨¬¯¸]|[a-z][¡¢£§¹³¶¼½¾¿][a-z]")
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f]{3}|[\x80-\x9fƒ†‡ˆ‰‹›˜ŠšŽžŸ¤¥¦¨¬¯¸]|[a-z][¡¢£§¹³¶¼½¾¿][a-z]"
+)
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:

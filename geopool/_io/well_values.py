@@ -1,5 +1,7 @@
 """The values in a table of wells: facies, names, positions and logs."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._cubes.labels import key, label
-from geopool._errors import InputError
+from geopool._errors import InputError, warn
 from geopool._io.atomic import PathLike
 from geopool._io.numerals import NO_NUMBER, is_number, numbers
 
@@ -16,6 +18,8 @@ NEVER_REAL = (-999.25, -997799.0, -9966699.0)
 HUGE = 9.9e20
 #: Missing among facies codes. A log or a position may really have these values.
 NO_CODE = (-9.0, -99.0, -999.0, -9999.0, -99999.0)
+
+_FAILED = re.compile(r"#[A-Z/0]+[!?]")
 
 #: The caller's values for "missing": numbers or words.
 Nodata = Sequence[float | str]
@@ -51,8 +55,27 @@ def facies(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> 
         if codes.notna().any() or cells.dtype.kind in "fiu":
             return _whole(codes, column, path)
     gaps = {"", "#n/a", *(key(value) for value in (*NO_CODE, *NEVER_REAL, *nodata))}
-    names = {text: None if key(text) in gaps else str(label(text)) for text in cells.unique()}
-    return cells.map(names).astype(object)
+    names = {text: None if key(text) in gaps else _tidy(label(text)) for text in cells.unique()}
+    found = cells.map(names).astype(object)
+    _check_words(found.dropna(), column, path)
+    return found
+
+
+def _check_words(found: "pd.Series[Any]", column: str, path: PathLike) -> None:
+    """A slip among the codes would pass for one more facies."""
+    words = found[~found.isin([name for name in found.unique() if is_number(name)])]
+    failed = words[words.isin([name for name in words.unique() if _FAILED.fullmatch(name)])]
+    if len(failed):
+        raise InputError(
+            f"{path}, row {failed.index[0]}: {failed.iloc[0]!r} in column {column!r} is a failed "
+            "formula. Correct it, or leave the cell empty."
+        )
+    if 0 < len(words) < len(found) / 2:
+        warn(
+            f"{path}, row {words.index[0]}: {words.iloc[0]!r} stands among the codes in column "
+            f"{column!r}, and is taken for a facies. If it means that there is none, declare it "
+            "with nodata= (--nodata)."
+        )
 
 
 def _whole(codes: "pd.Series[float]", column: str, path: PathLike) -> "pd.Series[float]":
@@ -76,7 +99,12 @@ def names(cells: "pd.Series[Any]") -> "pd.Series[Any]":
     """Names as text, with NaN for blanks. A well numbered 2.0 in a point set is "2"."""
     if cells.dtype.kind in "fiu":
         return cells.map(lambda value: str(label(value)), na_action="ignore").astype(object)
-    return cells.where(cells != "")
+    return cells.map({text: _tidy(text) or None for text in cells.dropna().unique()})
+
+
+def _tidy(name: object) -> str:
+    """Names that look the same are the same, whatever their kind of blank or accent."""
+    return unicodedata.normalize("NFC", str(name)).replace("\u00a0", " ")
 
 
 def log(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> "pd.Series[Any]":

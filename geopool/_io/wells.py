@@ -13,7 +13,7 @@ import pandas as pd
 from geopool._cubes import geometry as geo
 from geopool._cubes.labels import key
 from geopool._errors import InputError, check_choice, listing, warn
-from geopool._io import las, rms_well, well_columns, well_values
+from geopool._io import well_columns, well_values
 from geopool._io.atomic import PathLike
 from geopool._io.formats import FORMATS
 from geopool._io.numerals import is_number
@@ -137,7 +137,7 @@ def _read_points(path: str, reading: _Reading) -> pd.DataFrame:
     """The file's samples under its own column names, indexed by their rows."""
     file = Path(path).expanduser()
     head = b"" if file.is_dir() else first_bytes(path)
-    for row in (las.FORMAT, rms_well.FORMAT, *FORMATS):
+    for row in FORMATS:
         if row.read_points and row.recognizes(file, head):
             table = row.read_points(str(file))
             if isinstance(table.index, pd.RangeIndex) and table.index.start == 0:
@@ -155,6 +155,8 @@ def _read_file(path: str, reading: _Reading) -> pd.DataFrame:
     roles = well_columns.choose(table, reading.columns, path, degrees=degrees)
     if len(table) and well_columns.is_unit(table[roles["x"]].iloc[0]):
         table = table.iloc[1:]
+    if "z" in roles and "z" not in reading.columns and (table[roles["z"]] == "").all():
+        table = table.drop(columns=roles.pop("z"))  # a template's column, left empty for a map
     table = well_values.without_words(table, reading.nodata)
     wells = _samples(table, roles, reading, path)
     table = table.loc[wells.index]

@@ -33,8 +33,9 @@ def test_a_code_page_may_first_show_far_into_a_stream(tmp_path):
     assert streamed(tmp_path / "a") == whole
 
 
-def test_a_doubtful_code_page_is_reported(tmp_path):
-    (tmp_path / "a").write_bytes("facies\nпесок\n".encode("cp1251"))
+@pytest.mark.parametrize(("name", "encoding"), [("песок", "cp1251"), ("砂岩", "gbk")])
+def test_a_doubtful_code_page_is_reported(tmp_path, name, encoding):
+    (tmp_path / "a").write_bytes(f"facies\n{name}\n".encode(encoding))
     with pytest.warns(GeopoolWarning, match="line 2.*UTF-8"):
         read_text(tmp_path / "a")
 

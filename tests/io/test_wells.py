@@ -97,6 +97,15 @@ def test_rows_without_a_facies_or_a_position_are_counted(saved):
     assert wells.fillna(7).to_numpy().tolist() == [[0, -99, 1, -99], [2, 2, 2, 7]]
 
 
+def test_an_empty_column_of_depths_is_no_z(saved):
+    assert list(read_wells(saved("X,Y,Depth,Facies\n1,2,,0\n")).columns) == ["x", "y", "facies"]
+
+
+def test_a_word_among_the_codes_is_reported(saved):
+    with pytest.warns(GeopoolWarning, match="row 3: 'O' stands among the codes"):
+        read_wells(saved("x,y,facies\n1,2,0\n1,2,O\n1,2,1\n"))
+
+
 def test_a_facies_has_one_spelling(saved):
     path = saved("x,y,facies\n1,1,Sand\n1,1, sand\n1,1,2.0\n1,1,2\n1,1,?\n")
     with pytest.warns(GeopoolWarning, match="1 without a facies"):
@@ -118,6 +127,7 @@ def test_several_files_share_one_direction_of_z(saved):
     [
         ("x,y,facies\n1,2,0\n1,two,0\n", {}, "row 3: 'two' in column 'y'"),
         ("x,y,facies\n1,2,0.5\n", {}, "row 2: 0.5 .* no facies code"),
+        ("x,y,facies\n1,2,#DIV/0!\n", {}, "row 2: .* failed formula"),
         ("x,y,facies\n", {}, "no samples"),
         ("x,y,facies\n1,2,\n", {}, "no samples to use: 1 without a facies"),
         ("well,x,y,facies\nA,1,2,0\n,3,4,0\n", {}, "row 3: the well has no name"),

@@ -1,0 +1,184 @@
+"""The plane of a grid that a plot shows, and the wells that lie in it."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from geopool._cubes import geometry as geo
+from geopool._cubes.sampling import positions
+from geopool._errors import InputError, listing, warn
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: A section shows the wells within this share of the grid's width, on either side.
+CORRIDOR = 0.025
+#: A map that is longer than this many times its width is stretched to fill its axes.
+MOST_ELONGATED = 8
+
+_INDEX = {"x": "i", "y": "j", "z": "k"}
+
+
+@dataclass(frozen=True)
+class Slice:
+    """A map or a section of a grid."""
+
+    grid: xr.DataArray
+    #: The axes that run across and up the plot.
+    across: str
+    up: str
+    #: The axis that is cut, if the grid has three, and the cell at which it is.
+    cut: str | None = None
+    cell: int = 0
+
+    @classmethod
+    def through(cls, grid: xr.DataArray, **levels: float | None) -> "Slice":
+        """The slice at the one of x, y and z that is given, or else the middle layer."""
+        grid = _on_axes(grid)
+        axes = geo.axes_of(grid)
+        given = {name: level for name, level in levels.items() if level is not None}
+        if len(given) > 1:
+            raise InputError(f"Give one of x, y and z, not {' and '.join(given)}.")
+        if len(axes) == 2:
+            if given:
+                raise InputError(
+                    f"The grid has only the axes {listing(axes[::-1])}, so it cannot be cut. "
+                    f"Leave out {next(iter(given))}=."
+                )
+            return cls(grid, axes[1], axes[0])
+        cut = next(iter(given or [name for name in axes if grid.sizes[name] == 1] or "z"))
+        cell = _cell(grid[cut], given[cut]) if given else _middle(grid[cut])
+        up, across = (name for name in axes if name != cut)
+        return cls(grid, across, up, cut, cell)
+
+    def read(self, ax: "Axes") -> tuple[xr.DataArray, list[NDArray[Any]]]:
+        """About a cell per pixel of the plane, and the edges of those cells across and up."""
+        box = ax.get_window_extent()
+        picks: dict[str, Any] = {self.cut: self.cell} if self.cut else {}
+        edges = []
+        for name, pixels in ((self.across, box.width), (self.up, box.height)):
+            stride = max(1, self.grid.sizes[name] // max(int(pixels), 100))
+            picks[name] = slice(None, None, stride)
+            bounds = geo.edges(self.grid[name])
+            edges.append(np.append(bounds[:-1:stride], bounds[-1]))
+        plane = self.grid.reset_coords(drop=True).isel(picks)
+        if "code" in self.grid.coords:
+            plane = plane.assign_coords(code=self.grid["code"].variable)
+        return plane.transpose(..., self.up, self.across).compute(), edges
+
+    def frame(self, ax: "Axes") -> None:
+        """Set the limits, directions, labels and proportions of the axes."""
+        from matplotlib.ticker import MaxNLocator
+
+        across, up = (
+            np.sort(geo.edges(self.grid[name])[[0, -1]]) for name in (self.across, self.up)
+        )
+        ax.set_xlim(*across)
+        ax.set_ylim(*(up[::-1] if self._runs_down() else up))
+        for shown, name in ((ax.xaxis, self.across), (ax.yaxis, self.up)):
+            shown.set_label_text(self._label(name))
+            whole = geo.is_index(self.grid[name])
+            shown.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+        ax.ticklabel_format(useOffset=False, style="plain")
+        aspect = self._aspect()
+        shape = aspect * np.ptp(up) / np.ptp(across)
+        is_map = self.up == "y" and 1 / MOST_ELONGATED <= shape <= MOST_ELONGATED
+        ax.set_aspect(aspect if is_map else "auto")
+
+    def where(self) -> str:
+        """The words that end the title."""
+        if self.cut is None:
+            return ""
+        name = _INDEX[self.cut] if self._in_index_space() else self.cut
+        return f" at {name} = {float(self.grid[self.cut][self.cell]):.8g}"
+
+    def samples(self, wells: pd.DataFrame) -> pd.DataFrame:
+        """The samples to draw: their ``row`` in the table, ``across``, ``up`` and ``inside``."""
+        # Wells without z are seen on the map of any layer.
+        flat = self.cut == "z" and "z" not in wells.columns
+        at = positions(wells, self.grid.isel(z=0, drop=True) if flat else self.grid)
+        found = pd.DataFrame({"across": at[self.across], "up": at[self.up], "inside": True})
+        found["row"] = np.arange(len(found))
+        found["i"] = geo.cell_index(self.grid[self.across], at[self.across])
+        found["j"] = geo.cell_index(self.grid[self.up], at[self.up])
+        shown = (found["i"] >= 0) & (found["j"] >= 0)
+        if len(found) and not shown.any():
+            warn(
+                f"No well lies within the grid ({geo.describe(self.grid)}), so none is drawn. "
+                "See crs=, z_positive= and block_to= of read_wells."
+            )
+        if self.cut is None or flat:
+            return found[shown]
+        levels = self.grid[self.cut]
+        cells = geo.cell_index(levels, at[self.cut])
+        reach = 1 if self.cut == "z" else max(1, round(CORRIDOR * levels.size))
+        found["inside"] = cells == self.cell
+        found["off"] = np.abs(at[self.cut] - float(levels[self.cell]))
+        near = found[shown & (cells >= 0) & (np.abs(cells - self.cell) <= reach)]
+        # Of the samples that fall on one cell of the plot, the nearest to the plane is seen.
+        return near.sort_values("off", kind="stable").drop_duplicates(["i", "j"])[::-1]
+
+    def _in_index_space(self) -> bool:
+        return geo.is_corner_point(self.grid) or geo.rotation_of(self.grid) is not None
+
+    def _runs_down(self) -> bool:
+        if self.up == "z":
+            return geo.z_positive(self.grid) == "down"
+        # The rows of a rotated image run southward; drawn upward, it would be mirrored.
+        t = geo.rotation_of(self.grid)
+        return t is not None and t[1] * t[5] < t[2] * t[4]
+
+    def _in_degrees(self) -> bool:
+        crs = geo.crs_of(self.grid)
+        return crs is not None and bool(geo.parse_crs(crs).is_geographic)
+
+    def _label(self, name: str) -> str:
+        if self._in_index_space():
+            return _INDEX[name]
+        if name == "z":
+            positive = geo.z_positive(self.grid)
+            return f"z (positive {positive})" if positive else "z"
+        return {"x": "longitude", "y": "latitude"}[name] if self._in_degrees() else name
+
+    def _aspect(self) -> float:
+        """How much longer a unit of y is than one of x."""
+        if t := geo.rotation_of(self.grid):
+            return math.hypot(t[2], t[5]) / math.hypot(t[1], t[4])
+        if self.up == "y" and self._in_degrees() and not self._in_index_space():
+            return 1 / max(math.cos(math.radians(float(self.grid["y"].mean()))), 0.1)
+        return 1.0
+
+
+def _on_axes(grid: xr.DataArray) -> xr.DataArray:
+    """The grid with a coordinate for each axis, and no other dimension but the facies."""
+    others = [dim for dim in grid.dims if dim not in (*geo.AXES, "facies")]
+    if any(grid.sizes[dim] != 1 for dim in others) or len(geo.axes_of(grid)) < 2 or not grid.size:
+        raise InputError(
+            f"A map needs cells along two or three of x, y and z, and this has {dict(grid.sizes)}. "
+            "Rename its dimensions, or select one slice of the others with .isel()."
+        )
+    grid = grid.squeeze(others, drop=True)
+    bare = [name for name in geo.axes_of(grid) if name not in grid.coords]
+    grid = grid.assign_coords({name: geo.index_axis(name, grid.sizes[name]) for name in bare})
+    # A layer that was selected beforehand still says which wells belong to it.
+    return grid.expand_dims([n for n in geo.AXES if n in grid.coords and not grid[n].ndim])
+
+
+def _middle(levels: xr.DataArray) -> int:
+    return int(np.argsort(levels.values)[levels.size // 2])
+
+
+def _cell(levels: xr.DataArray, level: float) -> int:
+    cell = int(geo.cell_index(levels, [level])[0])
+    if cell < 0:
+        bounds = geo.edges(levels)
+        raise InputError(
+            f"{levels.name}={level} is outside the grid. Give a value from {bounds.min():.10g} "
+            f"to {bounds.max():.10g}."
+        )
+    return cell
