@@ -1,0 +1,53 @@
+"""The xarray accessor: ``sources.geopool.pool(...)``."""
+
+from typing import Any
+
+import xarray as xr
+
+from geopool._cubes.pooling import pool
+
+
+@xr.register_dataset_accessor("geopool")  # type: ignore[no-untyped-call]
+class GeopoolAccessor:
+    """geopool's methods on a Dataset that holds one cube per source."""
+
+    def __init__(self, sources: xr.Dataset) -> None:
+        self._sources = sources
+
+    def pool(
+        self,
+        rule: str = "log-linear",
+        *,
+        weights: Any = None,
+        prior: Any = None,
+        nu: Any = None,
+        beta_shape: Any = None,
+        mask: Any = None,
+        floor: float = 0.0,
+        on_conflict: str = "soften",
+        normalize: bool = False,
+    ) -> xr.DataArray:
+        """Pool the Dataset's cubes. The arguments are those of `geopool.pool`.
+
+        Examples
+        --------
+        >>> sources = xr.Dataset(
+        ...     {"seismic": ("facies", [0.6, 0.4]), "wells": ("facies", [0.7, 0.3])},
+        ...     {"facies": ["sand", "shale"]},
+        ... )
+        >>> sources.geopool.pool("tau", prior=[0.5, 0.5]).values.round(3)
+        array([0.778, 0.222])
+        """
+        cube: xr.DataArray = pool(
+            self._sources,
+            rule,
+            weights=weights,
+            prior=prior,
+            nu=nu,
+            beta_shape=beta_shape,
+            mask=mask,
+            floor=floor,
+            on_conflict=on_conflict,
+            normalize=normalize,
+        )
+        return cube
