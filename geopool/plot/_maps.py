@@ -201,10 +201,10 @@ def _draw_wells(ax: "Axes", plane: Slice, known: Facies, wells: pd.DataFrame) ->
     spare = _style.colors(known, len(others))[len(known) :]
     colors = dict(zip([*known.labels, *others], _style.colors(known) + spare, strict=True))
     shown = [names[row] for row in samples["row"]]
-    width = np.clip(60 / math.sqrt(len(samples) + 1), 3, 6 if plane.up == "y" else 4.5)
-    widths = width * np.where(samples["inside"], 1, 0.6)
+    width = np.clip(60 / math.sqrt(len(samples) + 1), 3, 6) if plane.up == "y" else 6
+    widths = width * np.where(samples["inside"], 1, 0.65)
     # Two rims keep a well visible on any color. Drawn first, they merge along a borehole.
-    for rim, color in ((2.8, "black"), (1.5, "white"), (0, [colors[name] for name in shown])):
+    for rim, color in ((2.6, "black"), (1.2, "white"), (0, [colors[name] for name in shown])):
         ax.scatter(samples["across"], samples["up"], s=(widths + rim) ** 2, c=color, linewidths=0)
     return {
         name: Line2D([], [], linestyle="", marker="o", color=color, markeredgecolor=_style.INK)

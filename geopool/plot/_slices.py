@@ -118,10 +118,13 @@ class Slice:
         cells = geo.cell_index(levels, at[self.cut])
         reach = 1 if self.cut == "z" else max(1, round(CORRIDOR * levels.size))
         found["inside"] = cells == self.cell
-        found["off"] = np.abs(at[self.cut] - float(levels[self.cell]))
-        near = found[shown & (cells >= 0) & (np.abs(cells - self.cell) <= reach)]
-        # Of the samples that fall on one cell of the plot, the nearest to the plane is seen.
-        return near.sort_values("off", kind="stable").drop_duplicates(["i", "j"])[::-1]
+        found["off"] = np.abs(cells - self.cell)
+        found["facies"] = wells["facies"].astype(str).to_numpy() if "facies" in wells else ""
+        near = found[shown & (cells >= 0) & (found["off"] <= reach)]
+        # Each cell of the plot shows the most frequent facies of the nearest samples.
+        count = near.groupby(["i", "j", "off", "facies"], dropna=False)["row"].transform("size")
+        ranked = near.assign(rarity=-count).sort_values(["off", "rarity"])
+        return ranked.drop_duplicates(["i", "j"])[::-1]
 
     def _in_index_space(self) -> bool:
         return geo.is_corner_point(self.grid) or geo.rotation_of(self.grid) is not None

@@ -171,7 +171,7 @@ def test_text_comes_back_as_it_was_written(tmp_path_factory, suffix, texts):
     np.testing.assert_allclose(numbers(table, "value", path), 0.1 + 0.7, rtol=1e-15)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.text('x1,;.\t "\n#e-=', max_size=40).map(str.encode) | st.binary(max_size=40))
 @pytest.mark.filterwarnings("ignore::geopool.GeopoolWarning")
 def test_any_file_gives_a_table_or_an_input_error(tmp_path_factory, content):

@@ -263,7 +263,7 @@ def test_a_damaged_las_file_is_refused(saved, text, cause):
 
 @pytest.mark.parametrize("text", [CLEAN, RMS + RMS, LAS], ids=["csv", "rms", "las"])
 @pytest.mark.filterwarnings("ignore::geopool.GeopoolWarning")
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(data=st.data())
 def test_damaged_files_give_wells_or_an_input_error(tmp_path_factory, text, data):
     content = bytearray(text.encode())

@@ -81,6 +81,13 @@ def test_only_wells_near_the_slice_are_drawn(ax):
     assert legend(ax) == ["sand", "coal"]
 
 
+def test_a_cell_shows_the_most_frequent_facies_of_its_samples(ax):
+    wells = pd.DataFrame({"x": 5.0, "y": 105.0, "z": 1003.0, "facies": ["sand", "shale", "shale"]})
+    gp.plot.entropy(make_cube(), wells=wells, ax=ax)
+    assert legend(ax) == ["shale"]
+    assert gp.plot.entropy(make_cube(), wells=wells, x=45, ax=Figure().subplots()).legend_ is None
+
+
 def test_wells_without_z_are_on_every_map_and_wells_elsewhere_are_reported(ax):
     wells = pd.DataFrame({"x": [5.0], "y": 105.0})
     gp.plot.most_likely(make_cube(), wells=wells, ax=ax)
