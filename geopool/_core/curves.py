@@ -6,7 +6,7 @@ that reaches probability 0 or 1 at a finite value is uniform. Equal values are a
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -50,6 +50,17 @@ def search(rows: Array, at: Array, *, inclusive: bool) -> Array:
 def pick(rows: Array, index: Array) -> Array:
     """From each row, the entries at its own indices."""
     return np.take_along_axis(rows, index, axis=1)
+
+
+def bisect(
+    rising: Callable[[Array], Array], target: Array, low: float, high: float, *, steps: int = 52
+) -> Array:
+    """Where a rising function reaches each target. A missing target gives NaN."""
+    at = (low + high) / 2 + 0 * target
+    for halving in range(2, 2 + steps):
+        step = (high - low) / 2**halving
+        at += np.where(rising(at) < target, step, -step)
+    return at
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,137 @@
+"""The parameters of the models: a number for each source, or a matrix between the sources."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._core.curves import Array
+from geopool._cubes.matching import arrange_by_source
+from geopool._errors import InputError, listing, warn
+
+#: The smallest eigenvalue of a correlation matrix that is usable, and that is safe. For two
+#: sources it is 1 − |ρ|.
+_SINGULAR, _NEARLY_SINGULAR = 1e-10, 0.02
+
+
+def numbers_by_source(values: Any, names: Sequence[str], what: str, *shape: int) -> Array:
+    """A finite number, or an array of the given shape, for each source."""
+    arranged = arrange_by_source(values, names, what)
+    try:
+        numbers = np.array(arranged, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if numbers.shape != (len(names), *shape) or not np.isfinite(numbers).all():
+        kind = "a pair of finite numbers" if shape else "a finite number"
+        raise InputError(f"The {what} are {values!r}. Give {kind} for each of {listing(names)}.")
+    return numbers
+
+
+def _square(values: Any, names: Sequence[str], what: str) -> Array:
+    """A symmetric matrix in the order of the sources. Labels count, where it has any."""
+    if isinstance(values, xr.DataArray) and values.ndim == 2:
+        values = values.to_pandas()
+    if isinstance(values, pd.DataFrame):
+        for axis in (0, 1):
+            if not isinstance(values.axes[axis], pd.RangeIndex):
+                places = {label: at for at, label in enumerate(values.axes[axis])}
+                values = values.take(arrange_by_source(places, names, f"The {what}s"), axis=axis)
+    try:
+        matrix = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.array(np.nan)
+    if matrix.shape != (len(names),) * 2 or not np.isfinite(matrix).all():
+        raise InputError(
+            f"The {what} matrix must hold {len(names)} by {len(names)} finite numbers, with a row "
+            f"and a column for each of {listing(names)}."
+        )
+    if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
+        raise InputError(f"The {what} matrix is not symmetric. Fill in both of its halves alike.")
+    return np.asarray((matrix + matrix.T) / 2)
+
+
+def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
+    """A checked matrix from one number for all pairs, a mapping by pair, or a matrix."""
+    matrix = np.eye(len(names))
+    if isinstance(correlation, Mapping):
+        for pair, value in correlation.items():
+            own = [str(name) for name in pair] if isinstance(pair, tuple) else []
+            if len(set(own)) != 2 or len(own) != 2 or not set(own) <= set(names):
+                raise InputError(f"The correlation of {pair!r}: name two of {listing(names)}.")
+            i, j = (names.index(name) for name in own)
+            matrix[i, j] = matrix[j, i] = value
+    elif not np.iterable(correlation):
+        matrix = np.where(matrix, 1, correlation)
+    else:
+        matrix = correlation
+    matrix = _square(matrix, names, "correlation")
+    if np.abs(np.diag(matrix) - 1).max() > 1e-6 or np.abs(matrix).max() > 1 + 1e-6:
+        raise InputError(
+            "A correlation (--correlation) lies between -1 and 1, and a matrix of them has 1 on "
+            "its diagonal. Divide a covariance by both standard deviations."
+        )
+    _check_definite(matrix, names, "correlation")
+    return matrix
+
+
+def covariance_matrix(covariance: Any, names: Sequence[str]) -> Array:
+    """A checked covariance matrix."""
+    matrix = _square(covariance, names, "covariance")
+    if (variances := np.diag(matrix)).min() <= 0:
+        raise InputError(
+            f"The covariance matrix gives {names[variances.argmin()]} the variance "
+            f"{variances.min():g}. Its diagonal must be positive."
+        )
+    _check_definite(correlation_of(matrix), names, "covariance")
+    return matrix
+
+
+def correlation_of(covariance: Array) -> Array:
+    """The correlation matrix of a covariance matrix."""
+    spread = np.sqrt(np.diag(covariance))
+    return np.asarray(covariance / np.outer(spread, spread))
+
+
+def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None:
+    values, vectors = np.linalg.eigh(correlation)
+    loads = np.abs(vectors[:, 0])
+    involved = listing(n for n, load in zip(names, loads, strict=True) if load > 0.3 * loads.max())
+    if values[0] < _SINGULAR:
+        raise InputError(
+            f"The {what} matrix is not positive definite: the smallest eigenvalue of the "
+            f"correlations is {round(values[0], 12):.3g}. Those among {involved} contradict each "
+            "other, or one source repeats the others. Bring them nearer to 0, or drop a source."
+        )
+    if values[0] < _NEARLY_SINGULAR:
+        warn(
+            f"The {what} matrix is nearly singular (smallest eigenvalue {values[0]:.2g}): "
+            f"{involved} all but repeat each other, so a small change in a correlation moves the "
+            "result far. Consider leaving one of them out."
+        )
+
+
+def inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
+    """The cells that have the same sources, with the inverse of those sources' part of a matrix.
+
+    The inverse has zeros for the missing sources.
+    """
+    if present.all():
+        yield slice(None), np.linalg.inv(matrix)
+        return
+    packed = np.ascontiguousarray(np.packbits(present, axis=1))
+    keys = packed.view(np.uint8 if packed.shape[1] == 1 else f"V{packed.shape[1]}")[:, 0]
+    order = np.argsort(keys, kind="stable")
+    for rows in np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1):
+        inverse, own = np.zeros_like(matrix), np.ix_(present[rows[0]], present[rows[0]])
+        inverse[own] = np.linalg.inv(matrix[own])
+        yield rows, inverse
+
+
+def solved(matrix: Array, vectors: Array, present: Array) -> Array:
+    """Σ⁻¹v along the last axis, over the sources present in each cell. The others get 0."""
+    found = np.empty_like(vectors)
+    for rows, inverse in inverses(matrix, present):
+        found[rows] = vectors[rows] @ inverse
+    return found

@@ -1,0 +1,304 @@
+"""Pools distributions that are given at thresholds, as quantiles, or over ordered facies."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._core.curves import Array, blend
+from geopool._core.pooling import fault
+from geopool._core.rules import NOISE, SUM_TOLERANCE
+from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.continuous import (
+    POINTS,
+    QUANTILE,
+    THRESHOLD,
+    Distribution,
+    checked_points,
+    checked_weights,
+    points_by_source,
+    shares_of,
+    weight_operands,
+)
+from geopool._cubes.labels import Facies
+from geopool._cubes.matching import match_cubes, named_sources
+from geopool._errors import InputError
+from geopool.distributions._rules import Pool, Rule
+
+P10_P50_P90 = (0.1, 0.5, 0.9)
+
+
+def pool_cdfs(
+    sources: Any,
+    rule: str = "median",
+    *,
+    dim: Hashable = "threshold",
+    weights: Any = None,
+    recalibrate: bool = False,
+    kendall_tau: float = 0.0,
+    trim: float | None = None,
+    thresholds: Any = None,
+    at: Any = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    repair: bool = False,
+) -> Any:
+    """Pool distribution functions, cell by cell.
+
+    Parameters
+    ----------
+    sources
+        A mapping, Dataset or list. Each source holds the chance of each threshold or less along
+        `dim`, or along the last axis of a plain array. A source may also hold quantiles, or be a
+        Dataset with ``mean`` and ``variance``. It abstains in a cell where it is NaN.
+    rule
+        ``"median"``, ``"mean-probability"``, ``"mean-quantile"``, ``"trimmed"`` or
+        ``"logarithmic"``. The median of an even number is the mean of the two middle probabilities.
+    dim
+        The dimension whose coordinate holds the thresholds. They may differ between sources.
+    weights
+        A sequence or a mapping by name, of numbers or grids, at least 0. They are rescaled to a sum
+        of 1 over the sources present. In the logarithmic rule they are exponents, and are rescaled
+        only if they sum to 1.
+    recalibrate
+        Pass the median through its calibration trace (eq. 23 of Hora et al. 2013). This narrows it,
+        and is right if each source is well calibrated.
+    kendall_tau
+        For `recalibrate`: Kendall's τ between any two sources' errors.
+    trim
+        For the trimmed rule: the share of the weight that is cut from each end; 0.2 by default.
+    thresholds
+        The thresholds of plain arrays: one list, or one for each source.
+    at
+        The thresholds of the result; by default those of all the sources together.
+    bounds
+        The lowest and the highest possible value. A tail runs straight to its bound, and without
+        one it is normal.
+    repair
+        Mend probabilities that decrease or stray beyond 0 and 1, as those of indicator kriging do,
+        by the mean of an upward and a downward pass.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The pooled probabilities at rising thresholds, lazy if a source is.
+
+    Examples
+    --------
+    >>> pool_cdfs([[0.1, 0.4, 1.0], [0.6, 0.8, 1.0], [0.4, 0.9, 1.0]]).tolist()
+    [0.4, 0.8, 1.0]
+    """
+    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    named = _distributions(sources, THRESHOLD, dim, thresholds, bounds=bounds, repair=repair)
+    return _pool(named, chosen, THRESHOLD, dim, weights, at)
+
+
+def pool_quantiles(
+    sources: Any,
+    rule: str = "median",
+    *,
+    dim: Hashable = "quantile",
+    weights: Any = None,
+    recalibrate: bool = False,
+    kendall_tau: float = 0.0,
+    trim: float | None = None,
+    levels: Any = None,
+    at: Any = None,
+    bounds: tuple[float | None, float | None] | None = None,
+) -> Any:
+    """Pool distributions that are given by their quantiles, cell by cell.
+
+    A level is the chance of a lower value, so P10 (0.1) is the low estimate. Each rule means what
+    it does in `pool_cdfs`. So the median of an odd number of sources is the median of their
+    quantiles, but that of an even number is not.
+
+    Parameters
+    ----------
+    sources
+        A mapping, Dataset or list. Each source holds quantiles along `dim`, or along the last axis
+        of a plain array. A source may also hold probabilities at thresholds, or be a Dataset with
+        ``mean`` and ``variance``. It abstains in a cell where it is NaN.
+    rule, weights, recalibrate, kendall_tau, trim, bounds
+        As in `pool_cdfs`.
+    dim
+        The dimension whose coordinate holds the levels, from 0 to 1. They may differ between
+        sources.
+    levels
+        The levels of plain arrays: one list, or one for each source.
+    at
+        The levels of the result; by default those of all the sources together.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The pooled quantiles at rising levels, lazy if a source is.
+
+    Examples
+    --------
+    >>> depths = {"seismic": [1, 5, 8], "wells": [2, 7, 14], "analog": [3, 6, 12]}
+    >>> pool_quantiles(depths, levels=[0.1, 0.5, 0.9]).tolist()
+    [2.0, 6.0, 12.0]
+    """
+    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    named = _distributions(sources, QUANTILE, dim, levels, bounds=bounds)
+    return _pool(named, chosen, QUANTILE, dim, weights, at)
+
+
+def _distributions(
+    sources: Any, kind: str, dim: Hashable, points: Any, **options: Any
+) -> dict[str, Distribution]:
+    named = named_sources(sources)
+    each = points_by_source(points, list(named), POINTS[kind])
+    return {
+        name: Distribution.of(name, source, {kind: own}, default=(kind, dim), **options)
+        for (name, source), own in zip(named.items(), each, strict=True)
+    }
+
+
+def _pool(
+    named: dict[str, Distribution], rule: Rule, kind: str, dim: Hashable, weights: Any, at: Any
+) -> Any:
+    sources = list(named.values())
+    unknown = at is None and all(s.form.kind == kind and s.form.points is None for s in sources)
+    if unknown and len({source.n_points for source in sources}) == 1:
+        points = np.arange(sources[0].n_points, dtype=float)
+        plain_median = kind == QUANTILE and rule.trim == 0.5 and rule.tau is None
+        direct = rule.combines == kind or plain_median
+        if kind == THRESHOLD and not direct:
+            sources = [source.evenly_spaced() for source in sources]
+    else:
+        sources, points = _on_common_points(sources, kind, at)
+        alike = (s.form.kind == kind and np.array_equal(s.form.points, points) for s in sources)  # type: ignore[arg-type]
+        direct = rule.combines == kind and all(alike)
+    forms = [(source if direct else source.complete()).form for source in sources]
+    operands = [operand for source in sources for operand in source.operands]
+    pooled = cellwise(
+        Pool(rule, forms, kind, points, direct),
+        [*operands, *weight_operands(weights, list(named), 1 / len(named))],
+        {"pooled": xr.Variable(dim, points)},
+        width=len(forms) * max(len(points), *(form.n_knots for form in forms)),
+    )["pooled"]
+    if not isinstance(pooled, xr.DataArray):
+        return pooled
+    pooled = pooled.rename("quantiles" if kind == QUANTILE else "probability")
+    return pooled.drop_vars([dim]) if unknown else pooled
+
+
+def _on_common_points(
+    sources: Sequence[Distribution], kind: str, at: Any
+) -> tuple[list[Distribution], Array]:
+    """The points of the result. Those that differ only by rounding become one."""
+    known = [s.form.points for s in sources if s.form.kind == kind and s.form.points is not None]
+    if at is not None:
+        return list(sources), np.sort(checked_points(at, kind, f"The {POINTS[kind]} in at="))
+    if not known:
+        for source in sources:
+            source.complete()
+        if kind == THRESHOLD:
+            raise InputError("No source has thresholds. Pass those of the result in at=.")
+        return list(sources), np.array(P10_P50_P90)
+    points, snapped = known[0], []
+    for source in sources:
+        if source.form.kind == kind and (own := source.form.points) is not None:
+            if not np.array_equal(own, points):
+                nearest = points[np.abs(own[:, None] - points).argmin(axis=1)]
+                spacing = np.diff(own).min() if len(own) > 1 else abs(own[0])
+                own = np.where(np.abs(nearest - own) <= 1e-6 * spacing, nearest, own)
+                points = np.union1d(points, own)
+            source = replace(source, form=replace(source.form, points=own))
+        snapped.append(source)
+    return snapped, points
+
+
+def pool_ordered(
+    sources: Any,
+    rule: str = "median",
+    *,
+    order: Sequence[Any] | None = None,
+    weights: Any = None,
+    recalibrate: bool = False,
+    kendall_tau: float = 0.0,
+    trim: float | None = None,
+    normalize: bool = False,
+) -> Any:
+    """Pool facies that have a natural order, through their cumulative probabilities.
+
+    Parameters
+    ----------
+    sources
+        Probability cubes, or plain arrays with the facies last, as for `geopool.pool`.
+    rule
+        ``"median"``, ``"mean-probability"`` or ``"trimmed"``.
+    order
+        The facies from one end to the other, such as ``["shale", "silt", "sand"]``. By default it
+        is the order of the first source. The result has this order.
+    weights, recalibrate, kendall_tau, trim
+        As in `pool_cdfs`.
+    normalize
+        Rescale cells whose probabilities are far from a sum of 1.
+
+    Examples
+    --------
+    Table 1 of Hora et al. (2013):
+
+    >>> pool_ordered([[0.1, 0.3, 0.6], [0.6, 0.2, 0.2], [0.4, 0.5, 0.1]]).round(3).tolist()
+    [0.4, 0.4, 0.2]
+    """
+    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    if chosen.combines != THRESHOLD:
+        raise InputError(
+            f"The rule {chosen.name} needs distances between the facies, and they have none. "
+            "Choose median, mean-probability or trimmed; geopool.pool has the log-linear rule."
+        )
+    named = named_sources(sources)
+    operands, facies = _ordered_cubes(named, order)
+    pooled = cellwise(
+        partial(_pool_cumulative, chosen, [operand.shown for operand in operands], normalize),
+        [*operands, *weight_operands(weights, list(named), 1.0)],
+        {"probability": facies.coords()["facies"]},
+        width=len(named) * len(facies),
+    )["probability"]
+    return pooled.assign_coords(facies.coords()) if operands[0].labeled else pooled
+
+
+def _ordered_cubes(named: dict[str, Any], order: Any) -> tuple[list[Operand], Facies]:
+    operands = [Operand.of(name, cube, "facies") for name, cube in named.items()]
+    if len({operand.labeled for operand in operands}) > 1:
+        raise InputError("Give the sources all as cubes, or all as plain arrays.")
+    if operands[0].labeled:
+        for operand in operands:
+            Facies.of(operand.values, operand.shown)
+        cubes = list(match_cubes(named).values())
+        facies = Facies.of(cubes[0])
+    else:
+        cubes = [operand.values for operand in operands]
+        facies = Facies.unnamed(cubes[0].shape[-1])
+        if any(cube.shape[-1] != len(facies) for cube in cubes):
+            raise InputError("The sources have different numbers of facies on their last axis.")
+    if order is not None:
+        at = Facies.named(order).order_in(facies, names=("order", "the sources"))
+        cubes = [c.isel(facies=at) if operands[0].labeled else c[..., at] for c in cubes]
+        facies = Facies.of(cubes[0]) if operands[0].labeled else facies
+    return [replace(o, values=cube) for o, cube in zip(operands, cubes, strict=True)], facies
+
+
+def _pool_cumulative(
+    rule: Rule, names: Sequence[str], normalize: bool, arrays: list[Array], where: Where
+) -> list[Array]:
+    cubes = np.stack(arrays[: len(names)], axis=1)
+    gaps = np.isnan(cubes)
+    cumulative = np.fmax(cubes, 0).cumsum(axis=2)
+    total = cumulative[:, :, -1]
+    bad = ((cubes < NOISE) | np.isinf(cubes)).any(axis=2)
+    if not normalize:
+        bad |= gaps.any(axis=2) & ~gaps.all(axis=2)
+        bad |= (total > 0) & (np.abs(total - 1) > SUM_TOLERANCE)
+    if bad.any():
+        row, i = np.argwhere(bad)[0]
+        raise fault(names[i], cubes[row, i], where(row))
+    shares = shares_of(checked_weights(arrays[len(names) :], names, where), total > 0)
+    cumulative /= np.where(total > 0, total, 1)[:, :, None]
+    pooled = rule.recalibrated(blend(cumulative, shares, rule.trim), shares)
+    return [np.diff(np.maximum.accumulate(pooled, axis=1), prepend=0)]

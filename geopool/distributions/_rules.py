@@ -1,0 +1,145 @@
+"""The rules that pool distributions, on rows of cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geopool._core.curves import Array, Curves, blend, invert_pool
+from geopool._core.rules import MEAN_TOLERANCE
+from geopool._cubes.cellwise import Where
+from geopool._cubes.continuous import (
+    QUANTILE,
+    THRESHOLD,
+    Form,
+    checked_weights,
+    shares_of,
+    unknown_points,
+)
+from geopool._errors import InputError, check_choice, warn
+from geopool.distributions._logarithmic import Product
+from geopool.distributions._traces import checked_tau, inverse_trace, trace
+
+DENSITY = "density"
+#: What each rule combines (at each threshold, at each level, or the densities), and the share of
+#: the weight that it first cuts from each end.
+RULES = {
+    "median": (THRESHOLD, 0.5),  # Hora et al., eq. 1
+    "mean-probability": (THRESHOLD, 0.0),  # Clemen and Winkler, eq. 9.1
+    "mean-quantile": (QUANTILE, 0.0),
+    "trimmed": (THRESHOLD, 0.2),
+    "logarithmic": (DENSITY, 0.0),  # Clemen and Winkler, eq. 9.2
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule with its options."""
+
+    name: str
+    combines: str
+    trim: float
+    #: Kendall's τ of the sources if the median is recalibrated, and else None.
+    tau: float | None
+
+    @classmethod
+    def named(
+        cls, name: str, weights: Any, trim: float | None, recalibrate: bool, kendall_tau: float
+    ) -> "Rule":
+        """The rule of this name, ignoring case, hyphens and underscores."""
+        squashed = re.sub(r"[-_\s]", "", str(name)).casefold()
+        name = next((rule for rule in RULES if rule.replace("-", "") == squashed), name)
+        check_choice("rule", name, RULES)
+        combines, default = RULES[name]
+        if trim is not None and name != "trimmed":
+            raise InputError(f"The rule {name} has no trim. Pass rule='trimmed' (--rule).")
+        if trim is not None and not 0 <= trim <= 0.5:
+            raise InputError(f"trim (--trim) is {trim:g}. Give a share from 0 to 0.5.")
+        if recalibrate and (name != "median" or weights is not None):
+            raise InputError(
+                "recalibrate=True (--recalibrate) needs the rule median and no weights: the "
+                "calibration trace is known only for that."
+            )
+        if kendall_tau and not recalibrate:
+            raise InputError("kendall_tau (--kendall-tau) needs recalibrate=True (--recalibrate).")
+        tau = checked_tau(kendall_tau) if recalibrate else None
+        return cls(name, combines, default if trim is None else float(trim), tau)
+
+    def recalibrated(self, probabilities: Array, shares: Array) -> Array:
+        """Eq. 23, for the number of sources present in each cell."""
+        if self.tau is not None:
+            counts = np.count_nonzero(shares, axis=1)
+            for n in np.unique(counts[counts > 1]):
+                probabilities[counts == n] = trace(int(n), self.tau)(probabilities[counts == n])
+        return probabilities
+
+    def plain_levels(self, levels: Array, shares: Array) -> Array:
+        """The levels at which the plain pool has the recalibrated pool's quantiles."""
+        if self.tau is None:
+            return levels
+        counts, rows = np.unique(np.count_nonzero(shares, axis=1), return_inverse=True)
+        wanted = tuple(levels.tolist())
+        return np.array([inverse_trace(max(int(n), 1), self.tau, wanted) for n in counts])[rows]
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Pools the operands of the sources, followed by their weights."""
+
+    rule: Rule
+    forms: Sequence[Form]
+    #: Whether the result holds quantiles or probabilities, and at which points.
+    kind: str
+    at: Array
+    #: Whether the sources' values are combined as they stand, with no curve drawn through them.
+    direct: bool
+
+    def __call__(self, arrays: list[Array], where: Where) -> list[Array]:
+        operands, names = iter(arrays), [form.name for form in self.forms]
+        weights = checked_weights(arrays[-len(names) :], names, where)
+        if self.direct:
+            values = np.stack([form.values(operands, where) for form in self.forms], axis=1)
+            pooled = self._of_values(values, shares_of(weights, ~np.isnan(values[:, :, 0])))
+        else:
+            pooled = self._of_curves([form.curves(operands, where) for form in self.forms], weights)
+        if (np.diff(pooled) < 0).any():  # from rounding alone
+            pooled = np.maximum.accumulate(pooled, axis=1)
+        return [np.clip(pooled, 0, 1) if self.kind == THRESHOLD else pooled]
+
+    def _of_values(self, values: Array, shares: Array) -> Array:
+        pooled = blend(values, shares, self.rule.trim)
+        if self.kind == self.rule.combines:
+            return self.rule.recalibrated(pooled, shares)
+        # The median of quantiles whose levels are unknown. It must be one source's own.
+        if not ((pooled[:, None] == values).any(axis=1) | np.isnan(pooled)).all():
+            raise unknown_points(self.forms[0])
+        return pooled
+
+    def _of_curves(self, sources: list[Curves], weights: Array) -> Array:
+        present = np.stack([source.present for source in sources], axis=1)
+        shares = shares_of(weights, present)
+        if self.rule.combines != DENSITY:
+            return self._blend(sources, shares, self.rule.combines)
+        is_mean = np.abs(weights.sum(axis=1, keepdims=True) - 1) <= MEAN_TOLERANCE
+        product = Product.of(sources, np.where(is_mean, shares, weights * present))
+        pooled = product.cdf(self.at) if self.kind == THRESHOLD else product.quantile(self.at)
+        conflicts = np.isnan(product.cumulative[:, -1]) & shares.any(axis=1)
+        if conflicts.any():
+            warn(
+                "In some cells no value is possible for every source, so the logarithmic pool "
+                "does not exist. Those cells get the mean-probability pool."
+            )
+            own = [Curves(source.knots[conflicts]) for source in sources]
+            pooled[conflicts] = self._blend(own, shares[conflicts], THRESHOLD)
+        return pooled
+
+    def _blend(self, sources: list[Curves], shares: Array, combines: str) -> Array:
+        rule = self.rule
+        if combines == self.kind:
+            read = Curves.cdf if combines == THRESHOLD else Curves.quantile
+            values = np.stack([read(source, self.at) for source in sources], axis=1)
+            return rule.recalibrated(blend(values, shares, rule.trim), shares)
+        at = rule.plain_levels(self.at, shares)
+        return invert_pool(sources, shares, rule.trim, at, of_quantiles=combines == QUANTILE)

@@ -1,0 +1,130 @@
+"""What one reads from a distribution: its mean, quantiles and chance of exceedance."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._core.curves import Array
+from geopool._cubes.cellwise import Operand, Where, as_dataset, cellwise
+from geopool._cubes.continuous import QUANTILE, THRESHOLD, Distribution, Form, checked_points
+from geopool.distributions import _integrals
+
+
+def distribution_of(source: Any, levels: Any, thresholds: Any, bounds: Any) -> Distribution:
+    """The one distribution that a summary or a score is about."""
+    points = {QUANTILE: levels, THRESHOLD: thresholds}
+    return Distribution.of("The distribution", source, points, bounds=bounds).complete()
+
+
+def summarize(
+    distribution: Any, *, levels: Any = None, thresholds: Any = None, bounds: Any = None
+) -> xr.Dataset:
+    """The mean, P10, P50 and P90 in each cell.
+
+    P10 is the low value: the chance of a lower one is 10 %. Reserves reports, which follow the
+    opposite convention, call it P90.
+
+    Parameters
+    ----------
+    distribution
+        A DataArray with a dimension ``quantile`` or ``threshold``, a Dataset with ``mean`` and
+        ``variance``, a result of `geopool.bayes`, or a plain array.
+    levels, thresholds
+        For a plain array: the levels of its quantiles, or the thresholds of its probabilities.
+    bounds
+        The lowest and the highest possible value, as in `pool_cdfs`.
+
+    Returns
+    -------
+    Dataset
+        ``mean``, ``p10``, ``p50`` and ``p90``, lazy if the distribution is.
+
+    Examples
+    --------
+    >>> summary = summarize({"mean": 0.2, "variance": 0.0025})
+    >>> [round(float(summary[name]), 3) for name in summary]
+    [0.2, 0.136, 0.2, 0.264]
+    """
+    source = distribution_of(distribution, levels, thresholds, bounds)
+    outputs: dict[str, xr.Variable | None] = dict.fromkeys(("mean", "p10", "p50", "p90"))
+    form = source.form
+    found = cellwise(partial(_summary, form), source.operands, outputs, width=3 * form.n_knots)
+    if isinstance(distribution, xr.Dataset) and "mean" in distribution:
+        found["mean"] = found["mean"].copy(
+            data=distribution["mean"].transpose(*found["mean"].dims).data
+        )
+    return as_dataset(found, outputs)
+
+
+def quantiles(
+    distribution: Any,
+    at: Any = (0.1, 0.5, 0.9),
+    *,
+    levels: Any = None,
+    thresholds: Any = None,
+    bounds: Any = None,
+) -> Any:
+    """The quantiles of a distribution in each cell.
+
+    Parameters
+    ----------
+    distribution, levels, thresholds, bounds
+        As in `summarize`.
+    at
+        The levels wanted, each the chance of a lower value. A list gives a dimension ``quantile``,
+        and one number gives none.
+
+    Examples
+    --------
+    >>> quantiles([0.0, 0.5, 1.0], [0.25, 0.9], thresholds=[10, 20, 30]).tolist()
+    [15.0, 28.0]
+    """
+    source = distribution_of(distribution, levels, thresholds, bounds)
+    wanted = checked_points(at, QUANTILE, "The levels wanted")
+    return cellwise(
+        partial(_quantiles, source.form, wanted),
+        source.operands,
+        {"quantiles": xr.Variable("quantile", wanted) if np.ndim(at) else None},
+        width=3 * source.form.n_knots + len(wanted),
+    )["quantiles"]
+
+
+def exceedance(
+    distribution: Any, value: Any, *, levels: Any = None, thresholds: Any = None, bounds: Any = None
+) -> Any:
+    """The chance, in each cell, that the property is above a value.
+
+    Parameters
+    ----------
+    distribution, levels, thresholds, bounds
+        As in `summarize`.
+    value
+        A number such as a cutoff, or a grid with one for each cell.
+
+    Examples
+    --------
+    >>> float(exceedance([0.10, 0.15, 0.22], 0.22, levels=[0.1, 0.5, 0.9]).round(6))
+    0.1
+    """
+    source = distribution_of(distribution, levels, thresholds, bounds)
+    return cellwise(
+        partial(_exceedance, source.form),
+        [*source.operands, Operand.of("The value", value)],
+        {"exceedance": None},
+        width=3 * source.form.n_knots,
+    )["exceedance"]
+
+
+def _summary(form: Form, arrays: list[Array], where: Where) -> list[Array]:
+    curves = form.curves(iter(arrays), where)
+    return [_integrals.mean(curves), *curves.quantile(np.array([0.1, 0.5, 0.9])).T]
+
+
+def _quantiles(form: Form, levels: Array, arrays: list[Array], where: Where) -> list[Array]:
+    return [form.curves(iter(arrays), where).quantile(levels)]
+
+
+def _exceedance(form: Form, arrays: list[Array], where: Where) -> list[Array]:
+    return [1 - form.curves(iter(arrays), where).cdf(arrays[-1][:, None])]

@@ -1,0 +1,124 @@
+"""Triangular distributions from three estimates (Hora et al. 2013, Table 5)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._core.curves import Array, bisect
+from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.continuous import QUANTILE, checked_points, row_text
+from geopool._errors import InputError
+
+
+def triangular(low: Any, mode: Any, high: Any, *, tail: float = 0.05, at: Any = None) -> Any:
+    """The quantiles of a triangular distribution, from a low, most likely and high estimate.
+
+    Parameters
+    ----------
+    low, mode, high
+        Numbers, arrays or grids.
+    tail
+        The chance of a value below `low`, and also of one above `high`: 0.05 for P5 and P95 as in
+        Hora et al. (2013), 0.1 for P10 and P90, and 0 for the minimum and the maximum.
+    at
+        The levels of the result: 0, 0.01, ..., 1 by default. Those at 0 and 1 are the triangle's
+        ends.
+
+    Returns
+    -------
+    DataArray
+        Quantiles along ``quantile``, ready for `pool_quantiles` and `summarize`.
+
+    Examples
+    --------
+    >>> triangular(3, 5, 12, at=[0, 0.05, 0.5, 0.95, 1]).values.round(3).tolist()
+    [1.49, 3.0, 6.634, 12.0, 14.482]
+    """
+    levels = np.arange(101) / 100 if at is None else checked_points(at, QUANTILE, "The levels")
+    axis = xr.Variable("quantile", levels)
+    found = cellwise(
+        partial(_quantiles, _checked_tail(tail), levels),
+        [Operand.of("low", low), Operand.of("mode", mode), Operand.of("high", high)],
+        {"quantiles": axis},
+        width=len(levels),
+    )["quantiles"]
+    if isinstance(found, xr.DataArray):
+        return found
+    dims = [*(f"dim_{i}" for i in range(found.ndim - 1)), "quantile"]
+    return xr.DataArray(found, {"quantile": axis}, dims, name="quantiles")
+
+
+def triangular_mode(low: Any, median: Any, high: Any, *, tail: float = 0.05) -> Any:
+    """The most likely value of the triangular distribution through three quantiles.
+
+    Parameters
+    ----------
+    low, median, high
+        Numbers, arrays or grids: the quantiles at `tail`, 0.5 and 1 − `tail`.
+    tail
+        As in `triangular`.
+
+    Examples
+    --------
+    >>> float(triangular_mode(2, 6.633692, 12).round(4))
+    6.0469
+    """
+    operands = [Operand.of("low", low), Operand.of("median", median), Operand.of("high", high)]
+    return cellwise(partial(_mode, _checked_tail(tail)), operands, {"mode": None}, width=8)["mode"]
+
+
+def _checked_tail(tail: float) -> float:
+    if not 0 <= tail < 0.5:
+        raise InputError(f"tail is {tail:g}. Give a chance from 0 to below 0.5, such as 0.05.")
+    return float(tail)
+
+
+def _standard(level: Array | float, peak: Array) -> Array:
+    """A quantile of the triangle on 0 to 1 that has its mode at `peak`."""
+    return np.where(level < peak, np.sqrt(level * peak), 1 - np.sqrt((1 - level) * (1 - peak)))
+
+
+def _along(value: Array, peak: Array, tail: float) -> Array:
+    """How far a value of that triangle is on the way from the low to the high estimate."""
+    low, high = _standard(tail, peak), _standard(1 - tail, peak)
+    return np.asarray((value - low) / (high - low))
+
+
+def _position(arrays: list[Array], middle: str, where: Where) -> Array:
+    """How far the middle estimate is on the way from the low to the high one."""
+    low, center, high = arrays
+    if (bad := (center < low) | (high < center) | np.isinf(arrays).any(axis=0)).any():
+        row = bad.argmax()
+        raise InputError(
+            f"low, {middle} and high are {row_text(np.array(arrays)[:, row])}{where(row)}. They "
+            "must be finite, and must not decrease."
+        )
+    span = high - low
+    return np.where(span == 0, 0.5 + 0 * center, (center - low) / np.where(span == 0, 1, span))
+
+
+def _quantiles(tail: float, levels: Array, arrays: list[Array], where: Where) -> list[Array]:
+    position = _position(arrays, "mode", where)
+    peak = bisect(lambda peak: _along(peak, peak, tail), position, tail, 1 - tail)
+    peak = peak[:, None]
+    along, low, high = _along(_standard(levels, peak), peak, tail), arrays[0], arrays[2]
+    return [low[:, None] + along * (high - low)[:, None]]
+
+
+def _mode(tail: float, arrays: list[Array], where: Where) -> list[Array]:
+    def median_along(peak: Array) -> Array:
+        return _along(_standard(0.5, peak), peak, tail)
+
+    position = _position(arrays, "median", where)
+    least = float(median_along(np.array(tail)))
+    if (bad := np.abs(position - 0.5) > 0.5 - least + 1e-9).any():
+        row = bad.argmax()
+        raise InputError(
+            f"No triangle is as skewed as the quantiles {row_text(np.array(arrays)[:, row])}"
+            f"{where(row)}: its median lies {least:.1%} to {1 - least:.1%} of the way from low to "
+            "high. Use the quantiles as they are."
+        )
+    peak = bisect(median_along, position, tail, 1 - tail)
+    return [arrays[0] + np.clip(_along(peak, peak, tail), 0, 1) * (arrays[2] - arrays[0])]
