@@ -5,8 +5,9 @@ is t − mean Q. Of all the cubes with the mean t, that Q is the nearest to P in
 divergence.
 """
 
+import operator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +18,38 @@ _TOLERANCE = 1e-7
 _LONGEST_STEP = 4.0
 
 
-def moments(p: Array, theta: Array) -> Array:
-    """Sums over cells of shape (K, n): 1, ln Σ P exp θ, Q, and Q Qᵀ, in one vector."""
-    q = p * np.exp(theta)[:, np.newaxis]
-    total = np.maximum(q.sum(axis=0), 1e-300)
-    q /= total
-    return np.r_[p.shape[1], np.log(total).sum(), q.sum(axis=1), (q @ q.T).ravel()]
+class Moments(NamedTuple):
+    """Sums over cells, which add up from one block of cells to the next."""
+
+    count: int
+    #: Of ln Σ P exp θ.
+    log_total: float
+    #: Of Q, and of Q Qᵀ.
+    first: Array
+    second: Array
+    #: By facies: the cells where it is certain, and those where it is possible.
+    certain: Array
+    possible: Array
+
+    @classmethod
+    def of(cls, p: Array, theta: Array) -> "Moments":
+        """Of cells of shape (K, n)."""
+        q = p * np.exp(theta)[:, np.newaxis]
+        total = np.maximum(q.sum(axis=0), 1e-300)
+        q /= total
+        possible = p > 0
+        certain = possible[:, possible.sum(axis=0) == 1]
+        sums = q.sum(axis=1), q @ q.T, certain.sum(axis=1), possible.sum(axis=1)
+        return cls(p.shape[1], np.log(total).sum(), *sums)
+
+    def plus(self, other: "Moments") -> "Moments":
+        """The moments of both sets of cells."""
+        return Moments(*map(operator.add, self, other))
+
+    def out_of_reach(self, target: Array) -> Array:
+        """The facies whose target no ν can give, as zeros and certainties do not move."""
+        low, high = self.certain / self.count, self.possible / self.count
+        return np.flatnonzero((target < low - _TOLERANCE) | (target > high + _TOLERANCE))
 
 
 @dataclass
@@ -31,7 +58,6 @@ class Search:
 
     target: Array
     theta: Array
-    mean: Array
     done: bool = False
     _best: float = -np.inf
     _step: Any = 0.0
@@ -39,25 +65,26 @@ class Search:
     @classmethod
     def toward(cls, target: Array) -> "Search":
         """Start from ν = 1."""
-        return cls(target, np.where(target == 0, -np.inf, 0.0), np.zeros_like(target))
+        return cls(target, np.where(target == 0, -np.inf, 0.0))
 
-    def advance(self, sums: Array) -> None:
-        """Take a step, given the `moments` at the present θ."""
-        n_facies, moved = len(self.target), self.target > 0
-        log_total, mean, products = np.split(sums[1:] / sums[0], [1, 1 + n_facies])
+    def advance(self, sums: Moments) -> None:
+        """Take a step, given the moments at the present θ."""
+        moved, mean = self.target > 0, sums.first / sums.count
         gap = (self.target - mean)[moved]
-        self.done = bool(np.abs(gap).max(initial=0) < _TOLERANCE and mean.sum() > 1 - _TOLERANCE)
-        value = self.target[moved] @ self.theta[moved] - log_total[0]
+        # A cell that a target of 0 leaves without any facies is missing from the sum of Q.
+        whole = sums.first.sum() > sums.count - 0.5
+        self.done = bool(np.abs(gap).max(initial=0) < _TOLERANCE and whole)
         if self.done:
             return
+        value = self.target[moved] @ self.theta[moved] - sums.log_total / sums.count
         if value < self._best - 1e-12:
             self._step = self._step / 2
             self.theta[moved] -= self._step
             return
-        curvature = (np.diag(mean) - products.reshape(n_facies, -1))[np.ix_(moved, moved)]
+        curvature = (np.diag(mean) - sums.second / sums.count)[np.ix_(moved, moved)]
         step = np.linalg.solve(curvature + 1e-10 * np.eye(len(gap)), gap)
         if not np.isnan(self.target).any():
             step -= step.mean()
-        self._step = step * min(1, _LONGEST_STEP / np.abs(step).max(initial=1e-300))
-        self._best, self.mean = value, mean
+        self._step = step * _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
+        self._best = value
         self.theta[moved] += self._step

@@ -1,6 +1,7 @@
 """Turns what users pass as sources, priors, weights and masks into matched, labeled arrays."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from geopool._core.pooling import fault
 from geopool._core.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
+from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.labels import Facies
 from geopool._cubes.matching import common_facies, named_sources, shown
 from geopool._errors import InputError, listing
@@ -21,6 +23,9 @@ class Role(str):
 
     def __eq__(self, other: object) -> bool:
         return self is other
+
+    def __ne__(self, other: object) -> bool:
+        return self is not other
 
     __hash__ = object.__hash__
 
@@ -35,12 +40,18 @@ class Sources:
     cubes: dict[str, xr.DataArray]
     facies: Facies
     plain: bool
+    #: The labels of the rows, if a source is a DataFrame.
+    rows: Any = None
 
     @classmethod
     def of(cls, sources: Any) -> "Sources":
         """From a mapping, a Dataset or a list of cubes, tables or arrays with the facies last."""
         named = named_sources(sources)
         labeled = [name for name, cube in named.items() if isinstance(cube, xr.DataArray)]
+        rows = next((t.index for t in named.values() if isinstance(t, pd.DataFrame)), None)
+        for name, cube in named.items():
+            if isinstance(cube, pd.DataFrame):
+                named[name] = _by_row(cube, rows, name)
         cubes = {name: as_cube(cube, name) for name, cube in named.items()}
         if 0 < len(labeled) < len(named):
             raise InputError(
@@ -56,20 +67,29 @@ class Sources:
                 f"{shown(name, cube)} has one facies only. Give the other as its complement: "
                 "open the file with both labels in facies= (--facies)."
             )
-        return cls(cubes, facies, not labeled)
+        return cls(cubes, facies, not labeled, rows)
 
     @property
     def widest(self) -> xr.DataArray:
         """The first source with the most dimensions."""
         return max(self.cubes.values(), key=lambda cube: cube.ndim)
 
+    def like_input(self, cube: xr.DataArray) -> Any:
+        """A result in the form that the sources came in: a cube, a DataFrame or an array."""
+        if not self.plain:
+            return cube
+        data = cube.transpose(..., "facies").data
+        if self.rows is None or is_lazy(data):
+            return data
+        return pd.DataFrame(data, self.rows, list(self.facies.labels), copy=False)
+
     def grid(self, value: Any, what: str) -> xr.DataArray:
         """A number or a grid, such as a weight or a mask."""
         if isinstance(value, xr.DataArray):
             if "facies" in value.dims:
                 raise InputError(f"{shown(what, value)} has facies. Give one value per cell.")
-            return value
-        data = numbers(value, what)
+            return _numeric(value, what)
+        data = numbers(_by_row(value, self.rows, what), what)
         if data.ndim == 0:
             return xr.DataArray(data)
         return _shaped_like(self.widest.isel(facies=0, drop=True), data, what)
@@ -77,8 +97,9 @@ class Sources:
     def prior(self, value: Any, *, normalize: bool = False) -> xr.DataArray:
         """The prior as a cube, which may have no cells."""
         if isinstance(value, pd.DataFrame):
-            return as_cube(value, "The prior")
-        if isinstance(value, xr.DataArray) or hasattr(value, "items") or np.ndim(value) < 2:
+            return as_cube(_by_row(value, self.rows, "The prior"), "The prior")
+        labeled = isinstance(value, xr.DataArray) or hasattr(value, "items")
+        if labeled or numbers(value, "The prior").ndim < 2:
             return as_prior(value, self.facies, normalize=normalize)
         if self.plain and self.widest.ndim == 1:
             return as_cube(value, "The prior")
@@ -88,10 +109,14 @@ class Sources:
 def numbers(value: Any, what: str) -> Any:
     """A numeric array, lazy or not. Masked values become NaN."""
     if isinstance(value, str | os.PathLike):
-        raise InputError(f"{what} is the text {str(value)!r}. Open files first, with open_cube.")
+        raise InputError(
+            f"{what} is the text {str(value)!r}. Give numbers, or open the file with open_cube."
+        )
     if isinstance(value, np.ma.MaskedArray):
         return value.astype(np.result_type(value, np.float32)).filled(np.nan)
     try:
+        if isinstance(value, pd.DataFrame | pd.Series) and np.asarray(value).dtype == object:
+            return value.astype("Float64").to_numpy(float, na_value=np.nan)
         data = value if is_lazy(value) else np.asarray(value)
         return data if data.dtype.kind in "biuf" else data.astype(float)
     except (TypeError, ValueError):
@@ -102,7 +127,9 @@ def as_cube(value: Any, name: str) -> xr.DataArray:
     """A cube from a DataArray, a table with a column per facies, or an array with facies last."""
     if isinstance(value, xr.DataArray):
         Facies.of(value, shown(name, value))
-        return value
+        return _numeric(value, name)
+    if isinstance(value, Mapping):
+        value = pd.Series(dict(value))
     data = numbers(value, name)
     if data.ndim == 0:
         raise InputError(f"{name} is a single number. Give one probability per facies.")
@@ -128,6 +155,24 @@ def as_prior(
     if abs(total - 1) > SUM_TOLERANCE and not normalize:
         raise fault(what, shares)
     return xr.DataArray(shares / total, dims="facies", coords=facies.coords())
+
+
+def _numeric(array: xr.DataArray, name: str) -> xr.DataArray:
+    if array.dtype.kind not in "biuf":
+        array = array.copy(data=numbers(array.data, shown(name, array)))
+    return without_fill_value(array)
+
+
+def _by_row(table: Any, rows: Any, name: str) -> Any:
+    """A table or a Series with its rows in this order. Anything else stays as it is."""
+    if rows is None or not isinstance(table, pd.DataFrame | pd.Series) or table.index.equals(rows):
+        return table
+    if len(table) != len(rows) or not rows.is_unique or not rows.isin(table.index).all():
+        raise InputError(
+            f"{name} has other rows ({listing(table.index, 4)}) than the first table "
+            f"({listing(rows, 4)}). Rows are matched by their index: give the tables the same one."
+        )
+    return table.reindex(rows)
 
 
 def _axis_names(count: int) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes import geometry as geo
+from geopool._io.locations import inputs_of
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Frame:
     coords: dict[Hashable, xr.Variable]
     #: The result's dimensions, with the facies where the first array has them.
     order: tuple[Hashable, ...]
+    #: What the result records of the arrays' files.
+    encoding: dict[str, Any]
 
     @classmethod
     def around(cls, arrays: Sequence[xr.DataArray]) -> "Frame":
@@ -35,7 +38,9 @@ class Frame:
         at = first.index("facies") if "facies" in first else 0
         at = len(dims) if 0 < at == len(first) - 1 else at
         order = (*dims[:at], "facies", *dims[at:])
-        return cls(tuple(dims), tuple(sizes[dim] for dim in dims), coords, order)
+        return cls(
+            tuple(dims), tuple(sizes[dim] for dim in dims), coords, order, provenance(arrays)
+        )
 
     def data(self, array: xr.DataArray) -> Any:
         """An array's data with the facies first, and length 1 along what it lacks."""
@@ -46,7 +51,9 @@ class Frame:
     def cube(self, data: Any, name: str = "probability") -> xr.DataArray:
         """Label data that have the facies first."""
         cube = xr.DataArray(data, dims=("facies", *self.dims), coords=self.coords)
-        return cube.rename(name).transpose(*self.order)
+        cube = cube.rename(name).transpose(*self.order)
+        cube.encoding = dict(self.encoding)
+        return cube
 
     def blank(self) -> xr.DataArray:
         """Ones in every cell, in no memory."""
@@ -84,6 +91,12 @@ class Locator:
         return f" at {', '.join(places)}" if places else ""
 
 
+def provenance(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
+    """The encoding that lists the files behind the arrays, so that `write` spares them."""
+    files = tuple(dict.fromkeys(file for array in arrays for file in inputs_of(array)))
+    return {"inputs": files} if files else {}
+
+
 def is_lazy(data: Any) -> bool:
     """Whether these are dask's data."""
     return hasattr(data, "dask")
@@ -111,6 +124,11 @@ def same_blocks(arrays: Sequence[Any], shape: Sequence[int]) -> tuple[list[Any],
             array = compact(array)
         own = (-1, *(c if n > 1 else -1 for c, n in zip(chunks, array.shape[1:], strict=True)))
         cut.append(array.rechunk(own) if is_lazy(array) else da.from_array(array, own, name=False))
+    # Along an axis where every array only repeats itself, one must still span the blocks.
+    spanned = np.broadcast_shapes(*(array.shape[1:] for array in cut))
+    if spanned != tuple(shape):
+        first = cut[0]
+        cut[0] = da.broadcast_to(first, (len(first), *shape), chunks=(first.chunks[0], *chunks))
     return cut, chunks
 
 

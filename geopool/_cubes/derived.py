@@ -11,6 +11,7 @@ from geopool._cubes.blocks import Frame
 from geopool._cubes.labels import Facies, flag_attrs
 from geopool._cubes.matching import match_cubes, match_facies, match_grids
 from geopool._cubes.pooling import checked
+from geopool._errors import InputError
 
 
 def refine(cube: xr.DataArray, groups: Mapping[Any, Any], prior: Any) -> xr.DataArray:
@@ -35,34 +36,45 @@ def refine(cube: xr.DataArray, groups: Mapping[Any, Any], prior: Any) -> xr.Data
     array([0.4, 0.2, 0.4])
     """
     cube = checked(as_cube(cube, "The cube"))
-    coarse = Facies.of(cube)
-    members = [[label] for label in coarse.labels]
-    named = coarse.positions(Facies.named(groups), names=("the cube", "groups"))
-    for at, group in zip(named, groups.values(), strict=True):
-        single = isinstance(group, str) or not isinstance(group, Iterable)
-        members[at] = [group] if single else list(group)
+    members = _members(Facies.of(cube), groups)
     fine = Facies.named(label for group in members for label in group).checked("groups")
-    parents = np.repeat(np.arange(len(coarse)), [len(group) for group in members])
+    parents = np.repeat(np.arange(len(members)), [len(group) for group in members])
     prior = checked(as_prior(prior, fine), "The prior")
     own = Facies.of(prior)
-    order = fine.order_in(own, names=("the groups", "the prior"))
+    order = fine.order_in(own, names=("The groups", "The prior"))
     fine = Facies(fine.labels, own.codes and tuple(own.codes[at] for at in order))
-    prior = match_facies(prior, fine, ("the groups", "the prior"))
+    prior = match_facies(prior, fine, ("The groups", "The prior"))
     spread = cube.isel(facies=parents).drop_vars(["facies", "code"], errors="ignore")
     both = match_grids({"The cube": spread.assign_coords(fine.coords()), "The prior": prior})
     frame = Frame.around(list(both.values()))
     p, shares = (frame.data(array) for array in both.values())
-    # A class that the prior leaves empty is split evenly.
-    totals = np.stack([shares[parents == parent].sum(axis=0) for parent in parents])
-    shares = np.where(totals == 0, 1.0, shares)
-    totals = np.stack([shares[parents == parent].sum(axis=0) for parent in parents])
-    return frame.cube((p * (shares / totals)).astype(cube.dtype))
+    parts = []
+    for parent, group in enumerate(members):
+        within = shares[parents == parent]
+        total = within.sum(axis=0)
+        # A class that the prior leaves empty is split evenly.
+        parts.append((within + (total == 0)) / np.where(total == 0, len(group), total))
+    return frame.cube((p * np.concatenate(parts)).astype(cube.dtype))
+
+
+def _members(coarse: Facies, groups: Mapping[Any, Any]) -> list[list[Any]]:
+    """The fine facies in each coarse class."""
+    if not isinstance(groups, Mapping):
+        raise InputError("Give groups as a mapping, such as {'reservoir': ['sand', 'silt']}.")
+    members: list[list[Any]] = [[label] for label in coarse.labels]
+    named = coarse.positions(Facies.named(groups), names=("The cube", "groups"))
+    for at, (name, group) in zip(named, groups.items(), strict=True):
+        single = isinstance(group, str) or not isinstance(group, Iterable)
+        members[at] = [group] if single else list(group)
+        if not members[at]:
+            raise InputError(f"The group {name!r} is empty. Give it at least one facies.")
+    return members
 
 
 def rebase(cube: xr.DataArray, old_prior: Any, new_prior: Any) -> xr.DataArray:
     """Give the same evidence under other proportions: P(k) new(k) / old(k), renormalized.
 
-    A facies that either prior rules out gets 0.
+    A facies that either prior rules out gets 0, and a cell with no facies left is missing.
 
     Parameters
     ----------
@@ -121,6 +133,8 @@ def summarize(cube: xr.DataArray) -> xr.Dataset:
     most_likely.attrs = {"long_name": "most likely facies", "categorical": 1, **flags}
     confidence.attrs = {"long_name": "probability of the most likely facies"}
     entropy.attrs = {"long_name": "entropy", "units": "nat"}
+    for part in (most_likely, confidence, entropy):
+        part.encoding = dict(cube.encoding)
     parts = {"most_likely": most_likely, "confidence": confidence, "entropy": entropy}
     return xr.Dataset(parts, attrs=cube.attrs)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,6 +55,8 @@ def make_grid(
     >>> grid.shape, grid.x.values.tolist()
     ((3, 4), [25.0, 75.0, 125.0, 175.0])
     """
+    if not math.isfinite(rotation):
+        raise InputError(f"The rotation is {rotation}. Give an angle in degrees.")
     given = {"z": z, "y": y, "x": x}
     specs = {name: _axis_spec(name, spec) for name, spec in given.items() if spec is not None}
     coords = {name: axis(name, *spec) for name, spec in specs.items()}
@@ -138,12 +141,11 @@ def step(coordinate: xr.DataArray) -> float:
 
 
 def slack(coordinate: xr.DataArray) -> float:
-    """How far a coordinate may be off: 1/100 of a cell, or the rounding of float32."""
+    """How far a coordinate may be off: 1/100 of its least cell, or the rounding of float32."""
     values = np.atleast_1d(coordinate.values)
-    size = abs(step(coordinate))
-    if values.dtype != np.float32:
-        return TOLERANCE * size
-    return max(TOLERANCE * size, min(float(np.spacing(np.abs(values).max())), size / 4))
+    gaps = np.diff(np.sort(values.astype(float))) if values.size > 1 else np.abs([step(coordinate)])
+    rounding = np.spacing(np.abs(values).max()) if values.dtype == np.float32 else 0
+    return float(max(TOLERANCE * gaps.min(), min(rounding, gaps.mean() / 4)))
 
 
 def is_regular(coordinate: xr.DataArray) -> bool:
@@ -238,11 +240,16 @@ def crs_of(obj: Gridded) -> str | None:
         return None
 
 
+@lru_cache
 def same_crs(one: str | None, other: str | None) -> bool:
-    """Whether two CRSs agree. An unknown one is taken to be the other."""
+    """Whether two CRSs agree, whatever their dialect. An unknown one is taken to be the other."""
     if one is None or other is None or one == other:
         return True
-    return bool(parse_crs(one).equals(parse_crs(other), ignore_axis_order=True))
+    ours, theirs = parse_crs(one), parse_crs(other)
+    if ours.equals(theirs, ignore_axis_order=True):
+        return True
+    # ESRI's WKT has no axis order, and other names.
+    return (code := ours.to_epsg(90)) is not None and bool(code == theirs.to_epsg(90))
 
 
 def crs_name(crs: str | None) -> str:
@@ -318,11 +325,20 @@ def project(x: ArrayLike, y: ArrayLike, old: str | None, new: str | None) -> tup
     """Carry positions from one CRS to another, if both are known."""
     if same_crs(old, new):
         return x, y
+    east, north = _transformer(old, new).transform(*np.broadcast_arrays(x, y))
+    return east, north
+
+
+@lru_cache
+def _transformer(old: str | None, new: str | None) -> Any:
     import pyproj
 
-    carry = pyproj.Transformer.from_crs(parse_crs(old), parse_crs(new), always_xy=True)
-    east, north = np.broadcast_arrays(x, y)
-    return carry.transform(east, north)
+    try:
+        return pyproj.Transformer.from_crs(parse_crs(old), parse_crs(new), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"Positions cannot be carried from {crs_name(old)} to {crs_name(new)}. Check both CRSs."
+        ) from None
 
 
 def is_corner_point(obj: Gridded) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +28,7 @@ def label(value: Any) -> Label:
 def key(value: Any) -> Label:
     """What two spellings of one label have in common."""
     kept = label(value)
-    return kept.casefold() if isinstance(kept, str) else kept
+    return unicodedata.normalize("NFC", kept).casefold() if isinstance(kept, str) else kept
 
 
 @dataclass(frozen=True)
@@ -143,27 +144,30 @@ class Facies:
 
     def arrange(self, values: Any, what: str, *, default: float | None = None) -> list[Any]:
         """One value per facies, from a sequence in this order or a mapping by label."""
-        if isinstance(values, xr.DataArray) and values.dims == ("facies",):
-            if "facies" not in values.coords:
-                return self.arrange(values.values, what)
-            order = self.order_in(Facies.of(values, what), names=("the sources", what))
-            return list(values.values[order])
-        if not hasattr(values, "items"):
-            ordered = list(np.atleast_1d(np.asarray(values, dtype=object)))
-            if len(ordered) != len(self):
-                raise InputError(
-                    f"{what} has {len(ordered)} values, but there are {len(self)} facies "
-                    f"({self}). Give one for each."
-                )
-            return ordered
-        given = Facies.named(name for name, _ in values.items()).checked(what)
+        names = ("The probabilities", what)
+        if isinstance(values, xr.DataArray) and values.ndim == 1 and values.indexes:
+            given, values = Facies.of(values, what), values.values
+        elif hasattr(values, "items"):
+            pairs = list(values.items())
+            given = Facies.named(name for name, _ in pairs).checked(what)
+            values = [value for _, value in pairs]
+        else:
+            return self._in_order(values, what)
         if default is None and len(given) != len(self):
-            raise self.mismatch(given, ("the sources", what))
+            raise self.mismatch(given, names)
         arranged: list[Any] = [default] * len(self)
-        positions = self.positions(given, names=("the sources", what))
-        for position, (_, value) in zip(positions, values.items(), strict=True):
+        for position, value in zip(self.positions(given, names=names), values, strict=True):
             arranged[position] = value
         return arranged
+
+    def _in_order(self, values: Any, what: str) -> list[Any]:
+        ordered = list(np.atleast_1d(np.asarray(values, dtype=object)))
+        if len(ordered) != len(self):
+            raise InputError(
+                f"{what} has {len(ordered)} values, but there are {len(self)} facies "
+                f"({self}). Give one for each."
+            )
+        return ordered
 
 
 def flag_attrs(names: Mapping[int, Any]) -> dict[str, Any]:

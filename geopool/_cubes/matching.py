@@ -5,30 +5,37 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from geopool._cubes import conventions
 from geopool._cubes import geometry as geo
 from geopool._cubes.labels import Facies
 from geopool._errors import InputError, listing, suggestion
 
 Named = dict[str, xr.DataArray]
 
+_SINGLE = str | xr.DataArray | pd.DataFrame
+
 
 def named_sources(sources: Any) -> dict[str, Any]:
     """The sources by name, from a mapping, a Dataset or a list."""
     if isinstance(sources, xr.Dataset):
-        named = {str(name): cube for name, cube in sources.data_vars.items() if cube.ndim}
+        cubes = conventions.with_grid_mapping(sources).data_vars
+        named = {str(name): cube for name, cube in cubes.items() if cube.ndim}
     elif isinstance(sources, xr.DataArray) and "source" in sources.dims:
         names = [str(name) for name in sources["source"].values]
+        if len(set(names)) < len(names):
+            raise InputError(f"Two sources have one name: {listing(names)}. Give each its own.")
         named = {name: sources.isel(source=at, drop=True) for at, name in enumerate(names)}
     elif isinstance(sources, Mapping):
         named = {str(name): cube for name, cube in sources.items()}
-    elif isinstance(sources, Iterable) and not isinstance(sources, str | xr.DataArray):
-        cubes = list(sources)
-        names = [str(cube.name or "") if isinstance(cube, xr.DataArray) else "" for cube in cubes]
+    elif isinstance(sources, Iterable) and not isinstance(sources, _SINGLE):
+        listed = list(sources)
+        names = [str(cube.name or "") if isinstance(cube, xr.DataArray) else "" for cube in listed]
         if "" in names or len(set(names)) < len(names):
-            names = [f"source {number}" for number in range(1, len(cubes) + 1)]
-        named = dict(zip(names, cubes, strict=True))
+            names = [f"source {number}" for number in range(1, len(listed) + 1)]
+        named = dict(zip(names, listed, strict=True))
     else:
         raise InputError(
             f"The sources are one {type(sources).__name__}. Give several, as in "
@@ -50,7 +57,8 @@ def arrange_by_source(values: Any, names: Sequence[str], what: str) -> list[Any]
     if isinstance(values, xr.DataArray) and "source" in values.dims:
         named = named_sources(values)
         values = named if "source" in values.coords else list(named.values())
-    if isinstance(values, xr.DataArray) or not isinstance(values, Iterable):
+    single = isinstance(values, xr.DataArray | str) or getattr(values, "ndim", None) == 0
+    if single or not isinstance(values, Iterable):
         return [values] * len(names)
     if hasattr(values, "items"):
         given = {str(name): value for name, value in values.items()}
@@ -61,7 +69,7 @@ def arrange_by_source(values: Any, names: Sequence[str], what: str) -> list[Any]
                 f"{suggestion(stray, names) if stray else ''} Give one for each source."
             )
         return [given[name] for name in names]
-    ordered = [values.item()] * len(names) if getattr(values, "ndim", 1) == 0 else list(values)  # type: ignore[attr-defined]
+    ordered = list(values)
     if len(ordered) != len(names):
         raise InputError(
             f"There are {len(ordered)} {what} for {len(names)} sources ({listing(names)}). "
@@ -107,22 +115,28 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
     Absent dimensions stay absent, and those in `ignore` are left alone.
     """
     labels = {name: shown(name, array) for name, array in named.items()}
-    arrays = {name: _tidy(array, labels[name], ignore) for name, array in named.items()}
+    arrays = {name: tidy(array, labels[name], ignore) for name, array in named.items()}
+
+    def mismatch(cause: object, *pair: str) -> InputError:
+        grids = "".join(f"\n  {labels[name]}: {geo.describe(named[name])}" for name in pair)
+        return InputError(
+            f"The grids differ in {cause}.{grids}\nBring one onto the other with regrid, or with "
+            "like= (--like)."
+        )
+
+    spaces = [set(array.dims) - set(ignore) for array in arrays.values()]
     for one, other in itertools.combinations(arrays, 2):
-        if cause := _incompatible(arrays[one], arrays[other], ignore):
-            raise _mismatch(cause, {labels[name]: named[name] for name in (one, other)})
-    positive = next(
-        filter(None, (geo.z_positive(a) for a in arrays.values() if "z" in a.dims)), None
-    )
+        if cause := _incompatible(arrays[one], arrays[other], spaces):
+            raise mismatch(cause, one, other)
+    directions = (geo.z_positive(array) for array in arrays.values() if "z" in array.dims)
+    positive = next(filter(None, directions), None)
     matched: Named = {}
     for name, array in arrays.items():
         for earlier, reference in matched.items():
             try:
                 array = _onto(array, reference, ignore)
-            except _Differ as cause:
-                raise _mismatch(
-                    str(cause), {labels[n]: named[n] for n in (earlier, name)}
-                ) from None
+            except _Differ as difference:
+                raise mismatch(difference, earlier, name) from None
         matched[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
     return _share_coords(matched, ignore)
 
@@ -131,15 +145,7 @@ class _Differ(Exception):
     """Two grids differ, in the way that the message says."""
 
 
-def _mismatch(cause: str, both: Mapping[str, xr.DataArray]) -> InputError:
-    grids = "".join(f"\n  {name}: {geo.describe(array)}" for name, array in both.items())
-    return InputError(
-        f"The grids differ in {cause}.{grids}\nBring one onto the other with regrid, or with "
-        "like= (--like)."
-    )
-
-
-def _tidy(array: xr.DataArray, name: str, ignore: Sequence[str]) -> xr.DataArray:
+def tidy(array: xr.DataArray, name: str, ignore: Sequence[str] = ("facies",)) -> xr.DataArray:
     """Drop a lone band, and refuse the traces that xarray's alignment leaves."""
     if array.sizes.get("band") == 1:
         array = array.squeeze("band", drop=True)
@@ -155,21 +161,29 @@ def _tidy(array: xr.DataArray, name: str, ignore: Sequence[str]) -> xr.DataArray
                 "Dataset of arrays whose coordinates differ slightly: pass them as a dict, or use "
                 "open_sources."
             )
-    return array
+    return conventions.with_indices(array)
 
 
 def _has_twins(coordinate: xr.DataArray) -> bool:
     if coordinate.name not in geo.AXES or coordinate.dtype.kind != "f" or coordinate.size < 3:
         return not coordinate.to_index().is_unique
-    gaps = np.diff(np.sort(coordinate.values))
+    values = np.sort(coordinate.values)
+    gaps = np.diff(values)
     beside = np.maximum(np.r_[0, gaps[:-1]], np.r_[gaps[1:], 0])
-    return bool((gaps <= 2 * geo.TOLERANCE * np.minimum(beside, np.quantile(gaps, 0.75))).any())
+    cell = np.minimum(beside, np.quantile(gaps, 0.75))
+    # A coordinate and its float32 copy may be further apart than the tolerance.
+    rounded = (np.diff(values.astype(np.float32)) == 0) & (gaps < cell / 2)
+    return bool((rounded | (gaps <= 2 * geo.TOLERANCE * cell)).any())
 
 
-def _incompatible(one: xr.DataArray, other: xr.DataArray, ignore: Sequence[str]) -> str | None:
-    ours, theirs = (set(array.dims) - set(ignore) for array in (one, other))
-    fewest = min(len(ours - theirs), len(theirs - ours))
-    if (ours ^ theirs) - set(geo.AXES) and fewest >= (2 if ours & theirs else 1):
+def _incompatible(
+    one: xr.DataArray, other: xr.DataArray, spaces: Sequence[set[Hashable]]
+) -> str | None:
+    """Why two arrays cannot be matched, given the dimensions of the cells of all the arrays."""
+    every = set[Hashable]().union(*spaces)
+    ours, theirs = every & set(one.dims), every & set(other.dims)
+    # (z, y, x) and (depth, y, x) must not broadcast to four dimensions.
+    if not (ours ^ theirs <= set(geo.AXES) or any(ours | theirs <= space for space in spaces)):
         return "the names of their dimensions (rename them alike first)"
     if {"x", "y"} & ours & theirs:
         if not geo.same_crs(geo.crs_of(one), geo.crs_of(other)):
@@ -186,13 +200,14 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
             raise _Differ(f"the number of cells along {dim}")
         if dim in reference.coords and dim in array.coords:
             options = _z_options(array, reference) if dim == "z" else [array[dim]]
-            orders = (_order(option, reference[dim]) for option in options)
+            wanted = reference[dim]
+            if wanted.size == 1:
+                wanted = conventions.with_cell_sizes(reference)[dim]
+            orders = (_order(option, wanted) for option in options)
             order = next((order for order in orders if order is not None), None)
             if order is None:
                 raise _Differ(f"{dim}, by more than 1/100 of a cell")
             array = array.isel({dim: order}).assign_coords({dim: reference[dim].variable})
-        elif dim == "z" and {geo.z_positive(array), geo.z_positive(reference)} == {"up", "down"}:
-            array = array.isel(z=slice(None, None, -1))
     _check_true_positions(array, reference)
     return array
 
@@ -209,7 +224,7 @@ def _order(coordinate: xr.DataArray, reference: xr.DataArray) -> Any:
     ours, theirs = coordinate.values, reference.values
     numeric = ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf"
     if numeric:
-        slack = max(geo.slack(coordinate), geo.slack(reference))
+        slack = max(geo.slack(reference), geo.slack(coordinate) if ours.size > 1 else 0)
         for order in (slice(None), slice(None, None, -1)):
             if np.abs(ours[order].astype(float) - theirs).max() <= slack:
                 return order
@@ -231,7 +246,8 @@ def _in_index_space(array: xr.DataArray, reference: xr.DataArray) -> xr.DataArra
     along, j = geo.to_index(theirs, *geo.to_world(ours, x[0], y))
     if max(np.ptp(across), np.ptp(along)) > geo.TOLERANCE:
         raise _Differ("their rotation")
-    return geo.georeference(array.assign_coords(x=i, y=j), transform=theirs)
+    renumbered = conventions.without_grid_mapping(array).assign_coords(x=i, y=j)
+    return geo.georeference(renumbered, crs=geo.crs_of(array), transform=theirs)
 
 
 def _check_true_positions(array: xr.DataArray, reference: xr.DataArray) -> None:
@@ -241,6 +257,8 @@ def _check_true_positions(array: xr.DataArray, reference: xr.DataArray) -> None:
             continue
         ours, theirs = array[name].variable, reference[name].variable
         if set(ours.dims) != set(theirs.dims) or not ours.ndim or ours.chunks or theirs.chunks:
+            continue
+        if ours.identical(theirs):
             continue
         signs = {str(variable.attrs.get("positive")) for variable in (ours, theirs)}
         values = ours.transpose(*theirs.dims).values * (-1 if signs == {"up", "down"} else 1)
@@ -253,29 +271,47 @@ def _check_true_positions(array: xr.DataArray, reference: xr.DataArray) -> None:
 
 def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
     """Give every array the first version of each coordinate that fits its dimensions."""
-    dims = {dim for array in arrays.values() for dim in array.dims}
-    mapped = [array for array in arrays.values() if geo.grid_mappings(array)]
-    mapped.sort(key=lambda array: not {"x", "y"} & set(array.dims))
-    pool: dict[Hashable, xr.Variable] = {}
-    if mapped:
-        attrs = mapped[0][geo.grid_mappings(mapped[0])[0]].attrs
-        if geo.crs_of(mapped[0]) is None and (
-            crs := next(filter(None, map(geo.crs_of, mapped)), None)
-        ):
-            attrs = {**attrs, **geo.georeference(xr.Dataset(), crs=crs)["spatial_ref"].attrs}
-        pool["spatial_ref"] = xr.Variable((), 0, attrs)
-    stale: dict[str, list[Hashable]] = {name: [] for name in arrays}
-    for name, array in arrays.items():
-        for key, variable in array.coords.variables.items():
-            stacked = key in array.xindexes and array.xindexes.is_multi(key)
-            if stacked or set(variable.dims) & set(ignore):
-                continue
-            stale[name].append(key)
-            if key not in geo.grid_mappings(array) and (variable.ndim or key not in dims):
-                pool.setdefault(key, variable)
+    pool = _grid_mapping(list(arrays.values()))
+    bare = {name: conventions.without_grid_mapping(array) for name, array in arrays.items()}
+    own = {name: _cell_coords(array, ignore) for name, array in bare.items()}
+    # Selecting one facies or one layer leaves a scalar, which must not replace the full version.
+    full = {key for a in bare.values() for key in (*a.dims, *a.coords) if a[key].ndim}
+    scalars: dict[Hashable, list[xr.Variable]] = {}
+    for key, variable in (item for coords in own.values() for item in coords.items()):
+        if variable.ndim:
+            pool.setdefault(key, variable)
+        elif key not in full:
+            scalars.setdefault(key, []).append(variable)
+    for key, (first, *others) in scalars.items():
+        if first.chunks is not None or all(first.equals(other) for other in others):
+            pool.setdefault(key, first)
     return {
-        name: array.drop_vars(stale[name]).assign_coords(
+        name: array.drop_vars(own[name]).assign_coords(
             {key: value for key, value in pool.items() if set(value.dims) <= set(array.dims)}
         )
-        for name, array in arrays.items()
+        for name, array in bare.items()
     }
+
+
+def _cell_coords(array: xr.DataArray, ignore: Sequence[str]) -> dict[Hashable, xr.Variable]:
+    stacked = {key for key in array.xindexes if array.xindexes.is_multi(key)}
+    return {
+        key: variable
+        for key, variable in array.coords.variables.items()
+        if key not in stacked and not set(variable.dims) & set(ignore)
+    }
+
+
+def _grid_mapping(arrays: Sequence[xr.DataArray]) -> dict[Hashable, xr.Variable]:
+    """The coordinate ``spatial_ref`` of matched arrays, if any has a CRS or a transform."""
+    arrays = sorted(arrays, key=lambda array: not {"x", "y"} & set(array.dims))
+    mapped = [array for array in arrays if geo.grid_mappings(array)]
+    if not mapped:
+        return {}
+    attrs = dict(mapped[0][geo.grid_mappings(mapped[0])[0]].attrs)
+    if mapped[0] is not arrays[0] and not geo.rotation_of(mapped[0]):
+        attrs.pop("GeoTransform", None)  # matching may have flipped that array
+    crs = next(filter(None, map(geo.crs_of, mapped)), None)
+    if crs and not geo.crs_of(mapped[0]):
+        attrs |= geo.georeference(xr.Dataset(), crs=crs)["spatial_ref"].attrs
+    return {"spatial_ref": xr.Variable((), 0, attrs)} if attrs else {}

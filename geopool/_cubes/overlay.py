@@ -1,7 +1,7 @@
 """Where the cells of one grid lie among those of another, as fractional indices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,15 @@ def is_time(coordinate: xr.DataArray) -> bool:
     return str(coordinate.attrs.get("units", "")).lower() in _TIMES
 
 
-def fractional(edges: Array, at: Array, nudge: bool) -> Array:
-    """Positions along an axis with these edges. Nudged, an edge goes to the higher coordinate."""
+def _fractional(edges: Array, at: Array, nudge: bool, centers: Array | None) -> Array:
+    """Positions along an axis with these edges. Nudged, an edge goes to the higher coordinate.
+
+    Cells of unequal size have their centers off their middles. If given, those go to i + 1/2.
+    """
     index = np.arange(len(edges), dtype=float)
+    if centers is not None:
+        edges = np.insert(edges, np.arange(1, len(edges)), centers)
+        index = np.arange(len(edges)) / 2
     if edges[0] > edges[-1]:
         edges, index = edges[::-1], index[::-1]
     at = at + nudge * 1e-7 * np.diff(edges).min()
@@ -47,10 +53,14 @@ class Overlay:
 
     #: The source's axes that are resampled, and the cell edges along each.
     edges: dict[str, Array]
+    #: The centers between those edges.
+    nodes: dict[str, Array]
     #: The target's axes that replace them.
     dims: tuple[str, ...]
     #: For each of the source's axes: the centers of the target's cells, broadcast along `dims`.
     centers: dict[str, Array]
+    #: The points halfway between their edges, which differ where cells are of unequal size.
+    middles: dict[str, Array]
     #: For each of `dims`: how those move across one of the target's cells.
     spans: dict[str, dict[str, Array]]
     #: The target's, then the source's.
@@ -63,19 +73,27 @@ class Overlay:
         pillars = geo.is_corner_point(target)
         axes = [axis for axis in geo.axes_of(source) if pillars or axis in target.dims]
         dims = tuple(geo.axes_of(target) if pillars else axes)
-        edges = {axis: geo.edges(source[axis]) for axis in axes}
+        own = {axis: source[axis] for axis in axes}
         true = dict(zip("xy", geo.CORNER_POINT, strict=False)) if pillars else {}
         given = {axis: target[true.get(axis, axis)] for axis in axes if axis != "z"}
         if "z" in axes:
             given["z"] = levels(target)
-            edges["z"] = _vertical_edges(source, given["z"], same_z)
+            own["z"] = _vertical(source, given["z"], same_z)
         centers = {
             axis: np.asarray(array.variable.set_dims(dims).values, float)
             for axis, array in given.items()
         }
-        spans = {dim: _spans(given, centers, dims.index(dim), dim) for dim in dims}
-        rotations = (geo.rotation_of(target), geo.rotation_of(source))
-        return cls(edges, dims, centers, spans, rotations, (geo.crs_of(target), geo.crs_of(source)))
+        middles = {axis: _middles(array, centers[axis]) for axis, array in given.items()}
+        return cls(
+            {axis: geo.edges(coordinate) for axis, coordinate in own.items()},
+            {axis: coordinate.values.astype(float) for axis, coordinate in own.items()},
+            dims,
+            centers,
+            middles,
+            {dim: _spans(given, centers, dims.index(dim), dim) for dim in dims},
+            (geo.rotation_of(target), geo.rotation_of(source)),
+            (geo.crs_of(target), geo.crs_of(source)),
+        )
 
     @property
     def turned(self) -> bool:
@@ -98,11 +116,11 @@ class Overlay:
             return parts
 
         spans = {dim: cut(span) for dim, span in self.spans.items()}
-        return Overlay(self.edges, self.dims, cut(self.centers), spans, self.rotations, self.crs)
+        return replace(self, centers=cut(self.centers), middles=cut(self.middles), spans=spans)
 
-    def positions(self, offset: Sequence[float] = (), nudge: bool = True) -> list[Array]:
-        """Of the cells' centers, or of a point this many cells from each along `dims`."""
-        at = dict(self.centers)
+    def positions(self, offset: Sequence[float] = (), method: str = "nearest") -> list[Array]:
+        """Of the cells' centers, or of a point this many cells from their middles along `dims`."""
+        at = dict(self.middles if len(offset) else self.centers)
         for dim, share in zip(self.dims, offset, strict=False):
             at |= {axis: at[axis] + share * span for axis, span in self.spans[dim].items()}
         if self.turned:
@@ -111,7 +129,18 @@ class Overlay:
             x, y = (np.where(np.isfinite(v), v, np.nan) for v in geo.project(x, y, *self.crs))
             x, y = geo.to_index(self.rotations[1], x, y) if self.rotations[1] else (x, y)
             at |= {"x": x, "y": y}
-        return [fractional(edges, at[axis], nudge) for axis, edges in self.edges.items()]
+        nodes = self.nodes if method == "linear" else {}
+        return [
+            _fractional(edges, at[axis], method == "nearest", nodes.get(axis))
+            for axis, edges in self.edges.items()
+        ]
+
+
+def _middles(coordinate: xr.DataArray, centers: Array) -> Array:
+    if coordinate.ndim > 1:
+        return centers
+    edges = geo.edges(coordinate)
+    return ((edges[1:] + edges[:-1]) / 2).reshape(centers.shape)
 
 
 def _spans(
@@ -126,7 +155,8 @@ def _spans(
     return spans
 
 
-def _vertical_edges(source: geo.Gridded, wanted: xr.DataArray, same_z: bool) -> Array:
+def _vertical(source: geo.Gridded, wanted: xr.DataArray, same_z: bool) -> xr.DataArray:
+    """The source's levels, in the direction of the wanted ones."""
     own = levels(source)
     if not same_z and is_time(own) != is_time(wanted):
         raise InputError(
@@ -135,6 +165,10 @@ def _vertical_edges(source: geo.Gridded, wanted: xr.DataArray, same_z: bool) -> 
         )
     positive = str(wanted.attrs.get("positive", "")).lower()
     if {str(own.attrs.get("positive", "")).lower(), positive} != {"up", "down"}:
-        return geo.edges(own)
+        return own
     counted = own.name == "z" and wanted.ndim == 1 and geo.is_index(wanted)
-    return geo.edges(geo.toward(source, positive)["z"]) if counted else -geo.edges(own)
+    return (
+        geo.toward(source, positive)["z"]
+        if counted
+        else xr.DataArray(-own.values.astype(float), dims="z", attrs=own.attrs)
+    )

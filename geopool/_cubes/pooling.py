@@ -58,7 +58,8 @@ def pool(
     nu
         The factor ν of each facies, in order or by facies. The default is 1.
     beta_shape
-        (α, β) of ``beta-linear``. With two facies and α ≠ β, ``{facies: (α, β)}``.
+        (α, β) of ``beta-linear``; the default (1, 1) changes nothing. With two facies and
+        α ≠ β, ``{facies: (α, β)}``.
     mask
         Marks the active cells; 0 and NaN are inactive. An active cell without sources gets the
         prior.
@@ -72,7 +73,8 @@ def pool(
 
     Returns
     -------
-    A cube with the first source's facies, lazy if any input is. Plain arrays give an array.
+    A cube with the first source's facies, lazy if any input is. Plain arrays give an array,
+    and DataFrames (a column per facies, with rows matched by their index) give a DataFrame.
 
     Examples
     --------
@@ -82,8 +84,7 @@ def pool(
     """
     given = Sources.of(sources)
     job = _plan(given, rule, weights, prior, nu, beta_shape, mask, floor, on_conflict, normalize)
-    cube = job.label(job.run())
-    return cube.data if given.plain else cube
+    return given.like_input(job.label(job.run()))
 
 
 def pool_tallied(
@@ -102,39 +103,36 @@ def pool_tallied(
 def checked(cube: xr.DataArray, name: str = "The cube") -> xr.DataArray:
     """A cube whose cells sum to 1 or are NaN. Any other is an error, when it is computed."""
     result: xr.DataArray = pool({name: cube}, "linear")
-    return (
-        result.assign_attrs(cube.attrs)
-        if cube.attrs.get("geopool_rule")
-        else result.drop_attrs(deep=False)
-    )
+    result.attrs = dict(cube.attrs) if "geopool_rule" in cube.attrs else {}
+    return result
 
 
 def _tally(pooled: Pooled) -> Any:
-    return pooled.tally().reshape(-1, *(1,) * pooled.state.ndim)
+    return pooled.tally().reshape(-1, *(1,) * (pooled.probabilities.ndim - 1))
 
 
 @dataclass(frozen=True)
 class _Job:
     recipe: Recipe
     frame: Frame
-    #: The sources, their weights, then the prior and the mask, each of which may be None.
-    arrays: list[Any]
+    inputs: Inputs
     parameters: dict[str, Any]
 
     def run(self) -> Any:
         """A `Pooled`, or a dask array with one in place of each block."""
-        present = tuple(array is not None for array in self.arrays)
-        arrays = [array for array in self.arrays if array is not None]
-        locator = self.frame.locator()
+        inputs, locator = self.inputs, self.frame.locator()
+        optional = {"prior": inputs.prior, "mask": inputs.mask}
+        extras = {role: array for role, array in optional.items() if array is not None}
+        arrays = [*inputs.sources, *inputs.weights, *extras.values()]
         if not any(map(is_lazy, arrays)):
-            return pool_arrays(self.recipe, _inputs(arrays, present), locator, threads())
+            return pool_arrays(self.recipe, inputs, locator, threads())
         import dask.array as da
 
         blocks, chunks = same_blocks(arrays, self.frame.shape)
         return da.map_blocks(
             _pool_block,
             *blocks,
-            task=_Task(self.recipe, present, locator, chunks),
+            task=_Task(self.recipe, len(inputs.sources), tuple(extras), locator, chunks),
             chunks=((len(self.recipe.nu),), *chunks),
             meta=np.empty((0,) * (1 + len(chunks)), self.recipe.dtype),
             token="pool",
@@ -153,24 +151,19 @@ class _Job:
 @dataclass(frozen=True)
 class _Task:
     recipe: Recipe
-    present: tuple[bool, ...]
+    n_sources: int
+    #: Which of "prior" and "mask" follow the sources and their weights.
+    extras: tuple[str, ...]
     locator: Locator
     chunks: tuple[tuple[int, ...], ...]
 
 
-def _inputs(arrays: Sequence[Any], present: Sequence[bool]) -> Inputs:
-    remaining = iter(arrays)
-    *paired, prior, mask = (next(remaining) if there else None for there in present)
-    half = len(paired) // 2
-    return Inputs(paired[:half], paired[half:], prior, mask)  # type: ignore[arg-type]
-
-
 def _pool_block(*blocks: Any, task: _Task, block_id: Sequence[int] = ()) -> Pooled:
-    start, shape = block_extent(task.chunks, block_id)
-    # An axis along which every input only repeats itself arrives with length 1.
-    first = np.broadcast_to(blocks[0], (len(blocks[0]), *shape))
-    locate = partial(task.locator, start=start)
-    return pool_arrays(task.recipe, _inputs([first, *blocks[1:]], task.present), locate)
+    n = task.n_sources
+    extras = dict(zip(task.extras, blocks[2 * n :], strict=True))
+    start, _ = block_extent(task.chunks, block_id)
+    inputs = Inputs(blocks[:n], blocks[n : 2 * n], **extras)
+    return pool_arrays(task.recipe, inputs, partial(task.locator, start=start))
 
 
 def _plan(
@@ -196,31 +189,47 @@ def _plan(
         _warn_of_double_counting(rule, list(grids.values()))
     named = {**given.cubes, **grids, PRIOR: prior, _MASK: mask}
     matched = match_cubes({name: array for name, array in named.items() if array is not None})
+    frame = Frame.around(list(matched.values()))
     if mask is not None and mask.dtype != bool:
         matched[_MASK] = matched[_MASK].fillna(0) != 0
-    frame = Frame.around(list(matched.values()))
     recipe = Recipe(
         rule,
         tuple(shown(name, named[name]) for name in (*names, PRIOR)),
         _nu(nu, facies),
-        np.result_type(np.float32, *(cube.dtype for cube in given.cubes.values())).name,
+        _precision(given),
         _beta_shapes(beta_shape, facies, given.plain),
         float(floor),
         on_conflict,
         bool(normalize),
     )
+    data = {name: frame.data(array) for name, array in matched.items()}
+    inputs = Inputs(
+        [data[n] for n in names], [data[w] for w in grids], data.get(PRIOR), data.get(_MASK)
+    )
+    by_source = dict(zip(names, grids.values(), strict=True))
+    return _Job(recipe, frame, inputs, _parameters(recipe, facies, by_source, matched.get(PRIOR)))
+
+
+def _precision(given: Sources) -> str:
+    widest = np.result_type(np.float32, *(cube.dtype for cube in given.cubes.values()))
+    return "float32" if widest == np.float32 else "float64"
+
+
+def _parameters(
+    recipe: Recipe, facies: Facies, weights: Mapping[str, xr.DataArray], prior: xr.DataArray | None
+) -> dict[str, Any]:
+    """What the result records of how it was made."""
     labels = [str(label) for label in facies.labels]
     parameters = {
-        "weights": {n: _recorded(g) for n, g in zip(names, grids.values(), strict=True)},
-        "prior": None if prior is None else _recorded(matched[PRIOR], labels),
-        "nu": dict(zip(labels, recipe.nu, strict=True)) if rule.has_nu else None,
+        "weights": {name: _recorded(weight) for name, weight in weights.items()},
+        "prior": None if prior is None else _recorded(prior, labels),
+        "nu": dict(zip(labels, recipe.nu, strict=True)) if recipe.rule.has_nu else None,
         "beta_shape": recipe.beta_shapes and dict(zip(labels, recipe.beta_shapes, strict=True)),
         "floor": recipe.floor,
-        "on_conflict": on_conflict,
+        "on_conflict": recipe.on_conflict,
         "normalize": recipe.normalize,
     }
-    arrays = [frame.data(matched[name]) if name in matched else None for name in named]
-    return _Job(recipe, frame, arrays, {k: v for k, v in parameters.items() if v is not None})
+    return {name: value for name, value in parameters.items() if value is not None}
 
 
 def _recorded(array: xr.DataArray, labels: Sequence[str] = ()) -> Any:
@@ -241,9 +250,9 @@ def _check_parameters(rule: Rule, **given: Any) -> None:
 
 def check_floor(floor: float, facies: Facies) -> None:
     """Refuse a floor that leaves no room for evidence."""
-    if not 0 <= floor < 1 / len(facies):
+    if not isinstance(floor, int | float | np.number) or not 0 <= floor < 1 / len(facies):
         raise InputError(
-            f"The floor is {floor}. With {len(facies)} facies it must be at least 0 and below "
+            f"The floor is {floor!r}. With {len(facies)} facies it must be at least 0 and below "
             f"{1 / len(facies):.3g}; 0.001 is usual."
         )
 
@@ -268,10 +277,8 @@ def _weights(given: Sources, rule: Rule, weights: Any) -> dict[str, xr.DataArray
 def _warn_of_double_counting(rule: Rule, weights: Sequence[xr.DataArray]) -> None:
     if any(is_lazy(weight.data) for weight in weights):
         return
-    if any(weight.ndim for weight in weights):  # the mean is enough, and needs no matching
-        total = sum(float(weight.mean()) for weight in weights)
-    else:
-        total = sum(map(float, weights))
+    # Of weights by cell the mean is enough, and needs no matching.
+    total = sum(float(weight.mean()) for weight in weights)
     if abs(total - 1) > MEAN_TOLERANCE:
         warn(
             f"The weights of {rule.name} sum to {total:.3g} and there is no prior, so the facies "
@@ -299,7 +306,7 @@ def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, 
                 "beta_shape names a facies only when there are two, and then one. Give (α, β)."
             )
         [(label, shape)] = shape.items()
-        [named] = facies.positions(Facies.named([label]), names=("the sources", "beta_shape"))
+        [named] = facies.positions(Facies.named([label]), names=("The sources", "beta_shape"))
     pair = numbers(shape, "beta_shape")
     if pair.shape != (2,) or not ((pair > 0) & np.isfinite(pair)).all():
         raise InputError(f"beta_shape is {shape!r}. Give (α, β), both above 0.")

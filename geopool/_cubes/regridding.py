@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from geopool._core import resampling
+from geopool._cubes import conventions
 from geopool._cubes import geometry as geo
-from geopool._cubes.blocks import is_lazy
+from geopool._cubes.blocks import is_lazy, provenance
 from geopool._cubes.labels import is_categorical
-from geopool._cubes.matching import match_grids, shown
-from geopool._cubes.overlay import Array, Overlay
+from geopool._cubes.matching import match_grids, shown, tidy
+from geopool._cubes.overlay import Array, Overlay, levels
 from geopool._errors import InputError, check_choice
 
 _BLOCK_VALUES = 2**22
@@ -41,6 +41,8 @@ def regrid(
         ``"nearest"`` takes the cell under each center. ``"linear"`` interpolates between centers.
         ``"average"`` takes the mean over each cell, or its most frequent code: exact between
         grids with parallel axes, and from a lattice of points in the cell otherwise.
+        A grid holds codes if it has an integer type or CF flags; ``attrs["categorical"] = 0``
+        or ``1`` overrules that.
     same_z
         Take z as it is, although one grid says that it is a time and the other does not.
 
@@ -54,38 +56,56 @@ def regrid(
     check_choice("method", method, ("nearest", "linear", "average"))
     if not isinstance(like, geo.Gridded) or not geo.axes_of(like):
         raise InputError("like must be a grid with x and y coordinates, such as make_grid gives.")
+    if not isinstance(obj, geo.Gridded):
+        raise InputError(
+            f"regrid needs a DataArray or a Dataset, not a {type(obj).__name__}. Open files first, "
+            "with open_cube or open_grid."
+        )
+    if isinstance(like, xr.Dataset):
+        like = conventions.with_grid_mapping(like)
     target = geo.geometry_of(like)
     if isinstance(obj, xr.DataArray):
         return _regrid(obj, target, method, same_z)
     moved = {
-        name: _regrid(array, target, method, same_z) if geo.axes_of(array) else array.variable
-        for name, array in obj.data_vars.items()
+        name: _regrid(array, target, method, same_z)
+        if geo.axes_of(array)
+        else array.reset_coords(drop=True)
+        for name, array in conventions.with_grid_mapping(obj).data_vars.items()
     }
     return xr.Dataset(moved, attrs=obj.attrs)
 
 
 def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) -> xr.DataArray:
-    name = shown(array.name or "The grid", array)
-    with suppress(InputError):
-        return match_grids({"like": geo.blank(target), "it": array})["it"]
-    _check_source(array, target, name)
-    for axis in geo.axes_of(array):
-        index = array[axis].to_index()
-        if not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-            array = array.sortby(axis)
+    name, categorical = shown(array.name or "The grid", array), is_categorical(array)
+    array = conventions.without_fill_value(tidy(array, name))
+    blank = tidy(geo.blank(target), "like")
+    try:
+        moved = match_grids({"like": blank, "it": array})["it"]
+    except InputError:
+        _check_source(array, target, name)
+        method = "nearest" if categorical and method == "linear" else method
+        moved = _resampled(array, target, name, method, categorical, same_z)
+    # Missing cells turn codes into floats, which must still be known for codes.
+    return moved if is_categorical(moved) == categorical else moved.assign_attrs(categorical=1)
+
+
+def _resampled(
+    array: xr.DataArray, target: xr.Dataset, name: str, method: str, categorical: bool, same_z: bool
+) -> xr.DataArray:
+    if unsorted := [axis for axis in geo.axes_of(array) if not _is_sorted(array[axis])]:
+        array = array.sortby(unsorted)
+    if method == "average" and not all(_is_sorted(target[axis]) for axis in geo.axes_of(target)):
+        raise InputError("The coordinates of like are out of order. Sort them, with sortby.")
+    array, target = conventions.with_cell_sizes(array), conventions.with_cell_sizes(target)
     overlay = Overlay.of(array, target, same_z=same_z)
     if overlay.turned and "y" not in overlay.edges:
         raise InputError(f"{name} needs both x and y to change its CRS or rotation.")
     kept = [dim for dim in array.dims if dim not in overlay.edges]
     source = array.transpose(*kept, *overlay.edges)
     shape = tuple(target.sizes[dim] for dim in overlay.dims)
-    job = _Job(
-        "nearest" if method == "linear" and is_categorical(array) else method,
-        is_categorical(array),
-        kept.index("facies") if "facies" in kept else None,
-        _dtype(array, overlay, method),
-        _samples(overlay, shape),
-    )
+    facies_axis = kept.index("facies") if "facies" in kept else None
+    dtype = _dtype(array, overlay, copies=method == "nearest" or categorical)
+    job = _Job(method, categorical, facies_axis, dtype, _samples(overlay, shape))
     data = _assemble(job, source.data, overlay, shape)
     if data is None:
         raise InputError(
@@ -93,6 +113,11 @@ def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) 
             f"{geo.describe(target)}\nCheck the CRS of each, and the direction of z."
         )
     return _labeled(data, array, target, [*kept, *overlay.dims], overlay)
+
+
+def _is_sorted(coordinate: xr.DataArray) -> bool:
+    index = coordinate.to_index()
+    return bool(index.is_monotonic_increasing or index.is_monotonic_decreasing)
 
 
 def _check_source(array: xr.DataArray, target: xr.Dataset, name: str) -> None:
@@ -109,9 +134,9 @@ def _check_source(array: xr.DataArray, target: xr.Dataset, name: str) -> None:
         )
 
 
-def _dtype(array: xr.DataArray, overlay: Overlay, method: str) -> Any:
+def _dtype(array: xr.DataArray, overlay: Overlay, *, copies: bool) -> Any:
     """Whole numbers stay whole only if no cell can be missing."""
-    if overlay.separable and (method == "nearest" or is_categorical(array)):
+    if overlay.separable and copies:
         pairs = zip(overlay.positions(), overlay.edges.values(), strict=True)
         if all(at.min() >= 0 and at.max() < len(edges) - 1 for at, edges in pairs):
             return array.dtype
@@ -128,7 +153,7 @@ def _sparse(overlay: Overlay, shape: tuple[int, ...]) -> Overlay:
 def _samples(overlay: Overlay, shape: tuple[int, ...]) -> tuple[float, ...]:
     """How many of the source's cells one of the target's spans, along each of its axes."""
     few = _sparse(overlay, shape)
-    centers, ratios = few.positions(), []
+    centers, ratios = few.positions([0] * len(shape)), []
     for offset in np.eye(len(shape)) / 2:
         moves = [np.abs(a - b) for a, b in zip(few.positions(list(offset)), centers, strict=True)]
         typical = [np.nanmedian(move) for move in moves if np.isfinite(move).any()]
@@ -164,10 +189,12 @@ class _Job:
         """One block of the result, from the values in its window."""
 
         def at(offset: Any = ()) -> list[Array]:
-            found = overlay.positions(offset, nudge=self.method == "nearest")
+            found = overlay.positions(offset, self.method)
             return [p - w.start for p, w in zip(found, window, strict=True)]
 
         if self.facies_axis is not None and self.method != "nearest":
+            # A cell is missing as a whole, or the facies would be averaged over different cells.
+            values = np.where(np.isnan(values), 0, values)
             values = np.where(values.any(axis=self.facies_axis, keepdims=True), values, np.nan)
         if self.method == "average":
             averaged = partial(self._average, at=at, overlay=overlay, window=window)
@@ -246,16 +273,23 @@ def _on_window(work: Any, cuts: list[list[slice]], blocks: list[Array]) -> Array
 def _labeled(
     data: Any, array: xr.DataArray, target: xr.Dataset, dims: list[Any], overlay: Overlay
 ) -> xr.DataArray:
-    flat = "x" not in overlay.dims
-    own = array.drop_vars([] if flat else geo.grid_mappings(array)).coords.variables
-    coords = {k: v for k, v in own.items() if not set(v.dims) & set(overlay.edges)}
-    coords |= {
-        key: value
-        for key, value in target.coords.variables.items()
-        if set(value.dims) <= set(overlay.dims) and (value.ndim or key not in array.coords.dims)
-    }
-    result = xr.DataArray(data, dims=dims, coords=coords, name=array.name, attrs=array.attrs)
+    placed = target if "x" in overlay.dims else array
+    bare = conventions.without_grid_mapping(array)
+    own = bare.coords.variables.items()
+    coords = {key: value for key, value in own if not set(value.dims) & set(overlay.edges)}
+    for key, value in target.coords.variables.items():
+        if value.ndim and set(value.dims) <= set(overlay.dims):
+            coords[key] = value
+    for mapping in geo.grid_mappings(placed)[:1]:
+        coords["spatial_ref"] = placed[mapping].variable
+    # A transform or a resolution among the attributes would describe the old grid.
+    attrs = {key: value for key, value in bare.attrs.items() if key not in ("transform", "res")}
+    result = xr.DataArray(data, dims=dims, coords=coords, name=array.name, attrs=attrs)
     if geo.crs_of(result) is None and (crs := geo.crs_of(array)):
         result = geo.georeference(result, crs=crs, transform=geo.rotation_of(result))
-    result.encoding = {key: array.encoding[key] for key in ("source",) if key in array.encoding}
+    if "z" in overlay.edges and levels(result).name == "z" and not geo.z_positive(result):
+        result = geo.with_z_positive(result, geo.z_positive(array, str(levels(array).name)))
+    result.encoding = provenance([array])
+    if "source" in array.encoding:
+        result.encoding["source"] = array.encoding["source"]
     return result.transpose(*array.dims) if set(dims) == set(array.dims) else result
