@@ -15,6 +15,7 @@ from geopool._cubes.labels import key
 from geopool._errors import InputError, check_choice, listing, warn
 from geopool._io import well_columns, well_values
 from geopool._io.atomic import PathLike
+from geopool._io.corner_point import block_points, extent
 from geopool._io.formats import FORMATS
 from geopool._io.numerals import is_number
 from geopool._io.tables import read_table, simplified
@@ -311,8 +312,6 @@ def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:
 
 
 def _blocked(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -> pd.DataFrame:
-    from geopool._io.corner_point import block_points
-
     if wells.attrs.get("blocked"):
         raise InputError(f"{label} holds cell indices already. Leave out block_to (--block-to).")
     if "z" not in wells:
@@ -321,9 +320,10 @@ def _blocked(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str)
     true = dict(zip(geo.CORNER_POINT, (wells["x"], wells["y"], depth), strict=True))
     i, j, k = block_points(os.fspath(grid), *(values.to_numpy() for values in true.values()))
     if (i < 0).all():
-        spans = (f"{name} {at.min():.10g} to {at.max():.10g}" for name, at in true.items())
+        own = {name: (at.min(), at.max()) for name, at in true.items()}
         raise InputError(
-            f"{label}: no sample lies in {grid}.\n  wells: {', '.join(spans)}\n"
+            f"{label}: no sample lies in {grid}.\n"
+            f"  wells: {_spans(own)}\n  cell centers: {_spans(extent(os.fspath(grid)))}\n"
             "Look for swapped axes, another CRS, or an elevation taken for a depth: then pass "
             "z_positive='up' (--z-positive up)."
         )
@@ -333,6 +333,10 @@ def _blocked(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str)
     wells = wells.assign(x=i, y=j, z=k, **true)
     wells.attrs = {"positive": "down", "blocked": True}
     return reading.keep(wells, i >= 0, f"outside {grid}")
+
+
+def _spans(ranges: Mapping[str, tuple[float, float]]) -> str:
+    return ", ".join(f"{name} {low:.8g} to {high:.8g}" for name, (low, high) in ranges.items())
 
 
 def _report(dropped: Counter[str], kept: int, label: str) -> None:

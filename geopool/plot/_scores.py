@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 #: The histogram lies below 0 on the axis of frequencies, down to here.
 _FLOOR = -0.27
 _SCORES = {"log_loss": "log loss", "brier": "Brier score", "bic": "BIC"}
-_HIGHER_IS_BETTER = ("accuracy", "log_likelihood")
+_HIGHER_IS_BETTER = ("accuracy", "sharpness", "log_likelihood")
 _LOWER_IS_BETTER = ("log_loss", "brier", "bic", "reliability")
 # The legend's text, the color and the marker of each kind of row.
 _KINDS = {

@@ -155,6 +155,31 @@ def test_written_wells_come_back_the_same(saved, tmp_path, suffix, positive):
     assert back.attrs["positive"] == positive
 
 
+# Two cells of 10 along x and two of 1 in depth, from 100 down.
+GRID = """SPECGRID 2 1 2 1 F /
+COORD 0 0 0 0 0 200  10 0 0 10 0 200  20 0 0 20 0 200
+0 10 0 0 10 200  10 10 0 10 10 200  20 10 0 20 10 200 /
+ZCORN 8*100 16*101 8*102 /
+"""
+
+
+def test_wells_are_blocked_to_a_corner_point_grid(saved):
+    grid = saved(GRID, "grid.grdecl")
+    path = saved("X,Y,Elevation,Facies\n14,3,-100.4,1\n4,3,-101.7,2\n4,3,-50,3\n")
+    with pytest.warns(GeopoolWarning, match="1 outside"):
+        wells = read_wells(path, block_to=grid)
+    assert wells.to_numpy().tolist() == [[1, 0, 0, 1, 14, 3, 100.4], [0, 0, 1, 2, 4, 3, 101.7]]
+    assert (wells.attrs["positive"], wells.attrs["blocked"]) == ("down", True)
+    with pytest.raises(InputError, match="depth -101.7 to -50\n  cell centers: .*100.5 to 101.5"):
+        read_wells(path, block_to=grid, z_positive="down")
+
+
+def test_a_gslib_point_set_with_one_property(saved):
+    path = saved("Samples\r\n3\r\nEast\r\nNorth\r\nvar\r\n1 2 0\r\n3 4 -9\r\n5 6 1\r\n", "a.dat")
+    with pytest.warns(GeopoolWarning, match="1 without a facies"):
+        assert read_wells(path).to_numpy().tolist() == [[1, 2, 0], [5, 6, 1]]
+
+
 RMS = """1.0
 Oil producer
 Well 1 100.5 200.5
