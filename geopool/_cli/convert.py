@@ -1,21 +1,31 @@
 """``geopool convert``."""
 
 import click
+import pandas as pd
 
 from geopool._cli import options
 from geopool._cli.output import echo, overwrite_option
 from geopool._cli.progress import progress
-from geopool._io.opening import open_contents, resampled
+from geopool._cli.well_options import well_options
+from geopool._errors import InputError
+from geopool._io.atomic import check_target
+from geopool._io.contents import WellOptions, grid_or_wells
+from geopool._io.formats import suffix_of
+from geopool._io.opening import resampled
 from geopool._io.stored import as_geometry
+from geopool._io.tables import write_table
 from geopool._io.writing import check_output, write_with
 from geopool._workflow.pooling_job import Inputs
 
+_TABLES_ONLY = (".tsv", ".xlsx")
 
-@click.command("convert", short_help="Write a cube or a grid in another format.")
+
+@click.command("convert", short_help="Write a cube, a grid or wells in another format.")
 @click.argument("source")
 @click.argument("target", required=False)
 @click.option("--output", "-o", metavar="FILE", help="The output, if TARGET is not given.")
 @options.input_options
+@well_options
 @options.dtype_option
 @options.compress_option
 @overwrite_option
@@ -24,22 +34,36 @@ def command(
     target: str | None,
     output: str | None,
     inputs: Inputs,
+    wells: WellOptions,
     dtype: str | None,
     compress: bool,
     overwrite: bool,
 ) -> None:
-    """Write a cube or a grid in the format that the output's suffix names.
+    """Write a cube, a grid or wells in the format that the output's suffix names.
 
     \b
     Examples:
       geopool convert pooled.nc pooled.gslib
       geopool convert probs.tif -o probs.zarr --facies water,forest,crop
+      geopool convert OP_1.w blocked.csv --block-to grid.roff
     """
     if bool(target) == bool(output):
         raise click.UsageError("Give the output once: as TARGET, or with -o.")
     path, files = str(target or output), inputs.files({"": source})
-    check_output(path, overwrite=overwrite, inputs=files, dtype=dtype)
-    contents = open_contents(source, **inputs.reading())
+    if suffix_of(path) in _TABLES_ONLY:
+        check_target(path, overwrite=overwrite, inputs=files)
+    else:
+        check_output(path, overwrite=overwrite, inputs=files, dtype=dtype)
+    contents = grid_or_wells(source, inputs.reading(), wells)
+    if isinstance(contents, pd.DataFrame):
+        if suffix_of(path) not in (".csv", *_TABLES_ONLY) or inputs.like is not None or dtype:
+            raise InputError(
+                f"{source} holds scattered samples, not a grid. Write them as .csv, .tsv or .xlsx, "
+                "without --like and --dtype. If they are centers of cells, pass --grid."
+            )
+        write_table(contents, path, overwrite=overwrite, inputs=contents.attrs["sources"])
+        echo(f"Wrote {path}")
+        return
     if inputs.like is not None:
         grid = as_geometry(inputs.like)
         contents = contents.map(resampled, args=[grid], keep_attrs=True)

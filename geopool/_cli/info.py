@@ -8,8 +8,9 @@ import click
 from geopool._cli import options
 from geopool._cli.output import echo, echo_json, json_option
 from geopool._cli.progress import progress
+from geopool._cli.well_options import well_options
 from geopool._errors import listing
-from geopool._io.opening import open_contents
+from geopool._io.contents import WellOptions, grid_or_wells
 from geopool._io.survey import survey
 from geopool._workflow.pooling_job import Inputs
 
@@ -19,9 +20,12 @@ _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "
 @click.command("info", short_help="Show what files hold.")
 @click.argument("files", nargs=-1, required=True)
 @options.file_options
+@well_options
 @json_option
-def command(files: tuple[str, ...], inputs: Inputs, as_json: bool) -> None:
+def command(files: tuple[str, ...], inputs: Inputs, wells: WellOptions, as_json: bool) -> None:
     """Show the format, grid, CRS, facies, scale, missing cells and range of the sums.
+
+    For a file of wells, show the samples, their extent and their facies.
 
     \b
     Examples:
@@ -31,7 +35,7 @@ def command(files: tuple[str, ...], inputs: Inputs, as_json: bool) -> None:
     found = []
     for file in files:
         with progress("Reading"):
-            found.append(survey(open_contents(file, **inputs.reading())))
+            found.append(survey(grid_or_wells(file, inputs.reading(), wells)))
         if not as_json:
             _print(found[-1])
     if as_json:
@@ -40,6 +44,9 @@ def command(files: tuple[str, ...], inputs: Inputs, as_json: bool) -> None:
 
 def _print(facts: dict[str, Any]) -> None:
     echo(facts["file"])
+    if "samples" in facts:
+        _print_rows(_well_rows(facts), "  ")
+        return
     grid = facts["grid"].removesuffix(f"; {facts['crs']}")
     rows = {"format": facts["format"], "grid": grid, "CRS": facts["crs"] or "none"}
     if "rule" in facts:
@@ -56,6 +63,18 @@ def _print(facts: dict[str, Any]) -> None:
 def _print_rows(rows: dict[str, str], indent: str) -> None:
     for name, text in rows.items():
         echo(f"{indent + name:<13}{text}")
+
+
+def _well_rows(facts: dict[str, Any]) -> dict[str, str]:
+    rows = {"format": facts["format"], "samples": f"{facts['samples']:,}"}
+    if facts["wells"]:
+        rows["wells"] = f"{len(facts['wells'])}: {listing(facts['wells'])}"
+    rows |= {axis: "{:.10g} to {:.10g}".format(*span) for axis, span in facts["extent"].items()}
+    if "z" in rows and facts["z_positive"]:
+        rows["z"] += f" ({facts['z_positive']})"
+    counts = (f"{label} ({count:,})" for label, count in facts["facies"].items())
+    rows["facies"] = listing(counts, 50) + ("" if facts["facies"] else " (see --columns)")
+    return rows | {"columns": listing(facts["columns"], 50)}
 
 
 def _missing(variable: dict[str, Any]) -> str:

@@ -32,10 +32,15 @@ class _Deferred(BackendArray):
 
 
 def deferred(
-    dims: Sequence[str], fetch: Fetch, shape: Sequence[int], dtype: DTypeLike
+    dims: Sequence[str], fetch: Fetch, shape: Sequence[int], dtype: DTypeLike, fastest: str
 ) -> xr.Variable:
-    """A variable whose values come from `fetch`, which takes a slice for each dimension."""
-    return xr.Variable(dims, indexing.LazilyIndexedArray(_Deferred(fetch, shape, dtype)))
+    """A variable whose values come from `fetch`, which takes a slice for each dimension.
+
+    Its chunks are not cut along `fastest`, the dimension that lies together in the file.
+    """
+    values = indexing.LazilyIndexedArray(_Deferred(fetch, shape, dtype))
+    blocks = {dim: size if dim == fastest else 1 for dim, size in zip(dims, shape, strict=True)}
+    return xr.Variable(dims, values, encoding={"preferred_chunks": blocks})
 
 
 def stored(
@@ -50,7 +55,7 @@ def stored(
             f"expected {math.prod(shape)}. Copy or export it again."
         )
     fetch = partial(_mapped, str(Path(path).resolve()), offset, tuple(shape), dtype)
-    return deferred(dims, fetch, shape, dtype.newbyteorder("="))
+    return deferred(dims, fetch, shape, dtype.newbyteorder("="), dims[-1])
 
 
 def _mapped(

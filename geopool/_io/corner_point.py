@@ -15,6 +15,8 @@ from geopool._io.extras import library
 
 #: The variable that holds 1 in the active cells, and NaN in the others.
 ACTIVE = "active"
+#: Marks that variable in its encoding: it stands aside when a file has properties.
+OUTLINE = "outline"
 
 _METERS = {"METRES": 1.0, "METERS": 1.0, "FEET": 0.3048, "CM": 0.01}
 _SYMBOLS = {"METRES": "m", "METERS": "m", "FEET": "ft", "CM": "cm"}
@@ -42,7 +44,7 @@ class Corners:
             coords[name] = xr.Variable(geo.AXES, values)
         coords["depth"].attrs = {"positive": "down"} | ({"units": self.units} if self.units else {})
         ones = np.where(self.active, np.float32(1), np.float32("nan"))
-        return xr.Dataset({ACTIVE: (geo.AXES, ones)}, coords)
+        return xr.Dataset({ACTIVE: xr.Variable(geo.AXES, ones, encoding={OUTLINE: True})}, coords)
 
     def _centers(self) -> NDArray[np.float64]:
         """The mean of the eight corners of each cell. A corner lies on its pillar, at its depth."""
@@ -139,6 +141,12 @@ def block_points(
         found[near] = cells.to_numpy() // [1, 1, layers_per_cell]
     found[(found < 0).any(axis=1)] = -1
     return found[:, 0], found[:, 1], found[:, 2]
+
+
+def extent(grid_path: str | Path) -> dict[str, tuple[float, float]]:
+    """The least and the greatest easting, northing and depth of the cell centers."""
+    grid = _read_corners(str(Path(grid_path).expanduser())).dataset()
+    return {name: (float(grid[name].min()), float(grid[name].max())) for name in geo.CORNER_POINT}
 
 
 def _read_corners(path: str) -> Corners:

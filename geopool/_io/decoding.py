@@ -221,8 +221,13 @@ class GridCoding:
         return real
 
     @classmethod
-    def of(cls, attrs: dict[Any, Any], band: Band, sample: Array, *, whole: bool) -> "GridCoding":
-        """Settle the type and the missing values from a sample, which may be the `whole` grid."""
+    def of(
+        cls, attrs: dict[Any, Any], band: Band, sample: Array, *, whole: bool, untyped: bool = False
+    ) -> "GridCoding":
+        """Settle the type and the missing values from a sample, which may be the `whole` grid.
+
+        In an `untyped` format, floats may be codes too.
+        """
         dtype = sample.dtype.newbyteorder("=")
         integer = dtype.kind in "iub" and not band.tagged
         values = np.unique(sample).astype(float)
@@ -240,5 +245,9 @@ class GridCoding:
             band,
             dtype.name,
             sentinels,
-            bool(attrs.get("categorical", marked or (codes and integer))),
+            bool(
+                attrs.get(
+                    "categorical", marked or (codes and (integer or (untyped and rest.size > 1)))
+                )
+            ),
         )

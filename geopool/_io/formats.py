@@ -5,7 +5,23 @@ import zlib
 from pathlib import Path
 
 from geopool._errors import InputError, listing, suggestion
-from geopool._io import geotiff, las, netcdf, raster, rms_well, zarr
+from geopool._io import (
+    csv_grid,
+    egrid,
+    geotiff,
+    grdecl,
+    gslib,
+    las,
+    netcdf,
+    npy,
+    raster,
+    rms_well,
+    roff,
+    segy,
+    sgems,
+    vtk,
+    zarr,
+)
 from geopool._io.format import Format
 from geopool._io.locations import file_name, is_url
 
@@ -14,8 +30,17 @@ FORMATS: tuple[Format, ...] = (
     zarr.ZARR,
     geotiff.GEOTIFF,
     netcdf.NETCDF,
+    sgems.SGEMS,
+    roff.ROFF,
+    egrid.EGRID,
+    npy.NPY,
+    vtk.VTK,
+    segy.SEGY,
     las.FORMAT,
     rms_well.FORMAT,
+    grdecl.GRDECL,
+    gslib.GSLIB,
+    csv_grid.CSV,
     raster.GDAL,
 )
 

@@ -11,19 +11,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from geopool._cubes.labels import is_categorical
 from geopool._errors import InputError
 from geopool._io import corner_point, layers, notes, placing
 from geopool._io.corner_point import ACTIVE, Corners
 from geopool._io.format import Format, Options, Request
 from geopool._io.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
 from geopool._io.numeric import DEFAULTED, NUMBER, spelled
+from geopool._io.sgems import NO_DATA
 from geopool._io.text import decode
 
 _SUFFIXES = (".grdecl", ".inc")
 _LONGEST_LINE = 132
 _LONGEST_KEYWORD = 8
-#: Stands for a missing code in an active cell, where a simulator would refuse 1e33.
-_NO_CODE = -999
 
 
 def recognizes(path: Path, head: bytes) -> bool:
@@ -53,10 +53,6 @@ def read(path: str, request: Request) -> xr.Dataset:
         raise InputError(f"{path} holds neither properties nor a grid. Export it again.")
     variables = deck.noted.variables([name for name, _ in deck.properties])
     columns = dict(zip(variables, (values for _, values in deck.properties), strict=True))
-    for name, values in columns.items():
-        values[(values >= 1e30) | (values <= -1e30)] = np.nan
-        if "flag_values" in variables[name]:
-            values[values == _NO_CODE] = np.nan
     if corners:
         geometry = corners.dataset()
     else:
@@ -65,6 +61,7 @@ def read(path: str, request: Request) -> xr.Dataset:
         columns = {ACTIVE: np.ones(len(deck.geometry["ACTNUM"]), np.float32)}
     dataset = placing.on_grid(geometry, columns, variables)
     active = deck.geometry.get("ACTNUM")
+    dataset.encoding["inputs"] = tuple(map(str, deck.included))
     return dataset if active is None else corner_point.masked(dataset, active > 0)
 
 
@@ -131,8 +128,8 @@ def _keywords(arrays: list[xr.DataArray]) -> list[str]:
 
 
 def _filled(values: NDArray[Any], active: NDArray[np.bool_], array: xr.DataArray) -> NDArray[Any]:
-    """No NaN: inactive cells and missing probabilities are 0."""
-    absent = 0 if "facies" in array.attrs else _NO_CODE if layers.is_coded(array) else DEFAULTED
+    """No NaN: inactive cells and missing probabilities are 0, and codes stay integers."""
+    absent = 0 if "facies" in array.attrs else NO_DATA if is_categorical(array) else DEFAULTED
     return np.where(np.isfinite(values), values.astype(float), np.where(active, absent, 0))
 
 

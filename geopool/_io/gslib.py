@@ -13,7 +13,7 @@ from geopool._io import gslib_header, lattice, layers, notes, placing
 from geopool._io.format import Format, Options, Request
 from geopool._io.gslib_header import Geometry, Header
 from geopool._io.limits import checked_counts
-from geopool._io.numeric import Values, open_lines, read_columns, spelled
+from geopool._io.numeric import Values, is_value, open_lines, read_columns, spelled
 from geopool._io.sgems import NO_DATA
 from geopool._io.text import decode, first_bytes
 
@@ -44,7 +44,7 @@ def read(path: str, request: Request) -> xr.Dataset:
     geometry, rows = header.geometry, len(columns[0])
     table = dict(zip(placing.distinct_names(header.names, taken=()), columns, strict=True))
     if axes := _coordinates(header, table):
-        return lattice.from_table(table, axes, path, request.grid, positive="up")
+        return lattice.from_table(table, axes, path, request, positive="up")
     if geometry and geometry.guessed and _is_overruled(geometry, rows, request.grid):
         geometry = None
     noted = notes.parse(header.title, path)
@@ -126,7 +126,7 @@ def _unsorted(values: Values, geometry: Geometry) -> Values:
         return values
     axes, signs = geometry.sorting[:0:-2], geometry.sorting[-2::-2]
     stack = values.reshape(-1, *(int(geometry.counts["XYZ".index(axis)]) for axis in axes))
-    stack = np.flip(stack, [1 + at for at, sign in enumerate(signs) if sign == "-"])
+    stack = np.flip(stack, tuple(1 + at for at, sign in enumerate(signs) if sign == "-"))
     return stack.transpose(0, *(1 + axes.index(axis) for axis in "ZYX")).ravel()
 
 
@@ -150,7 +150,7 @@ def _written_name(name: str) -> str:
     """A name that stays on its line, and that no reader takes for numbers or for a coordinate."""
     text = gslib_header.cell(" ".join(name.split()).replace('"', "'")) or "_"
     text = "".join(letter if letter.isprintable() else "_" for letter in text)
-    numeric = gslib_header.leading_numbers(text) or gslib_header.is_value(text)
+    numeric = gslib_header.leading_numbers(text) or is_value(text)
     return f"var_{text}" if numeric or lattice.is_coordinate(text) else text
 
 

@@ -101,7 +101,8 @@ def read_gslib(lines: Lines) -> Header:
     title, second = cell(_next(lines)), cell(_next(lines))
     if not title and not leading_numbers(second) and second.lower() not in ("grid", "pset"):
         title, second = second, cell(_next(lines))
-    geometry, coordinates = None, []
+    geometry = None
+    coordinates: list[str] = []
     if second.lower() == "grid":
         geometry, second = _extended(lines), _next(lines)
     elif second.lower() == "pset":

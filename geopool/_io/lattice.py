@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from geopool._cubes import geometry as geo
 from geopool._errors import InputError, listing
-from geopool._io import placing
+from geopool._io import placing, well_columns
+from geopool._io.format import Request
 from geopool._io.limits import MOST_ALONG_AXIS, MOST_CELLS, check_memory
 from geopool._io.numeric import Values
 from geopool._io.tables import simplified
@@ -21,33 +22,24 @@ Table = Mapping[str, Values]
 Axes = dict[str, str]
 Indices = dict[str, NDArray[np.intp]]
 
-_UNIT = "(?:m|km|ft|meters?|metres?|feet|deg|degrees)?"
-# For each axis, from the most to the least trusted.
-_SPELLINGS = {
-    "x": ("x", "(?:utm|coord|pos)?x(?:loc(?:ation)?|coord(?:inate)?|pos|utme?|c)?", "east(?:ing)?", "lon(?:g|gitude)?"),
-    "y": ("y", "(?:utm|coord|pos)?y(?:loc(?:ation)?|coord(?:inate)?|pos|utmn?|c)?", "north(?:ing)?", "lat(?:itude)?"),
-    "z": ("z", "(?:utm|coord|pos)?z(?:loc(?:ation)?|coord(?:inate)?|pos|c)?", "elev(?:ation)?", "depth|z?tvd(?:ss)?"),
-}  # fmt: skip
-_DIRECTIONS = {"up": _SPELLINGS["z"][2], "down": _SPELLINGS["z"][3]}
 _UNNAMED = re.compile(r"(?:col(?:umn)?|var(?:iable)?|v|d)?[0-9]+(?:unknown)?|unknown[0-9]*")
 
 
-def _is_spelled(name: str, spelling: str) -> bool:
-    return re.fullmatch(f"(?:{spelling}){_UNIT}", simplified(name)) is not None
+class ScatteredError(InputError):
+    """The rows of a table are samples, not the cells of a grid."""
 
 
 def is_coordinate(name: str) -> bool:
     """Whether a column of this name is taken for x or y."""
-    return any(_is_spelled(name, spelling) for axis in "xy" for spelling in _SPELLINGS[axis])
+    return any(well_columns.candidates(axis, [name]) for axis in "xy")
 
 
 def named_axes(names: Sequence[str]) -> Axes | None:
     """The columns that are named as coordinates; None without both x and y."""
     axes = {}
-    for axis, spellings in _SPELLINGS.items():
-        found = [name for spelling in spellings for name in names if _is_spelled(name, spelling)]
-        if found:
-            axes[axis] = found[0]
+    for axis in "xyz":
+        if found := well_columns.candidates(axis, names):
+            axes[axis] = axis if axis in found else found[0]
     return axes if {"x", "y"} <= set(axes) else None
 
 
@@ -71,35 +63,40 @@ def from_table(
     table: Table,
     axes: Axes,
     path: str,
-    grid: xr.Dataset | None,
+    request: Request,
     *,
     positive: str | None = None,
     attrs: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> xr.Dataset:
     """Put the other columns on the caller's grid if the rows are its nodes, or on their own."""
+    if axes.get("z", "z").lower() != "z" and _is_a_surface(table, axes):
+        axes = {name: axes[name] for name in "xy"}
     for name in axes.values():
         if (absent := np.flatnonzero(~np.isfinite(table[name]))).size:
-            raise InputError(
+            raise ScatteredError(
                 f"{path}: row {absent[0] + 1} of the data has no {name}. Complete or remove it."
             )
-    if "z" in axes and _is_a_surface(table, axes):
-        axes = {name: axes[name] for name in "xy"}
     others = {name: values for name, values in table.items() if name not in axes.values()}
     if "z" in axes:
         positive, repeat = _direction(table, axes["z"], positive)
         others.pop(repeat, None)
     points = {name: table[axes[name]] for name in geo.AXES if name in axes}
-    geometry, at = _on_given(points, grid, positive) or _on_own(points, path, positive)
+    geometry, at = _on_given(points, request.grid, positive) or _on_own(
+        points, path, positive, request.probabilities
+    )
     shape = [geometry.sizes[name] for name in at]
     check_memory(8 * math.prod(shape) * (len(others) + 1), path)
     cells = np.ravel_multi_index(list(at.values()), shape)
     _check_unique(cells, math.prod(shape), points, path)
-    if not others:
-        raise InputError(f"{path} has coordinates ({listing(table)}), but no values.")
     spread = {name: _spread(values, cells, shape) for name, values in others.items()}
     if set(geo.CORNER_POINT) <= set(spread) and all(geo.is_index(geometry[name]) for name in at):
         centers = {name: (list(at), spread.pop(name)) for name in geo.CORNER_POINT}
         geometry = geo.with_z_positive(geometry.assign_coords(centers), positive or "down")
+    for name in set(filter(is_coordinate, spread)) - set(request.variables or ()):
+        if (np.abs(spread[name] - 0.5) > 0.5).any():  # the same places in another system
+            del spread[name]
+    if not spread:
+        raise InputError(f"{path} has coordinates ({listing(table)}), but no values.")
     renamed = dict(zip(placing.distinct_names(list(spread)), spread, strict=True))
     return geometry.assign(
         {new: (list(at), spread[old], (attrs or {}).get(old)) for new, old in renamed.items()}
@@ -108,17 +105,15 @@ def from_table(
 
 def _is_a_surface(table: Table, axes: Axes) -> bool:
     """Whether the supposed z is a value on a map, such as the height of the ground."""
-    levels = np.unique(table[axes["z"]])
-    places = np.unique(table[axes["x"]] + 1j * table[axes["y"]]) if levels.size > 1 else levels
-    return levels.size > 1 and places.size == table[axes["z"]].size
+    x, y, z = (table[axes[name]] for name in "xyz")
+    return not (z == z[0]).all() and np.unique(x + 1j * y).size == z.size
 
 
 def _direction(table: Table, z: str, default: str | None) -> tuple[str | None, str]:
     """The direction of z, from its name or from a column that repeats it; and that column."""
     for name, values in table.items():
-        for positive, spelling in _DIRECTIONS.items():
-            if _is_spelled(name, spelling) and np.array_equal(values, table[z]):
-                return positive, name
+        if (positive := well_columns.direction(name)) and np.array_equal(values, table[z]):
+            return positive, name
     return default, z
 
 
@@ -150,7 +145,10 @@ def _on_given(
     return geo.with_z_positive(grid, geo.z_positive(grid) or positive), at
 
 
-def _on_own(points: Table, path: str, positive: str | None) -> tuple[xr.Dataset, Indices]:
+def _on_own(
+    points: Table, path: str, positive: str | None, soft: bool
+) -> tuple[xr.Dataset, Indices]:
+    """The rows' own grid. They must fill much of it, unless they are `soft` data at a few cells."""
     coords = {}
     for name, values in points.items():
         coordinate = _axis(name, values)
@@ -160,7 +158,9 @@ def _on_own(points: Table, path: str, positive: str | None) -> tuple[xr.Dataset,
     geometry = geo.with_z_positive(xr.Dataset(coords=coords), positive)
     at = {name: geo.cell_index(geometry[name], values) for name, values in points.items()}
     rows, shape = len(points["x"]), [coordinate.size for coordinate in coords.values()]
-    if math.prod(shape) > MOST_CELLS or (rows < math.prod(shape) / 4 and not _are_dense(at, shape)):
+    cells = math.prod(shape)
+    enough = rows > cells / 4 or (soft and cells <= 1000 * rows)
+    if not enough and (cells > MOST_CELLS or not _are_dense(at, shape)):
         raise _scattered(path, rows, f"they fill little of {placing.shown(shape[::-1])} cells")
     return geometry, at
 
@@ -176,12 +176,14 @@ def _axis(name: str, values: Values) -> xr.Variable | None:
         return geo.axis(name, levels[0], 1, 1)
     # Counting gap by gap keeps a rounded step from adding up along the axis.
     rough = gaps[gaps < 1.5 * gaps.min()].mean()
-    steps = int(np.rint(gaps / rough).sum())
-    size = (levels[-1] - levels[0]) / steps
-    places = (levels - levels[0]) / size
-    if steps >= MOST_ALONG_AXIS or np.abs(places - np.rint(places)).max() > 3 * geo.TOLERANCE:
-        return None
-    return geo.axis(name, levels[0], float(f"{size:.13g}"), steps + 1)
+    # A step that no two nodes show must fit exactly, or anything would pass.
+    for parts, slack in ((1, 3 * geo.TOLERANCE), *((parts, 1e-6) for parts in range(2, 9))):
+        steps = int(np.rint(gaps * parts / (rough if parts == 1 else gaps.min())).sum())
+        size = (levels[-1] - levels[0]) / steps
+        places = (levels - levels[0]) / size
+        if steps < MOST_ALONG_AXIS and np.abs(places - np.rint(places)).max() <= slack:
+            return geo.axis(name, levels[0], float(f"{size:.13g}"), steps + 1)
+    return None
 
 
 def _are_dense(at: Indices, shape: list[int]) -> bool:
@@ -193,7 +195,7 @@ def _are_dense(at: Indices, shape: list[int]) -> bool:
 
 
 def _scattered(path: str, rows: int, cause: str) -> InputError:
-    return InputError(
+    return ScatteredError(
         f"{path}: the {rows} rows are scattered points, not a grid: {cause}. Read samples with "
         "read_wells. If the rows are some of the cell centers of a grid, pass grid= (--grid)."
     )
@@ -206,7 +208,7 @@ def _check_unique(cells: NDArray[np.intp], size: int, points: Table, path: str) 
     if (twice := np.flatnonzero(last[cells] != order)).size:
         row = twice[0]
         place = ", ".join(f"{name}={points[name][row]:.10g}" for name in sorted(points))
-        raise InputError(
+        raise ScatteredError(
             f"{path}: rows {row + 1} and {last[cells[row]] + 1} of the data are both at {place}. "
             "A grid has one row per cell; read samples with read_wells."
         )

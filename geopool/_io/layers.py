@@ -61,8 +61,14 @@ def arranged(
     layers = layers.assign_coords({n: geo.index_axis(n, layers.sizes[n]) for n in absent})
     if positive is not None:
         layers = in_file_order(geo.toward(layers, positive), positive)
-    sizes = {dim: layers.sizes[dim] for dim in allowed if dim in layers.dims}
-    return layers.assign({n: a.variable.set_dims(sizes) for n, a in layers.data_vars.items()})
+    return layers.assign({name: spread(a.variable, layers) for name, a in layers.items()})
+
+
+def spread(variable: xr.Variable, layers: xr.Dataset) -> xr.Variable:
+    """A variable on all the dimensions of a grid, in the order (realization,) z, y, x."""
+    sizes = {dim: layers.sizes[dim] for dim in ("realization", *geo.AXES) if dim in layers.dims}
+    whole: xr.Variable = variable.set_dims(sizes)  # type: ignore[no-untyped-call]
+    return whole
 
 
 def slabs(variable: xr.Variable) -> Iterator[NDArray[Any]]:
@@ -74,11 +80,6 @@ def slabs(variable: xr.Variable) -> Iterator[NDArray[Any]]:
         return
     for start in range(0, variable.shape[0], _SLAB // inner):
         yield np.asarray(variable[start : start + _SLAB // inner].values).ravel()
-
-
-def is_coded(array: xr.DataArray) -> bool:
-    """Whether a variable holds codes, not measurements."""
-    return array.dtype.kind in "biu" or "flag_values" in array.attrs
 
 
 def digits(array: xr.DataArray) -> int:

@@ -27,8 +27,8 @@ NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 DEFAULTED = 1e33
 
 _BLOCK = 2**20
-_NANS = ("nan", "NaN", "NAN", "Nan", "-nan", "-NaN", "NA", "N/A", "#N/A", "-nan(ind)", "1.#QNAN")
-_VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{'|'.join(map(re.escape, _NANS))}")
+NANS = ("nan", "NaN", "NAN", "Nan", "-nan", "-NaN", "NA", "N/A", "#N/A", "-nan(ind)", "1.#QNAN")
+_VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{'|'.join(map(re.escape, NANS))}")
 _ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
 _TIDY = str.maketrans('dD−–;"\xa0\f\v\x1a\ufeff', "ee--       ")
 _COMMENT = re.compile(r"^[ \t]*#(?!N/A).*", re.MULTILINE)
@@ -168,7 +168,7 @@ def parse(data: bytes, **options: Any) -> Values | None:
     """The numbers in rows of one length; None if there is anything else."""
     if b"\0" in data or data.lstrip()[:1] in (b"T", b"t", b"F", b"f"):  # pandas takes True for 1
         return None
-    options = {"na_values": _NANS, **options}
+    options = {"na_values": NANS, **options}
     try:
         frame = pd.read_csv(
             io.BytesIO(data),
@@ -206,10 +206,10 @@ def _runs(text: str) -> tuple[Values, NDArray[np.int64] | None] | None:
     if b"*" not in data:
         values = parse(data, sep="*")
         return None if values is None else (values[:, 0], None)
-    for nothing in ("", *_NANS):
+    for nothing in ("", *NANS):
         data = data.replace(f"*{nothing}\n".encode(), f"*{DEFAULTED}\n".encode())
     # The first row sets two columns. The second is empty where there is no repeat.
-    pairs = parse(b"1*1\n" + data, sep="*", na_values=(*_NANS, ""))
+    pairs = parse(b"1*1\n" + data, sep="*", na_values=(*NANS, ""))
     if pairs is None:
         return None
     left, right = pairs[1:].T

@@ -14,6 +14,7 @@ from geopool._cubes.regridding import regrid
 from geopool._errors import InputError, listing
 from geopool._io import decoding, stacks
 from geopool._io.atomic import PathLike
+from geopool._io.corner_point import ACTIVE, OUTLINE
 from geopool._io.format import Request
 from geopool._io.locations import file_name, inputs_of, locate
 from geopool._io.stacks import relabeled
@@ -96,6 +97,8 @@ def open_grid(
         The file.
     variable
         The band, column or variable, if there are several: its name, or its position from 0.
+        By default, a corner-point grid with no properties or with several gives ``active``:
+        1 in its active cells, and NaN in the others.
     nodata, grid, chunks, z_positive
         As in `open_cube`.
 
@@ -111,6 +114,9 @@ def open_grid(
     dataset = read_stored(path, Request(as_geometry(grid), wanted), z_positive)
     name = dataset.encoding["source"]
     choices = layers_of(dataset)
+    outlined = ACTIVE in dataset and dataset[ACTIVE].encoding.get(OUTLINE)
+    if outlined and (variable == ACTIVE or (wanted is None and len(choices) > 1)):
+        choices = {ACTIVE: dataset[ACTIVE]}
     if wanted is None and len(choices) > 1:
         raise InputError(
             f"{name} holds several variables: {listing(choices, 30)}. Choose one with variable=."

@@ -53,14 +53,10 @@ def counted(
     if counts == given:
         return in_file_order(grid, positive)
     if counts[:2] == given[:2] and counts[2] == 1:  # a map, for every layer of a model
-        return in_file_order(_plan_of(grid), positive)
+        return in_file_order(grid.drop_dims("z"), positive)
     raise InputError(
         f"{path} has {shown(counts)} cells, but the grid has {shown(given)}. Check grid= (--grid)."
     )
-
-
-def _plan_of(grid: xr.Dataset) -> xr.Dataset:
-    return grid.drop_dims("z")
 
 
 def counts_of(grid: geo.Gridded) -> tuple[int, ...]:

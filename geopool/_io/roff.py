@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool._cubes.geometry import AXES
-from geopool._cubes.labels import flag_attrs, flag_names
+from geopool._cubes.labels import flag_attrs, flag_names, is_categorical
 from geopool._errors import InputError
 from geopool._io import corner_point, layers, notes, placing
 from geopool._io.corner_point import Corners
@@ -44,8 +44,10 @@ def read(path: str, request: Request) -> xr.Dataset:
             raise InputError(f"{path} holds neither properties nor a grid. Export it again.")
         grid = corners.dataset() if corners else noted.geometry(counts, request.grid, path, "down")
         for (name, attrs), parameter in zip(variables.items(), parameters, strict=True):
-            values = _cells(_decoded(parameter.pop("data")), counts, name, path)
+            values = _array(parameter.pop("data"))
             attrs = attrs if "flag_values" in attrs else attrs | _code_names(parameter)
+            attrs = attrs | ({"categorical": 1} if values.dtype.kind in "biu" else {})
+            values = _cells(_decoded(values), counts, name, path)
             dims = [axis for axis in AXES if axis in grid.dims]
             grid[name] = dims, values.reshape([grid.sizes[axis] for axis in dims]), attrs
     return corner_point.masked(grid, corners.active) if corners else grid
@@ -108,9 +110,8 @@ def _array(data: Any) -> NDArray[Any]:
     return np.frombuffer(data, np.uint8) if isinstance(data, bytes) else np.atleast_1d(data)
 
 
-def _decoded(data: Any) -> NDArray[Any]:
+def _decoded(values: NDArray[Any]) -> NDArray[Any]:
     """The values in native order, as floats with NaN if any is missing."""
-    values = _array(data)
     values = values.astype(np.uint8 if values.dtype == bool else values.dtype.newbyteorder("="))
     missing = values == (_NO_BYTE if values.dtype == np.uint8 else _NO_DATA)
     if missing.any():
@@ -132,7 +133,8 @@ def _code_names(parameter: dict[str, Any]) -> dict[str, Any]:
     if "codeValues" not in parameter or "codeNames" not in parameter:
         return {}
     pairs = zip(_array(parameter["codeValues"]), _array(parameter["codeNames"]), strict=True)
-    names = {int(code): str(name).strip() for code, name in pairs if str(name).strip()}
+    # roffio reads an empty name in a text file as a quote.
+    names = {int(code): text for code, name in pairs if (text := str(name).strip(' "'))}
     return flag_attrs(names) if names else {}
 
 
@@ -210,10 +212,15 @@ def _parameter(
         yield "codeNames", [_ascii(text) for text in names.values()]
         yield "codeValues", np.array(list(names), np.int32)
     values = np.asarray(array.values).reshape(counts[::-1])[::-1].T
-    # RMS reads no doubles.
-    stored = np.full(counts, _NO_DATA, np.int32 if layers.is_coded(array) else np.float32)
+    whole = is_categorical(array) and _fit_integers(values)
+    stored = np.full(counts, _NO_DATA, np.int32 if whole else np.float32)  # RMS reads no doubles
     np.copyto(stored, values, casting="unsafe", where=np.isfinite(values))
     yield "data", stored.ravel()
+
+
+def _fit_integers(values: NDArray[Any]) -> bool:
+    known = values[np.isfinite(values)].astype(float)
+    return bool((known % 1 == 0).all() and np.abs(known).max(initial=0) < 2**31)
 
 
 ROFF = Format(

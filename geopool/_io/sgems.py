@@ -49,7 +49,7 @@ def read(path: str, request: Request) -> xr.Dataset:
     if isinstance(found.place, xr.Variable):
         table = {str(name): column.to_numpy() for name, column in _points(found, path).items()}
         axes = {name: name for name in "xyz"}
-        return lattice.from_table(table, axes, path, request.grid, positive="up")
+        return lattice.from_table(table, axes, path, request, positive="up")
     for variable in found.properties:
         variable.attrs["_FillValue"] = np.float32(NO_DATA)
     names = placing.distinct_names(found.names)

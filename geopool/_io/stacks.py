@@ -14,6 +14,7 @@ from geopool._cubes.labels import Facies, key
 from geopool._errors import InputError, listing, suggestion
 from geopool._io import chunking
 from geopool._io.axes import usual_order
+from geopool._io.corner_point import OUTLINE
 from geopool._io.decoding import Array
 from geopool._io.locations import remember
 
@@ -137,6 +138,7 @@ def fields(dataset: xr.Dataset, name: str) -> list[Hashable]:
     numeric = {n: v for n, v in dataset.data_vars.items() if v.dtype.kind in "biuf" and v.ndim}
     spans = {n: len({"x", "y", "z"} & set(v.dims)) for n, v in numeric.items()}
     found = [n for n, span in spans.items() if span >= min(2, max(spans.values()))]
+    found = [n for n in found if not dataset[n].encoding.get(OUTLINE)] or found
     if not found or not all(dataset[n].size for n in found):
         raise InputError(f"{name} holds no gridded values.")
     return found

@@ -2,18 +2,19 @@
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from geopool._cubes import geometry
-from geopool._cubes.labels import Facies
+from geopool._cubes.labels import Facies, is_categorical
 from geopool._cubes.matching import match_grids
 from geopool._errors import InputError, listing
 from geopool._io import axes, decoding, stacks
 from geopool._io.atomic import PathLike
+from geopool._io.corner_point import ACTIVE, OUTLINE
 from geopool._io.decoding import Array, Band, CubeCoding, GridCoding
 from geopool._io.format import Request
 from geopool._io.formats import identify
@@ -23,11 +24,16 @@ from geopool._io.stacks import Stack
 NoData = float | Sequence[float] | None
 #: What a cube takes over from the attributes of its file.
 _PROVENANCE = ("geopool_rule", "geopool_parameters")
+#: These often keep facies codes in the same type as measurements.
+_UNTYPED_FORMATS = ("GSLIB", "SGeMS", "GRDECL", "CSV", "VTK")
 _STORAGE_ATTRS = (*decoding.CODING_ATTRS, "grid_mapping", "coordinates", "valid_range")
 
 
 def as_geometry(grid: Any) -> xr.Dataset | None:
-    """The coordinates of a grid, of a file, or of counts (nx, ny, nz)."""
+    """The coordinates of a grid, of a file, or of counts (nx, ny, nz).
+
+    A corner-point grid keeps its variable ``active``, if it has inactive cells.
+    """
     if grid is None:
         return None
     if isinstance(grid, str | os.PathLike):
@@ -39,7 +45,11 @@ def as_geometry(grid: Any) -> xr.Dataset | None:
         raise InputError(
             f"A {type(grid).__name__} is no grid. Give one from make_grid or open_grid, or a file."
         )
-    return geometry.geometry_of(grid)
+    bare = geometry.geometry_of(grid)
+    active = grid.get(ACTIVE) if isinstance(grid, xr.Dataset) else grid
+    if active is None or active.name != ACTIVE or not geometry.is_corner_point(active):
+        return bare
+    return bare.assign({ACTIVE: active.variable}) if active.isnull().any() else bare
 
 
 def read_stored(path: PathLike, request: Request, z_positive: str | None = None) -> xr.Dataset:
@@ -48,14 +58,42 @@ def read_stored(path: PathLike, request: Request, z_positive: str | None = None)
     row = identify(location)
     if row.read is None:
         raise InputError(f"{location} is {row.name}, which holds no grid. Use read_wells.")
-    read = row.read(location, request)
+    read = row.read(location, replace(request, grid=_for_reader(request.grid, z_positive)))
     dataset = geometry.with_z_positive(axes.named_axes(read), z_positive)
     if request.grid is not None:
-        dataset = axes.placed(dataset, request.grid, location)
+        dataset = _only_active(axes.placed(dataset, request.grid, location), request.grid)
     dataset = axes.one_layer_squeezed(dataset).copy()
     files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
     dataset.encoding = {"source": location, "inputs": files, "format": row.name}
     return dataset
+
+
+def _for_reader(grid: xr.Dataset | None, z_positive: str | None) -> xr.Dataset | None:
+    """The bare coordinates. A direction that the user declares takes the place of the format's."""
+    if grid is None:
+        return None
+    grid = geometry.geometry_of(grid)
+    if z_positive is None or "z" not in grid.dims:
+        return grid
+    z = geometry.toward(grid, z_positive)["z"]
+    undirected = {key: value for key, value in z.attrs.items() if key != "positive"}
+    return grid.assign_coords(z=("z", z.values, undirected))
+
+
+def _only_active(dataset: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
+    """Make the grid's inactive cells missing, whatever the file has in them."""
+    if ACTIVE not in grid or not set(grid[ACTIVE].dims) <= set(dataset.dims):
+        return dataset
+    order = {dim: dataset[dim].values for dim in grid[ACTIVE].dims}
+    active = grid[ACTIVE].sel(order).notnull().variable
+    masked = {}
+    for name, array in dataset.data_vars.items():
+        if set(active.dims) <= set(array.dims):
+            masked[name] = stacks.in_chunks(array.variable, 8).where(active)
+            masked[name].attrs = {"categorical": 1} if is_categorical(array) else {}
+            masked[name].attrs |= array.attrs
+            masked[name].encoding = {OUTLINE: array.encoding.get(OUTLINE, False)}
+    return dataset.assign(masked)
 
 
 @dataclass(frozen=True)
@@ -195,7 +233,8 @@ def decoded_grid(
         return np.atleast_2d(block[(block == block) & ~np.isin(block, band.fills)])
 
     sample, whole = stack.sample(present, insist=False)
-    coding = GridCoding.of(stored.attrs, band, sample, whole=whole)
+    untyped = dataset.encoding["format"] in _UNTYPED_FORMATS
+    coding = GridCoding.of(stored.attrs, band, sample, whole=whole, untyped=untyped)
     attrs = {key: value for key, value in stored.attrs.items() if key not in _STORAGE_ATTRS}
     if coding.categorical or np.dtype(coding.dtype).kind != "f":
         attrs["categorical"] = int(coding.categorical)

@@ -5,14 +5,17 @@ from typing import Any
 
 import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geopool._cubes import geometry
 from geopool._cubes.labels import Facies, flag_names, is_categorical
 
 
-def survey(contents: xr.Dataset) -> dict[str, Any]:
-    """The format, grid and variables of what `open_contents` gave. It reads every cell once."""
+def survey(contents: xr.Dataset | pd.DataFrame) -> dict[str, Any]:
+    """The format, grid and variables of what `grid_or_wells` gave. It reads every cell once."""
+    if isinstance(contents, pd.DataFrame):
+        return _wells(contents)
     crs = geometry.crs_of(contents)
     facts = {
         "file": contents.encoding["source"],
@@ -29,6 +32,26 @@ def survey(contents: xr.Dataset) -> dict[str, Any]:
         facts["rule"] = contents.attrs["geopool_rule"]
         facts["parameters"] = json.loads(contents.attrs.get("geopool_parameters", "{}"))
     return facts
+
+
+def _wells(wells: pd.DataFrame) -> dict[str, Any]:
+    labels = wells.filter(["facies", "facies_name"]).dropna(axis=1, how="all")
+    counts = labels.value_counts(dropna=False).sort_index() if labels.size else {}
+    return {
+        "file": wells.attrs["sources"][0],
+        "format": wells.attrs["format"],
+        "samples": len(wells),
+        "wells": wells["well"].unique().tolist() if "well" in wells else [],
+        "extent": {axis: [wells[axis].min(), wells[axis].max()] for axis in "xyz" if axis in wells},
+        "z_positive": wells.attrs.get("positive"),
+        "facies": {
+            " ".join(
+                str(part) for part in np.atleast_1d(np.array(key, object)) if part == part
+            ): count
+            for key, count in counts.items()
+        },
+        "columns": list(wells.columns),
+    }
 
 
 def _cube(cube: xr.DataArray) -> dict[str, Any]:
