@@ -1,20 +1,22 @@
 """Maximizes the penalized likelihood of a rule, and gives the standard errors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
 from geopool._core.likelihood import Derivatives, Likelihood
+from geopool._core.optimizers import newton, on_simplex
 from geopool._core.pooling import Inputs, Recipe, beta_shapes, pool_arrays
 from geopool._core.rules import Link, Rule
 from geopool._core.samples import Array, Samples
 
-_MOST_STEPS = 100
-_MOST_LOG_SHAPE = 7.0
-#: A linear weight stays above 0 if its source may be the only one present.
-_LEAST_SHARE = 1e-9
+#: A weight stays this far above 0 where 0 itself would mean something else: where its source
+#: vetoes, or in a linear rule may be the only one present.
+_LEAST_WEIGHT = 1e-9
+#: Beyond this many samples, most of the way is found on a part of them.
+_MANY = 100_000
 
 
 @dataclass(frozen=True)
@@ -59,194 +61,160 @@ class Estimate:
     converged: bool
 
 
+class _Model(Protocol):
+    def __call__(self, parameters: Array) -> Derivatives: ...
+
+    def gradients(self, parameters: Array) -> Array: ...
+
+
 @dataclass(frozen=True)
 class _Space:
     """The parameters as `origin + basis @ free`. The ridge measures from `origin`."""
 
+    link: Link
     origin: Array
     basis: Array
+    #: How many of the free parameters, the first ones, are weights.
     n_weights: int
+    ridge: float
 
     @classmethod
-    def of(cls, rule: Rule, link: Link, n_sources: int, n_facies: int, how: Penalty) -> "_Space":
-        from scipy.linalg import block_diag, null_space
-
+    def of(cls, rule: Rule, n_sources: int, n_facies: int, how: Penalty) -> "_Space":
         def block(size: int, free: bool, tied: bool) -> Array:
             return np.ones((size, int(free))) if tied or not free else np.eye(size)
 
-        weights = block(n_sources, rule.has_weights, how.tied)
+        # With two facies, odds and probabilities give one model.
+        link = Link.LOG if rule.link == Link.LOGIT and n_facies == 2 else rule.link
+        start = np.array(how.center or np.full(n_sources, 1 / n_sources), float)
+        start = np.full(n_sources, start.mean()) if how.tied else start
         if link == Link.IDENTITY:
+            start /= start.sum()
             weights = block(n_sources, n_sources > 1 and not how.tied, False)
             rest = block(2 * rule.has_beta_shape, rule.has_beta_shape, how.tied)
-        elif rule.has_nu and link == Link.LOG:
-            rest = null_space(np.ones((1, n_facies)))
         else:
-            rest = block(n_facies, rule.has_nu, False)
-        start = np.array(how.center or np.full(n_sources, 1 / n_sources))
-        start = np.full(n_sources, start.mean()) if how.tied else start
-        start = start / start.sum() if link == Link.IDENTITY else start
+            weights = block(n_sources, rule.has_weights, how.tied)
+            centered = rule.has_nu and link == Link.LOG
+            rest = _sums_to_zero(n_facies) if centered else block(n_facies, rule.has_nu, False)
         origin = np.r_[start if rule.has_weights else np.ones(n_sources), np.zeros(len(rest))]
-        return cls(origin, block_diag(weights, rest), weights.shape[1])
+        count = weights.shape[1]
+        basis = np.zeros((len(origin), count + rest.shape[1]))
+        basis[:n_sources, :count], basis[n_sources:, count:] = weights, rest
+        return cls(link, origin, basis, count, how.ridge)
+
+    @property
+    def simplex(self) -> bool:
+        return self.link == Link.IDENTITY and self.n_weights > 0
+
+    @cached_property
+    def stiffness(self) -> Array:
+        return np.asarray(self.ridge * self.basis.T @ self.basis)
 
     def at(self, free: Array) -> Array:
         return np.asarray(self.origin + self.basis @ free)
 
-    def penalized(self, found: Derivatives, free: Array, ridge: float) -> Derivatives:
-        gram = ridge * self.basis.T @ self.basis
-        return Derivatives(
-            found.value - free @ gram @ free / 2,
-            self.basis.T @ found.gradient - gram @ free,
-            self.basis.T @ found.information @ self.basis + gram,
-        )
-
-    def lower(self, least: float) -> Array:
+    def lower(self, least: Array) -> Array:
+        """The bounds of the free parameters, from the least weight of each source."""
         bounds = np.full(self.basis.shape[1], -np.inf)
+        least = least if len(least) == self.n_weights else least.max()
         bounds[: self.n_weights] = least - self.origin[: self.n_weights]
         return bounds
 
+    def penalized(self, free: Array, value: float, gradient: Array) -> tuple[float, Array]:
+        pull = self.stiffness @ free
+        return float(value - free @ pull / 2), self.basis.T @ gradient - pull
+
+    def objective(self, model: _Model, free: Array) -> Derivatives:
+        value, gradient, information = model(self.at(free))
+        information = self.basis.T @ information @ self.basis + self.stiffness
+        return Derivatives(*self.penalized(free, value, gradient), information)
+
+
+def _sums_to_zero(size: int) -> Array:
+    """An orthonormal basis of the vectors whose sum is 0."""
+    return np.asarray(np.linalg.svd(np.ones((1, size)))[2][1:].T)
+
 
 def estimate(rule: Rule, samples: Samples, how: Penalty, *, errors: bool = True) -> Estimate:
-    """Fit a rule. No source, nor the prior, may give 0 to what was observed."""
+    """Fit a rule. Unless it is linear, nothing may give 0 to what was observed."""
     n_sources, n_facies = samples.sources.shape[:2]
-    # With two facies, odds and probabilities give one model.
-    link = Link.LOG if rule.link == Link.LOGIT and n_facies == 2 else rule.link
-    space = _Space.of(rule, link, n_sources, n_facies, how)
-    simplex = link == Link.IDENTITY and space.n_weights > 0
-    model: Any
-    if link == Link.IDENTITY:
-        from geopool._core.mixture import Mixture
-
-        model = Mixture(samples, rule.has_beta_shape)
-        lower = space.lower(0.0 if model.present.all() else _LEAST_SHARE)
-        free, converged = _on_simplex(model, space, lower, how.ridge)
+    space = _Space.of(rule, n_sources, n_facies, how)
+    if space.link == Link.IDENTITY:
+        model, free, lower, converged = _fit_mixture(space, samples, rule.has_beta_shape)
     else:
-        model, lower = Likelihood(samples, link), space.lower(0.0 if how.nonnegative else -np.inf)
-        free = np.zeros(len(lower))
-        if len(samples) > 100_000 and len(free):  # most of the way is found on a few of them
-            few = Likelihood(samples[:: len(samples) // 20_000], link)
-            near, found = _newton(_objective(few, space, how.ridge), free, lower)
-            free = near if found else free
-        free, converged = _newton(_objective(model, space, how.ridge), free, lower)
+        model, free, lower, converged = _fit_product(space, samples, how.nonnegative)
     bound = free <= lower + 1e-7
     free = np.where(bound, lower, free)
-    covariance = np.full((len(space.origin),) * 2, np.nan)
-    if errors and len(free):
-        covariance = _covariance(model, space, free, ~bound, simplex, how.ridge, samples)
-    weights, logs = np.split(space.at(free), [n_sources])
     report = np.eye(len(space.origin))
-    if rule.link == Link.LOG:  # only ratios matter, so the last facies is put at 1
-        report[n_sources:, -1] -= 1
-    values = np.exp(report[n_sources:, n_sources:] @ logs)
-    spread = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", report, covariance, report), 0))
-    spread = np.where(spread > 1e-12, spread, np.nan) * np.r_[np.ones(n_sources), values]
-    if link == Link.IDENTITY:
+    report[n_sources:, n_sources:] = _as_reported(rule, space.link, len(report) - n_sources)
+    weights, logs = np.split(report @ space.at(free), [n_sources])
+    values = np.exp(np.clip(logs, -300, 300))
+    spread = np.full(len(report), np.nan)
+    if errors and converged and not bound.all():
+        variances = np.diag(report @ _covariance(model, space, free, ~bound, samples) @ report.T)
+        spread[variances > 1e-24] = np.sqrt(variances[variances > 1e-24])
+        spread[n_sources:] *= values
+    if space.link == Link.IDENTITY:
         shape = (float(values[0]), float(values[1])) if rule.has_beta_shape else None
         parameters = Parameters(rule, weights / weights.sum(), np.ones(n_facies), shape)
     else:
         parameters = Parameters(rule, weights, values)
-    return Estimate(parameters, spread, len(free) - simplex, converged)
+    return Estimate(parameters, spread, len(free) - space.simplex, converged)
 
 
-def _objective(model: Any, space: _Space, ridge: float) -> Callable[[Array], Derivatives]:
-    return lambda free: space.penalized(model(space.at(free)), free, ridge)
+def _as_reported(rule: Rule, link: Link, size: int) -> Array:
+    """From the fitted ln ν, or ln α and ln β, to those that the rule takes."""
+    same = np.eye(size)
+    if rule.link == Link.LOG:  # only ratios matter, so the last facies is put at 1
+        return np.asarray(same - same[-1])
+    # On the odds of two facies, ν = (c, 1/c) does what (c, 1) does on their probabilities.
+    return same if link == rule.link else same - same[::-1]
 
 
-def _newton(
-    objective: Callable[[Array], Derivatives], free: Array, lower: Array
-) -> tuple[Array, bool]:
-    """Newton's method, where each step respects the bounds and is halved until it gains."""
-    if not len(free):
-        return free, True
-    here = objective(free)
-    for _ in range(_MOST_STEPS):
-        step = _newton_step(here, lower - free)
-        gain = here.gradient @ step
-        if gain < 1e-9:
-            # A long step that gains nothing is on its way to infinity.
-            arrived = bool(np.abs(step).max() < 1e-3)
-            return free + arrived * step, arrived
-        step *= min(1, 10 / np.abs(step).max())
-        for _ in range(40):
-            there = objective(free + step)
-            if there.value >= here.value - 1e-13 * abs(here.value):
-                break
-            step /= 2
-        else:
-            break
-        free, here = free + step, there
-    return free, False
+def _fit_product(
+    space: _Space, samples: Samples, nonnegative: bool
+) -> tuple[_Model, Array, Array, bool]:
+    vetoes = (samples.sources == 0).any(axis=(1, 2))
+    lower = space.lower(vetoes * _LEAST_WEIGHT if nonnegative else np.array([-np.inf]))
+    start, tolerance = np.zeros(len(lower)), 1e-6
+    if len(samples) > _MANY:
+        few = Likelihood(samples[:: len(samples) // 30_000], space.link)
+        near, found = newton(partial(space.objective, few), start, lower, 1e-2)
+        # The last step is taken too, which leaves an error of about its square.
+        start, tolerance = near if found else start, 1e-3
+    model = Likelihood(samples, space.link)
+    free, converged = newton(partial(space.objective, model), start, lower, tolerance)
+    return model, free, lower, converged
 
 
-def _newton_step(here: Derivatives, least: Array) -> Array:
-    # On odds the problem need not be concave, and twin sources leave it flat.
-    curvatures, axes = np.linalg.eigh(here.information)
-    curvatures = np.maximum(np.abs(curvatures), 1e-11 * np.abs(curvatures).max() + 1e-20)
-    slopes = axes.T @ here.gradient
-    slopes[np.abs(slopes) < 1e-13 * np.abs(curvatures).max()] = 0
-    step: Array = axes @ (slopes / curvatures)
-    if (step >= least).all():
-        return step
-    from scipy.optimize import lsq_linear
+def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, Array, Array, bool]:
+    from geopool._core.mixture import Mixture
 
-    root = np.sqrt(curvatures)
-    bounded = lsq_linear(root[:, np.newaxis] * axes.T, slopes / root, (least, np.inf), "bvls")
-    return np.asarray(bounded.x)
+    model, total = Mixture(samples, beta), samples.counts.sum() + space.ridge
+    lower = space.lower(np.array([np.isnan(samples.sources[:, 0]).any() * _LEAST_WEIGHT]))
+
+    def mean(free: Array) -> tuple[float, Array]:
+        value, gradient = space.penalized(free, *model.slope(space.at(free)))
+        return value / total, gradient / total
+
+    free, converged = on_simplex(mean, lower, space.n_weights)
+    return model, free, lower, converged
 
 
-def _on_simplex(model: Any, space: _Space, lower: Array, ridge: float) -> tuple[Array, bool]:
-    from scipy.optimize import Bounds, LinearConstraint, minimize
-
-    if not len(lower):
-        return lower, True
-    gram, total = ridge * space.basis.T @ space.basis, model.samples.counts.sum() + ridge
-
-    def loss(free: Array) -> tuple[float, Array]:
-        value, gradient = model.slope(space.at(np.maximum(free, lower)))
-        return (free @ gram @ free / 2 - value) / total, (
-            gram @ free - space.basis.T @ gradient
-        ) / total
-
-    is_weight = np.arange(len(lower)) < space.n_weights
-    most = np.where(is_weight, 1, _MOST_LOG_SHAPE)
-    found = minimize(
-        loss,
-        np.zeros(len(lower)),
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(np.where(is_weight, lower, -most), most),
-        constraints=[LinearConstraint(is_weight * 1.0, 0, 0)] if space.n_weights else [],
-        options={"ftol": 1e-13, "maxiter": 3 * _MOST_STEPS},
-    )
-    # Status 8 is a line search that found no gain, which is how rounding ends it.
-    return found.x, found.status in (0, 8) and np.abs(found.x).max() < _MOST_LOG_SHAPE - 1e-3
-
-
-def _covariance(
-    model: Any,
-    space: _Space,
-    free: Array,
-    moves: Array,
-    simplex: bool,
-    ridge: float,
-    samples: Samples,
-) -> Array:
+def _covariance(model: _Model, space: _Space, free: Array, moves: Array, samples: Samples) -> Array:
     """The inverse of the information, or its sandwich around the wells' gradients."""
-    from scipy.linalg import null_space
-
     directions = np.eye(len(free))[:, moves]
-    if simplex and moves.any():
-        directions = directions @ null_space(directions[: space.n_weights].sum(0, keepdims=True))
-    information = directions.T @ _objective(model, space, ridge)(free).information @ directions
+    if space.simplex:
+        count = int(moves[: space.n_weights].sum())
+        directions = np.c_[directions[:, :count] @ _sums_to_zero(count), directions[:, count:]]
+    information = directions.T @ space.objective(model, free).information @ directions
     curvatures, axes = np.linalg.eigh(information)
     known = curvatures > 1e-10 * curvatures.max(initial=0)
-    to_parameters = space.basis @ directions
-    inverse = (
-        to_parameters @ (axes[:, known] / curvatures[known]) @ axes[:, known].T @ to_parameters.T
-    )
+    axes = space.basis @ directions @ axes
+    inverse = (axes[:, known] / curvatures[known]) @ axes[:, known].T
     if samples.wells is not None and len(names := np.unique(samples.wells)) > 1:
         each = model.gradients(space.at(free)) * samples.counts
         totals = np.array([np.bincount(samples.wells, row)[names] for row in each])
         inverse = inverse @ np.atleast_2d(np.cov(totals)) @ inverse * len(names)
     # A parameter that the data cannot tell from another has no error.
-    unknown = np.abs(to_parameters @ axes[:, ~known]).max(axis=1, initial=0) > 1e-6
+    unknown = np.abs(axes[:, ~known]).max(axis=1, initial=0) > 1e-6
     return np.where(unknown | unknown[:, np.newaxis], 0, inverse)

@@ -12,8 +12,6 @@ import numpy as np
 from geopool._core.rules import Link
 from geopool._core.samples import Array, Samples
 
-_TILE = 8192
-
 
 class Derivatives(NamedTuple):
     """A value, its gradient, and minus its Hessian."""
@@ -26,9 +24,10 @@ class Derivatives(NamedTuple):
 def linked(p: Array, link: Link) -> Array:
     """T(P), for facies on the last axis but one. It is not finite at 0, nor the logit at 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        if link == Link.LOG:
-            return np.asarray(np.log(p))
-        return np.asarray(np.log(p / ((1 - np.eye(p.shape[-2])) @ p)))
+        result: Array = np.log(p, order="C")
+        if link == Link.LOGIT:
+            result -= np.log((1 - np.eye(p.shape[-2])) @ p)
+    return result
 
 
 @dataclass(frozen=True)
@@ -37,43 +36,43 @@ class _Tile:
     evidence: Array
     #: T(P₀), which is minus infinity for a facies that is vetoed.
     offset: Array
-    outcome: Array
+    #: Where the observed facies stand in a flattened (facies, n) array.
+    truth: Array
     counts: Array
 
     @classmethod
     def of(cls, samples: Samples, link: Link) -> "_Tile":
-        prior = linked(samples.prior, link)
+        offset, evidence = linked(samples.prior, link), linked(samples.sources, link)
         with np.errstate(invalid="ignore"):
-            evidence = np.ascontiguousarray(linked(samples.sources, link) - prior)
-        evidence[~np.isfinite(evidence)] = 0
-        vetoed = (samples.sources == 0).any(axis=0) | (samples.prior == 0)
-        offset = np.where(vetoed, -np.inf, np.where(np.isfinite(prior), prior, 0))
-        outcome = np.arange(len(prior))[:, np.newaxis] == samples.observed
-        return cls(evidence, np.ascontiguousarray(offset), outcome, samples.counts)
+            evidence -= offset
+        if not (finite := np.isfinite(evidence)).all():
+            evidence[~finite] = 0
+            vetoed = (samples.sources == 0).any(axis=0) | (samples.prior == 0)
+            offset = np.where(vetoed, -np.inf, np.where(np.isfinite(offset), offset, 0))
+        truth = samples.observed * len(samples) + np.arange(len(samples))
+        return cls(evidence, offset, truth, samples.counts)
 
     def terms(self, link: Link, parameters: Array) -> tuple[Array, Array, Array, Array]:
         """Each sample's ln Q; its gradient in the scores; a and u of the Hessian u uᵀ − diag a."""
-        weights, log_nu = np.split(parameters, [len(self.evidence)])
-        scores = np.einsum("i,ikn->kn", weights, self.evidence)
-        scores += self.offset
-        scores += log_nu[:, np.newaxis]
+        n_sources, n_facies, _ = self.evidence.shape
+        scores = (parameters[:n_sources] @ self.evidence.reshape(n_sources, -1)).reshape(
+            n_facies, -1
+        )
+        scores += self.offset + parameters[n_sources:, np.newaxis]
         if link == Link.LOGIT:  # from here on, the logarithm of O / (1 + O)
-            scores = -np.logaddexp(0, -scores)
+            scores = np.minimum(scores, 0) - np.log1p(np.exp(-np.abs(scores)))
             rest = -np.expm1(scores)
         scores -= scores.max(axis=0)
         q = np.exp(scores)
         total = q.sum(axis=0)
-        q /= total
-        value = np.where(self.outcome, scores, 0).sum(axis=0) - np.log(total)
+        q *= 1 / total
+        value = scores.take(self.truth) - np.log(total)
+        surprise = -q
+        surprise.ravel()[self.truth] += 1
         if link == Link.LOG:
-            return value, self.outcome - q, q, q
-        u = q * rest
-        return (
-            value,
-            self.outcome * rest - u,
-            self.outcome * rest * (1 - rest) + u * (2 * rest - 1),
-            u,
-        )
+            return value, surprise, q, q
+        slope, u = surprise * rest, q * rest
+        return value, slope, slope * (1 - rest) + u * rest, u
 
     def chained(self, by_score: Array) -> Array:
         """From a gradient in the scores, the gradient in the parameters, for each sample."""
@@ -84,26 +83,28 @@ class Likelihood:
     """Of one link on some samples, which it goes through in tiles that fit the cache."""
 
     def __init__(self, samples: Samples, link: Link) -> None:
-        starts = range(0, len(samples), _TILE)
         self.link = link
-        self.tiles = [_Tile.of(samples[at : at + _TILE], link) for at in starts]
+        self.tiles = [_Tile.of(tile, link) for tile in samples.tiles()]
 
     def __call__(self, parameters: Array) -> Derivatives:
         n_sources, size = len(self.tiles[0].evidence), len(parameters)
         total, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
         by_weight, by_nu = slice(n_sources), slice(n_sources, size)
+        mixed, diagonal = np.zeros((n_sources, size - n_sources)), np.zeros(size - n_sources)
         for tile in self.tiles:
             value, slope, a, u = tile.terms(self.link, parameters)
+            evidence = tile.evidence.reshape(n_sources, -1)
             total += value @ tile.counts
-            gradient += tile.chained(slope) @ tile.counts
+            gradient[by_weight] += evidence @ (slope * tile.counts).ravel()
+            gradient[by_nu] += slope @ tile.counts
             mean, a = tile.chained(u), a * tile.counts
-            scaled = tile.evidence * a
-            flat, mixed = scaled.reshape(n_sources, -1), scaled.sum(axis=2)
-            information[by_weight, by_weight] += flat @ tile.evidence.reshape(n_sources, -1).T
-            information[by_weight, by_nu] += mixed
-            information[by_nu, by_weight] += mixed.T
-            information[by_nu, by_nu] += np.diag(a.sum(axis=1))
             information -= (mean * tile.counts) @ mean.T
+            information[by_weight, by_weight] += (evidence * a.ravel()) @ evidence.T
+            mixed += np.vecdot(tile.evidence, a)
+            diagonal += a.sum(axis=1)
+        information[by_weight, by_nu] += mixed
+        information[by_nu, by_weight] += mixed.T
+        information[by_nu, by_nu] += np.diag(diagonal)
         return Derivatives(total, gradient, information)
 
     def gradients(self, parameters: Array) -> Array:

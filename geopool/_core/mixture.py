@@ -4,7 +4,7 @@ The parameters are the weights and then, for the beta transform, ln α and ln β
 """
 
 import numpy as np
-from scipy.special import betaln, digamma, logsumexp
+from scipy.special import betaln, digamma
 
 from geopool._core.jit import kernel
 from geopool._core.likelihood import Derivatives
@@ -55,17 +55,15 @@ def log_beta_cdf(x: Array, rest: Array, a: float, b: float) -> Array:
     return result
 
 
-class Mixture:
-    """Of a linear rule on some samples."""
-
+class _Tile:
     def __init__(self, samples: Samples, beta: bool) -> None:
         self.samples, self.beta = samples, beta
-        self.present = ~np.isnan(samples.sources[:, 0])
-        sources = np.nan_to_num(samples.sources)
-        self.sources = sources if beta else samples.of_observed(sources)[:, np.newaxis]
+        self.present = np.isfinite(samples.sources[:, 0]).astype(float)
+        self.sources = np.nan_to_num(samples.sources if beta else samples.truth[:, np.newaxis])
 
-    def _terms(self, parameters: Array) -> tuple[Array, Array]:
-        weights, log_shape = np.split(parameters, [len(self.sources)])
+    def terms(self, parameters: Array) -> tuple[Array, Array]:
+        """Each sample's ln Q, and its gradient."""
+        weights, log_shape = parameters[: len(self.sources)], parameters[len(self.sources) :]
         total = np.maximum(weights @ self.present, _TINY)
         p = np.einsum("i,ikn->kn", weights, self.sources) / total
         if self.beta:
@@ -84,15 +82,27 @@ class Mixture:
             parts = np.stack([log_beta_cdf(p[0], rest[0], a, b), second], axis=1)
         else:
             parts = log_beta_cdf(p, rest, a, b)
-        log_q = parts[0] - logsumexp(parts[0], axis=0)
+        log_q = parts[0] - parts[0].max(axis=0)
+        log_q -= np.log(np.exp(log_q).sum(axis=0))
         surprise = (np.arange(len(p))[:, np.newaxis] == self.samples.observed) - np.exp(log_q)
         by_shape = (parts[1:3] * surprise).sum(axis=1) * [[a], [b]]
         return self.samples.of_observed(log_q), surprise * parts[3], by_shape
 
+
+class Mixture:
+    """Of a linear rule on some samples, which it goes through in tiles that fit the cache."""
+
+    def __init__(self, samples: Samples, beta: bool) -> None:
+        self.tiles = [_Tile(tile, beta) for tile in samples.tiles()]
+
     def slope(self, parameters: Array) -> tuple[float, Array]:
         """The value and its gradient."""
-        value, gradients = self._terms(parameters)
-        return float(value @ self.samples.counts), gradients @ self.samples.counts
+        total, gradient = 0.0, np.zeros(len(parameters))
+        for tile in self.tiles:
+            values, gradients = tile.terms(parameters)
+            total += values @ tile.samples.counts
+            gradient += gradients @ tile.samples.counts
+        return total, gradient
 
     def __call__(self, parameters: Array) -> Derivatives:
         """With the Hessian from differences of the gradient. It serves the standard errors."""
@@ -103,4 +113,4 @@ class Mixture:
 
     def gradients(self, parameters: Array) -> Array:
         """The gradient of each sample, (parameters, n)."""
-        return self._terms(parameters)[1]
+        return np.concatenate([tile.terms(parameters)[1] for tile in self.tiles], axis=1)

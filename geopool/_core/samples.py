@@ -1,6 +1,8 @@
 """What the sources said where the facies is known."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,9 @@ from geopool._core.pooling import Inputs, Locate, Recipe, pool_arrays
 from geopool._core.rules import find_rule
 
 Array = NDArray[Any]
+
+_TILE_VALUES = 2**15
+_LINEAR = find_rule("linear")
 
 
 @dataclass(frozen=True)
@@ -39,10 +44,22 @@ class Samples:
             None if self.wells is None else self.wells[index],
         )
 
+    def tiles(self) -> Iterator["Samples"]:
+        """In pieces that fit the processor's cache."""
+        size = max(256, _TILE_VALUES // (self.sources.shape[0] * self.sources.shape[1]))
+        return (self[at : at + size] for at in range(0, len(self), size))
+
+    @cached_property
+    def truth(self) -> Array:
+        """What each source gives to the observed facies, (sources, n)."""
+        return self.of_observed(self.sources)
+
     def of_observed(self, p: Array) -> Array:
         """From (..., facies, n), the values of the observed facies."""
-        p = np.broadcast_to(p, (*p.shape[:-1], len(self)))
-        return p[..., self.observed, np.arange(len(self))]
+        if p.shape[-1] == 1:
+            return p[..., 0].take(self.observed, axis=-1)
+        flat = self.observed * len(self) + np.arange(len(self))
+        return p.reshape(*p.shape[:-2], -1).take(flat, axis=-1)
 
     def floored(self, floor: float) -> "Samples":
         """With the sources floored as `pool` floors them."""
@@ -58,8 +75,10 @@ class Samples:
     def exact_sources(self) -> list[int]:
         """The sources that all but repeat the observations, as if they were made from them."""
         exact = []
-        for at, truth in enumerate(self.of_observed(self.sources)):
+        for at, truth in enumerate(self.truth):
             known = ~np.isnan(truth)
+            if np.count_nonzero(truth > 0.5) <= 0.9 * np.count_nonzero(known):
+                continue
             # Repeating a facies that dominates is no feat, so each facies counts the same.
             totals = np.bincount(self.observed[known], minlength=1)
             if known.sum() < 5 or np.count_nonzero(totals) < 2:
@@ -76,7 +95,10 @@ def proportions(observed: Array, counts: Array, n_facies: int) -> Array:
     return np.asarray(totals / totals.sum())
 
 
-def normalized(p: Array, name: str = "", locate: Locate = str, floor: float = 0.0) -> Array:
+def normalized(
+    p: Array, name: str = "", locate: Locate = str, floor: float = 0.0, normalize: bool = False
+) -> Array:
     """Check probabilities that have the facies first, and make them sum to 1, in float64."""
-    recipe = Recipe(find_rule("linear"), (name, ""), (1.0,) * len(p), "float64", floor=floor)
+    ones = (1.0,) * len(p)
+    recipe = Recipe(_LINEAR, (name, ""), ones, "float64", floor=floor, normalize=normalize)
     return pool_arrays(recipe, Inputs([p], [np.ones((1,) * p.ndim)]), locate).probabilities

@@ -11,6 +11,7 @@ from geopool._core.samples import Array
 
 #: The log loss counts a smaller probability of the observed facies as this.
 LEAST_PROBABILITY = 1e-15
+_TOTALS = 4
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,19 @@ def sums(p: Array, observed: Array, bins: int) -> Array:
     return np.concatenate([totals, table.ravel()])
 
 
+def size(n_facies: int, bins: int) -> int:
+    """The length of `sums`."""
+    return _TOTALS + 3 * n_facies * bins
+
+
+def counted(summed: Array, n_facies: int) -> tuple[int, int]:
+    """How many observations had no probabilities, and how many were scored."""
+    return int(summed[0]), int(summed[_TOTALS:].reshape(3, n_facies, -1)[0, 0].sum())
+
+
 def curves(summed: Array, n_facies: int) -> tuple[Array, Array, Array]:
     """The count, the mean probability and the observed frequency, each (facies, bins)."""
-    count, forecast, observed = summed[4:].reshape(3, n_facies, -1)
+    count, forecast, observed = summed[_TOTALS:].reshape(3, n_facies, -1)
     some = np.where(count > 0, count, np.nan)
     return count, forecast / some, observed / some
 

@@ -1,7 +1,7 @@
 """`compare`: ranks the rules, the sources and the prior on observations that they have not seen."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ from geopool._core.samples import Array, Samples
 from geopool._cubes.arguments import Sources
 from geopool._cubes.fitting import criteria, warn_of_exact
 from geopool._cubes.gathering import choose_floor, gather
-from geopool._cubes.groups import splits, wells_of
+from geopool._cubes.groups import check_folds, splits, wells_of
 from geopool._cubes.labels import Facies
 from geopool._errors import warn
 
 UNFITTED = "tau (unfitted)"
-_COLUMNS = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "n"]
+_COLUMNS = ["log_loss", "brier", "reliability", "sharpness", "uncertainty", "accuracy", "n"]
+#: Every rule is fitted once for each fold, so lazy grids give fewer cells than they give `fit`.
+_MOST_CELLS = 200_000
 
 
 def compare(
@@ -29,6 +31,7 @@ def compare(
     *,
     prior: Any = None,
     folds: int = 5,
+    normalize: bool = False,
 ) -> pd.DataFrame:
     """Rank the rules, each source alone and the prior by their cross-validated log loss.
 
@@ -37,7 +40,7 @@ def compare(
 
     Parameters
     ----------
-    sources, observed, prior
+    sources, observed, prior, normalize
         As for `fit`. Without a prior, each fold uses the proportions of the other folds.
     rules
         The rules to try. The default is all nine.
@@ -60,7 +63,8 @@ def compare(
     """
     names = [rules] if isinstance(rules, str) else rules
     chosen = list(RULES if names is None else dict.fromkeys(map(find_rule, names)))
-    gathered = gather(Sources.of(sources), observed, prior)
+    check_folds(folds)
+    gathered = gather(Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS)
     warn_of_exact(gathered.samples, gathered.names)
     floor = choose_floor(gathered.samples, gathered.names, gathered.facies, None)
     samples = gathered.samples.floored(floor)
@@ -91,7 +95,7 @@ class Contest:
     names: Sequence[str]
     facies: Facies
     rules: Sequence[Rule]
-    penalty: Penalty = Penalty()  # noqa: RUF009
+    penalty: Penalty = field(default_factory=Penalty)
     #: Further rows, whose parameters are not fitted.
     given: Sequence[tuple[str, Parameters]] = ()
 
@@ -122,15 +126,15 @@ class Contest:
             enter(name, "unfitted", fixed.pool(samples), parts, text=self._text(fixed))
         enter("prior", "prior", _alone(samples, None), [_alone(test, None) for test in tests])
         for at, name in enumerate(self.names):
-            name = f"{name} (source)" if name in rows else name
-            enter(name, "source", _alone(samples, at), [_alone(test, at) for test in tests])
+            row = f"{name} (source)" if name in rows else name
+            enter(row, "source", _alone(samples, at), [_alone(test, at) for test in tests])
         observed = np.concatenate([test.observed for test in tests])
         for name, p in predictions.items():
             rows[name] |= vars(scores.scores(scores.sums(p, observed, 10), len(p)))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-        table = table[["kind", *_COLUMNS, "bic", "parameters"]].sort_values(
-            "log_loss", kind="stable"
-        )
+        # Twin rules differ by rounding alone, and keep their order.
+        order = np.argsort(table["log_loss"].round(9).to_numpy(), kind="stable")
+        table = table[["kind", *_COLUMNS, "bic", "parameters"]].iloc[order]
         wells = None if tests[0].wells is None else np.concatenate([t.wells for t in tests])
         return Outcome(table, predictions, observed, wells)
 
@@ -142,7 +146,7 @@ class Contest:
         if rule.has_nu:
             parts.append("nu=" + ",".join(f"{value:.2f}" for value in parameters.nu))
         if parameters.beta_shape:
-            parts.append("shape={:.2f},{:.2f}".format(*parameters.beta_shape))
+            parts.append("beta_shape={:.2f},{:.2f}".format(*parameters.beta_shape))
         return "; ".join(parts)
 
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from geopool._core.rules import find_rule
+from geopool._cubes.arguments import Sources
 from geopool._cubes.labels import Facies, Label
 from geopool._cubes.matching import named_sources
+from geopool._cubes.observations import warn_of_invented
 from geopool._cubes.pooling import pool
 from geopool._errors import InputError, listing, warn
 
@@ -42,21 +43,31 @@ class Fit:
     floor: float
     #: Of each weight by source, and of ``nu[facies]``, ``alpha`` and ``beta`` where those are
     #: free. NaN for a parameter that is fixed, at its bound, or cannot be told from another.
-    standard_errors: dict[str, float]
+    standard_errors: dict[str, float] = field(compare=False)
     #: Eq. 38, without the ridge.
-    log_likelihood: float
+    log_likelihood: float = field(compare=False)
     #: Eq. 39. Lower is better.
-    bic: float
+    bic: float = field(compare=False)
     #: The number of observed cells. It is 0 if the weights were given.
     n: int
     _codes: tuple[int, ...] | None = field(default=None, compare=False)
 
-    def pool(self, sources: Any, prior: Any = None, mask: Any = None) -> Any:
+    def pool(
+        self,
+        sources: Any,
+        prior: Any = None,
+        mask: Any = None,
+        *,
+        on_conflict: str = "soften",
+        normalize: bool = False,
+    ) -> Any:
         """Pool with these parameters. Sources and facies are matched by name.
 
-        `prior` takes the place of the fit's own. It is needed if that was a cube.
+        `prior` takes the place of the fit's own. It is needed if that was a cube. The other
+        arguments are those of `geopool.pool`.
         """
-        return pool(**pool_arguments(self, sources, prior), mask=mask)
+        arguments = pool_arguments(self, sources, prior)
+        return pool(**arguments, mask=mask, on_conflict=on_conflict, normalize=normalize)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fit as JSON."""
@@ -93,7 +104,8 @@ Fit.__module__ = "geopool"
 def other_parameters(fit: Fit) -> dict[str, float]:
     """The rule's parameters beside the weights, named as in ``standard_errors``."""
     if fit.beta_shape is not None:
-        return dict(zip(("alpha", "beta"), fit.beta_shape, strict=True))
+        names = [f"beta_shape[{n}]" if n in fit.weights else n for n in ("alpha", "beta")]
+        return dict(zip(names, fit.beta_shape, strict=True))
     has_nu = find_rule(fit.rule).has_nu
     return {f"nu[{label}]": value for label, value in fit.nu.items() if has_nu}
 
@@ -112,16 +124,20 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
         raise InputError(
             "The fit was made with a cube as its prior. Give it with prior= (--prior)."
         )
-    coords = Facies(tuple(fit.nu), fit._codes).coords()
+    named = {name: cube for name, cube in named.items() if name in fit.weights}
+    given, own = Sources.of(named), Facies(tuple(fit.nu), fit._codes)
+    order = given.facies.order_in(own, names=("the sources", "the fit"))
+    if own.labels != given.facies.labels:
+        warn_of_invented(given)
 
-    def by_facies(values: dict[Label, float]) -> xr.DataArray:
-        return xr.DataArray(list(values.values()), coords, "facies")
+    def by_facies(values: dict[Label, float]) -> list[float]:
+        return [values[own.labels[at]] for at in order]
 
     shape: Any = fit.beta_shape
-    if shape is not None and len(fit.nu) == 2:
-        shape = {next(iter(fit.nu)): shape}
+    if shape is not None and len(own) == 2:
+        shape = {given.facies.labels[order.index(0)]: shape}
     return {
-        "sources": {name: cube for name, cube in named.items() if name in fit.weights},
+        "sources": named,
         "rule": fit.rule,
         "weights": fit.weights if rule.has_weights else None,
         "prior": by_facies(fit.prior) if prior is None and fit.prior else prior,

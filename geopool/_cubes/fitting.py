@@ -1,13 +1,14 @@
 """`fit`: learns a rule's parameters, and says when they should not be trusted."""
 
 import itertools
+import numbers
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from geopool._core.estimation import Estimate, Penalty, estimate
-from geopool._core.rules import Rule, find_rule
+from geopool._core.rules import Link, Rule, find_rule
 from geopool._core.samples import Array, Samples
 from geopool._cubes.arguments import Sources
 from geopool._cubes.fitted import Fit, other_parameters
@@ -27,6 +28,7 @@ def fit(
     nonnegative: bool = True,
     floor: float | None = None,
     sample_weight: Any = None,
+    normalize: bool = False,
 ) -> Fit:
     """Learn the parameters of a rule from observed facies (Allard et al., 2012, section 5).
 
@@ -54,6 +56,9 @@ def fit(
         As for `pool`. The default is 0, or 0.001 if a source gives 0 to an observed facies.
     sample_weight
         How many observations each counts for: one number per row, a column's name, or a grid.
+        Weights that average 1 leave the ridge and the standard errors their meaning.
+    normalize
+        As for `pool`.
 
     Examples
     --------
@@ -67,13 +72,14 @@ def fit(
     0.5
     """
     found = find_rule(rule)
-    if not 0 <= ridge < np.inf:
-        raise InputError(f"ridge is {ridge}. Give a number of at least 0.")
-    gathered = gather(Sources.of(sources), observed, prior, sample_weight)
+    if not isinstance(ridge, numbers.Real) or not 0 <= float(ridge) < np.inf:
+        raise InputError(f"ridge is {ridge!r}. Give a number of at least 0.")
+    gathered = gather(Sources.of(sources), observed, prior, sample_weight, normalize=normalize)
     samples = replace(gathered.samples, wells=wells_of(gathered.observations))
     warn_of_exact(samples, gathered.names)
-    floor = choose_floor(samples, gathered.names, gathered.facies, floor)
-    penalty = Penalty(ridge, nonnegative, tied)
+    linear = found.link == Link.IDENTITY
+    floor = choose_floor(samples, gathered.names, gathered.facies, floor, linear=linear)
+    penalty = Penalty(float(ridge), bool(nonnegative), bool(tied))
     return fit_gathered(replace(gathered, samples=samples), found, penalty, floor)
 
 
@@ -83,7 +89,10 @@ def fit_gathered(gathered: Gathered, rule: Rule, penalty: Penalty, floor: float)
     found = estimate(rule, samples, penalty)
     parameters = found.parameters
     truth = samples.of_observed(parameters.pool(samples))
-    _warn_of_doubts(gathered, found, penalty, truth)
+    _warn_of_the_optimum(samples, found, penalty, truth)
+    _warn_of_the_observations(gathered, found.n_free)
+    if rule.has_weights and not penalty.tied:
+        _warn_of_the_sources(gathered.samples, gathered.names)
     log_likelihood, bic = criteria(truth, samples, found.n_free)
     shares = gathered.proportions
     result = Fit(
@@ -119,38 +128,55 @@ def warn_of_exact(samples: Samples, names: tuple[str, ...]) -> None:
         )
 
 
-def _warn_of_doubts(gathered: Gathered, found: Estimate, penalty: Penalty, truth: Array) -> None:
-    samples, names, labels = gathered.samples, gathered.names, gathered.facies.labels
-    seen = np.bincount(samples.observed, minlength=len(labels)) > 0
+def _warn_of_the_optimum(samples: Samples, found: Estimate, penalty: Penalty, truth: Array) -> None:
+    rule = found.parameters.rule
     if not found.converged:
         warn(
-            f"The fit of {found.parameters.rule.name} has not converged: the likelihood goes on "
-            "rising, as it does when the sources separate the facies perfectly or a facies is "
-            "never observed. Its parameters are not to be trusted. Use a ridge above 0 (--ridge)."
+            f"The fit of {rule.name} has not converged: the likelihood goes on rising, as it does "
+            "when the sources separate the facies perfectly or a facies is never observed. Its "
+            f"parameters are not to be trusted. Use a ridge above {penalty.ridge:g} (--ridge)."
         )
-    elif found.n_free and seen.sum() > 1 and (truth > 0.5).all() and not samples.exact_sources():
+    sharpens = rule.has_beta_shape or (rule.has_weights and rule.link != Link.IDENTITY)
+    separated = (truth > 0.5).all() and np.ptp(samples.observed) > 0
+    if found.converged and sharpens and separated and not samples.exact_sources():
         warn(
-            "The sources separate the observed facies perfectly, so only the ridge limits the "
-            "weights, and the pool may be too sure of itself."
+            "The sources separate the observed facies perfectly, so only the ridge limits how "
+            "sure of itself the pool is. More observations would settle that."
         )
-    if not seen.all():
-        never = listing(label for label, there in zip(labels, seen, strict=True) if not there)
-        warn(f"{never} is never observed, so the fit can only make it rarer.")
-    if len(samples) < 5 * found.n_free:
+
+
+def _warn_of_the_observations(gathered: Gathered, n_free: int) -> None:
+    samples, labels = gathered.samples, gathered.facies.labels
+    totals = np.bincount(samples.observed, samples.counts, len(labels))
+    if not totals.all():
+        never = listing(labels[at] for at in np.flatnonzero(totals == 0))
+        warn(f"The facies {never} is never observed, so the fit can only make it rarer.")
+    if len(samples) < 5 * n_free:
         warn(
-            f"{len(samples)} observations are few for {found.n_free} parameters, which are "
-            "therefore uncertain. A simpler rule or tied=True (--tied) needs fewer."
+            f"{len(samples)} observations are few for {n_free} parameters, which are therefore "
+            "uncertain. A simpler rule or tied=True (--tied) needs fewer."
         )
-    if not found.parameters.rule.has_weights or penalty.tied:
-        return
+    elif totals.sum() < 5 * n_free:
+        warn(
+            f"The sample weights sum to {totals.sum():.3g}, so the fit takes them for only that "
+            "many observations. Rescale them to a mean of 1."
+        )
+
+
+def _warn_of_the_sources(samples: Samples, names: tuple[str, ...]) -> None:
     absent = np.isnan(samples.sources[:, 0]).all(axis=1)
     if absent.any():
         which = listing(name for name, gone in zip(names, absent, strict=True) if gone)
         warn(f"{which} is missing at every observation, so its weight is not learned.")
-    few = samples.sources[..., :: 1 + len(samples) // 10_000]
+    few = samples.sources[..., :: 1 + len(samples) // 2000]
     for one, other in itertools.combinations(np.flatnonzero(~absent), 2):
-        if np.allclose(few[one], few[other], rtol=0, atol=1e-3, equal_nan=True):
+        if all(_same(p[one], p[other]) for p in (few, samples.sources)):
             warn(
                 f"{names[one]} and {names[other]} are the same at the observations, so only the "
                 "sum of their weights is known. They share it."
             )
+
+
+def _same(one: Array, other: Array) -> bool:
+    gaps = np.array_equal(np.isnan(one[0]), np.isnan(other[0]))
+    return gaps and not (np.abs(one - other) > 1e-3).any()

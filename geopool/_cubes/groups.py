@@ -1,9 +1,8 @@
 """Which observations belong together, and so must be left out together."""
 
-import itertools
-
 import numpy as np
 
+from geopool._cubes.geometry import AXES
 from geopool._cubes.observations import Observations
 from geopool._cubes.sampling import Array, Cells
 from geopool._errors import InputError, warn
@@ -41,8 +40,9 @@ def wells_of(observations: Observations) -> Array | None:
 
 def _columns(cells: Cells) -> Array:
     """The indices that place each observation on a map; along the column if there is one only."""
-    across = np.array([index for dim, index in cells.items() if dim in ("x", "y")]).T
-    return across if across.size and np.ptp(across, axis=0).any() else np.array([*cells.values()]).T
+    across = [index for dim, index in cells.items() if dim in ("x", "y")]
+    spread = any(np.ptp(index) for index in across)
+    return np.array(across if spread else list(cells.values())).T
 
 
 def _touching(columns: Array) -> Array:
@@ -93,21 +93,39 @@ def deal(groups: Array, hands: int) -> Array:
 def splits(
     observations: Observations, wells: Array | None, folds: int
 ) -> list[tuple[Array, Array]]:
-    """The masks (train, test) of each fold. On a grid, a rim of one cell lies between them."""
-    if not isinstance(folds, int | np.integer) or folds < 2:
-        raise InputError(f"folds is {folds!r}. Give a whole number of at least 2.")
+    """The masks (train, test) of each fold. Blocks of a grid have a rim of one cell between."""
+    check_folds(folds)
     cells = observations.cells
     fold = deal(spatial_blocks(cells, 4 * folds) if wells is None else wells, folds)
     tests = [fold == number for number in np.unique(fold)]
     if len(tests) < 2:
         raise InputError("Cross-validation needs at least two wells, or two observed cells.")
-    if wells is not None or not {"x", "y"} & set(cells):
+    rows = len(cells) == 1 and not set(cells) & set(AXES)  # a list, which has no neighbors
+    if rows or _holds_whole_wells(observations, fold):
         return [(~test, test) for test in tests]
-    columns = _columns(cells) + 1
-    shape = columns.max(axis=0) + 2
-    number = np.ravel_multi_index(tuple(columns.T), shape)
-    steps = itertools.product(range(3), repeat=len(shape))
-    around = np.ravel_multi_index(tuple(np.array(list(steps)).T), shape)
-    around -= around[len(around) // 2]
-    far = [~np.isin(number, np.unique(number[test])[:, np.newaxis] + around) for test in tests]
-    return [(train if train.any() else ~test, test) for train, test in zip(far, tests, strict=True)]
+    columns = _columns(cells)
+    trains = [~_beside(columns, test) for test in tests]
+    return [(far if far.any() else ~test, test) for far, test in zip(trains, tests, strict=True)]
+
+
+def check_folds(folds: int) -> None:
+    """Refuse a number of folds that cannot cross-validate."""
+    if not isinstance(folds, int | np.integer) or folds < 2:
+        raise InputError(f"folds is {folds!r}. Give a whole number of at least 2.")
+
+
+def _holds_whole_wells(observations: Observations, fold: Array) -> bool:
+    if observations.visits is None or not len(observations.visits):
+        return False
+    cell, well = observations.visits.T
+    return len(np.unique(well * (fold.max() + 1) + fold[cell])) == len(np.unique(well))
+
+
+def _beside(columns: Array, chosen: Array) -> Array:
+    """Which columns are chosen, or touch one that is."""
+    shape = columns.max(axis=0) + 3
+    number = np.ravel_multi_index(tuple(columns.T + 1), shape)
+    near = np.unique(number[chosen])
+    for stride in np.cumprod([1, *shape[:0:-1]]):
+        near = np.unique([near - stride, near, near + stride])
+    return np.isin(number, near)

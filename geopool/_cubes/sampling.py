@@ -25,13 +25,18 @@ def table_name(wells: pd.DataFrame) -> str:
     return f"the wells ({listing(paths, 3)})" if paths else "the wells"
 
 
+def no_column(wells: pd.DataFrame, name: str) -> InputError:
+    """The error for a column that the table lacks."""
+    return InputError(
+        f"There is no column {name!r} in {table_name(wells)}, only {listing(wells.columns)}. "
+        "Rename one, or say which it is with columns= (--columns) as the file is read."
+    )
+
+
 def column(wells: pd.DataFrame, name: str) -> Array:
     """A column of numbers."""
     if name not in wells.columns:
-        raise InputError(
-            f"There is no column {name!r} in {table_name(wells)}, only {listing(wells.columns)}. "
-            "Rename one, or say which it is with columns= (--columns) as the file is read."
-        )
+        raise no_column(wells, name)
     try:
         return np.asarray(wells[name].to_numpy(dtype=float, na_value=np.nan))
     except (TypeError, ValueError):
@@ -40,7 +45,8 @@ def column(wells: pd.DataFrame, name: str) -> Array:
 
 def positions(wells: pd.DataFrame, grid: geo.Gridded) -> dict[str, Array]:
     """The samples in the grid's own x, y and z: its CRS, its rotation and its direction of z."""
-    at = {axis: column(wells, axis) for axis in geo.axes_of(grid)}
+    flat = grid.sizes.get("z") == 1 and "z" not in wells.columns  # a map of the only layer
+    at = {axis: column(wells, axis) for axis in geo.axes_of(grid) if not (flat and axis == "z")}
     blocked, rotation = wells.attrs.get("blocked"), geo.rotation_of(grid)
     if "x" in at and "y" in at and not blocked:
         at["x"], at["y"] = _projected(wells, at["x"], at["y"], geo.crs_of(grid))
@@ -55,7 +61,7 @@ def positions(wells: pd.DataFrame, grid: geo.Gridded) -> dict[str, Array]:
         if true.name != "z":
             layer = geo.cell_index(true, at["z"])
             at["z"] = np.where(layer >= 0, grid["z"].values[layer], np.nan)
-    return at
+    return {"z": np.full(len(wells), float(grid["z"][0])), **at} if flat else at
 
 
 def _projected(wells: pd.DataFrame, x: Array, y: Array, crs: str | None) -> tuple[Array, Array]:
@@ -67,9 +73,12 @@ def _projected(wells: pd.DataFrame, x: Array, y: Array, crs: str | None) -> tupl
     return x, y
 
 
-def locate(wells: pd.DataFrame, grid: geo.Gridded) -> Cells:
-    """The cell of each sample, or -1 along every dimension. Some must lie in the grid."""
-    at = positions(wells, grid)
+def locate(wells: pd.DataFrame, grid: geo.Gridded, at: Mapping[str, Array] | None = None) -> Cells:
+    """The cell of each sample, or -1 along every dimension. Some must lie in the grid.
+
+    `at` spares the work of `positions`, if it is done already.
+    """
+    at = positions(wells, grid) if at is None else at
     cells: Cells = {axis: geo.cell_index(grid[axis], where) for axis, where in at.items()}
     for dim in [dim for dim in grid.dims if dim in wells.columns and dim not in (*at, "facies")]:
         cells[dim] = grid[dim].to_index().get_indexer(wells[dim])
@@ -111,7 +120,10 @@ def sample(array: xr.DataArray, cells: Mapping[Hashable, Array]) -> Array:
         return np.broadcast_to(array.values, (count, *array.shape))
     if not count:
         return np.empty((0, *data.shape[len(dims) :]), data.dtype)
-    return _sample_blocks(data, index) if is_lazy(data) else np.asarray(data[tuple(index)])
+    if is_lazy(data):
+        return _sample_blocks(data, index)
+    rows = len(index) == 1 and data.flags.c_contiguous  # where `take` is several times as fast
+    return np.asarray(data.take(index[0], axis=0) if rows else data[tuple(index)])
 
 
 def _sample_blocks(data: Any, index: list[Array]) -> Array:

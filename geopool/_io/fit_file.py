@@ -3,11 +3,12 @@
 import json
 import math
 import os
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pydantic
 
-from geopool._core.rules import find_rule
+from geopool._core.rules import SUM_TOLERANCE, Rule, find_rule
+from geopool._cubes.labels import Facies, label
 from geopool._errors import InputError
 from geopool._io.atomic import replacing
 from geopool._io.text import read_text
@@ -24,7 +25,7 @@ class _Strict(pydantic.BaseModel, extra="forbid", allow_inf_nan=False):
 
 
 class _Facies(_Strict):
-    label: pydantic.StrictInt | str
+    label: pydantic.StrictInt | pydantic.StrictStr
     code: int | None = None
     prior: _Share | None
     nu: _Positive
@@ -32,17 +33,17 @@ class _Facies(_Strict):
 
 class _Stored(_Strict):
     format: str
-    version: int
-    geopool_version: str
+    version: Literal[1]
+    geopool_version: str = ""
     rule: str
     weights: Annotated[dict[str, float], pydantic.Field(min_length=1)]
     facies: Annotated[list[_Facies], pydantic.Field(min_length=2)]
-    beta_shape: tuple[_Positive, _Positive] | None
+    beta_shape: tuple[_Positive, _Positive] | None = None
     floor: _Share
-    standard_errors: dict[str, float | None]
-    log_likelihood: float | None
-    bic: float | None
-    n: int
+    standard_errors: dict[str, float | None] = {}
+    log_likelihood: float | None = None
+    bic: float | None = None
+    n: pydantic.NonNegativeInt = 0
 
 
 def fit_document(fit: Any) -> dict[str, Any]:
@@ -81,18 +82,13 @@ def write_fit(fit: Any, path: str | os.PathLike[str], *, overwrite: bool) -> Non
 def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The fields of the `Fit` in a file."""
     stored = _parse(path)
-    codes = tuple(facies.code for facies in stored.facies)
-    prior = {facies.label: facies.prior for facies in stored.facies}
-    if len(prior) < len(codes) or len({share is None for share in prior.values()}) > 1:
-        raise InputError(f"{path}: each facies must stand once, and all or none have a prior.")
     try:
-        rule = find_rule(stored.rule)
+        rule = _checked_rule(stored)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    nu = {facies.label: facies.nu for facies in stored.facies}
-    for name, values in (("weights", stored.weights), ("nu", nu)):
-        if not getattr(rule, f"has_{name}") and set(values.values()) != {1}:
-            raise InputError(f"{path}: the rule {rule.name} has no {name}, so they must all be 1.")
+    codes = tuple(facies.code for facies in stored.facies)
+    prior = {label(facies.label): facies.prior for facies in stored.facies}
+    nu = {label(facies.label): facies.nu for facies in stored.facies}
 
     def number(value: float | None) -> float:
         return math.nan if value is None else value
@@ -109,15 +105,42 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
     }
 
 
+def _checked_rule(stored: _Stored) -> Rule:
+    """The rule, if the parameters are of its kind."""
+    rule, rows = find_rule(stored.rule), stored.facies
+    codes = [row.code for row in rows if row.code is not None]
+    shares = [row.prior for row in rows if row.prior is not None]
+    if {len(codes), len(shares)} - {0, len(rows)}:
+        raise InputError("all facies or none must have a code, and all or none a prior.")
+    Facies.named((row.label for row in rows), codes or None).checked("the fit")
+    if shares and abs(sum(shares) - 1) > SUM_TOLERANCE:
+        raise InputError(f"the prior sums to {sum(shares):.4g}. Give proportions that sum to 1.")
+    for name, values in (("weights", stored.weights.values()), ("nu", [row.nu for row in rows])):
+        if not getattr(rule, f"has_{name}") and set(values) != {1}:
+            raise InputError(f"the rule {rule.name} has no {name}, so they must all be 1.")
+    if rule.has_beta_shape != (stored.beta_shape is not None):
+        needs = "needs a" if rule.has_beta_shape else "has no"
+        raise InputError(f"the rule {rule.name} {needs} beta_shape.")
+    return rule
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if len(set(names)) < len(names):
+        raise ValueError(f"{max(names, key=names.count)!r} stands twice")
+    return dict(pairs)
+
+
 def _parse(path: str | os.PathLike[str]) -> _Stored:
     again = "Make it again with `geopool fit` or Fit.save."
+    text = read_text(path)
     try:
-        document = json.loads(read_text(path))
-    except (json.JSONDecodeError, RecursionError) as error:
+        document = json.loads(text, object_pairs_hook=_unique)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON, or is cut short: {error}. {again}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f'{path} is no fit: it lacks "format": "{_FORMAT}". {again}')
-    if document.get("version") != _VERSION:
+    if isinstance(document.get("version"), int) and document["version"] > _VERSION:
         raise InputError(
             f"{path} has the format version {document.get('version')}, and geopool {__version__} "
             f"reads up to {_VERSION}. Upgrade geopool."

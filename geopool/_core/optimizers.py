@@ -1,0 +1,94 @@
+"""Finds a maximum: by Newton's method above bounds, or on the simplex."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from geopool._core.likelihood import Derivatives
+from geopool._core.samples import Array
+
+_MOST_STEPS = 100
+#: ln α and ln β stay within this of 0.
+_MOST_LOG_SHAPE = 7.0
+
+
+def newton(
+    objective: Callable[[Array], Derivatives], free: Array, lower: Array, tolerance: float
+) -> tuple[Array, bool]:
+    """The maximum, and whether it was reached: a last step was shorter than `tolerance`.
+
+    Each step respects the bounds, and is halved until it gains.
+    """
+    if not len(free):
+        return free, True
+    here = objective(free)
+    negligible = 1e-12 * abs(here.value)
+    for _ in range(_MOST_STEPS):
+        step = _newton_step(here, lower - free)
+        length = np.abs(step).max()
+        if length < tolerance or here.gradient @ step < negligible:
+            # A long step that gains nothing is on its way to infinity.
+            arrived = bool(length < 1e-2)
+            return free + arrived * step, arrived
+        step *= min(1, 10 / length)
+        for _ in range(40):
+            there = objective(free + step)
+            if there.value >= here.value - negligible:
+                break
+            step /= 2
+        else:
+            break
+        free, here = free + step, there
+    return free, False
+
+
+def _newton_step(here: Derivatives, least: Array) -> Array:
+    # On odds the problem need not be concave, and twin sources leave it flat.
+    curvatures, axes = np.linalg.eigh(here.information)
+    curvatures = np.maximum(np.abs(curvatures), 1e-13 * np.abs(curvatures).max() + 1e-100)
+    slopes = axes.T @ here.gradient
+    slopes[np.abs(slopes) < 1e-13 * curvatures.max()] = 0
+    step: Array = axes @ (slopes / curvatures)
+    if (step >= least).all():
+        return step
+    from scipy.optimize import lsq_linear
+
+    root = np.sqrt(curvatures / curvatures.max())
+    wanted = root * slopes / curvatures
+    bounded = lsq_linear(root[:, np.newaxis] * axes.T, wanted, (least, np.inf), "bvls", tol=1e-14)
+    return np.asarray(bounded.x)
+
+
+def on_simplex(
+    objective: Callable[[Array], tuple[float, Array]], lower: Array, n_weights: int
+) -> tuple[Array, bool]:
+    """The maximum of a mean over samples, from 0, where the first `n_weights` keep their sum."""
+    from scipy.optimize import Bounds, LinearConstraint, minimize
+
+    if not len(lower):
+        return lower, True
+    is_weight = np.arange(len(lower)) < n_weights
+    least = np.where(is_weight, lower, -_MOST_LOG_SHAPE)
+    most = np.where(is_weight, 1, _MOST_LOG_SHAPE)
+
+    def loss(free: Array) -> tuple[float, Array]:
+        value, gradient = objective(np.clip(free, least, most))
+        return -value, -gradient
+
+    found = minimize(
+        loss,
+        np.zeros(len(lower)),
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(least, most),
+        constraints=[LinearConstraint(is_weight * 1.0, 0, 0)] if n_weights else [],
+        options={"ftol": 1e-13, "maxiter": 3 * _MOST_STEPS},
+    )
+    # SLSQP's status is no proof either way. At a maximum, no exchange of weight gains.
+    slopes, movable = -found.jac, is_weight & (found.x > lower + 1e-7)
+    gain = slopes[is_weight].max() - slopes[movable].min() if n_weights else 0
+    level = max(gain, np.abs(slopes[~is_weight]).max(initial=0)) < 1e-4
+    # A log-likelihood of 0 is only ever approached, by ever sharper shapes.
+    endless = len(lower) > n_weights and found.fun < 1e-8
+    inside = np.abs(found.x).max() < _MOST_LOG_SHAPE - 1e-3
+    return found.x, bool(level and inside and not endless)
