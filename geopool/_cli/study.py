@@ -1,0 +1,147 @@
+"""``geopool study``: the simulation studies, checked against the published tables."""
+
+import textwrap
+from pathlib import Path
+
+import click
+import pandas as pd
+
+from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
+from geopool._errors import InputError, listing
+from geopool._io.atomic import check_target, replacing
+from geopool._io.tables import write_table
+from geopool.studies._figures import FIGURES
+from geopool.studies._harness import HORA, NAMES, Outcome, conduct, study_name
+from geopool.studies._on_grid import GRID_MODELS
+from geopool.studies._setups import STUDIES
+
+_SYMBOLS = {"weight": "w", "nu": "nu", "alpha": "a", "beta": "b"}
+
+
+@click.command("study")
+@click.argument("name", required=False)
+@click.option("--seed", type=int, default=0, show_default=True, help="Seed of the simulation.")
+@click.option("--repetitions", type=int, help="Number of draws.  [default: the paper's]")
+@click.option(
+    "--as-published", is_flag=True, help="Use the misprinted formulas behind Tables 6 and 7."
+)
+@click.option(
+    "--on-grid", is_flag=True, help="Instead, fit on one 3D field, and pool and score on another."
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write the full tables as CSV, and the paper's figures, to this folder.",
+)
+@overwrite_option
+@json_option
+def command(
+    name: str | None,
+    seed: int,
+    repetitions: int | None,
+    as_published: bool,
+    on_grid: bool,
+    output: Path | None,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Reproduce and check the published simulation studies.
+
+    Runs the study NAME, or all of them. A row is "ok" within sampling error of the paper,
+    "known" if it differs for a known reason, and otherwise "failed", which gives exit status 1.
+
+    \b
+    Allard et al. (2012), Tables 4 to 7:
+      independent, truncated-gaussian, truncated-gaussian-uneven,
+      boolean, pluri-gaussian
+    Hora et al. (2013), Tables 2 to 4:
+      hora-2, hora-3, hora-4
+
+    \b
+    Examples:
+      geopool study -o results
+      geopool study pluri-gaussian --as-published
+      geopool study --on-grid
+    """
+    everything = GRID_MODELS if on_grid else NAMES
+    names = list(everything) if name is None else [study_name(name, on_grid=on_grid)]
+    files = {study: _files(output, study, as_published, on_grid) for study in names}
+    for path in (path for paths in files.values() for path in paths):
+        check_target(path, overwrite=overwrite)
+    tables = {}
+    for study in names:
+        outcome = conduct(study, repetitions, seed, as_published=as_published, on_grid=on_grid)
+        tables[study] = outcome.table
+        if not as_json:
+            _show(study, outcome)
+        _save(study, outcome, files[study], overwrite)
+    if as_json:
+        echo_json(tables)
+    if failed := [study for study, table in tables.items() if (table["check"] == "failed").any()]:
+        raise click.ClickException(f"A check failed for no known reason in {listing(failed)}.")
+
+
+def _files(folder: Path | None, study: str, as_published: bool, on_grid: bool) -> list[Path]:
+    """Where the table goes, and then the figure if there is one."""
+    if folder is None:
+        return []
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give -o a folder, to hold the tables and figures.")
+    misprinted = as_published and study in STUDIES and STUDIES[study].misprint is not None
+    ending = "-on-grid" * on_grid + "-as-published" * misprinted
+    names = [f"{study}{ending}.csv"]
+    if study in FIGURES and not on_grid:
+        names.append(f"{FIGURES[study][0]}{ending}.png")
+    return [folder / name for name in names]
+
+
+def _save(study: str, outcome: Outcome, files: list[Path], overwrite: bool) -> None:
+    for path in files:
+        if path.suffix == ".csv":
+            write_table(outcome.table, path, overwrite=overwrite)
+        else:
+            with replacing(path, overwrite=overwrite) as draft:
+                FIGURES[study][1](outcome).savefig(draft, dpi=150)
+        echo(f"Wrote {path}", err=True)
+
+
+def _show(study: str, outcome: Outcome) -> None:
+    """Print a table that fits a terminal, with the reasons as numbered notes."""
+    table = outcome.table
+    reasons = [" ".join(filter(None, row)) for row in table.filter(["reason", "note"]).to_numpy()]
+    notes = {text: number for number, text in enumerate(dict.fromkeys(filter(None, reasons)), 1)}
+    marks = [f" [{notes[text]}]" if text else "" for text in reasons]
+    shown = table.drop(columns="reason") if outcome.sample is None else _beside_the_paper(table)
+    if study in HORA:
+        shown = shown.assign(**{name: shown[name].map("{:g}".format) for name in ("n", "rho")})
+    echo(f"{study}\n{outcome.title}\n")
+    echo_table(shown.assign(check=table["check"] + marks))
+    echo()
+    for text, number in notes.items():
+        echo(textwrap.fill(f"[{number}] {text}", 100, subsequent_indent="    "))
+    if notes:
+        echo()
+
+
+def _beside_the_paper(table: pd.DataFrame) -> pd.DataFrame:
+    def parameters(prefix: str) -> list[str]:
+        values = table[[prefix + name for name in _SYMBOLS]].set_axis([*_SYMBOLS.values()], axis=1)
+        values.loc[["linear", "beta-linear"], "w"] = None  # always 1/n
+        values["b"] = values["b"].where(values["b"] != values["a"])
+        return [
+            " ".join(f"{symbol}={value:.2f}" for symbol, value in row.dropna().items())
+            for _, row in values.iterrows()
+        ]
+
+    columns = {
+        "loss": table["log_loss"],
+        "paper": table["published_log_loss"],
+        "brier/K": table["brier_per_facies"],
+        " paper": table["published_brier_per_facies"],
+        "parameters": parameters(""),
+    }
+    if any(printed := parameters("published_")):
+        columns["  paper"] = printed
+    return pd.DataFrame(columns)
