@@ -1,6 +1,7 @@
 """Aggregate a panel's ratings by one method or several, and compare the methods."""
 
 from collections.abc import Sequence
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -180,7 +181,7 @@ def _is_all(method: object) -> bool:
 
 
 def _aggregates(panel: Ratings, methods: str | Sequence[str], beta_shape: float) -> pd.DataFrame:
-    if not 0 < beta_shape < np.inf:
+    if not (isinstance(beta_shape, Real) and 0 < beta_shape < np.inf):
         raise InputError(f"beta_shape (--beta-shape) must be a number above 0, not {beta_shape}.")
     if _is_all(methods):
         names = _possible(panel)

@@ -60,6 +60,11 @@ def _from_columns(sheet: Sheet, experts: Names, items: Names) -> tuple[Floats, F
     sheet.refuse_repeats(expert=experts, item=items)
     matches = [match for match in map(_LEVEL.fullmatch, sheet.headings) if match]
     levels = np.array([float(match[2].replace(",", ".")) for match in matches])
+    if len(levels) > 1 and sorted(levels) == list(range(1, len(levels) + 1)):
+        raise InputError(
+            f"{sheet.title}: the columns {listing(match[0] for match in matches)} seem to count "
+            "the quantiles. Name each by its level in percent, as in q25, q50 and q75."
+        )
     if (levels >= 1).any() or any(match[3] for match in matches):
         levels = levels / 100
     _check_levels(sheet, levels)

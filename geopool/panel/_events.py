@@ -102,7 +102,7 @@ def _stem(name: str) -> str:
 
 def _tokens(text: str) -> list[Token]:
     tokens: list[Token] = []
-    for match in _TOKEN.finditer(" ".join(unicodedata.normalize("NFC", text).casefold().split())):
+    for match in _TOKEN.finditer(" ".join(unicodedata.normalize("NFKC", text).casefold().split())):
         word = match[0].strip()
         word = word.removeprefix("-") if match["word"] else word
         if word in ("given", "|"):

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geopool._cubes import labels
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, listing, warn
 from geopool._io import tables
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -30,7 +30,11 @@ _HEADINGS = re.compile(
 
 def key(name: object) -> labels.Label:
     """What the spellings of one name have in common: case, blanks and 1 or 1.0 do not count."""
-    return labels.key(" ".join(unicodedata.normalize("NFC", str(name)).split()))
+    return labels.key(" ".join(unicodedata.normalize("NFKC", str(name)).split()))
+
+
+def _tidied(name: object) -> object:
+    return unicodedata.normalize("NFC", name.strip()) if isinstance(name, str) else name
 
 
 def _heading(name: object) -> str:
@@ -167,7 +171,13 @@ class Sheet:
         self.refuse(np.append(keys == "", True)[codes], f"the {column} is missing.")
         merged = pd.factorize(keys)[0]
         firsts = spellings[np.unique(merged, return_index=True)[1]]
-        kept = [name.strip() if isinstance(name, str) else name for name in firsts]
+        kept = [_tidied(name) for name in firsts]
+        texts = {kept_key for kept_key in keys if isinstance(kept_key, str)}
+        if twins := sorted(t for t in texts if t[-1] in ".,;:" and t[:-1].rstrip() in texts):
+            warn(
+                f"{self.title}: {listing(map(repr, twins))} in column {column!r} also occurs "
+                "without its punctuation. The two count as different names."
+            )
         return Names(pd.Index(kept, name=column, tupleize_cols=False), merged[codes])
 
     def numbers(self, column: str) -> Floats:

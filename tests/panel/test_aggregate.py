@@ -186,6 +186,14 @@ def test_names_match_however_they_are_spelled(ratings):
     assert result[1] == pytest.approx((3 * 0.6 + 0.22) / 4)
 
 
+def test_accents_and_wide_letters_match_and_a_stray_period_is_pointed_out():
+    claims = ["re\u0301servoir", "réservoir", "seal", "ｓｅａｌ"]
+    ratings = pd.DataFrame({"claim": claims, "judge": ["A", "B", "A", "B."], "best": [2, 4, 6, 8]})
+    with pytest.warns(gp.GeopoolWarning, match=r"'b\.' in column 'judge' also occurs"):
+        result = panel.aggregate(ratings)
+    assert result.to_dict() == pytest.approx({"réservoir": 0.03, "seal": 0.07})
+
+
 def test_a_claim_without_a_final_round_is_left_out_aloud(ratings):
     ratings.loc[9] = ("c", "Ann", 1, 10, 20, 30, 1)
     with pytest.warns(gp.GeopoolWarning, match="left out: c"):

@@ -177,6 +177,11 @@ def test_bad_input(study, change, options, message):
         panel.classical(study, **options)
 
 
+def test_numbered_quartiles_are_not_taken_for_percentages(study):
+    with pytest.raises(gp.InputError, match="q1, q2, q3 seem to count"):
+        panel.classical(study.rename(columns={"q5": "Q1", "q50": "Q2", "q95": "Q3"}))
+
+
 def test_seeds_are_needed(study):
     with pytest.raises(gp.InputError, match="no expert answered a seed"):
         panel.classical(study.drop(columns="realization"))
