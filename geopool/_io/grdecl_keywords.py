@@ -73,7 +73,8 @@ def _scan(path: str, deck: Deck, home: Path, depth: int) -> None:
             if word in _EDITS:
                 raise lines.fault(
                     f"{word} edits or refines the grid, which geopool does not do. Export each "
-                    "property with one value for every cell."
+                    "property with one value for every cell.",
+                    lines.number,
                 )
             if word == "INCLUDE":
                 _scan(_included(lines, deck, home, depth), deck, home, depth + 1)

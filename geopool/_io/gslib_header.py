@@ -10,7 +10,7 @@ from geopool._io.numeric import NUMBER, Lines, is_value, to_float
 _SEPARATORS = " \t,;"
 _COUNTS = re.compile(r"(?<![0-9.])([0-9]+) ?[x×*] ?([0-9]+)(?: ?[x×*] ?([0-9]+))?(?![0-9]|\.[0-9])")
 _SETTING = re.compile(rf"\b([a-z][a-z0]+) *[=:] *({NUMBER})")
-_GEONE_SETTING = re.compile(r"#+[ \t]*(\w+)[ \t,;=:]+(\S+?)[ \t,;]*(?:[ \t]#.*)?")
+_GEONE_SETTING = re.compile(r"#+[ \t,;]*(\w+)[ \t,;=:]+(\S+?)[ \t,;]*(?:[ \t]#.*)?")
 _GEONE_KEYS = {
     "n": ("n{}", "n{}cell"),
     "s": ("s{}", "{}size", "{}cellsize"),
@@ -93,7 +93,7 @@ def _is_row(line: str) -> bool:
 def is_geone(text: str) -> bool:
     """Whether text begins with comments that give the number of cells."""
     comments = re.match(r'(?:[ \t"]*(?:#.*|[,;]*)\n)+', text)
-    return bool(comments and re.search(r'(?im)^[ "]*#+\s*nx(cell)?[ \t,;=:]+\d', comments[0]))
+    return bool(comments and re.search(r'(?im)^[ "]*#+[ \t,;]*nx(cell)?[ \t,;=:]+\d', comments[0]))
 
 
 def read_gslib(lines: Lines) -> Header:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -73,7 +74,9 @@ def _tags(path: str) -> Tags:
 @contextmanager
 def _opened(path: str) -> Iterator[IO[Any]]:
     if not first_bytes(path, 8).startswith(b"roff-bin"):
-        yield io.StringIO(read_text(path).lstrip() + "\n")
+        # roffio writes booleans as words, which it then cannot read.
+        text = re.sub("(?m)^(?:(True)|False)$", lambda m: "1" if m[1] else "0", read_text(path))
+        yield io.StringIO(text.lstrip() + "\n")
         return
     with _Bounded(path) as stream:
         if stream.peek(2).startswith(b"\x1f\x8b"):
