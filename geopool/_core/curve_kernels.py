@@ -142,6 +142,34 @@ def evaluate(curves: Array, at: Array, scores: Array, inverse: bool) -> Array:
 
 
 @kernel
+def describe(curves: Array, at: Array, grains: Array) -> Array:
+    """The normal score, log density and slope of the score, for each cell and each of its points.
+
+    Where a distribution is uniform the slope is 0, and the probability stands for the score.
+    """
+    found = np.empty((3, *at.shape))
+    for cell in range(len(at)):
+        x, p, z = curves[cell, X], curves[cell, P], curves[cell, Z]
+        segment, slope, height, log_height, anchor = -1, 0.0, 0.0, 0.0, 0
+        for m in range(at.shape[1]):
+            j = _count(x, at[cell, m], True)
+            if j == 0 or j == len(x):
+                found[0, cell, m], found[1, cell, m], found[2, cell, m] = np.nan, -np.inf, 0.0
+                continue
+            if j != segment:
+                segment, width, rise = j, x[j] - x[j - 1], z[j] - z[j - 1]
+                normal = 0 < rise < np.inf and width > 2 * grains[cell]
+                slope, height = rise / width if normal else 0.0, (p[j] - p[j - 1]) / width
+                log_height = math.log(slope / math.sqrt(2 * math.pi) if normal else height)
+                anchor = j if abs(z[j]) < abs(z[j - 1]) else j - 1  # The end of a tail is far out.
+            offset = at[cell, m] - x[anchor]
+            score = z[anchor] + slope * offset if slope else p[anchor] + height * offset
+            found[0, cell, m], found[2, cell, m] = score, slope
+            found[1, cell, m] = log_height - score**2 / 2 if slope else log_height
+    return found
+
+
+@kernel
 def search_rows(rows: Array, at: Array, inclusive: bool) -> Array:
     """`numpy.searchsorted`, for each row and its own points."""
     found = np.empty(at.shape, np.intp)

@@ -49,14 +49,14 @@ def search(rows: Array, at: Array, *, inclusive: bool) -> Array:
 
 def pick(rows: Array, index: Array) -> Array:
     """From each row, the entries at its own indices."""
-    return np.take_along_axis(rows, index, axis=1)
+    return np.asarray(rows.take(index + rows.shape[1] * np.arange(len(rows))[:, None]))
 
 
 def bisect(
     rising: Callable[[Array], Array], target: Array, low: float, high: float, *, steps: int = 52
 ) -> Array:
     """Where a rising function reaches each target. A missing target gives NaN."""
-    at = (low + high) / 2 + 0 * target
+    at: Array = (low + high) / 2 + 0 * target
     for halving in range(2, 2 + steps):
         step = (high - low) / 2**halving
         at += np.where(rising(at) < target, step, -step)
@@ -114,24 +114,12 @@ class Curves:
 
     def local(self, at: Array) -> Local:
         """The score, density and slope at a row of points per cell."""
-        x, p, z = self.knots.transpose(1, 0, 2)
-        j = search(x, at, inclusive=True)
-        with np.errstate(all="ignore"):
-            width, rise = np.diff(x), np.diff(z)
-            normal = np.isfinite(rise) & (rise > 0) & (width > 2 * self.grain)
-            slopes = np.where(normal, rise / width, 0)
-            heights = np.where(normal, slopes, np.diff(p) / width)
-            # Start from the knot nearer the middle, as the end of a tail is very far out.
-            anchor = j + pick(np.abs(z[:, 1:]) < np.abs(z[:, :-1]), j)
-            slope, offset = pick(slopes, j), at - pick(x, anchor)
-            score = pick(z, anchor) + slope * offset
-            log_density = pick(np.log(heights), j)
-            flat = slope == 0
-            log_density -= np.where(flat, 0, score**2 / 2 + LOG_ROOT_TWO_PI)
-            if flat.any():
-                level = pick(p, anchor)[flat] + pick(heights, j)[flat] * offset[flat]
-                score[flat] = ndtri(np.clip(level, 0, 1))
-        log_density[(at < x[:, :1]) | (at >= x[:, -1:])] = -np.inf
+        from geopool._core.curve_kernels import describe
+
+        grains = _dense(self.grain, (len(at),))
+        score, log_density, slope = describe(self.knots, np.ascontiguousarray(at), grains)
+        flat = slope == 0
+        score[flat] = ndtri(np.clip(score[flat], 0, 1))
         return Local(score, log_density, slope)
 
 
@@ -151,7 +139,7 @@ def with_densities(sources: Sequence[Curves]) -> list[Curves]:
 
     size = np.fmax.reduce([np.abs(source.x[:, [1, -2]]).max(axis=1) for source in sources])
     grain = _GRAIN * np.where(size > 0, size, _GRAIN**2)
-    spread = [Curves(source.knots.copy(), grain[:, None]) for source in sources]
+    spread = [Curves(source.knots.copy(), grain) for source in sources]
     for source in spread:
         spread_atoms(source.knots, grain)
     return spread

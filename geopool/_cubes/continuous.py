@@ -47,7 +47,7 @@ class Form:
         values = next(arrays)[:, slice(None) if self.order is None else self.order]
         if not np.isfinite(values).all():
             gaps = np.isnan(values)
-            partial = gaps.any(axis=1) & ~gaps.all(axis=1)
+            partial = gaps != gaps[:, :1]
             self._refuse(
                 partial, values, where, "only some values are missing", "Give all or none."
             )
@@ -110,6 +110,20 @@ class Form:
         assert self.points is not None
         x, p = (values, self.points) if self.kind == QUANTILE else (self.points, values)
         return Curves.through(x, p, self.bounds)
+
+    def check_complete(self) -> None:
+        """Refuse a source through whose points no curve can be drawn."""
+        if self.kind != NORMAL and self.points is None:
+            word = POINTS[self.kind]
+            example = "[0.1, 0.5, 0.9]" if self.kind == QUANTILE else "[0.05, 0.15, 0.25]"
+            raise InputError(
+                f"The {word} of {self.name} are needed. Pass them, as in {word}={example}."
+            )
+        if self.points is not None and len(self.points) < 2:
+            raise InputError(
+                f"{self.name} has one {self.kind}, which does not show how it spreads. Give two "
+                "or more."
+            )
 
     @property
     def n_knots(self) -> int:
@@ -191,15 +205,8 @@ class Distribution:
         return int(values.sizes[axis] if self.operands[0].labeled else values.shape[-1])
 
     def complete(self) -> "Distribution":
-        """Refuse a source through whose points no curve can be drawn."""
-        form = self.form
-        if form.kind != NORMAL and form.points is None:
-            raise unknown_points(form)
-        if form.points is not None and len(form.points) < 2:
-            raise InputError(
-                f"{form.name} has one {form.kind}, which does not show how it spreads. Give two "
-                "or more."
-            )
+        """This source, if a curve can be drawn through its points."""
+        self.form.check_complete()
         return self
 
     def evenly_spaced(self) -> "Distribution":
@@ -207,13 +214,6 @@ class Distribution:
         warn("The thresholds are taken to be evenly spaced. If they are not, pass thresholds=.")
         points = np.arange(self.n_points, dtype=float)
         return replace(self, form=replace(self.form, points=points))
-
-
-def unknown_points(form: Form) -> InputError:
-    """The error for a source that does not say where its values stand."""
-    word = POINTS[form.kind]
-    example = "[0.1, 0.5, 0.9]" if form.kind == QUANTILE else "[0.05, 0.15, 0.25]"
-    return InputError(f"The {word} of {form.name} are needed. Pass them, as in {word}={example}.")
 
 
 def _kind(

@@ -38,7 +38,7 @@ def column_of(wells: pd.DataFrame, column: str | None) -> "pd.Series[Any]":
 def measurements(wells: pd.DataFrame, column: str | None) -> Array:
     """The numbers in a column of a wells table."""
     values = column_of(wells, column)
-    numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+    numbers: Array = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
     bad = np.isinf(numbers) | (np.isnan(numbers) & values.notna() & (values.astype(str) != ""))
     if bad.any():
         raise InputError(

@@ -170,24 +170,25 @@ def frank_log_density(t: float, u: Array, present: Array) -> Array:
 
     Here z = ∏ (1 − exp(−t uᵢ)) / (1 − exp(−t))ⁿ⁻¹, and A is Euler's polynomial of degree n − 2.
     """
-    n, log_scale = present.sum(axis=1, keepdims=True), math.log1p(-math.exp(-t))
-    u = np.where(present[:, None], u, 1)  # which leaves the copula of the others
-    log_z = log_scale + (np.log1p(-np.exp(-t * u)) - log_scale).sum(axis=2)
-    z, euler = np.exp(log_z), np.zeros(log_z.shape)
-    for coefficient in _eulerian(present.shape[1])[n[:, 0]].T:
-        euler = euler * z + coefficient[:, None]
-    total = np.einsum("cps,cs->cp", u, present.astype(float))
-    constant = (n - 1) * (math.log(t) - log_scale)
-    return np.asarray(constant + np.log(euler) - n * np.log(-np.expm1(log_z)) - t * total)
+    n, floor = present.sum(axis=1, keepdims=True), math.exp(-t)
+    # 1 − z is built up factor by factor, since z itself rounds to 1 under strong dependence.
+    rest, total = np.full(u.shape[:2], floor), np.zeros(u.shape[:2])
+    for own, here in zip(np.moveaxis(u, 2, 0), present.T[:, :, None], strict=True):
+        rest += here / (1 - floor) * (np.exp(-t * own) - floor) * (1 - rest)
+        total += here * own
+    euler = polynomial.polyval(1 - rest, _eulerian(u.shape[2])[n].transpose(2, 0, 1), tensor=False)
+    return np.asarray(
+        (n - 1) * math.log(t / (1 - floor)) + np.log(euler) - n * np.log(rest) - t * total
+    )
 
 
 def _eulerian(most: int) -> Array:
-    """For each number of sources up to `most`, the coefficients of A from the highest power."""
+    """For each number of sources up to `most`, the coefficients of A."""
     table, power = np.zeros((most + 1, most)), np.arange(most)
     table[:3, 0] = 1
     for n in range(3, most + 1):
         table[n] = (power + 1) * table[n - 1] + (n - 1 - power) * np.roll(table[n - 1], 1)
-    return table[:, ::-1]
+    return table
 
 
 def _quantiles(edges: Array, mass: Array, levels: Array) -> Array:
@@ -198,7 +199,7 @@ def _quantiles(edges: Array, mass: Array, levels: Array) -> Array:
     density = np.take_along_axis(mass, j[:, :, None], axis=1) / _NODE_WEIGHTS
     terms = np.einsum("kn,cmn->kcm", np.linalg.inv(polynomial.polyvander(_NODES, 4)), density)
     integral = polynomial.polyint(terms, lbnd=-1)
-    rest = levels - pick(cumulative, j)
+    rest = np.where(np.isnan(totals[:, :1]), np.nan, levels - pick(cumulative, j))
     t = bisect(lambda t: polynomial.polyval(t, integral, tensor=False), rest, -1, 1, steps=30)
     return np.asarray(pick(edges, j) + (1 + t) / 2 * pick(np.diff(edges), j))
 

@@ -99,7 +99,7 @@ def normal_sources(means: Any, variances: Any) -> dict[str, Distribution]:
 
 def stacked_moments(names: Sequence[str], arrays: list[Array], where: Where) -> tuple[Array, Array]:
     """The checked means and variances, each (cells, sources), from pairs of operands."""
-    pairs = [moments(name, *arrays[2 * i : 2 * i + 2], where) for i, name in enumerate(names)]
+    pairs = [moments(name, arrays[2 * i], arrays[2 * i + 1], where) for i, name in enumerate(names)]
     return np.array([mean for mean, _ in pairs]).T, np.array([variance for _, variance in pairs]).T
 
 
@@ -135,7 +135,7 @@ class _Model:
         *found, weights = posterior(
             means - self.bias, np.sqrt(variances * self.factors), self.correlation
         )
-        for i in np.flatnonzero((weights < -1e-9).any(axis=0)):
+        for i in np.flatnonzero((weights < -1e-9).any(axis=0)).tolist():
             warn(
                 f"{self.names[i]} gets a negative weight where its error is larger than another "
                 "source's and strongly correlated with it. The mean may lie outside the estimates "

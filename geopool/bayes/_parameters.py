@@ -54,7 +54,7 @@ def _square(values: Any, names: Sequence[str], what: str) -> Array:
 
 def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
     """A checked matrix from one number for all pairs, a mapping by pair, or a matrix."""
-    matrix = np.eye(len(names))
+    matrix: Any = np.eye(len(names))
     if isinstance(correlation, Mapping):
         for pair, value in correlation.items():
             own = [str(name) for name in pair] if isinstance(pair, tuple) else []
@@ -73,7 +73,7 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
             "its diagonal. Divide a covariance by both standard deviations."
         )
     _check_definite(matrix, names, "correlation")
-    return matrix
+    return np.asarray(matrix)
 
 
 def covariance_matrix(covariance: Any, names: Sequence[str]) -> Array:
@@ -81,7 +81,7 @@ def covariance_matrix(covariance: Any, names: Sequence[str]) -> Array:
     matrix = _square(covariance, names, "covariance")
     if (variances := np.diag(matrix)).min() <= 0:
         raise InputError(
-            f"The covariance matrix gives {names[variances.argmin()]} the variance "
+            f"The covariance matrix gives {names[int(variances.argmin())]} the variance "
             f"{variances.min():g}. Its diagonal must be positive."
         )
     _check_definite(correlation_of(matrix), names, "covariance")
@@ -94,7 +94,13 @@ def correlation_of(covariance: Array) -> Array:
     return np.asarray(covariance / np.outer(spread, spread))
 
 
+def _is_diagonal(matrix: Array) -> bool:
+    return bool(np.count_nonzero(matrix) == len(matrix))
+
+
 def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None:
+    if _is_diagonal(correlation):
+        return
     values, vectors = np.linalg.eigh(correlation)
     loads = np.abs(vectors[:, 0])
     involved = listing(n for n, load in zip(names, loads, strict=True) if load > 0.3 * loads.max())
@@ -112,7 +118,7 @@ def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None
         )
 
 
-def inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
+def _inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
     """The cells that have the same sources, with the inverse of those sources' part of a matrix.
 
     The inverse has zeros for the missing sources.
@@ -130,8 +136,10 @@ def inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
 
 
 def solved(matrix: Array, vectors: Array, present: Array) -> Array:
-    """Σ⁻¹v along the last axis, over the sources present in each cell. The others get 0."""
+    """Σ⁻¹v along the last axis, over the sources present in each cell. v is 0 for the others."""
+    if _is_diagonal(matrix):
+        return np.asarray(vectors / np.diag(matrix))
     found = np.empty_like(vectors)
-    for rows, inverse in inverses(matrix, present):
+    for rows, inverse in _inverses(matrix, present):
         found[rows] = vectors[rows] @ inverse
     return found

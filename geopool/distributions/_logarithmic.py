@@ -28,6 +28,11 @@ def _log_between(a: Array, b: Array) -> Array:
     return np.asarray(top + np.log(-np.expm1(log_ndtr(np.where(upper, -b, a)) - top)))
 
 
+def _between(rows: Array, j: Array, share: Array) -> Array:
+    """The point at a share of the way through the interval j of each row."""
+    return np.asarray(pick(rows, j) + share * pick(np.diff(rows), j))
+
+
 @dataclass(frozen=True)
 class Product:
     """A density that is a standard normal one from `start` to `stop` between each two edges."""
@@ -72,7 +77,7 @@ class Product:
         along = np.where(at > left, np.minimum((at - left) / pick(np.diff(self.edges), j), 1), 0)
         curve = np.exp(_log_between(a, a + along * (b - a)) - _log_between(a, b))
         share = np.where(b - a > NARROW, curve, along)
-        return pick(self.cumulative, j) + share * pick(np.diff(self.cumulative), j)
+        return _between(self.cumulative, j, share)
 
     @np.errstate(all="ignore")
     def quantile(self, levels: Array) -> Array:
@@ -85,4 +90,4 @@ class Product:
             np.log1p(-share) + log_ndtr(side * a), np.log(share) + log_ndtr(side * b)
         )
         along = np.where(b - a > NARROW, (side * ndtri_exp(log_p) - a) / (b - a), share)
-        return pick(self.edges, j) + np.clip(along, 0, 1) * pick(np.diff(self.edges), j)
+        return _between(self.edges, j, np.clip(along, 0, 1))

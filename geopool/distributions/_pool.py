@@ -161,17 +161,16 @@ def _pool(
     named: dict[str, Distribution], rule: Rule, kind: str, dim: Hashable, weights: Any, at: Any
 ) -> Any:
     sources = list(named.values())
+    direct = rule.combines == kind or (rule.trim == 0.5 and rule.tau is None)
     unknown = at is None and all(s.form.kind == kind and s.form.points is None for s in sources)
     if unknown and len({source.n_points for source in sources}) == 1:
         points = np.arange(sources[0].n_points, dtype=float)
-        plain_median = kind == QUANTILE and rule.trim == 0.5 and rule.tau is None
-        direct = rule.combines == kind or plain_median
         if kind == THRESHOLD and not direct:
             sources = [source.evenly_spaced() for source in sources]
     else:
         sources, points = _on_common_points(sources, kind, at)
         alike = (s.form.kind == kind and np.array_equal(s.form.points, points) for s in sources)  # type: ignore[arg-type]
-        direct = rule.combines == kind and all(alike)
+        direct = direct and all(alike)
     forms = [(source if direct else source.complete()).form for source in sources]
     operands = [operand for source in sources for operand in source.operands]
     pooled = cellwise(

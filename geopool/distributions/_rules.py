@@ -16,7 +16,6 @@ from geopool._cubes.continuous import (
     Form,
     checked_weights,
     shares_of,
-    unknown_points,
 )
 from geopool._errors import InputError, check_choice, warn
 from geopool.distributions._logarithmic import Product
@@ -93,7 +92,7 @@ class Pool:
     #: Whether the result holds quantiles or probabilities, and at which points.
     kind: str
     at: Array
-    #: Whether the sources' values are combined as they stand, with no curve drawn through them.
+    #: Whether the sources' values are combined as they stand, with curves only where needed.
     direct: bool
 
     def __call__(self, arrays: list[Array], where: Where) -> list[Array]:
@@ -112,9 +111,15 @@ class Pool:
         pooled = blend(values, shares, self.rule.trim)
         if self.kind == self.rule.combines:
             return self.rule.recalibrated(pooled, shares)
-        # The median of quantiles whose levels are unknown. It must be one source's own.
-        if not ((pooled[:, None] == values).any(axis=1) | np.isnan(pooled)).all():
-            raise unknown_points(self.forms[0])
+        # Proposition 1: a median of quantiles that is one source's own is the pool's quantile.
+        settled = np.isnan(pooled)
+        for own, share in zip(values.transpose(1, 0, 2), shares.T, strict=True):
+            settled |= (own == pooled) & (share[:, None] > 0)
+        if not settled.all():
+            rows, bounds = ~settled.all(axis=1), self.forms[0].bounds
+            self.forms[0].check_complete()
+            sources = [Curves.through(own, self.at, bounds) for own in values[rows].swapaxes(0, 1)]
+            pooled[rows] = self._blend(sources, shares[rows], THRESHOLD)
         return pooled
 
     def _of_curves(self, sources: list[Curves], weights: Array) -> Array:

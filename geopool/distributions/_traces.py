@@ -88,7 +88,7 @@ def _even(u: Array, k: int) -> Array:
     for j in range(k + 1):
         log_factor = math.log(k * math.comb(2 * k, k) * math.comb(k, j)) - math.log(k + j)
         below -= np.exp(log_factor + special.xlogy(k - j, 1 - 2 * w) + special.xlogy(k + j, w))
-    return np.clip(np.where(u <= 0.5, below, 1 - below), 0, 1)
+    return np.asarray(np.clip(np.where(u <= 0.5, below, 1 - below), 0, 1))
 
 
 def _clayton(n: int, theta: float) -> Callable[[Array], Array]:
@@ -124,7 +124,7 @@ def _middle_exponentials(n: int, theta: float) -> tuple[Array, Array, Array]:
     k = (n + 1) // 2
     ends = -np.log1p(-special.betaincinv(k, n + 1 - k, [1e-10, 1 - 1e-10]))
     step = min(0.6 / math.sqrt(k), 1.2 * math.sqrt(theta), 0.4)
-    log_e = np.arange(*np.log(ends), step)
+    log_e = np.arange(math.log(ends[0]), math.log(ends[1]), step)
     e = np.exp(log_e)[:, None]
     log_weight = (k - 1) * np.log(-np.expm1(-e)) - (n + 1 - k) * e + np.log(e)
     gaps = np.zeros(1)

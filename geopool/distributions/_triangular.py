@@ -77,7 +77,8 @@ def _checked_tail(tail: float) -> float:
 
 def _standard(level: Array | float, peak: Array) -> Array:
     """A quantile of the triangle on 0 to 1 that has its mode at `peak`."""
-    return np.where(level < peak, np.sqrt(level * peak), 1 - np.sqrt((1 - level) * (1 - peak)))
+    rising, falling = np.sqrt(level * peak), 1 - np.sqrt((1 - level) * (1 - peak))
+    return np.asarray(np.where(level < peak, rising, falling))
 
 
 def _along(value: Array, peak: Array, tail: float) -> Array:
@@ -96,7 +97,7 @@ def _position(arrays: list[Array], middle: str, where: Where) -> Array:
             "must be finite, and must not decrease."
         )
     span = high - low
-    return np.where(span == 0, 0.5 + 0 * center, (center - low) / np.where(span == 0, 1, span))
+    return np.asarray((center - low) / np.where(span == 0, 1, span) + (span == 0) / 2)
 
 
 def _quantiles(tail: float, levels: Array, arrays: list[Array], where: Where) -> list[Array]:

@@ -29,6 +29,9 @@ def test_1_the_median_of_quantiles_is_the_quantile_of_the_median(seed, n):
     pooled = pool_quantiles(sources.ppf(levels), levels=levels)
     np.testing.assert_array_equal(pooled, np.median(sources.ppf(levels), axis=0))
     np.testing.assert_allclose(pool_cdfs(sources.cdf(pooled)), levels)
+    # Completing the distributions first gives the same.
+    completed = pool_quantiles(sources.ppf(levels), levels=levels, at=[0.001, *levels])
+    np.testing.assert_allclose(completed[1:], pooled)
 
 
 @given(seeds, any_number, st.floats(0, 0.5))
