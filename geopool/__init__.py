@@ -14,7 +14,10 @@ from geopool._cubes.regridding import regrid
 from geopool._cubes.scoring import reliability, score
 from geopool._cubes.targets import match_proportions
 from geopool._errors import GeopoolError, GeopoolWarning, InputError
+from geopool._io.opening import open_cube, open_grid, open_sources
 from geopool._io.wells import read_wells
+from geopool._io.writing import write
+from geopool._plugins import accessor as _accessor  # noqa: F401 (registers Dataset.geopool)
 from geopool._version import __version__
 
 __all__ = [
@@ -28,6 +31,9 @@ __all__ = [
     "fit",
     "make_grid",
     "match_proportions",
+    "open_cube",
+    "open_grid",
+    "open_sources",
     "pool",
     "read_wells",
     "rebase",
@@ -36,6 +42,7 @@ __all__ = [
     "reliability",
     "score",
     "summarize",
+    "write",
 ]
 
 # Loaded on first use, as some of them import slow libraries.

@@ -1,33 +1,34 @@
-"""The one kernel of all the rules: eq. 33 of Allard et al., with its checks, a tile at a time.
+"""The one kernel of all the rules: eq. 33 of Allard et al., with its checks.
 
-Each step is a plain loop over the cells of a tile, so that it vectorizes. Logarithms are in
-base 2, and are summed in double precision. A veto is a score of minus infinity.
+It works on the `lanes` of a few cells at once, and keeps a row of them for each facies. Logarithms
+are in base 2. A veto is a score of minus infinity.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geopool._core.elementary import exp2, log2
 from geopool._core.jit import inner, kernel
+from geopool._core.lanes import WIDTH, bits, convert, get, put, where
 from geopool._core.rules import MEAN_TOLERANCE, NOISE, SOFT_FLOOR, SUM_TOLERANCE, Link
-from geopool._core.tiles import TILE, Array, load, store
+from geopool._core.strided import read, write
 
-_IDENTITY, _LOG = int(Link.IDENTITY), int(Link.LOG)
+Array = NDArray[Any]
 
-# What became of a cell.
-POOLED, MISSING, PRIOR_ONLY, CONFLICT = range(4)
+_IDENTITY, _LOG, _LOGIT = map(int, Link)
+_EVERY_LANE = 2**WIDTH - 1
 
 
 class Operands(NamedTuple):
-    """The arrays of one call, as rows of `tiles.place`."""
+    """The arrays of one call, each as its `strided.place`."""
 
     sources: Array
-    weights: Array  # float64
-    prior: Array
-    mask: Array  # uint8
-    pooled: Array
-    state: Array  # uint8
+    weights: Array  # in the type of the scores
+    prior: tuple[int, int, int]
+    mask: tuple[int, int, int]
+    pooled: tuple[int, int, int]
 
 
 class Settings(NamedTuple):
@@ -35,269 +36,235 @@ class Settings(NamedTuple):
 
     link: int
     floor: float
-    soften: bool
+    on_conflict: int
     normalize: bool
     has_prior: bool
     has_mask: bool
 
 
-@inner
-def _check(p: Array, total: Array, gaps: Array, active: Array, normalize: bool) -> int:
-    """Sum each cell, with 0 for a missing one. Return the first faulty cell, or -1."""
-    real = p.dtype.type
-    zero, one = real(0), real(1)
-    for t in range(TILE):
-        total[t], gaps[t] = zero, zero
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            value = p[k, t]
-            gaps[t] += one if value != value else zero
-            kept = value if value > zero else zero
-            total[t] += real(np.inf) if value < real(NOISE) else kept
-            p[k, t] = kept
-    faults, n_facies = np.int32(0), real(p.shape[0])
-    for t in range(TILE):
-        partial = (gaps[t] > zero) & (gaps[t] < n_facies)
-        far = (total[t] > zero) & (abs(total[t] - one) > real(SUM_TOLERANCE))
-        bad = (total[t] == real(np.inf)) | ((partial | far) & (not normalize))
-        bad &= active[t] > zero
-        total[t] = total[t] if active[t] > zero else zero
-        gaps[t] = one if bad else zero
-        faults |= np.int32(bad)
-    if faults:
-        for t in range(TILE):
-            if gaps[t] > zero:
-                return t
-    return -1
+class _Rows(NamedTuple):
+    """A row of lanes for each facies. The last three are in the type of the scores."""
+
+    p: Array
+    spare: Array
+    prior: Array
+    score: Array
+    #: ln ν, or minus infinity where the prior vetoes.
+    base: Array
+    #: T(P₀).
+    linked: Array
+
+
+SOFTEN, GIVE_NAN, RAISE = range(3)
+#: In place of a culprit: all went well, or a conflict was to be raised.
+FINE, CONFLICT = -1, -2
 
 
 @inner
-def _raise_to_floor(p: Array, total: Array, floors: Array, least: Array) -> None:
-    for t in range(TILE):
-        least[t] = floors[t] * total[t]
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            total[t] += max(least[t] - p[k, t], p.dtype.type(0))
-            p[k, t] = max(p[k, t], least[t])
+def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
+    """Read probabilities into p. Return their sum, or 0 if they are missing, and the faults."""
+    total = least = convert(0, p)
+    for k in range(len(p)):
+        value = read(at, k, span, p)
+        total, least = total + value, where(value < least, value, least)
+        put(p, k, value)
+    near = (total < 1 + SUM_TOLERANCE) & (total > 1 - SUM_TOLERANCE)
+    if bits(near & (least == 0)) == _EVERY_LANE:
+        return where(active, total, 0), 0
+    return _look_closer(p, active, normalize)
 
 
 @inner
-def _to_odds(p: Array, others: Array, running: Array) -> None:
+def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
+    total = convert(0, p)
+    some_gap, every_gap, negative = total != 0, total == 0, total != 0
+    for k in range(len(p)):
+        value = get(p, k)
+        gap = value != value
+        some_gap, every_gap, negative = some_gap | gap, every_gap & gap, negative | (value < NOISE)
+        value = where(value > 0, value, 0)
+        total += value
+        put(p, k, value)
+    far = (total > 1 + SUM_TOLERANCE) | ((total < 1 - SUM_TOLERANCE) & (total > 0))
+    bad = negative | (total == np.inf) | ((far | (some_gap ^ every_gap)) & (not normalize))
+    return where(active, total, 0), bits(bad & active)
+
+
+@inner
+def _raise_to_floor(p: Array, least: Any) -> Any:
+    total = convert(0, p)
+    for k in range(len(p)):
+        value = where(get(p, k) > least, get(p, k), least)
+        total += value
+        put(p, k, value)
+    return total
+
+
+@inner
+def _to_odds(p: Array, before: Array) -> None:
     """Turn p into p / (1 − p), where 1 − p is the sum of the other facies: nothing cancels."""
-    for t in range(TILE):
-        running[t] = 0
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            others[k, t] = running[t]
-            running[t] += p[k, t]
-    for t in range(TILE):
-        running[t] = 0
-    for back in range(p.shape[0]):
-        k = np.uint64(p.shape[0] - 1 - back)
-        for t in range(TILE):
-            value = p[k, t]
-            p[k, t] = value / (others[k, t] + running[t])
-            running[t] += value
+    running = convert(0, p)
+    for k in range(len(p)):
+        put(before, k, running)
+        running += get(p, k)
+    running = convert(0, p)
+    for k in range(len(p) - 1, -1, -1):
+        value = get(p, k)
+        put(p, k, value / (get(before, k) + running))
+        running += value
 
 
 @inner
-def _add_logarithms(score: Array, p: Array, weight: Array) -> None:
+def _link_prior(rows: _Rows, total: Any, log_nu: Array, link: int) -> None:
+    for k in range(len(rows.p)):
+        put(rows.prior, k, get(rows.p, k) / total)
+    if link == _LOGIT:
+        _to_odds(rows.p, rows.spare)
+    for k in range(len(rows.p)):
+        value = get(rows.p, k)
+        put(rows.linked, k, convert(log2(value), rows.score))
+        put(rows.base, k, where(value == 0, -np.inf, convert(log_nu[k], rows.score)))
+
+
+@inner
+def _add_source(rows: _Rows, total: Any, weight: Any, link: int) -> None:
     """score += wᵢ T(Pᵢ), where a zero is a veto unless its weight is 0."""
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            veto = (p[k, t] == p.dtype.type(0)) & (weight[t] != 0)
-            term = score[k, t] + weight[t] * log2(p[k, t])
-            score[k, t] = -np.inf if veto else term
-
-
-@inner
-def _add_probabilities(score: Array, p: Array, total: Array, weight: Array) -> None:
-    """score += wᵢ Pᵢ, as in eq. 9."""
-    for t in range(TILE):
-        weight[t] = weight[t] / total[t] if total[t] > 0 else 0.0
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            score[k, t] += weight[t] * p[k, t] if weight[t] != 0 else 0.0
-
-
-@inner
-def _abstain(weight: Array, total: Array, sums: Array) -> None:
-    """Zero the weight of a missing source. Sum the weights given and used, and the voices."""
-    for t in range(TILE):
-        speaks = (total[t] > 0) & (weight[t] == weight[t])
-        sums[0, t] += weight[t] if weight[t] == weight[t] else 0.0
-        weight[t] = weight[t] if speaks else 0.0
-        sums[1, t] += weight[t]
-        sums[2, t] += 1.0 if speaks else 0.0
-
-
-@inner
-def _add_prior(score: Array, sums: Array, base: Array, linked: Array, has_prior: bool) -> None:
-    """score += ln ν + (1 − Σ wᵢ) T(P₀). A geometric mean makes up for its missing sources."""
-    for t in range(TILE):
-        given, used = sums[0, t], sums[1, t]
-        mean = (abs(given - 1) < MEAN_TOLERANCE) & (not has_prior)
-        scale = given / used if mean & (used > 0) else 1.0
-        sums[2, t] = 0.0 if mean & (used == 0) else sums[2, t]
-        sums[0, t], sums[1, t] = scale, 1 - scale * used
-    for k in range(score.shape[0]):
-        for t in range(TILE):
-            score[k, t] = sums[0, t] * score[k, t] + base[k, t] + sums[1, t] * linked[k, t]
-
-
-@inner
-def _invert_link(link: int, score: Array, q: Array, best: Array, level: Array) -> None:
-    """The probabilities, up to a factor in each cell that keeps the largest near 1."""
-    real = q.dtype.type
-    for t in range(TILE):
-        best[t] = -np.inf
-    for k in range(q.shape[0]):
-        for t in range(TILE):
-            best[t] = score[k, t] if score[k, t] > best[t] else best[t]
-    if link == _LOG:  # eq. 36: the softmax
-        for k in range(q.shape[0]):
-            for t in range(TILE):
-                power = exp2(real(score[k, t] - best[t]))
-                q[k, t] = power if score[k, t] > -np.inf else real(0)
+    p, score, speaks = rows.p, rows.score, weight != 0
+    if link == _IDENTITY:  # eq. 9
+        share = weight * convert(1 / total, score)
+        for k in range(len(p)):
+            put(score, k, get(score, k) + where(speaks, share * convert(get(p, k), score), 0))
         return
-    for t in range(TILE):  # eq. 28: O / (1 + O), divided by the best odds if those are below 1
-        best[t] = best[t] if best[t] < 0 else 0.0
-        level[t] = exp2(real(best[t]))
-    for k in range(q.shape[0]):
-        for t in range(TILE):
-            share = real(1) / (exp2(real(best[t] - score[k, t])) + level[t])
-            q[k, t] = share if score[k, t] > -np.inf else real(0)
+    if link == _LOGIT:
+        _to_odds(p, rows.spare)
+    for k in range(len(p)):
+        value = get(p, k)
+        term = get(score, k) + weight * convert(log2(value), score)
+        put(score, k, where(speaks & (value == 0), -np.inf, term))
 
 
 @inner
-def _sum_facies(q: Array, total: Array) -> None:
-    for t in range(TILE):
-        total[t] = 0
-    for k in range(q.shape[0]):
-        for t in range(TILE):
-            total[t] += q[k, t]
+def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
+    """Add ln ν + (1 − Σ wᵢ) T(P₀), and leave in p the result up to a factor. Return its sum."""
+    p, score = rows.p, rows.score
+    total, best = convert(0, p), convert(-np.inf, score)
+    if link == _IDENTITY:
+        for k in range(len(p)):
+            put(p, k, convert(get(score, k), p))
+            total += get(p, k)
+        return total
+    for k in range(len(p)):
+        value = scale * get(score, k) + get(rows.base, k) + rest * get(rows.linked, k)
+        best = where(value > best, value, best)
+        put(score, k, value)
+    level = convert(0, p)
+    if link == _LOGIT:
+        best = where(best < 0, best, 0)
+        level = exp2(convert(best, p))
+    for k in range(len(p)):
+        below = convert(get(score, k) - best, p)
+        # The softmax of eq. 36; or O / (1 + O) of eq. 28, over the best odds if those are below 1.
+        share = exp2(below) if link == _LOG else 1 / (exp2(0 - below) + level)
+        share = where(below > -np.inf, share, 0)
+        total += share
+        put(p, k, share)
+    return total
 
 
 @inner
-def _judge(total: Array, voices: Array, active: Array, state: Array, how: Settings) -> int:
-    """Set the state of each cell, and count the conflicts."""
-    conflicts = 0
-    silent = np.uint8(PRIOR_ONLY if how.has_mask else MISSING)
-    empty = silent if how.link == _IDENTITY else np.uint8(CONFLICT)
-    for t in range(TILE):
-        verdict = np.uint8(POOLED) if total[t] > 0 else empty
-        verdict = verdict if voices[t] > 0 else silent
-        verdict = verdict if active[t] > 0 else np.uint8(MISSING)
-        state[t] = verdict
-        conflicts += verdict == CONFLICT
-    return conflicts
+def _pool_lanes(
+    at: Operands, span: Any, rows: _Rows, active: Any, floor: Any, how: Settings
+) -> Any:
+    """Return the sum of the result, where a source spoke, a faulty source and its faults."""
+    given = used = convert(0, rows.score)
+    heard = given != 0
+    for k in range(len(rows.score)):
+        put(rows.score, k, 0)
+    for i in range(len(at.sources)):
+        source = at.sources[i, 0], at.sources[i, 1], at.sources[i, 2]
+        total, faults = _load(source, span, rows.p, active, how.normalize)
+        if faults:
+            return total, heard, i, faults
+        weight = read((at.weights[i, 0], 0, at.weights[i, 2]), 0, span, rows.score)
+        known = weight == weight
+        speaks = known & (total > 0)
+        given += where(known, weight, 0)
+        weight = where(speaks, weight, 0)
+        used, heard = used + weight, heard | speaks
+        if bits(floor > 0):
+            total = _raise_to_floor(rows.p, floor * total)
+        _add_source(rows, total, weight, how.link)
+    # A geometric mean makes up for its missing sources.
+    mean = (given > 1 - MEAN_TOLERANCE) & (given < 1 + MEAN_TOLERANCE) & (not how.has_prior)
+    scale = convert(1, rows.score)
+    if bits(mean & (used != given)):
+        scale = where(mean & (used > 0), given / used, 1)
+        heard &= (mean & (used == 0)) ^ True
+    total = _invert_link(rows, scale, 1 - scale * used, how.link)
+    return total, heard & ((total > 0) | (how.link != _IDENTITY)), FINE, 0
 
 
 @inner
-def _normalize(q: Array, total: Array, state: Array, prior: Array) -> None:
-    for t in range(TILE):
-        total[t] = q.dtype.type(np.nan) if state[t] == MISSING else total[t]
-    for k in range(q.shape[0]):
-        for t in range(TILE):
-            share, fallback = q[k, t] / total[t], prior[k, t]
-            q[k, t] = fallback if state[t] == PRIOR_ONLY else share
+def _count(flags: int) -> int:
+    count = 0
+    while flags:
+        flags, count = flags & (flags - 1), count + 1
+    return count
 
 
 @inner
-def _link_prior(
-    link: int, p: Array, prior: Array, base: Array, linked: Array, log_nu: Array, spare: Array
-) -> None:
-    """From the checked prior in `p`: `prior` normalized, `linked` = T(P₀), `base` = ln ν."""
-    row = base[0]
-    for t in range(TILE):
-        row[t] = 0.0
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            row[t] += p[k, t]
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            prior[k, t] = p[k, t] / row[t]
-    if link > _LOG:
-        _to_odds(p, spare[1:], spare[0])
-    for k in range(p.shape[0]):
-        for t in range(TILE):
-            linked[k, t] = log2(p[k, t])
-            base[k, t] = -np.inf if p[k, t] == 0 else log_nu[k]
+def _first(flags: int) -> int:
+    return _count((flags - 1) & ~flags)
+
+
+@inner
+def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: _Rows) -> Any:
+    conflicts, varies = 0, at.prior[2] != 0
+    for start in range(0, n_cells, WIDTH):
+        span = start, min(WIDTH, n_cells - start)
+        active = read(at.mask, 0, span, rows.p) > 0
+        if varies or start == 0:
+            total, faults = _load(at.prior, span, rows.p, active | (not varies), how.normalize)
+            if faults:
+                return len(at.sources), start + _first(faults)
+            _link_prior(rows, total, log_nu, how.link)
+        active &= get(rows.prior, 0) < np.inf
+        floor, softened = convert(how.floor, rows.p), False
+        while True:
+            total, heard, culprit, faults = _pool_lanes(at, span, rows, active, floor, how)
+            if faults:
+                return culprit, start + _first(faults)
+            vetoed = heard & (total == 0)
+            if softened or not bits(vetoed):
+                break
+            if how.on_conflict == RAISE:
+                return CONFLICT, start + _first(bits(vetoed))
+            conflicts += _count(bits(vetoed))
+            if how.on_conflict == GIVE_NAN:
+                break
+            floor, softened = where(vetoed, SOFT_FLOOR, floor), True
+        for k in range(len(rows.p)):
+            unheard = where(active & how.has_mask, get(rows.prior, k), np.nan)
+            write(at.pooled, k, span, where(heard, get(rows.p, k) / total, unheard))
+    return FINE, conflicts
 
 
 @kernel
-def pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, like: Array) -> Any:
-    """Pool `n_cells` cells in the type of `like`.
+def pool_cells(
+    at: Operands, n_cells: int, log_nu: Array, how: Settings, own: Array, wide: Array
+) -> Any:
+    """Pool `n_cells` cells in the type of `own`, with scores in that of `wide`. Both are `room`.
 
-    Returns (-1, -1), or the first faulty (source, cell), where the prior follows the sources.
+    Returns (FINE, the number of conflicts), or the first (culprit, cell) at fault. The culprit is
+    CONFLICT, or counts the sources and then the prior.
     """
-    n_sources, n_facies = at.sources.shape[0], log_nu.size
-    cubes, rows = np.zeros((2, n_facies, TILE), like.dtype), np.zeros((4, TILE), like.dtype)
-    scores, sums = np.zeros((3, n_facies, TILE)), np.zeros((4, TILE))
-    spare, flags = np.zeros((n_facies + 1, TILE), like.dtype), np.zeros((2, TILE), np.uint8)
-    p, prior, score, base, linked = cubes[0], cubes[1], scores[0], scores[1], scores[2]
-    total, work, active, floors = rows[0], rows[1], rows[2], rows[3]
-    weights, weight, voices, others = sums[3:], sums[3], sums[2], spare[1:]
-    mask, states, state = flags[:1], flags[1:], flags[1]
-    for start in range(0, n_cells, TILE):
-        count = min(TILE, n_cells - start)
-        load(at.mask, start, count, mask)
-        for t in range(TILE):
-            active[t], floors[t] = mask[0, t], how.floor
-        if at.prior[2] != 0 or start == 0:
-            load(at.prior, start, count, p)
-            for t in range(TILE):  # a constant prior is checked once, for all the tiles
-                floors[t] = active[t] if at.prior[2] != 0 else 1
-            cell = _check(p, total, work, floors, how.normalize)
-            if cell >= 0:
-                return n_sources, start + cell
-            _link_prior(how.link, p, prior, base, linked, log_nu, spare)
-        for t in range(TILE):
-            active[t] = active[t] if prior[0, t] == prior[0, t] else 0
-            floors[t] = how.floor
-        for softening in range(2):
-            _clear(score, n_facies)
-            _clear(sums, 3)
-            for i in range(n_sources):
-                load(at.sources[i], start, count, p)
-                load(at.weights[i], start, count, weights)
-                cell = _check(p, total, work, active, how.normalize)
-                if cell >= 0:
-                    return i, start + cell
-                _abstain(weight, total, sums)
-                if softening or how.floor > 0:
-                    _raise_to_floor(p, total, floors, work)
-                if how.link == _IDENTITY:
-                    _add_probabilities(score, p, total, weight)
-                    continue
-                if how.link != _LOG:
-                    _to_odds(p, others, work)
-                _add_logarithms(score, p, weight)
-            if how.link == _IDENTITY:
-                _copy(score, p)
-            else:
-                _add_prior(score, sums, base, linked, how.has_prior)
-                _invert_link(how.link, score, p, weight, work)
-            _sum_facies(p, total)
-            if softening or not _judge(total, voices, active, state, how) or not how.soften:
-                break
-            for t in range(TILE):
-                floors[t] = SOFT_FLOOR if state[t] == CONFLICT else floors[t]
-        _normalize(p, total, state, prior)
-        store(at.pooled, start, count, p)
-        store(at.state, start, count, states)
-    return -1, -1
+    rows = _Rows(own[0], own[1], own[2], wide[0], wide[1], wide[2])
+    return _pool_cells(at, n_cells, log_nu, how, rows)
 
 
-@inner
-def _clear(rows: Array, count: int) -> None:
-    for k in range(count):
-        for t in range(TILE):
-            rows[k, t] = 0
-
-
-@inner
-def _copy(score: Array, q: Array) -> None:
-    for k in range(q.shape[0]):
-        for t in range(TILE):
-            q[k, t] = score[k, t]
+def room(n_facies: int, dtype: Any) -> Array:
+    """Three rows of lanes for each facies, which start at a cache line."""
+    size = 3 * n_facies * WIDTH
+    memory = np.empty(size + 16, dtype)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[skip : skip + size].reshape(3, n_facies, WIDTH)

@@ -17,6 +17,7 @@ Array = NDArray[Any]
 #: Says where a cell is, such as " at x=3, y=4", from its index.
 Locate = Callable[[tuple[int, ...]], str]
 
+ON_CONFLICT = ("soften", "nan", "raise")
 _SLAB_CELLS = 2**19
 
 
@@ -48,20 +49,20 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Pooled:
-    """The probabilities, and what became of each cell (see `kernel`)."""
+    """The probabilities, and in how many cells every facies was vetoed."""
 
     probabilities: Array
-    state: Array
+    conflicts: int
 
     def tally(self) -> Array:
         """The numbers of cells with a value and in conflict, then the sum of each facies."""
-        from geopool._core.kernel import CONFLICT
-
         cells = self.probabilities.reshape(len(self.probabilities), -1)
         gaps = np.isnan(cells[0])
         known = np.where(gaps, 0, cells) if gaps.any() else cells
-        counts = gaps.size - np.count_nonzero(gaps), np.count_nonzero(self.state == CONFLICT)
-        return np.array([*counts, *known.sum(axis=1)], dtype=float)
+        sums = np.zeros(len(cells))
+        for start in range(0, gaps.size, 2**14):  # short runs keep float32 sums accurate
+            sums += known[:, start : start + 2**14].sum(axis=1)
+        return np.array([gaps.size - np.count_nonzero(gaps), self.conflicts, *sums])
 
 
 def pool_arrays(recipe: Recipe, inputs: Inputs, locate: Locate, threads: int = 1) -> Pooled:
@@ -73,19 +74,15 @@ def pool_arrays(recipe: Recipe, inputs: Inputs, locate: Locate, threads: int = 1
         probabilities = np.moveaxis(np.empty((*shape, len(first)), recipe.dtype), -1, 0)
     else:
         probabilities = np.empty((len(first), *shape), recipe.dtype)
-    result = Pooled(probabilities, np.empty(shape, np.uint8))
 
-    def work(slab: tuple[slice, ...]) -> None:
-        _pool_slab(recipe, inputs, result, slab, locate)
+    def work(slab: tuple[slice, ...]) -> int:
+        return _pool_slab(recipe, inputs, probabilities, slab, locate)
 
     pieces = list(slabs(shape, _SLAB_CELLS))
-    if threads > 1 and len(pieces) > 1:
-        with ThreadPoolExecutor(threads) as executor:
-            list(executor.map(work, pieces))
-    else:
-        for piece in pieces:
-            work(piece)
-    return result
+    if threads == 1 or len(pieces) < 2:
+        return Pooled(probabilities, sum(map(work, pieces)))
+    with ThreadPoolExecutor(threads) as executor:
+        return Pooled(probabilities, sum(executor.map(work, pieces)))
 
 
 def slabs(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
@@ -99,9 +96,10 @@ def slabs(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
 
 
 def _pool_slab(
-    recipe: Recipe, inputs: Inputs, result: Pooled, slab: tuple[slice, ...], locate: Locate
-) -> None:
-    from geopool._core import kernel, tiles
+    recipe: Recipe, inputs: Inputs, result: Array, slab: tuple[slice, ...], locate: Locate
+) -> int:
+    from geopool._core import kernel
+    from geopool._core.strided import place
 
     shape = tuple(piece.stop - piece.start for piece in slab)
 
@@ -120,34 +118,46 @@ def _pool_slab(
     uniform = np.full((n_facies, *one_cell), 1 / n_facies)
     cubes = [*inputs.sources, uniform if inputs.prior is None else inputs.prior]
     cubes = [flat(cube, recipe.dtype) for cube in cubes]
-    weights = [flat(weight, float) for weight in inputs.weights]
+    wide = _score_type(recipe, inputs.weights)
+    weights = [flat(weight, wide) for weight in inputs.weights]
     _check_weights(recipe, weights, where)
-    mask = flat(np.ones((1, *one_cell)) if inputs.mask is None else inputs.mask, bool)
-    pooled = result.probabilities[(slice(None), *slab)].reshape(n_facies, -1)
-    state = result.state[(np.newaxis, *slab)].reshape(1, -1)
+    mask = flat(np.ones((1, *one_cell)) if inputs.mask is None else inputs.mask, recipe.dtype)
+    pooled = result[(slice(None), *slab)].reshape(n_facies, -1)
     operands = kernel.Operands(
-        np.array([tiles.place(cube) for cube in cubes[:-1]]),
-        np.array([tiles.place(weight) for weight in weights]),
-        *(np.array(tiles.place(array)) for array in (cubes[-1], mask, pooled, state)),
+        np.array([place(cube) for cube in cubes[:-1]]),
+        np.array([place(weight) for weight in weights]),
+        *map(place, (cubes[-1], mask, pooled)),
     )
     settings = kernel.Settings(
         int(recipe.rule.link),
-        recipe.floor,
-        recipe.on_conflict == "soften",
+        float(recipe.floor),
+        ON_CONFLICT.index(recipe.on_conflict),
         recipe.normalize,
         inputs.prior is not None,
-        inputs.mask is not None,
+        inputs.mask is not None and recipe.beta_shapes is None,
     )
-    like = np.empty(0, recipe.dtype)
-    culprit, cell = kernel.pool_cells(operands, state.size, np.log2(recipe.nu), settings, like)
-    if culprit >= 0:
-        raise fault(recipe.names[culprit], cubes[culprit][:, cell], where(cell))
-    if recipe.on_conflict == "raise" and (conflicts := state[0] == kernel.CONFLICT).any():
-        cell = conflicts.argmax()
-        raise _conflict(recipe.names, [cube[:, cell] for cube in cubes], where(cell))
+    room = kernel.room(n_facies, recipe.dtype), kernel.room(n_facies, wide)
+    culprit, found = kernel.pool_cells(
+        operands, pooled.shape[1], np.log2(recipe.nu), settings, *room
+    )
+    if culprit == kernel.CONFLICT:
+        raise _conflict(recipe.names, [cube[:, found] for cube in cubes], where(found))
+    if culprit != kernel.FINE:
+        raise fault(recipe.names[culprit], cubes[culprit][:, found], where(found))
     if recipe.beta_shapes is not None:
-        chosen = state[0] == kernel.POOLED
-        pooled[:, chosen] = _beta_transform(pooled[:, chosen], recipe.beta_shapes)
+        heard = ~np.isnan(pooled[0])
+        pooled[:, heard] = _beta_transform(pooled[:, heard], recipe.beta_shapes)
+        if inputs.mask is not None:  # the prior fills in after the transform
+            silent = ~heard & (mask[0] > 0) & (np.nansum(cubes[-1], axis=0) > 0)
+            prior = np.nan_to_num(cubes[-1][:, silent]).clip(0)
+            pooled[:, silent] = prior / prior.sum(axis=0)
+    return int(found)
+
+
+def _score_type(recipe: Recipe, weights: Sequence[Array]) -> str:
+    """Scores grow with the weights. Past a sum of 4, float32 would miss an accuracy of 1e-5."""
+    small = all(w.size == 1 for w in weights) and sum(abs(w.item()) for w in weights) <= 4
+    return recipe.dtype if small else "float64"
 
 
 def beta_shapes(alpha: float, beta: float, n_facies: int) -> tuple[tuple[float, float], ...]:

@@ -261,7 +261,7 @@ def _weights(given: Sources, rule: Rule, weights: Any) -> dict[str, xr.DataArray
     names = list(given.cubes)
     weights = rule.default_weight(len(names)) if weights is None else weights
     arranged = arrange_by_source(weights, names, "weights")
-    whats = [Role(f"The weight of {name}") for name in names]
+    whats: list[str] = [Role(f"The weight of {name}") for name in names]
     grids = {what: given.grid(value, what) for what, value in zip(whats, arranged, strict=True)}
     constant = {what: float(g) for what, g in grids.items() if not g.ndim and not g.chunks}
     for what, value in constant.items():
