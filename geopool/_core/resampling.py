@@ -5,7 +5,8 @@ cells take no part, and the weights of the others are rescaled, so probabilities
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import reduce
 from typing import Any
 
@@ -19,8 +20,15 @@ def nearest(values: Array, positions: Sequence[Array]) -> Array:
     """The value of the cell that holds each position."""
     shape = values.shape[-len(positions) :]
     inside = [(at >= 0) & (at < size) for at, size in zip(positions, shape, strict=True)]
-    index = [np.where(ok, at, 0).astype(np.intp) for at, ok in zip(positions, inside, strict=True)]
-    taken: Array = values[(..., *index)]
+    index: list[Any] = [
+        np.where(ok, at, 0).astype(np.intp) for at, ok in zip(positions, inside, strict=True)
+    ]
+    if all(at.ndim == len(index) and at.size == at.shape[axis] for axis, at in enumerate(index)):
+        taken = values  # each axis moves on its own, which is several times faster
+        for axis, at in enumerate(index, -len(index)):
+            taken = taken.take(at.ravel(), axis)
+    else:
+        taken = values[tuple([slice(None)] * (values.ndim - len(index)) + index)]
     everywhere = reduce(np.logical_and, inside)
     return taken if everywhere.all() else np.where(everywhere, taken, np.nan)
 
@@ -46,6 +54,21 @@ def mean(samples: Iterable[tuple[Array, Any]]) -> Array:
         known = ~np.isnan(values)
         total, weights = total + np.where(known, values, 0) * weight, weights + known * weight
     return _ratio(total, weights)
+
+
+def lattice(counts: Sequence[int]) -> Iterator[list[float]]:
+    """Points spread over a box from -1/2 to 1/2, with this many strata along each axis.
+
+    No two share a coordinate, so an edge that runs nearly along an axis is still found precisely.
+    """
+    total = math.prod(counts)
+    for index in np.ndindex(*counts):
+        # The point's rank along each axis: by that axis first, then by the others.
+        ranks = [
+            np.ravel_multi_index(tuple(np.roll(index, -axis)), tuple(np.roll(counts, -axis)))
+            for axis in range(len(counts))
+        ]
+        yield [(float(rank) + 0.5) / total - 0.5 for rank in ranks]
 
 
 def _ratio(total: Any, weights: Any) -> Array:

@@ -21,7 +21,7 @@ _LONGEST_STEP = 4.0
 class Moments(NamedTuple):
     """Sums over cells, which add up from one block of cells to the next."""
 
-    count: int
+    cells: int
     #: Of ln Σ P exp θ.
     log_total: float
     #: Of Q, and of Q Qᵀ.
@@ -48,7 +48,7 @@ class Moments(NamedTuple):
 
     def out_of_reach(self, target: Array) -> Array:
         """The facies whose target no ν can give, as zeros and certainties do not move."""
-        low, high = self.certain / self.count, self.possible / self.count
+        low, high = self.certain / self.cells, self.possible / self.cells
         return np.flatnonzero((target < low - _TOLERANCE) | (target > high + _TOLERANCE))
 
 
@@ -69,19 +69,19 @@ class Search:
 
     def advance(self, sums: Moments) -> None:
         """Take a step, given the moments at the present θ."""
-        moved, mean = self.target > 0, sums.first / sums.count
+        moved, mean = self.target > 0, sums.first / sums.cells
         gap = (self.target - mean)[moved]
         # A cell that a target of 0 leaves without any facies is missing from the sum of Q.
-        whole = sums.first.sum() > sums.count - 0.5
+        whole = sums.first.sum() > sums.cells - 0.5
         self.done = bool(np.abs(gap).max(initial=0) < _TOLERANCE and whole)
         if self.done:
             return
-        value = self.target[moved] @ self.theta[moved] - sums.log_total / sums.count
+        value = self.target[moved] @ self.theta[moved] - sums.log_total / sums.cells
         if value < self._best - 1e-12:
             self._step = self._step / 2
             self.theta[moved] -= self._step
             return
-        curvature = (np.diag(mean) - sums.second / sums.count)[np.ix_(moved, moved)]
+        curvature = (np.diag(mean) - sums.second / sums.cells)[np.ix_(moved, moved)]
         step = np.linalg.solve(curvature + 1e-10 * np.eye(len(gap)), gap)
         if not np.isnan(self.target).any():
             step -= step.mean()

@@ -113,7 +113,7 @@ def numbers(value: Any, what: str) -> Any:
             f"{what} is the text {str(value)!r}. Give numbers, or open the file with open_cube."
         )
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(np.result_type(value, np.float32)).filled(np.nan)
+        return np.ma.filled(value.astype(np.result_type(value, np.float32)), np.nan)
     try:
         if isinstance(value, pd.DataFrame | pd.Series) and np.asarray(value).dtype == object:
             return value.astype("Float64").to_numpy(float, na_value=np.nan)

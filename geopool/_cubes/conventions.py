@@ -14,7 +14,10 @@ def with_grid_mapping(dataset: xr.Dataset) -> xr.Dataset:
 
 def without_grid_mapping(array: xr.DataArray) -> xr.DataArray:
     """Drop the CRS and the transform, and the attribute that points at them."""
-    bare = array.drop_vars(geo.grid_mappings(array))
+    mappings = geo.grid_mappings(array)
+    if not mappings and "grid_mapping" not in {*array.attrs, *array.encoding}:
+        return array
+    bare = array.drop_vars(mappings)
     bare.attrs = {key: value for key, value in bare.attrs.items() if key != "grid_mapping"}
     bare.encoding = {key: value for key, value in bare.encoding.items() if key != "grid_mapping"}
     return bare
@@ -29,17 +32,30 @@ def without_fill_value(array: xr.DataArray) -> xr.DataArray:
     # A probability may equal the no-data value, such as 0, or 255 in a byte.
     if "facies" in array.dims and fill >= 0:
         hit = hit.all("facies")
-    masked = array.copy(data=array.variable.where(~hit.variable).data)
+    masked = array.copy(data=array.where(~hit).data)
     del masked.attrs["_FillValue"]
     return masked
 
 
-def with_indices(array: xr.DataArray) -> xr.DataArray:
-    """Number the cells of a rotated raster, to which rioxarray gives no x and y."""
-    absent = [axis for axis in "xy" if axis in array.dims and axis not in array.coords]
-    if not absent or not geo.rotation_of(array):
+def with_indices(array: geo.G) -> geo.G:
+    """Number the cells of a rotated raster.
+
+    rioxarray gives it no x and y, or else the eastings of its first row and the northings of its
+    first column.
+    """
+    t = geo.rotation_of(array)
+    if not t or not {"x", "y"} <= set(array.dims):
         return array
-    return array.assign_coords({axis: geo.index_axis(axis, array.sizes[axis]) for axis in absent})
+    x, y = array["x"], array["y"]
+    if "x" not in array.coords or "y" not in array.coords:
+        return array.assign_coords(x=x.values, y=y.values)
+    if x.dtype.kind != "f" or geo.is_index(x) or not t[1] * t[5]:
+        return array
+    i = (x.values - t[0] - t[2] / 2) / t[1] - 0.5
+    j = (y.values - t[3] - t[4] / 2) / t[5] - 0.5
+    if max(np.abs(at - at.round()).max() for at in (i, j)) > 1e-4:
+        return array
+    return array.assign_coords(x=i.round().astype(int), y=j.round().astype(int))
 
 
 def with_cell_sizes(obj: geo.G) -> geo.G:

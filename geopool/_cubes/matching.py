@@ -1,6 +1,5 @@
 """Brings arrays onto one grid and one order of facies, without xarray's own alignment."""
 
-import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -116,29 +115,26 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
     """
     labels = {name: shown(name, array) for name, array in named.items()}
     arrays = {name: tidy(array, labels[name], ignore) for name, array in named.items()}
-
-    def mismatch(cause: object, *pair: str) -> InputError:
-        grids = "".join(f"\n  {labels[name]}: {geo.describe(named[name])}" for name in pair)
-        return InputError(
-            f"The grids differ in {cause}.{grids}\nBring one onto the other with regrid, or with "
-            "like= (--like)."
-        )
-
-    spaces = [set(array.dims) - set(ignore) for array in arrays.values()]
-    for one, other in itertools.combinations(arrays, 2):
-        if cause := _incompatible(arrays[one], arrays[other], spaces):
-            raise mismatch(cause, one, other)
+    spaces = {name: set(array.dims) - set(ignore) for name, array in arrays.items()}
     directions = (geo.z_positive(array) for array in arrays.values() if "z" in array.dims)
     positive = next(filter(None, directions), None)
-    matched: Named = {}
-    for name, array in arrays.items():
-        for earlier, reference in matched.items():
+    # An array is compared with the first of each kind, and not with every one before it.
+    kinds: dict[Hashable, str] = {}
+    for name in filter(spaces.__getitem__, list(arrays)):
+        array = arrays[name]
+        for earlier in kinds.values():
             try:
-                array = _onto(array, reference, ignore)
-            except _Differ as difference:
-                raise mismatch(difference, earlier, name) from None
-        matched[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
-    return _share_coords(matched, ignore)
+                _check_compatible(array, arrays[earlier], list(spaces.values()))
+                array = _onto(array, arrays[earlier], ignore)
+            except _Differ as cause:
+                pair = (f"\n  {labels[n]}: {geo.describe(named[n])}" for n in (earlier, name))
+                raise InputError(
+                    f"The grids differ in {cause}.{''.join(pair)}\nBring one onto the other with "
+                    "regrid, or with like= (--like)."
+                ) from None
+        arrays[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
+        kinds.setdefault((frozenset(array.dims), frozenset(array.coords), geo.crs_of(array)), name)
+    return _share_coords(arrays, ignore)
 
 
 class _Differ(Exception):
@@ -169,28 +165,28 @@ def _has_twins(coordinate: xr.DataArray) -> bool:
         return not coordinate.to_index().is_unique
     values = np.sort(coordinate.values)
     gaps = np.diff(values)
-    beside = np.maximum(np.r_[0, gaps[:-1]], np.r_[gaps[1:], 0])
-    cell = np.minimum(beside, np.quantile(gaps, 0.75))
-    # A coordinate and its float32 copy may be further apart than the tolerance.
+    beside = np.array([np.r_[np.nan, gaps[:-1]], np.r_[gaps[1:], np.nan]])
+    cell = np.fmax(*beside)
+    pair = gaps <= 2 * geo.TOLERANCE * np.fmin(*beside)
+    # Three twins are told from thin layers by being much closer, or the same in float32.
     rounded = (np.diff(values.astype(np.float32)) == 0) & (gaps < cell / 2)
-    return bool((rounded | (gaps <= 2 * geo.TOLERANCE * cell)).any())
+    return bool((pair | rounded | (gaps <= 1e-6 * cell)).any())
 
 
-def _incompatible(
+def _check_compatible(
     one: xr.DataArray, other: xr.DataArray, spaces: Sequence[set[Hashable]]
-) -> str | None:
-    """Why two arrays cannot be matched, given the dimensions of the cells of all the arrays."""
+) -> None:
+    """Refuse what no reordering can mend. `spaces` are the dimensions of every array's cells."""
     every = set[Hashable]().union(*spaces)
     ours, theirs = every & set(one.dims), every & set(other.dims)
     # (z, y, x) and (depth, y, x) must not broadcast to four dimensions.
     if not (ours ^ theirs <= set(geo.AXES) or any(ours | theirs <= space for space in spaces)):
-        return "the names of their dimensions (rename them alike first)"
+        raise _Differ("the names of their dimensions (rename them alike first)")
     if {"x", "y"} & ours & theirs:
         if not geo.same_crs(geo.crs_of(one), geo.crs_of(other)):
-            return "their CRS"
+            raise _Differ("their CRS")
         if (geo.rotation_of(one) is None) != (geo.rotation_of(other) is None):
-            return "their rotation"
-    return None
+            raise _Differ("their rotation")
 
 
 def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -> xr.DataArray:
@@ -199,6 +195,8 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
         if array.sizes[dim] != reference.sizes[dim]:
             raise _Differ(f"the number of cells along {dim}")
         if dim in reference.coords and dim in array.coords:
+            if _identical(array.coords.variables[dim], reference.coords.variables[dim]):
+                continue
             options = _z_options(array, reference) if dim == "z" else [array[dim]]
             wanted = reference[dim]
             if wanted.size == 1:
@@ -207,9 +205,16 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
             order = next((order for order in orders if order is not None), None)
             if order is None:
                 raise _Differ(f"{dim}, by more than 1/100 of a cell")
-            array = array.isel({dim: order}).assign_coords({dim: reference[dim].variable})
+            array = array.isel({dim: order})
+            if not isinstance(array.indexes.get(dim), pd.MultiIndex):
+                array = array.assign_coords({dim: reference[dim].variable})
     _check_true_positions(array, reference)
     return array
+
+
+def _identical(one: Any, other: Any) -> bool:
+    """Whether two coordinates have the same type, values and attributes."""
+    return bool(one.dtype == other.dtype and one.identical(other))
 
 
 def _z_options(array: xr.DataArray, reference: xr.DataArray) -> list[xr.DataArray]:
@@ -258,7 +263,7 @@ def _check_true_positions(array: xr.DataArray, reference: xr.DataArray) -> None:
         ours, theirs = array[name].variable, reference[name].variable
         if set(ours.dims) != set(theirs.dims) or not ours.ndim or ours.chunks or theirs.chunks:
             continue
-        if ours.identical(theirs):
+        if _identical(ours, theirs):
             continue
         signs = {str(variable.attrs.get("positive")) for variable in (ours, theirs)}
         values = ours.transpose(*theirs.dims).values * (-1 if signs == {"up", "down"} else 1)
@@ -275,7 +280,8 @@ def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
     bare = {name: conventions.without_grid_mapping(array) for name, array in arrays.items()}
     own = {name: _cell_coords(array, ignore) for name, array in bare.items()}
     # Selecting one facies or one layer leaves a scalar, which must not replace the full version.
-    full = {key for a in bare.values() for key in (*a.dims, *a.coords) if a[key].ndim}
+    full = {dim for array in bare.values() for dim in array.dims}
+    full |= {key for a in bare.values() for key, value in a.coords.variables.items() if value.ndim}
     scalars: dict[Hashable, list[xr.Variable]] = {}
     for key, variable in (item for coords in own.values() for item in coords.items()):
         if variable.ndim:
@@ -283,14 +289,13 @@ def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
         elif key not in full:
             scalars.setdefault(key, []).append(variable)
     for key, (first, *others) in scalars.items():
-        if first.chunks is not None or all(first.equals(other) for other in others):
+        if first.chunks is not None or all(np.array_equal(first, other) for other in others):
             pool.setdefault(key, first)
-    return {
-        name: array.drop_vars(own[name]).assign_coords(
-            {key: value for key, value in pool.items() if set(value.dims) <= set(array.dims)}
-        )
-        for name, array in bare.items()
-    }
+    for name, array in bare.items():
+        fitting = {key: value for key, value in pool.items() if set(value.dims) <= set(array.dims)}
+        if own[name] or fitting:
+            bare[name] = array.drop_vars(own[name]).assign_coords(fitting)
+    return bare
 
 
 def _cell_coords(array: xr.DataArray, ignore: Sequence[str]) -> dict[Hashable, xr.Variable]:

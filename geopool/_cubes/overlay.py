@@ -68,7 +68,7 @@ class Overlay:
     crs: tuple[str | None, str | None]
 
     @classmethod
-    def of(cls, source: geo.Gridded, target: xr.Dataset, *, same_z: bool) -> "Overlay":
+    def of(cls, source: xr.DataArray, target: xr.Dataset, *, same_z: bool) -> "Overlay":
         """The overlay of two grids. The source's coordinates must be monotonic."""
         pillars = geo.is_corner_point(target)
         axes = [axis for axis in geo.axes_of(source) if pillars or axis in target.dims]
@@ -79,10 +79,7 @@ class Overlay:
         if "z" in axes:
             given["z"] = levels(target)
             own["z"] = _vertical(source, given["z"], same_z)
-        centers = {
-            axis: np.asarray(array.variable.set_dims(dims).values, float)
-            for axis, array in given.items()
-        }
+        centers = {axis: _along(array, dims) for axis, array in given.items()}
         middles = {axis: _middles(array, centers[axis]) for axis, array in given.items()}
         return cls(
             {axis: geo.edges(coordinate) for axis, coordinate in own.items()},
@@ -136,6 +133,12 @@ class Overlay:
         ]
 
 
+def _along(coordinate: xr.DataArray, dims: Sequence[str]) -> Array:
+    """The values, with length 1 along the dimensions that the coordinate lacks."""
+    values = coordinate.variable.transpose(*dims, missing_dims="ignore").values
+    return values.astype(float).reshape([coordinate.sizes.get(dim, 1) for dim in dims])
+
+
 def _middles(coordinate: xr.DataArray, centers: Array) -> Array:
     if coordinate.ndim > 1:
         return centers
@@ -155,7 +158,7 @@ def _spans(
     return spans
 
 
-def _vertical(source: geo.Gridded, wanted: xr.DataArray, same_z: bool) -> xr.DataArray:
+def _vertical(source: xr.DataArray, wanted: xr.DataArray, same_z: bool) -> xr.DataArray:
     """The source's levels, in the direction of the wanted ones."""
     own = levels(source)
     if not same_z and is_time(own) != is_time(wanted):

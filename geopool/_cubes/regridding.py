@@ -63,7 +63,7 @@ def regrid(
         )
     if isinstance(like, xr.Dataset):
         like = conventions.with_grid_mapping(like)
-    target = geo.geometry_of(like)
+    target = conventions.with_indices(geo.geometry_of(like))
     if isinstance(obj, xr.DataArray):
         return _regrid(obj, target, method, same_z)
     moved = {
@@ -130,7 +130,7 @@ def _check_source(array: xr.DataArray, target: xr.Dataset, name: str) -> None:
     if not shared or any(axis not in array.coords for axis in shared):
         raise InputError(
             f"{name} has no x, y or z coordinates in common with like, so it cannot be placed. "
-            "Open it with grid= (--grid)."
+            "Rename its dimensions to those, or open it with grid= (--grid)."
         )
 
 
@@ -212,8 +212,8 @@ class _Job:
             sizes = zip(overlay.edges.values(), window, strict=True)
             return resampling.average(values, edges, [np.abs(np.diff(e))[w] for e, w in sizes])
         counts = [min(_MOST_SAMPLES, max(2, math.ceil(2 * ratio))) for ratio in self.ratios]
-        lattice = itertools.product(*((np.arange(n) + 0.5) / n - 0.5 for n in counts))
-        return resampling.mean((resampling.nearest(values, at(point)), 1) for point in lattice)
+        points = resampling.lattice(counts)
+        return resampling.mean((resampling.nearest(values, at(point)), 1) for point in points)
 
 
 def _assemble(job: _Job, source: Any, overlay: Overlay, shape: tuple[int, ...]) -> Any:

@@ -167,7 +167,7 @@ class _Goal:
     def _check_reach(self, code: float, target: Array, sums: Moments) -> None:
         if (beyond := sums.out_of_reach(target)).size:
             at = beyond[0]
-            low, high = sums.certain[at] / sums.count, sums.possible[at] / sums.count
+            low, high = sums.certain[at] / sums.cells, sums.possible[at] / sums.cells
             raise self._unreachable(
                 code,
                 f"{self.facies.labels[at]} can range from {low:.4g} to {high:.4g}, "
