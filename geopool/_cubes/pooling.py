@@ -91,7 +91,8 @@ def pool_tallied(
     sources: Any, rule: str = "log-linear", **options: Any
 ) -> tuple[xr.DataArray, Any]:
     """`pool`, and from the same tasks [cells with a value, conflicts, the sum of each facies]."""
-    job = _plan(Sources.of(sources), rule, **options)
+    defaults = pool.__kwdefaults__ or {}
+    job = _plan(Sources.of(sources), rule, **defaults | options)
     pooled = job.run()
     if isinstance(pooled, Pooled):
         return job.label(pooled), pooled.tally()
@@ -169,14 +170,14 @@ def _pool_block(*blocks: Any, task: _Task, block_id: Sequence[int] = ()) -> Pool
 def _plan(
     given: Sources,
     rule_name: str,
-    weights: Any = None,
-    prior: Any = None,
-    nu: Any = None,
-    beta_shape: Any = None,
-    mask: Any = None,
-    floor: float = 0.0,
-    on_conflict: str = "soften",
-    normalize: bool = False,
+    weights: Any,
+    prior: Any,
+    nu: Any,
+    beta_shape: Any,
+    mask: Any,
+    floor: float,
+    on_conflict: str,
+    normalize: bool,
 ) -> _Job:
     rule, facies, names = find_rule(rule_name), given.facies, list(given.cubes)
     _check_parameters(rule, weights=weights, nu=nu, beta_shape=beta_shape)
