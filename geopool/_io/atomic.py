@@ -61,9 +61,8 @@ def replacing(
 def scratch_beside(target: Path) -> Iterator[Path]:
     """A hidden folder on the output's disk. It clears away those of killed processes."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    stem = f".{target.name[:100]}.partial-{_HOST}-"
-    _clear_abandoned(target, stem)
-    folder = target.parent / f"{stem}{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    clear_abandoned(target)
+    folder = target.parent / f"{_stem(target)}{os.getpid()}-{uuid.uuid4().hex[:8]}"
     folder.mkdir()
     try:
         yield folder
@@ -85,7 +84,13 @@ def _discard(folder: Path, target: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _clear_abandoned(target: Path, stem: str) -> None:
+def _stem(target: Path) -> str:
+    return f".{target.name[:100]}.partial-{_HOST}-"
+
+
+def clear_abandoned(target: Path) -> None:
+    """Remove what killed processes of this machine left beside an output."""
+    stem = _stem(target)
     for entry in os.scandir(target.parent):
         owner = entry.name.startswith(stem) and re.match(r"\d+", entry.name[len(stem) :])
         if owner and not _is_running(int(owner[0])):

@@ -12,9 +12,13 @@ from geopool._io.decoding import CODING_ATTRS
 _MAPPING_MARKS = {"crs_wkt", "spatial_ref", "GeoTransform", "grid_mapping_name"}
 
 
-def open_stored(location: Any, **options: Any) -> xr.Dataset:
-    """Open lazily, with the coordinates decoded and the values as they are stored."""
-    raw = xr.open_dataset(location, decode_cf=False, cache=False, chunks=None, **options)
+def open_raw(location: Any, **options: Any) -> xr.Dataset:
+    """Open lazily, and decode nothing."""
+    return xr.open_dataset(location, decode_cf=False, cache=False, chunks=None, **options)
+
+
+def as_stored(raw: xr.Dataset) -> xr.Dataset:
+    """Decode the coordinates, and leave the values as they are stored."""
     mappings = [n for n, v in raw.data_vars.items() if v.size == 1 and _MAPPING_MARKS & {*v.attrs}]
     mapping = raw[mappings[0]].attrs if mappings else None
     with warnings.catch_warnings():

@@ -1,7 +1,9 @@
 """Chooses chunks that are whole numbers of a file's own blocks."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 import dask
 import xarray as xr
@@ -11,8 +13,24 @@ CHUNK_SETTING = "geopool.chunk-bytes"
 CHUNK_BYTES = 16 * 2**20
 
 
+@dataclass(frozen=True)
+class Share:
+    """What one of several jobs in a process may use. Dask's settings would apply to them all."""
+
+    threads: int
+    chunk_bytes: int
+    #: Whether the job should give up.
+    stopped: Callable[[], bool] = bool
+
+
+#: While it is set, the job computes on threads of its own, whatever dask's scheduler is.
+SHARE: ContextVar[Share | None] = ContextVar("share", default=None)
+
+
 def chunk_bytes() -> int:
     """The size that chunks aim at."""
+    if share := SHARE.get():
+        return share.chunk_bytes
     return int(dask.config.get(CHUNK_SETTING, CHUNK_BYTES))
 
 
@@ -90,4 +108,6 @@ def threads() -> int:
     """How many threads may work at once."""
     from dask.system import CPU_COUNT
 
+    if share := SHARE.get():
+        return share.threads
     return int(dask.config.get("num_workers", None) or CPU_COUNT)

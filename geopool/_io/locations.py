@@ -54,6 +54,15 @@ def filesystem(url: str) -> tuple[Any, str]:
     return system, path
 
 
+def exists(path: str) -> bool:
+    """Whether there is a file or a folder at a path or URL."""
+    location = locate(path)
+    if not is_url(location):
+        return Path(location).exists()
+    system, inner = filesystem(location)
+    return bool(system.exists(inner))
+
+
 def remember(layer: str, files: Iterable[str]) -> None:
     """Note which files a dask layer reads."""
     _LAYERS[layer] = tuple(files)

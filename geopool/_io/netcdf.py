@@ -3,35 +3,81 @@
 import errno
 import gzip
 import math
+import re
 import struct
+import zlib
+from collections.abc import Hashable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+from xarray.backends import NetCDF4DataStore
 
 from geopool._errors import InputError
-from geopool._io import cf
+from geopool._io import cf, hdf5
 from geopool._io.chunking import aligned, stored_chunks
 from geopool._io.format import Format, Options, Pour, Request
+from geopool._io.lazy import lazy_variable
 from geopool._io.locations import absolute, filesystem, is_url
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_DAMAGE = (OSError, EOFError, ValueError, IndexError, RuntimeError, struct.error, zlib.error)
 _TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
 
 
-def _read(location: str, request: Request) -> xr.Dataset:
+@contextmanager
+def _reading(location: str) -> Iterator[None]:
     try:
-        return cf.open_stored(_source(location), engine="netcdf4")
+        yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, IndexError, struct.error) as error:
+    except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
             f"{location} cannot be read as NetCDF: it is truncated, damaged or out of reach "
             f"({cause})."
         ) from None
+
+
+def _read(location: str, request: Request) -> xr.Dataset:
+    with _reading(location):
+        source = _source(location)
+        # No handle stays open, since closing one on a thread without the lock could crash.
+        with hdf5.LOCK, cf.open_raw(source, engine="netcdf4", lock=False) as raw:
+            variables = {name: _detached(v, source, name) for name, v in raw.variables.items()}
+        return cf.as_stored(xr.Dataset(variables, attrs=raw.attrs))
+
+
+def _detached(variable: xr.Variable, source: str | bytes, name: Hashable) -> xr.Variable:
+    if isinstance(source, bytes) or variable.ndim < 2 or variable.dtype.kind not in "iuf":
+        return variable.compute()
+    blocks = variable.encoding.get("preferred_chunks", {})
+    read = _Values(source, str(name), variable.shape, bool(blocks) and not is_url(source))
+    return lazy_variable(read, variable.sizes, variable.dtype, variable.attrs, blocks)
+
+
+@dataclass(frozen=True)
+class _Values:
+    """Reads a box of a variable."""
+
+    location: str
+    name: str
+    shape: tuple[int, ...]
+    chunked: bool
+
+    def __call__(self, box: tuple[slice, ...]) -> Any:
+        import netCDF4
+
+        with _reading(self.location):
+            values = hdf5.read(self.location, self.name, self.shape, box) if self.chunked else None
+            if values is not None:
+                return values
+            with hdf5.LOCK, netCDF4.Dataset(self.location) as file:
+                file.set_auto_maskandscale(False)
+                return file[self.name][box]
 
 
 def _source(location: str) -> str | bytes:
@@ -102,25 +148,20 @@ class _ClassicHeader:
 
 
 def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> None:
-    import netCDF4
-
     dataset = aligned(cf.described(dataset))
     for name in dataset.data_vars:
         if "/" in str(name) or not (str(name)[:1].isalnum() or str(name).startswith("_")):
             raise InputError(f"{options.target}: NetCDF takes no variable named {name!r}.")
 
-    def sink(name: str, region: tuple[slice, ...], values: Any) -> None:
-        with NETCDF4_PYTHON_LOCK:  # the library is not safe on threads, and sources may use it
-            file[name][region] = values
-
     try:
-        dataset.drop_vars(list(dataset.data_vars)).to_netcdf(path, engine="netcdf4")
-        with netCDF4.Dataset(path, "a") as file:
+        with hdf5.LOCK, closing(NetCDF4DataStore.open(path, "w", lock=False)) as store:
+            dataset.drop_vars(list(dataset.data_vars)).dump_to_store(store)
             for name, array in dataset.items():
-                _define(file, str(name), array.variable, options.compress)
+                _define(store.ds, str(name), array.variable, options.compress)
+        with closing(hdf5.Writer(path, list(map(str, dataset.data_vars)))) as sink:
             pour(dataset, sink)
     except RuntimeError as error:
-        if not str(error).startswith("NetCDF"):
+        if not re.match("NetCDF|Can't|Unable", str(error)):  # the words of the two libraries
             raise
         raise OSError(errno.EIO, f"{error} (is the disk full?)") from error
 
@@ -140,9 +181,7 @@ def _define(file: Any, name: str, variable: xr.Variable, compress: bool) -> None
         shuffle=compress,
         chunksizes=[1 if dim == "facies" else size for dim, size in chunks],
         fill_value=attrs.pop("_FillValue", math.nan if variable.dtype.kind == "f" else False),
-        chunk_cache=1,
     )
-    stored.set_auto_maskandscale(False)
     stored.setncatts(attrs)
 
 

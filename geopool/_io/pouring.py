@@ -2,9 +2,10 @@
 
 import uuid
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._io import zarr
-from geopool._io.chunking import stored_chunks, threads
+from geopool._io.chunking import SHARE, stored_chunks, threads
 from geopool._io.format import Options, Sink
 
 #: Shows the progress of the futures of a distributed computation, until they are done.
@@ -68,6 +69,8 @@ class Pourer:
     def _pour(self, dataset: xr.Dataset, sink: Sink) -> None:
         import dask.array as da
 
+        if share := SHARE.get():
+            sink = partial(_unless_stopped, share.stopped, sink)
         pieces = [_poured(str(name), array.data, sink) for name, array in dataset.items()]
         pending = dask.is_dask_collection(self.extra)
         if not pieces and not pending:
@@ -76,6 +79,12 @@ class Pourer:
         values = compute(da.concatenate(pieces + [self.extra] * pending))
         if pending:
             self.extra = values[len(pieces) :]
+
+
+def _unless_stopped(stopped: Callable[[], bool], sink: Sink, *block: Any) -> None:
+    if stopped():
+        raise CancelledError
+    sink(*block)
 
 
 @dataclass(frozen=True)
@@ -124,12 +133,13 @@ def _pour_from_memory(name: str, variable: xr.Variable, sink: Sink) -> None:
 
 def is_local() -> bool:
     """Whether dask computes inside this process."""
-    return dask.base.get_scheduler() in (None, dask.threaded.get, dask.local.get_sync)
+    local = (None, dask.threaded.get, dask.local.get_sync)
+    return SHARE.get() is not None or dask.base.get_scheduler() in local
 
 
 def compute(array: Any) -> Any:
     """Compute a dask array. After an error or Ctrl-C, none of its tasks runs on in this process."""
-    scheduler = dask.base.get_scheduler()
+    scheduler = None if SHARE.get() else dask.base.get_scheduler()
     if scheduler in (None, dask.threaded.get):
         pool = ThreadPoolExecutor(threads())
         try:

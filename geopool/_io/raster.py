@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from geopool._cubes import geometry
 from geopool._cubes.labels import Facies, key
 from geopool._errors import InputError
 from geopool._io.format import Format, Request
+from geopool._io.lazy import lazy_variable
 from geopool._io.locations import absolute, filesystem, is_url
 
 #: The band tag that holds a variable's attributes as JSON.
@@ -25,7 +24,7 @@ ATTRS_TAG = "geopool_attrs"
 # GDAL opens these, but other readers understand them better.
 _LEFT_TO_OTHERS = ("XYZ", "netCDF", "HDF5", "HDF5Image", "Zarr")
 _GDAL_SCHEMES = ("http", "ftp", "s3", "gs", "az", "zip", "tar", "gzip", "/vsi")
-_SETTINGS = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO", "GTIFF_DIRECT_IO": "YES"}
+_SETTINGS = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
 
 
 @contextmanager
@@ -62,34 +61,22 @@ def _ignore_missing_transforms() -> None:
 
 
 @dataclass(frozen=True)
-class _Bands(BackendArray):
-    """Some bands of a raster, read on demand. It holds no handle, so any process can use it."""
+class _Bands:
+    """Reads a box of some bands of a raster."""
 
     location: str
     name: str
     numbers: tuple[int, ...]
-    shape: tuple[int, ...]
     dtype: np.dtype[Any]
     masked: bool
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        spans = [range(size)[part] for part, size in zip(key, self.shape, strict=True)]
-        bands, rows, columns = (range(s, s + 1) if isinstance(s, int) else s for s in spans)
-        if bands and rows and columns:
-            window = ((rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1))
-            with opened(self.location, self.name) as raster:
-                numbers = [self.numbers[band] for band in bands]
-                values = raster.read(numbers, window=window, out_dtype=self.dtype)
-                if self.masked:
-                    values[:, _mask(raster, window) == 0] = np.nan
-            values = values[:, :: rows.step, :: columns.step]
-        else:
-            values = np.empty((len(bands), len(rows), len(columns)), self.dtype)
-        return np.asarray(values[tuple(0 if isinstance(s, int) else slice(None) for s in spans)])
+    def __call__(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        window = tuple((span.start, span.stop) for span in box[1:])
+        with opened(self.location, self.name) as raster:
+            values = raster.read(self.numbers[box[0]], window=window, out_dtype=self.dtype)
+            if self.masked:
+                values[:, _mask(raster, window) == 0] = np.nan
+        return np.asarray(values)
 
 
 def _mask(raster: Any, window: Any) -> Any:
@@ -133,10 +120,10 @@ def read(location: str, request: Request) -> xr.Dataset:
 
         def variable(chosen: tuple[int, ...], attrs: dict[str, Any]) -> xr.Variable:
             dtype = np.result_type(raster.dtypes[chosen[0] - 1], "f4" if masked else "?")
-            bands = _Bands(path, location, chosen, (len(chosen), *raster.shape), dtype, masked)
-            blocks = {"preferred_chunks": dict(zip("yx", raster.block_shapes[0], strict=True))}
-            lazy = indexing.LazilyIndexedArray(bands)
-            return xr.Variable(("facies", "y", "x"), lazy, attrs, blocks)
+            sizes = {"facies": len(chosen), "y": raster.height, "x": raster.width}
+            blocks = dict(zip("yx", raster.block_shapes[0], strict=True))
+            bands = _Bands(path, location, chosen, dtype, masked)
+            return lazy_variable(bands, sizes, dtype, attrs, blocks)
 
         storage = zip(raster.dtypes, raster.nodatavals, raster.scales, raster.offsets, strict=True)
         alike = len({repr(terms) for terms in list(storage)[: len(numbers)]}) == 1

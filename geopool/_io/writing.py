@@ -3,7 +3,7 @@
 import gzip
 import json
 import shutil
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -107,10 +107,12 @@ def write_with(
     compress: bool = True,
     inputs: Iterable[PathLike] = (),
     extra: Any = None,
+    on_complete: Callable[[Path], None] | None = None,
 ) -> Any:
     """Write like `write`, and return the values of `extra`: a 1-D array computed in the same pass.
 
-    `inputs` are more files that must not be overwritten.
+    `inputs` are more files that must not be overwritten. `on_complete` sees a local output just
+    before it is moved into place.
     """
     location = locate(path)
     dtype = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).name
@@ -132,6 +134,8 @@ def write_with(
             row.stream(dataset, draft, options, pour)
         else:
             _write_at_once(row, dataset, draft, options, pour)
+        if on_complete and not is_url(location):
+            on_complete(draft)
     if row is geotiff.GEOTIFF and not is_url(location):
         # GDAL would believe what these say of the earlier file.
         for sidecar in (".aux.xml", ".ovr", ".msk"):

@@ -13,7 +13,7 @@ from geopool._errors import GeopoolError, InputError
 from geopool._io import cf
 from geopool._io.chunking import aligned, stored_chunks
 from geopool._io.format import Format, Options, Pour, Request
-from geopool._io.locations import absolute, filesystem
+from geopool._io.locations import absolute, filesystem, is_url
 
 _METADATA = ("zarr.json", ".zmetadata", ".zarray")
 
@@ -24,7 +24,7 @@ def _read(location: str, request: Request) -> xr.Dataset:
         _refuse_pickles(store, location)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
-            return cf.open_stored(store, engine="zarr")
+            return cf.as_stored(cf.open_raw(store, engine="zarr"))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
@@ -100,6 +100,9 @@ def stream(dataset: xr.Dataset, path: Path | str, options: Options, pour: Pour) 
             attributes=attrs,
         )
     pour(dataset, StoreSink(store))
+    if not is_url(store):
+        for leftover in Path(store).rglob("*.partial"):  # of workers that were killed
+            leftover.unlink()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(store)

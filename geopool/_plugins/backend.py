@@ -1,13 +1,14 @@
 """The xarray backend: ``xr.open_dataset(path, engine="geopool")``."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import xarray as xr
-from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
+from xarray.backends import BackendEntrypoint
 
 from geopool._io.formats import FORMATS, suffix_of
+from geopool._io.lazy import lazy_variable
 from geopool._io.opening import open_contents
 
 # Other backends have the first claim to these, or they may hold anything.
@@ -15,18 +16,8 @@ _NOT_GUESSED = ("NetCDF", "Zarr", "GeoTIFF", "GDAL raster")
 _VAGUE_SUFFIXES = (".txt", ".dat", ".out", ".csv", ".npy", ".xml")
 
 
-class _Computed(BackendArray):
-    """Computes the part of a dask array that is asked for. xarray does its own chunking."""
-
-    def __init__(self, array: Any) -> None:
-        self.array, self.shape, self.dtype = array, array.shape, array.dtype
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)
-
-    def _compute(self, key: tuple[Any, ...]) -> Any:
-        return self.array[key].compute(scheduler="synchronous")
+def _computed(array: Any, box: tuple[slice, ...]) -> Any:
+    return array[box].compute(scheduler="synchronous")
 
 
 class GeopoolBackend(BackendEntrypoint):
@@ -59,10 +50,11 @@ class GeopoolBackend(BackendEntrypoint):
             z_positive=z_positive,
         )
         for name, array in dataset.items():
-            if array.chunks:
-                lazy = indexing.LazilyIndexedArray(_Computed(array.data))
-                encoding = {**array.encoding, "preferred_chunks": dict(array.chunksizes)}
-                dataset[name] = xr.Variable(array.dims, lazy, array.attrs, encoding)
+            if array.chunks:  # xarray does its own chunking
+                read = partial(_computed, array.data)
+                lazy = lazy_variable(read, array.sizes, array.dtype, array.attrs, array.chunksizes)
+                lazy.encoding |= array.encoding
+                dataset[name] = lazy
         return dataset.drop_vars(drop_variables or (), errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

@@ -1,6 +1,6 @@
 """One pooling job from files to a file, as `geopool pool` and `geopool batch` run it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,9 +10,11 @@ import xarray as xr
 from geopool._cubes.labels import Facies, key
 from geopool._cubes.pooling import pool_tallied
 from geopool._errors import InputError, listing
+from geopool._io.locations import inputs_of
 from geopool._io.opening import by_stem, open_each, open_grid, resampled
 from geopool._io.stored import StoredCube, as_geometry
 from geopool._io.writing import check_output, write_with
+from geopool._workflow.patterns import without_fields
 
 Cubes = Mapping[str, xr.DataArray]
 
@@ -22,7 +24,8 @@ def by_name(pairs: Sequence[tuple[str | None, Any]]) -> dict[str, Any]:
     given = [name for name, _ in pairs if name is not None]
     if twice := {name for name in given if given.count(name) > 1}:
         raise InputError(f"Two sources are named {listing(twice)}. Give each its own name.")
-    stems = iter(by_stem([source for name, source in pairs if name is None], given))
+    files = [source for name, source in pairs if name is None]
+    stems = iter(by_stem([without_fields(f) if isinstance(f, str) else f for f in files], given))
     return {next(stems) if name is None else name: source for name, source in pairs}
 
 
@@ -169,6 +172,27 @@ class Job:
         """Every file that the job reads."""
         return [*self.inputs.files(self.sources), *self.parameters.files()]
 
+    def with_paths(self, change: Callable[[str], str]) -> "Job":
+        """The same job, with the name of every input and of the output changed."""
+        files = {*self.files(), self.output}
+
+        def changed(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {name: changed(item) for name, item in value.items()}
+            if isinstance(value, list):
+                return [changed(item) for item in value]
+            return change(value) if isinstance(value, str) and value in files else value
+
+        def update(record: Any, *names: str) -> Any:
+            return replace(record, **{name: changed(getattr(record, name)) for name in names})
+
+        job: Job = update(self, "sources", "output")
+        return replace(
+            job,
+            inputs=update(self.inputs, "grid", "like"),
+            parameters=update(self.parameters, "weights", "prior", "fit", "mask"),
+        )
+
     def cubes(self) -> int:
         """About how many cubes are read at once."""
         return len(self.sources) + bool(self.parameters.files())
@@ -176,16 +200,26 @@ class Job:
     def run(self, *, overwrite: bool = False) -> Summary:
         """Pool and write, in one pass over the inputs."""
         check_output(self.output, overwrite=overwrite, inputs=self.files(), dtype=self.dtype)
+        return self.write(*self.plan(), overwrite=overwrite)
+
+    def plan(self) -> tuple[xr.DataArray, Any]:
+        """Open the inputs, and give the pooled cube and its tally, lazy if they can be."""
         cubes = self.inputs.open_sources(self.sources)
         cube, tally = pool_tallied(**self.parameters.arguments(cubes, self.inputs))
+        read = [file for array in (cube, *cubes.values()) for file in inputs_of(array)]
+        cube.encoding["inputs"] = tuple(read)
+        return cube, tally
+
+    def write(self, cube: xr.DataArray, tally: Any, **options: Any) -> Summary:
+        """Compute what `plan` gave into the output. `options` go to `write_with`."""
         pooled, conflicts, *sums = write_with(
             cube,
             self.output,
-            overwrite=overwrite,
             dtype=self.dtype,
             compress=self.compress,
             inputs=self.files(),
             extra=tally,
+            **options,
         )
         labels = map(str, Facies.of(cube).labels)
         means = (float(total / pooled) if pooled else np.nan for total in sums)

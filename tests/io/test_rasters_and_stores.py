@@ -3,6 +3,7 @@
 import gzip
 import json
 
+import netCDF4
 import numpy as np
 import pytest
 import rasterio
@@ -324,3 +325,23 @@ def test_public_samples(shared):
     sst = open_grid(folder / "netcdf" / "reduced.nc", variable="sst")
     assert sst.isnull().sum() == 4448 and float(sst[45, 118]) == pytest.approx(26.34)
     assert open_grid(folder / "netcdf" / "f3.seisnc").sel(y=122, x=892, z=284) == 2538
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {},
+        {"compression": "zlib", "shuffle": True},
+        {"compression": "zlib", "shuffle": False, "endian": "big"},
+        {"compression": "zlib", "fletcher32": True},
+    ],
+)
+def test_large_netcdf_chunks_read_as_the_library_reads_them(tmp_path, storage):
+    dtype = ">f4" if "endian" in storage else "f4"
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("y", 250), file.createDimension("x", 330)
+        variable = file.createVariable("v", dtype, ("y", "x"), chunksizes=(100, 100), **storage)
+        variable[:200] = np.random.default_rng(0).random((200, 330))  # the rest is never written
+        expected = variable[:].filled(np.nan)
+    for chunks in ("auto", 100, 70):
+        assert_array_equal(open_grid(tmp_path / "a.nc", chunks=chunks), expected)

@@ -1,0 +1,101 @@
+"""``geopool batch``."""
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from geopool._cli import options
+from geopool._cli.output import echo, echo_json, json_option
+from geopool._cli.progress import bar
+from geopool._errors import listing
+from geopool._workflow.batch import Outcome, find_tiles, run_tiles
+from geopool._workflow.cluster import computing
+from geopool._workflow.pooling_job import Inputs, Job, Parameters
+
+_STATUSES = ("pooled", "skipped", "unmatched", "failed")
+
+
+@click.command("batch", short_help="Pool many tiles or dates.")
+@options.sources_argument
+@click.option("--output", "-o", required=True, metavar="PATTERN", help="Such as out/{tile}.tif.")
+@options.parameter_options
+@options.input_options
+@options.dtype_option
+@options.compress_option
+@click.option(
+    "--overwrite", is_flag=True, help="Replace outputs that were made from other inputs or options."
+)
+@options.resource_options
+@json_option
+def command(
+    sources: dict[str, Any],
+    output: str,
+    parameters: Parameters,
+    inputs: Inputs,
+    dtype: str | None,
+    compress: bool,
+    overwrite: bool,
+    resources: options.Resources,
+    as_json: bool,
+) -> None:
+    """Pool many tiles or dates, with one pattern of file names per source.
+
+    A field such as {tile} stands for part of a name. The files of --prior,
+    --weights, --mask, --fit, --grid and --like may have fields too.
+
+    A bad tile does not stop the others, but the exit status is 1. Run the same
+    command again, and it does only what is left.
+
+    \b
+    Examples:
+      geopool batch 'rf=rf/{tile}.tif' 'xgb=xgb/{tile}.tif' -o 'out/{tile}.tif'
+      geopool batch 'a/{tile}_{date}.nc' 'b/{date}/{tile}.tif' \\
+          --mask 'land/{tile}.tif' -o 'out/{date}/{tile}.tif'
+    """
+    options.check_parameters(parameters)
+    template = Job(sources, output, inputs, parameters, dtype, compress)
+    tiles = find_tiles(template)
+    outcomes: list[Outcome] = []
+    said: set[str] = set()
+    with (
+        computing(**vars(resources), cubes=template.cubes()) as client,
+        bar("Tiles") as update,
+        closing(run_tiles(tiles, overwrite=overwrite, client=client)) as running,
+    ):
+        update(0, len(tiles))
+        for outcome in running:
+            outcomes.append(outcome)
+            _report(outcome, said)
+            update(len(outcomes), len(tiles))
+    _summarize(sorted(outcomes, key=lambda outcome: outcome.tile), as_json)
+    if any(outcome.error for outcome in outcomes):
+        raise click.exceptions.Exit(1)
+
+
+def _report(outcome: Outcome, said: set[str]) -> None:
+    for note in outcome.warnings:
+        if note not in said:
+            said.add(note)
+            echo(f"Warning: {outcome.tile}: {note}", err=True)
+    if outcome.error:
+        echo(f"Error: {outcome.tile}: {outcome.error}", err=True)
+
+
+def _summarize(outcomes: list[Outcome], as_json: bool) -> None:
+    counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
+    if as_json:
+        totals = {status: counts[status] for status in _STATUSES}
+        echo_json({**totals, "tiles": [asdict(outcome) for outcome in outcomes]})
+        return
+    echo(
+        f"Tiles: {counts['pooled']:,} pooled, {counts['skipped']:,} already finished, "
+        f"{counts['unmatched']:,} unmatched, {counts['failed']:,} failed"
+    )
+    if conflicts := sum(outcome.summary.conflicts for outcome in outcomes if outcome.summary):
+        echo(f"Cells in conflict: {conflicts:,}")
+    for status in ("unmatched", "failed"):
+        if names := [outcome.tile for outcome in outcomes if outcome.status == status]:
+            echo(f"{status.capitalize()}: {listing(names, 50)}")
