@@ -56,7 +56,7 @@ def _tail_spread(knots: Array, end: int, inward: int) -> float:
         density = math.exp(-0.5 * z[end] ** 2) / math.sqrt(2 * math.pi)
         return float(density * width / abs(knots[P, other] - knots[P, end]))
     while abs(z[other] - z[end]) < _CHORD and 0 < other + inward < last:
-        if not math.isfinite(z[other + inward]):
+        if not abs(z[other + inward]) < FAR:
             break
         other += inward
     return float(abs(x[other] - x[end]) / max(abs(z[other] - z[end]), _SHORTEST_CHORD))
@@ -69,6 +69,8 @@ def complete_tails(curves: Array, low: float, high: float) -> None:
     for knots in curves:
         for outer, inward, bound in ((0, 1, low), (last, -1, high)):
             end = outer + inward
+            if math.isinf(knots[X, end]):  # the quantile at 0 or 1 of a tail without end
+                end += inward
             knots[P, outer], knots[Z, outer] = 0.5 - 0.5 * inward, -inward * np.inf
             if knots[P, end] == knots[P, outer] or math.isnan(knots[X, end]):
                 knots[X, outer] = knots[X, end]
@@ -80,6 +82,9 @@ def complete_tails(curves: Array, low: float, high: float) -> None:
                 knots[Z, outer] = -inward * FAR
                 reach = knots[Z, outer] - knots[Z, end]
                 knots[X, outer] = knots[X, end] + reach * _tail_spread(knots, end, inward)
+            if end != outer + inward:
+                for row in (X, P, Z):
+                    knots[row, outer + inward] = knots[row, outer]
 
 
 @kernel

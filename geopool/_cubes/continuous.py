@@ -51,7 +51,13 @@ class Form:
             self._refuse(
                 partial, values, where, "only some values are missing", "Give all or none."
             )
-            self._refuse(np.isinf(values), values, where, "an infinite value", "Set it to NaN.")
+            self._refuse(
+                np.isinf(values) & ~self._open_ends(values),
+                values,
+                where,
+                "an infinite value",
+                "Set it to NaN.",
+            )
         if self.kind == THRESHOLD:
             return self._probabilities(values, where)
         if (np.diff(values) < 0).any():
@@ -60,9 +66,17 @@ class Form:
             values = np.maximum.accumulate(values, axis=1)
         if self.bounds != UNBOUNDED:
             inside = np.clip(values, *self.bounds)
-            self._refuse_outside(np.abs(inside - values) > _NOISE * np.abs(values), values, where)
+            near = np.isclose(inside, values, _NOISE, 0, equal_nan=True) | np.isinf(values)
+            self._refuse_outside(~near, values, where)
             return inside
         return values
+
+    def _open_ends(self, values: Array) -> Array:
+        """Where a quantile at 0 or 1 rightly is infinite, with enough others to give the tail."""
+        if self.kind != QUANTILE or self.points is None:
+            return np.zeros(values.shape, bool)
+        ends = (self.points == 0) & (values == -np.inf) | (self.points == 1) & (values == np.inf)
+        return np.asarray(ends & (np.isfinite(values).sum(axis=1, keepdims=True) >= 2))
 
     def _probabilities(self, values: Array, where: Where) -> Array:
         inside = np.clip(values, 0, 1)

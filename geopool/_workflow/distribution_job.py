@@ -140,7 +140,8 @@ class Job:
         if rule == "normal":
             pooled = fit.pool(sources) if fit else bayes.normal(sources, **options)
         elif rule.endswith("-copula"):
-            pooled = bayes.copula(sources, family=rule.split("-")[0], at=enough, **options)
+            inner = enough[(enough != 0) & (enough != 1)]
+            pooled = bayes.copula(sources, family=rule.split("-")[0], at=inner, **options)
         else:
             pooled = distributions.pool_quantiles(sources, rule, at=enough, **options)
         if isinstance(pooled, xr.Dataset):

@@ -92,6 +92,8 @@ def copula(
     """
     named = _sources(sources, variances, {QUANTILE: levels, THRESHOLD: thresholds}, bounds)
     wanted = np.sort(checked_points(at, QUANTILE, "The levels in at="))
+    if wanted[0] == 0 or wanted[-1] == 1:
+        raise InputError("The levels in at= must lie strictly between 0 and 1.")
     forms = [source.form for source in named.values()]
     model = _Model(forms, *_family(family, correlation, kendall_tau, list(named)), wanted)
     outputs = {"mean": None, "variance": None, "quantiles": xr.Variable("quantile", wanted)}

@@ -103,7 +103,7 @@ class Pool:
             pooled = self._of_values(values, shares_of(weights, ~np.isnan(values[:, :, 0])))
         else:
             pooled = self._of_curves([form.curves(operands, where) for form in self.forms], weights)
-        if (np.diff(pooled) < 0).any():  # from rounding alone
+        if (pooled[:, 1:] < pooled[:, :-1]).any():  # from rounding alone
             pooled = np.maximum.accumulate(pooled, axis=1)
         return [np.clip(pooled, 0, 1) if self.kind == THRESHOLD else pooled]
 
@@ -130,6 +130,11 @@ class Pool:
         is_mean = np.abs(weights.sum(axis=1, keepdims=True) - 1) <= MEAN_TOLERANCE
         product = Product.of(sources, np.where(is_mean, shares, weights * present))
         pooled = product.cdf(self.at) if self.kind == THRESHOLD else product.quantile(self.at)
+        if self.kind == QUANTILE and (self.at[0] == 0 or self.at[-1] == 1):
+            ends = np.stack([source.quantile(np.array([0.0, 1.0])) for source in sources], axis=1)
+            ends[shares == 0] = np.nan
+            pooled[:, self.at == 0] = np.fmax.reduce(ends[:, :, :1], axis=1)
+            pooled[:, self.at == 1] = np.fmin.reduce(ends[:, :, 1:], axis=1)
         conflicts = np.isnan(product.cumulative[:, -1]) & shares.any(axis=1)
         if conflicts.any():
             warn(

@@ -68,6 +68,17 @@ def test_sources_of_the_three_kinds_pool_together():
     np.testing.assert_allclose(exact_cdf("mean-probability", 3)(pooled), LEVELS, atol=1e-9)
 
 
+@pytest.mark.parametrize("rule", RULES)
+def test_quantiles_at_0_and_1_may_be_infinite(rule):
+    levels = [0, 0.3, 0.6, 1]
+    sources = stats.norm.ppf(levels, MEANS[:4, None], SPREADS[:4, None])
+    pooled = pool_quantiles(sources, rule, levels=levels)
+    assert pooled[[0, -1]].tolist() == [-np.inf, np.inf]
+    np.testing.assert_allclose(exact_cdf(rule, 4)(pooled[1:3]), levels[1:3])
+    found = gp.distributions.summarize(pooled, levels=levels)
+    assert found.equals(gp.distributions.summarize(pooled[1:3], levels=levels[1:3]))
+
+
 def test_a_tail_runs_straight_to_its_bound():
     pooled = pool_cdfs([[0.2, 0.6]], thresholds=[0.1, 0.2], at=[-1, 0.05, 0.3, 1], bounds=(0, 0.4))
     np.testing.assert_allclose(pooled, [0, 0.1, 0.8, 1])
