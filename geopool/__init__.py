@@ -19,16 +19,20 @@ from geopool._io.wells import read_wells
 from geopool._io.writing import write
 from geopool._plugins import accessor as _accessor  # noqa: F401 (registers Dataset.geopool)
 from geopool._version import __version__
+from geopool._workflow.integration import integrate
+from geopool._workflow.result import Integration
 
 __all__ = [
     "Fit",
     "GeopoolError",
     "GeopoolWarning",
     "InputError",
+    "Integration",
     "Scores",
     "__version__",
     "compare",
     "fit",
+    "integrate",
     "make_grid",
     "match_proportions",
     "open_cube",

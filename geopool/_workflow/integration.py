@@ -1,0 +1,283 @@
+"""`integrate`: from wells and sources to one calibrated cube."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._core.rules import Link, Rule, find_rule
+from geopool._core.samples import Samples
+from geopool._cubes import geometry as geo
+from geopool._cubes.arguments import as_prior, numbers
+from geopool._cubes.blocks import block_extent
+from geopool._cubes.fitted import Fit
+from geopool._cubes.fitting import fit_gathered
+from geopool._cubes.gathering import Gathered, choose_floor
+from geopool._cubes.labels import Facies
+from geopool._cubes.matching import arrange_by_source, common_facies, match_grids, named_sources
+from geopool._errors import GeopoolWarning, InputError, listing, warn
+from geopool._workflow.learning import Lesson, Model
+from geopool._workflow.result import Integration
+from geopool.sources import Attribute, Cube, TrainingImage, Wells
+from geopool.sources._base import Foreign, Learner
+from geopool.sources._cube import as_learner, in_order
+from geopool.sources._evaluation import as_grid, facies_of_prior, facies_of_wells, on_grid
+from geopool.sources._places import Array, Setting
+
+_FEWEST_WELLS, _FEWEST_CELLS = 3, 10
+
+
+def integrate(
+    wells: pd.DataFrame | None,
+    sources: Mapping[str, Any],
+    *,
+    grid: Any = None,
+    zones: xr.DataArray | None = None,
+    prior: Any = None,
+    rule: str = "generalized-log-linear",
+    weights: Any = None,
+    honor_wells: bool = True,
+) -> Integration:
+    """Make a cube from each source, learn their weights from the wells, and pool them.
+
+    The wells are blocked to the grid. Each source predicts each well without that well, and the
+    rule is fitted to those predictions. The cubes are lazy.
+
+    Parameters
+    ----------
+    wells
+        A table of samples. It may be None if the sources are ready cubes and the weights given.
+    sources
+        By name: a source from `geopool.sources`, one of your own, or a ready cube.
+    grid
+        The model's cells. Those that are NaN are inactive. The default is the geometry of the
+        zones, the prior, the ready cubes or the attributes.
+    zones
+        A grid of codes. Proportions and neighborhoods stay within a zone.
+    prior
+        Proportions, a cube, or ``"z"`` for a vertical curve from the wells. The default is the
+        wells' declustered proportions, in each zone.
+    rule
+        As for `pool`.
+    weights
+        Use these, one per source, and fit nothing.
+    honor_wells
+        Give a cell that holds a well its facies, with a probability of 1.
+
+    Examples
+    --------
+    >>> import geopool as gp
+    >>> grid = gp.make_grid(x=(0, 1, 60), y=(0, 1, 60))
+    >>> truth = gp.studies.truncated_gaussian(grid, {"sand": 0.4, "shale": 0.6})
+    >>> wells = truth[::4, ::4].to_dataframe().reset_index()
+    >>> seismic = truth + np.random.default_rng(0).normal(size=truth.shape)
+    >>> sources = {"wells": gp.sources.Wells(), "seismic": gp.sources.Attribute(seismic)}
+    >>> result = integrate(wells, sources, grid=grid)
+    >>> gp.score(result.cube, truth).brier < gp.score(result.sources["wells"], truth).brier
+    True
+    """
+    with _recorded() as said:
+        found = find_rule(rule)
+        learners = {name: as_learner(each, name) for name, each in named_sources(sources).items()}
+        given = None if weights is None else _given(weights, found, list(learners))
+        model = _model(wells, learners, grid, zones, prior, given is not None)
+        lesson = model.learn()
+        fit = _fit(model, lesson, found, given)
+        cubes = {name: _source_cube(name, model, lesson) for name in learners}
+        active = lesson.setting.grid.notnull()  # type: ignore[union-attr]
+        active = active if model.zones is None else active & model.zones.notnull()
+        cube = fit.pool(cubes, prior=lesson.setting.prior, mask=active)
+        if honor_wells and len(model.known):
+            cube = _honored(cube, model)
+    inputs = [
+        *cube.encoding.get("inputs", ()),
+        *(() if wells is None else wells.attrs.get("sources", ())),
+    ]
+    cube.encoding["inputs"] = tuple(inputs)
+    return Integration(cube, cubes, lesson.setting.prior, fit, model, lesson, honor_wells, said)
+
+
+@contextmanager
+def _recorded() -> Iterator[list[str]]:
+    """Keep our warnings for the report, and give each once."""
+    said: list[str] = []
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GeopoolWarning)
+            yield said
+    finally:
+        for each in caught:
+            if each.category is not GeopoolWarning:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+            elif str(each.message) not in said:
+                said.append(str(each.message))
+                warn(said[-1])
+
+
+def _given(weights: Any, rule: Rule, names: list[str]) -> Array:
+    if not rule.has_weights:
+        raise InputError(f"The rule {rule.name} has no weights. Leave them out, or use another.")
+    arranged = arrange_by_source(weights, names, "weights")
+    if any(np.ndim(weight) for weight in arranged):
+        raise InputError("integrate takes one number per source. For grids of weights, use pool.")
+    return np.asarray(numbers(arranged, "weights"), float)
+
+
+def _model(
+    wells: Any, learners: Mapping[str, Learner], grid: Any, zones: Any, prior: Any, weighted: bool
+) -> Model:
+    if wells is None and not (weighted and all(isinstance(s, Cube) for s in learners.values())):
+        raise InputError("Without wells, the sources must be ready cubes, and the weights given.")
+    if wells is not None and not isinstance(wells, pd.DataFrame):
+        raise InputError(f"wells is a {type(wells).__name__}. Give a table, as from read_wells.")
+    if isinstance(prior, str) and (prior != "z" or zones is not None or wells is None):
+        raise InputError(
+            f"prior is {prior!r}. Give proportions or a cube; or 'z' for a vertical curve, which "
+            "needs wells and takes no zones."
+        )
+    cubes = {name: each._cube for name, each in learners.items() if isinstance(each, Cube)}
+    cells = as_grid(
+        _default_grid([zones, prior, *cubes.values()], learners) if grid is None else grid
+    )
+    if isinstance(prior, str) and "z" not in cells.dims:
+        raise InputError("A vertical curve as the prior needs a grid with z.")
+    if zones is not None:
+        if not isinstance(zones, xr.DataArray) or not set(zones.dims) <= set(cells.dims):
+            raise InputError("zones must be a grid of codes on the model's x, y and z.")
+        zones = match_grids({"The grid": cells, "The zones": zones})["The zones"]
+    estimated = isinstance(prior, str) or (prior is None and wells is not None)
+    facies = _facies(wells, learners, cubes, None if estimated else prior)
+    if prior is None and wells is None:
+        warn("There is no prior, so the facies are taken to be equally common. Give one.")
+    even = np.full(len(facies), 1 / len(facies))
+    shares = as_prior(even if estimated or prior is None else prior, facies)
+    setting = Setting(facies, shares, tuple(geo.axes_of(cells)), cells)
+    shares = match_grids({"The grid": cells, "prior": in_order(shares, setting, "The prior")})[
+        "prior"
+    ]
+    setting = replace(setting, prior=shares.rename("prior").transpose("facies", ...))
+    return Model.of(wells, learners, setting, prior is not None if estimated else None, zones)
+
+
+def _default_grid(arrays: list[Any], learners: Mapping[str, Learner]) -> xr.DataArray:
+    inner = (each._mean if isinstance(each, Wells) else each for each in learners.values())
+    for learner in inner:
+        arrays += learner._attributes.values() if isinstance(learner, Attribute) else []
+        arrays += [learner._cube] if isinstance(learner, Cube) else []
+    grids = [a for a in arrays if isinstance(a, xr.DataArray) and {"x", "y"} & set(a.dims)]
+    if not grids:
+        raise InputError("No source has a grid. Give one with grid=, from make_grid or open_grid.")
+    return geo.blank(max(grids, key=lambda array: len(geo.axes_of(array))))
+
+
+def _facies(
+    wells: Any, learners: Mapping[str, Learner], cubes: dict[str, xr.DataArray], prior: Any
+) -> Facies:
+    """Those of the ready cubes, or of the prior, or else of the wells and the training images."""
+    images = [each for each in learners.values() if isinstance(each, TrainingImage)]
+    if cubes:
+        facies = common_facies(cubes)
+        if facies.invented and wells is not None:
+            warn(
+                f"The cubes' bands have no names, so they are taken to be the facies {facies}, in "
+                "that order. If that is not so, name them with facies=."
+            )
+        return facies
+    facies = facies_of_prior(prior) or facies_of_wells(wells, [each._facies for each in images])
+    if len(facies) < 2:
+        raise InputError(
+            f"The wells have one facies only ({facies}). Name the others in the prior, as in "
+            "prior={'sand': 0.3, 'shale': 0.7}."
+        )
+    return facies
+
+
+def _fit(model: Model, lesson: Lesson, rule: Rule, given: Array | None) -> Fit:
+    names, facies, prior = tuple(model.learners), model.setting.facies, lesson.setting.prior
+    shares = prior.values if prior.ndim == 1 else None
+    if given is None:
+        _refuse_exact(model, lesson.samples)
+        if _enough(model):
+            floor = choose_floor(lesson.samples, names, facies, None)
+            gathered = Gathered(names, facies, lesson.samples, model.observations, shares)
+            return fit_gathered(gathered, rule, model.penalty(), floor)
+        given = np.array(model.penalty().center) if rule.has_weights else np.ones(len(names))
+        given = given / given.sum() if rule.link == Link.IDENTITY else given
+        stated = listing(f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True))
+        warn(
+            f"The wells are too few to learn from: that takes {_FEWEST_WELLS} wells, "
+            f"{_FEWEST_CELLS} cells and two facies. These weights are assumed: {stated}. Give "
+            "your own with weights=."
+        )
+    return Fit(
+        rule=rule.name,
+        weights=dict(zip(names, given.tolist(), strict=True)),
+        nu=dict.fromkeys(facies.labels, 1.0),
+        beta_shape=(1.0, 1.0) if rule.has_beta_shape else None,
+        prior=None if shares is None else dict(zip(facies.labels, shares.tolist(), strict=True)),
+        floor=0.0,
+        standard_errors=dict.fromkeys(names, np.nan),
+        log_likelihood=np.nan,
+        bic=np.nan,
+        n=0,
+        _codes=facies.codes,
+    )
+
+
+def _enough(model: Model) -> bool:
+    known, visits = model.known, model.observations.visits
+    columns = np.unique(known.xyz[:2], axis=1).shape[1]
+    named = len(np.unique(visits[:, 1])) if visits is not None and len(visits) else columns
+    # On a map, one name for all the samples does not make them one well.
+    count = min(columns, named if "z" in model.setting.axes else columns)
+    return count >= _FEWEST_WELLS and len(known) >= _FEWEST_CELLS and np.ptp(known.facies) > 0
+
+
+def _refuse_exact(model: Model, samples: Samples) -> None:
+    for name, learner in model.learners.items():
+        ready = learner._mean if isinstance(learner, Wells) else learner
+        if not isinstance(ready, Cube) or ready._independent:
+            continue
+        if replace(samples, sources=model.values[name][0][np.newaxis]).exact_sources():
+            raise InputError(
+                f"{name} is all but exact at the wells, so it was probably made from them, and "
+                "the fit would trust it far too much. Use sources.Wells or sources.TrainingImage, "
+                "which are rebuilt without each well, or give weights=. If it has never seen these "
+                "wells, mark it: sources.Cube(cube, independent=True)."
+            )
+
+
+def _source_cube(name: str, model: Model, lesson: Lesson) -> xr.DataArray:
+    learner, setting, learned = model.learners[name], lesson.setting, lesson.sources[name]
+    predict, grids = learned.predict, model.grids[name]
+    if isinstance(learner, Foreign):  # it is asked for the whole grid at once
+        own = learner.cube(setting.table(lesson.known), setting.grid, setting)
+        ready = Cube(own.rename(name), prior=setting.prior)
+        predict, grids = ready._learn(lesson.known, setting).predict, ready._grids(setting)
+    cube = on_grid(predict, setting, grids, 0 if model.zones is None else model.zones)
+    return cube.rename(name).assign_attrs(description=learned.description)
+
+
+def _honored(cube: xr.DataArray, model: Model) -> xr.DataArray:
+    import dask
+
+    cells = np.array([model.observations.cells[dim] for dim in cube.dims[1:]])
+    wells = dask.delayed((cells, model.known.facies, cube.data.chunks[1:]), traverse=False)
+    return cube.copy(data=cube.data.map_blocks(_with_wells, wells=wells, meta=cube.data._meta))
+
+
+def _with_wells(block: Array, wells: Any, block_id: Any = ()) -> Array:
+    cells, facies, chunks = wells
+    start, shape = block_extent(chunks, block_id)
+    local = cells - np.c_[start]
+    inside = ((local >= 0) & (local < np.c_[shape])).all(axis=0)
+    if inside.any():
+        block = block.copy()
+        block[(slice(None), *local[:, inside])] = np.eye(len(block))[:, facies[inside]]
+    return block

@@ -1,0 +1,169 @@
+"""Bayes classification from seismic attributes, calibrated at the wells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from geopool._core.densities import Densities, category_ratios
+from geopool._cubes import geometry as geo
+from geopool._cubes.labels import is_categorical
+from geopool._cubes.matching import shown
+from geopool._cubes.regridding import regrid
+from geopool._errors import InputError, check_choice, listing, warn
+from geopool.sources._base import Learned, Learner, rebuilding
+from geopool.sources._places import Array, Known, Places, Setting, rescaled
+
+_MOST_VALUES = 200_000
+_LEVELS = np.linspace(-3.5, 3.5, 141)
+
+
+class Attribute(Learner):
+    """Facies from one or several attributes, by Bayes' rule with densities learned at the wells.
+
+    Each attribute is turned into normal scores, so its units and skewness do not matter. Grids of
+    codes are counted instead, and taken to be independent of the rest within a facies. Where an
+    attribute is missing, the others serve.
+
+    Parameters
+    ----------
+    grid_or_dataset
+        One grid, or a Dataset or mapping of several. They are regridded to the model if need be.
+        A grid holds codes if it has an integer type and few values, or CF flags; the attribute
+        ``categorical`` (1 or 0) settles it.
+    method
+        ``"kde"`` for kernel densities, or ``"gaussian"`` for one Gaussian per facies.
+
+    Examples
+    --------
+    >>> import geopool as gp, pandas as pd
+    >>> grid = gp.make_grid(x=(0, 1, 20), y=(0, 1, 1))
+    >>> wells = pd.DataFrame({"x": range(20), "y": 0, "facies": ["sand"] * 10 + ["shale"] * 10})
+    >>> cube = Attribute(grid * grid.x).predict(wells, grid, prior={"sand": 0.5, "shale": 0.5})
+    >>> bool(cube.sel(facies="sand", x=2, y=0) > 0.9)
+    True
+    """
+
+    _evidence = "grids"
+
+    def __init__(
+        self,
+        grid_or_dataset: xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray],
+        *,
+        method: str = "kde",
+    ) -> None:
+        check_choice("method", method, ("kde", "gaussian"))
+        given = grid_or_dataset
+        if isinstance(given, xr.DataArray):
+            given = {str(given.name or "attribute"): given}
+        if not isinstance(given, Mapping):
+            raise InputError(f"The attribute is a {type(given).__name__}. Open it with open_grid.")
+        pairs = ((str(name), grid) for name, grid in given.items() if np.ndim(grid))
+        self._attributes = {name: _as_attribute(name, grid) for name, grid in pairs}
+        if not self._attributes:
+            raise InputError("There is no attribute. Give at least one grid.")
+        self._method = method
+
+    @cached_property
+    def _scales(self) -> list[tuple[Array, Array] | None]:
+        return [_normal_scale(name, grid) for name, grid in self._attributes.items()]
+
+    def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
+        grids = [
+            grid.rename(name).assign_attrs(categorical=int(scale is None))
+            for (name, grid), scale in zip(self._attributes.items(), self._scales, strict=True)
+        ]
+        like = setting.grid
+        return grids if like is None else [regrid(grid, like, method="linear") for grid in grids]
+
+    def _learn(self, known: Known, setting: Setting) -> Learned:
+        pairs = zip(self._attributes, known.values, strict=True)
+        if blind := [name for name, values in pairs if np.isnan(values).all()]:
+            warn(f"{listing(blind)} is missing at every well, so it cannot be calibrated.")
+
+        def learn(some: Known) -> _Classifier:
+            return _Classifier(self._scales, self._method == "kde", some, some.worth())
+
+        kinds = (" (codes)" if scale is None else "" for scale in self._scales)
+        names = listing(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
+        how = "kernel densities" if self._method == "kde" else "Gaussian densities"
+        text = f"Bayes classification of {names}, by {how} of normal scores"
+        return Learned(learn(known), lambda: rebuilding(learn, known), text)
+
+
+def _as_attribute(name: str, grid: xr.DataArray) -> xr.DataArray:
+    if not isinstance(grid, xr.DataArray):
+        raise InputError(f"{name} is a {type(grid).__name__}. Give a DataArray with x and y.")
+    grid = grid.squeeze(
+        [d for d in grid.dims if d not in geo.AXES and grid.sizes[d] == 1], drop=True
+    )
+    if stray := [dim for dim in grid.dims if dim not in geo.AXES]:
+        raise InputError(
+            f"{shown(name, grid)} has the dimension {listing(stray)}. An attribute has one value "
+            "per cell: select one, or give a Dataset with a variable for each."
+        )
+    if grid.dtype.kind in "OUS":  # names, such as those of land uses
+        import pandas as pd
+
+        codes = pd.factorize(grid.values.ravel(), sort=True)[0].reshape(grid.shape)
+        return grid.copy(data=np.where(codes < 0, np.nan, codes)).assign_attrs(categorical=1)
+    return grid
+
+
+def _normal_scale(name: str, grid: xr.DataArray) -> tuple[Array, Array] | None:
+    """Values of the attribute and their normal scores; None if it holds codes."""
+    from scipy.special import ndtr, ndtri
+
+    sizes, budget = {}, float(_MOST_VALUES)
+    for left, dim in enumerate(sorted(grid.dims, key=grid.sizes.__getitem__)):
+        sizes[dim] = min(grid.sizes[dim], int(budget ** (1 / (grid.ndim - left))))
+        budget /= sizes[dim]
+    few = grid.isel({d: slice(None, None, -(-grid.sizes[d] // n)) for d, n in sizes.items()})
+    values = few.values[np.isfinite(few.values)].astype(float)
+    if not values.size:
+        raise InputError(f"{shown(name, grid)} has no values. Check its no-data value (nodata=).")
+    marked = "categorical" in grid.attrs or "flag_values" in grid.attrs
+    if is_categorical(grid) and (marked or len(np.unique(values)) <= 32):
+        return None
+    values.sort()
+    knots = np.unique(np.quantile(values, ndtr(_LEVELS), method="nearest"))
+    ranks = np.searchsorted(values, knots, "left") + np.searchsorted(values, knots, "right")
+    return knots, ndtri(ranks / (2 * len(values)))
+
+
+@dataclass(frozen=True)
+class _Classifier:
+    scales: list[tuple[Array, Array] | None]
+    kde: bool
+    known: Known
+    worth: float
+    #: By the attributes that are present.
+    densities: dict[bytes, Densities] = field(default_factory=dict)
+
+    def _scores(self, places: Places) -> Array:
+        pairs = zip(places.values, self.scales, strict=True)
+        rows = [np.where(np.isfinite(v[0]), np.interp(v[0], *s), np.nan) for v, s in pairs if s]
+        return np.reshape(rows, (len(rows), len(places))).T
+
+    def _densities(self, present: Array) -> Densities:
+        if present.tobytes() not in self.densities:
+            scores = self._scores(self.known)[:, present]
+            whole = ~np.isnan(scores).any(axis=1)
+            data = scores[whole], self.known.facies[whole], len(self.known.prior)
+            self.densities[present.tobytes()] = Densities.of(*data, self.worth, self.kde)
+        return self.densities[present.tobytes()]
+
+    def __call__(self, places: Places) -> Array:
+        ratios, scores = np.ones(places.prior.shape), self._scores(places)
+        present = ~np.isnan(scores) & ~np.isnan(self._scores(self.known)).all(axis=0)
+        for pattern in present[:1] if present.all() else np.unique(present, axis=0):
+            rows = (present == pattern).all(axis=1)
+            if pattern.any():
+                ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern])
+        for seen, wanted, scale in zip(self.known.values, places.values, self.scales, strict=True):
+            if scale is None:
+                data = seen[0], self.known.facies, len(ratios), self.worth
+                ratios *= category_ratios(*data, wanted[0])
+        return rescaled(places.prior, ratios)

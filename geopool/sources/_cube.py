@@ -1,0 +1,96 @@
+"""A cube of probabilities that was made elsewhere."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._cubes.arguments import as_cube, as_prior
+from geopool._cubes.labels import Facies
+from geopool._cubes.matching import match_facies, shown
+from geopool._cubes.pooling import checked
+from geopool._errors import InputError
+from geopool.sources._base import Foreign, Learned, Learner, Source
+from geopool.sources._places import Array, Known, Places, Setting, rescaled
+
+
+class Cube(Learner):
+    """A ready cube as a source. `integrate` wraps a bare cube in one.
+
+    Its evidence is carried from its own prior onto that of the model, as `rebase` does. Where it
+    is missing, it gives the model's prior.
+
+    Parameters
+    ----------
+    cube
+        The probabilities, on the model's grid.
+    prior
+        The proportions, or the trend, under which the cube was made. The default is the mean of
+        the model's prior.
+    independent
+        The cube was not made from these wells. Without this, `integrate` refuses to fit one that
+        is all but exact at the wells.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> cube = xr.DataArray([0.8, 0.2], coords={"facies": ["sand", "shale"]})
+    >>> wells = pd.DataFrame({"x": [0.0], "y": [0.0], "facies": ["sand"]})
+    >>> Cube(cube, prior=[0.5, 0.5]).predict(wells, wells, prior={"sand": 0.2, "shale": 0.8}).values
+    array([[0.5],
+           [0.5]])
+    """
+
+    _evidence = "grids"
+
+    def __init__(self, cube: xr.DataArray, *, prior: Any = None, independent: bool = False) -> None:
+        if not isinstance(cube, xr.DataArray):
+            raise InputError(f"The cube is a {type(cube).__name__}. Open it first, with open_cube.")
+        self._cube = as_cube(cube, "The cube")
+        self._prior = (
+            None if prior is None else as_prior(prior, Facies.of(cube), "The cube's prior")
+        )
+        self._independent = independent
+
+    def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
+        own = {"The cube": self._cube, "The cube's prior": self._prior}
+        return [in_order(cube, setting, name) for name, cube in own.items() if cube is not None]
+
+    def _learn(self, known: Known, setting: Setting) -> Learned:
+        mean, how = None, "its own prior"
+        if self._prior is None:
+            shares = setting.prior.mean([dim for dim in setting.prior.dims if dim != "facies"])
+            mean, how = shares.values[:, np.newaxis], "the mean of the prior"
+        predict = partial(_rebased, mean)
+        return Learned(predict, lambda: predict(known), f"A ready cube, rebased from {how}")
+
+
+def in_order(cube: xr.DataArray, setting: Setting, name: str) -> xr.DataArray:
+    """A checked cube with the setting's facies."""
+    name = shown(name, cube)
+    return checked(match_facies(cube, setting.facies, ("the model", name)), name).rename(name)
+
+
+def _rebased(mean: Array | None, places: Places) -> Array:
+    cube, own = places.values[0], places.values[1] if mean is None else mean
+    return rescaled(places.prior, cube / np.where(own == 0, np.inf, own))
+
+
+def as_learner(source: Any, name: str) -> Learner:
+    """Any source, or a ready cube, as a `Learner`."""
+    if isinstance(source, xr.DataArray):
+        if "facies" not in source.dims:
+            raise InputError(
+                f"{shown(name, source)} has no facies, so it is no cube of probabilities. Wrap it "
+                "in sources.Attribute or sources.TrainingImage."
+            )
+        return Cube(source)
+    if isinstance(source, type) or not isinstance(source, Source):
+        raise InputError(
+            f"{name} is {source!r:.80}. Give a cube, or a source such as sources.Wells()."
+        )
+    # A subclass with a `predict` of its own is the user's source.
+    own = isinstance(source, Learner) and type(source).predict is Learner.predict
+    return source if own else Foreign(source, name)  # type: ignore[return-value]

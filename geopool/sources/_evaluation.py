@@ -1,0 +1,199 @@
+"""Carries tables and grids to a source as `Places`, and its answers back as cubes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._core.pooling import slabs
+from geopool._cubes import geometry as geo
+from geopool._cubes.arguments import PRIOR, Role, as_prior
+from geopool._cubes.blocks import Frame, block_extent, is_lazy, same_blocks
+from geopool._cubes.labels import Facies, key, label
+from geopool._cubes.matching import match_grids
+from geopool._cubes.observations import _facies_of as observed_facies
+from geopool._cubes.pooling import checked
+from geopool._cubes.sampling import column, no_column, positions, sample, table_name
+from geopool._errors import InputError, warn
+from geopool.sources._places import Array, Known, Places, Setting
+
+Predict = Callable[[Places], Array]
+
+_BLOCK_CELLS = 2**17
+_SLAB_CELLS = 2**15
+
+
+def facies_of_wells(wells: pd.DataFrame, wider: Iterable[Facies] = ()) -> Facies:
+    """The facies in a table, sorted, with their names if it has them.
+
+    A set from `wider` takes their place if it holds them all and more: wells miss rare facies.
+    """
+    if "facies" not in wells.columns:
+        raise no_column(wells, "facies")
+    seen = sorted({label(value) for value in wells["facies"].dropna().unique()} - {""}, key=str)
+    spellings = {key(value): value for value in reversed(seen)}
+    labels = [spellings[k] for k in sorted(spellings, key=lambda k: (isinstance(k, str), k))]
+    facies = Facies.named(labels)
+    if "facies_name" in wells.columns and all(isinstance(value, int) for value in labels):
+        pairs = wells[["facies", "facies_name"]].dropna().drop_duplicates("facies").to_numpy()
+        names = {label(code): name for code, name in pairs}
+        if set(names) >= set(labels):
+            facies = Facies.named([names[code] for code in labels], labels)
+    for other in wider:
+        if len(other) > len(facies) and all(other.find(value) is not None for value in labels):
+            facies = other
+    return facies.checked(table_name(wells))
+
+
+def facies_of_prior(prior: Any) -> Facies | None:
+    """The facies that a prior names, if it does."""
+    if isinstance(prior, xr.DataArray):
+        return Facies.of(prior, "The prior")
+    return Facies.named(prior.keys()).checked("The prior") if hasattr(prior, "items") else None
+
+
+def as_grid(grid: Any) -> xr.DataArray:
+    """Anything with a geometry, as one value per cell that is NaN where the cell is inactive."""
+    if not isinstance(grid, geo.Gridded) or not {"x", "y"} & set(grid.dims):
+        raise InputError(
+            "The grid must have x and y coordinates, as those of make_grid and open_grid do."
+        )
+    if isinstance(grid, xr.Dataset):
+        first = next(
+            (v for v in grid.data_vars.values() if geo.axes_of(v) == geo.axes_of(grid)), None
+        )
+        grid = geo.blank(grid) if first is None else first
+    grid = grid.isel({dim: 0 for dim in grid.dims if dim not in geo.AXES}, drop=True)
+    return grid.assign_coords(geo.geometry_of(grid).coords).transpose(*geo.axes_of(grid))
+
+
+def setting_from(wells: pd.DataFrame, at: Any, prior: Any) -> Setting:
+    """The setting of one call of `predict`."""
+    facies = facies_of_prior(prior) or facies_of_wells(wells, [Facies.named(range(np.size(prior)))])
+    shares = checked(as_prior(prior, facies), "The prior")
+    if isinstance(at, pd.DataFrame):
+        return Setting(facies, shares, tuple(axis for axis in geo.AXES if axis in at.columns))
+    grid = as_grid(at)
+    return Setting(facies, shares, tuple(geo.axes_of(grid)), grid)
+
+
+def _read(array: xr.DataArray, table: pd.DataFrame, setting: Setting) -> Array:
+    """(values, n) at the rows of a table; NaN outside the array."""
+    array = array.transpose(..., "facies", missing_dims="ignore")
+    values = np.full((len(table), array.sizes.get("facies", 1)), np.nan)
+    if not geo.axes_of(array):
+        return np.broadcast_to(array.values, values.shape).T
+    cells = {a: geo.cell_index(array[a], at) for a, at in positions(table, array).items()}
+    inside = np.logical_and.reduce([index >= 0 for index in cells.values()])
+    found = sample(array, {dim: index[inside] for dim, index in cells.items()})
+    values[inside] = found.reshape(-1, values.shape[1])
+    return values.T
+
+
+def places_from(table: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]) -> Places:
+    """The rows of a table."""
+    if setting.grid is None:
+        at = {axis: column(table, axis) for axis in setting.axes}
+    else:
+        at = positions(table, setting.grid)
+    xyz = np.array([at[axis] if axis in at else np.zeros(len(table)) for axis in "xyz"])
+    values = [_read(grid, table, setting) for grid in grids]
+    return Places(xyz, _read(setting.prior, table, setting), np.zeros(len(table)), values)
+
+
+def known_from(wells: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]) -> Known:
+    """The samples as they are, unblocked. Those without a name are a well to each column."""
+    for axis in setting.axes:
+        column(wells, axis)
+    places, facies = places_from(wells, setting, grids), observed_facies(wells, setting.facies)
+    names = pd.factorize(wells["well"])[0] if "well" in wells.columns else np.full(len(wells), -1)
+    columns = np.unique(places.xyz[:2], axis=1, return_inverse=True)[1].ravel()
+    numbers = np.where(names >= 0, names, len(wells) + columns)
+    known = Known(places.xyz, places.prior, places.zones, places.values, facies, numbers)
+    usable = (facies >= 0) & np.isfinite(places.xyz).all(axis=0) & ~np.isnan(places.prior[0])
+    if not usable.all():
+        warn(
+            f"{np.count_nonzero(~usable)} of the {len(wells)} samples of {table_name(wells)} have "
+            "no position, no facies or no prior, and are left out."
+        )
+    return known[usable]
+
+
+def _where_active(predict: Predict, places: Places, active: Any = True) -> Array:
+    active = active & ~np.isnan(places.prior[0]) & np.isfinite(places.xyz).all(axis=0)
+    if active.all():
+        return predict(places)
+    p = np.full(places.prior.shape, np.nan)
+    if active.any():
+        p[:, active] = predict(places[active])
+    return p
+
+
+def at_table(
+    predict: Predict, table: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]
+) -> xr.DataArray:
+    """The probabilities at the rows of a table."""
+    p = _where_active(predict, places_from(table, setting, grids))
+    return xr.DataArray(p, setting.facies.coords(), ("facies", "point"), name="probability")
+
+
+def on_grid(
+    predict: Predict, setting: Setting, grids: Sequence[xr.DataArray], zones: Any = 0
+) -> xr.DataArray:
+    """The lazy cube. It is missing where the grid, the zones or the prior is."""
+    import dask
+    import dask.array as da
+
+    assert setting.grid is not None
+    named = {
+        Role("The grid"): setting.grid,
+        PRIOR: setting.prior,
+        Role("The zones"): xr.DataArray(zones),
+    }
+    named |= {Role(grid.name or "The source"): grid for grid in grids}
+    matched = list(match_grids(named).values())
+    frame = Frame.around(matched)
+    if set(frame.dims) != set(setting.axes):
+        raise InputError(
+            f"The grid has the dimensions {setting.axes}, and the prior or a source has "
+            f"{frame.dims}. Give a grid with all of them, or select one slice."
+        )
+    arrays = [frame.data(array) for array in matched]
+    lazy = next((a for a in arrays if is_lazy(a) and a.shape[1:] == frame.shape), None)
+    chunks = da.core.normalize_chunks("auto", frame.shape, limit=_BLOCK_CELLS, dtype=np.uint8)
+    if lazy is not None and np.prod(lazy.chunksize[1:]) <= 2 * _BLOCK_CELLS:
+        chunks = lazy.chunks[1:]
+    lead = da.empty((1, *frame.shape), chunks=(1, *chunks), dtype=bool)
+    blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]
+    axes = {axis: setting.grid[axis].values for axis in setting.axes}
+    task = dask.delayed(_Task(predict, axes, chunks), traverse=False)
+    shape, meta = ((len(setting.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)
+    return frame.cube(da.map_blocks(_predict_block, *blocks, task=task, chunks=shape, meta=meta))
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    predict: Predict
+    axes: dict[str, Array]
+    chunks: Any
+
+
+def _predict_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) -> Array:
+    start, shape = block_extent(task.chunks, block_id)
+    centers = [
+        at[first:][:size] for at, first, size in zip(task.axes.values(), start, shape, strict=True)
+    ]
+    mesh = dict(zip(task.axes, np.meshgrid(*centers, indexing="ij", sparse=True), strict=True))
+    arrays = [*(np.asarray(mesh.get(axis, 0.0))[np.newaxis] for axis in "xyz"), *blocks]
+    result = np.empty((len(blocks[1]), *shape), np.float32)
+    for slab in slabs(shape, _SLAB_CELLS):
+        piece = (slice(None), *slab)
+        flat = [np.broadcast_to(a, (len(a), *shape))[piece].reshape(len(a), -1) for a in arrays]
+        x, y, z, grid, prior, zones, *values = (np.asarray(a, float) for a in flat)
+        places = Places(np.concatenate([x, y, z]), prior, zones[0], values)
+        p = _where_active(task.predict, places, ~np.isnan(grid[0] + zones[0]))
+        result[piece] = p.reshape(result[piece].shape)
+    return result

@@ -1,0 +1,159 @@
+"""Declustered facies proportions: overall, by layer or by zone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._core import declustering
+from geopool._cubes import geometry as geo
+from geopool._cubes.matching import match_grids
+from geopool._cubes.observations import from_wells
+from geopool._cubes.sampling import sample, table_name
+from geopool._errors import InputError
+from geopool.sources._evaluation import as_grid, facies_of_wells, known_from
+from geopool.sources._places import Array, Known, Setting
+
+_LAYERS = 50
+
+
+def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.DataArray:
+    """The facies proportions of the wells, declustered, to use as a prior.
+
+    Each sample counts for the area of its layer that is nearer to it than to any other. Each
+    facies gets half a count more, so none is vetoed.
+
+    Parameters
+    ----------
+    wells
+        The samples.
+    by
+        ``"z"`` for a vertical curve, smoothed as much as best predicts each well from the others;
+        or a grid of zone codes, for a cube with each zone's proportions.
+    grid
+        The model's grid. The samples are blocked to it, and its active cells are the area.
+        The default area is the box around the wells.
+
+    Examples
+    --------
+    Three sand wells stand together, and count for little more than the one in shale.
+
+    >>> facies = ["sand", "sand", "sand", "shale"]
+    >>> wells = pd.DataFrame({"x": [0, 1, 2, 100], "y": 0, "facies": facies})
+    >>> proportions(wells).round(1).values
+    array([0.5, 0.5])
+    """
+    facies = facies_of_wells(wells)
+    if not len(facies):
+        raise InputError(f"No sample of {table_name(wells)} has a facies.")
+    if not (by is None or isinstance(by, xr.DataArray) or by == "z"):
+        raise InputError(f"by is {by!r}. Give 'z', or a grid of zones.")
+    zones = by if isinstance(by, xr.DataArray) else None
+    even = xr.DataArray(np.full(len(facies), 1 / len(facies)), facies.coords(), "facies")
+    if grid is None and zones is None:
+        axes = tuple(axis for axis in geo.AXES if axis in wells.columns or axis != "z")
+        setting = Setting(facies, even, axes)
+        known = known_from(wells, setting, ())
+    else:
+        cells = as_grid(zones if grid is None else grid)
+        setting = Setting(facies, even, tuple(geo.axes_of(cells)), cells)
+        zones = (
+            None
+            if zones is None
+            else match_grids({"The grid": cells, "The zones": zones})["The zones"]
+        )
+        known = _blocked(wells, setting, zones)
+    if isinstance(by, str) and "z" not in setting.axes:
+        raise InputError("A vertical curve needs a z, in the wells and in the grid.")
+    result = prior_from(known, setting, isinstance(by, str), zones, footprint(setting.grid))
+    return (
+        result
+        if setting.grid is not None
+        else geo.with_z_positive(result, wells.attrs.get("positive"))
+    )
+
+
+def _blocked(wells: pd.DataFrame, setting: Setting, zones: xr.DataArray | None) -> Known:
+    grid: Any = setting.grid
+    found = from_wells(wells, grid, setting.facies)
+    xyz = np.array(
+        [grid[a].values[found.cells[a]] if a in grid.dims else np.zeros(len(found)) for a in "xyz"],
+        float,
+    )
+    codes = np.zeros(len(found)) if zones is None else sample(zones, found.cells).astype(float)
+    numbers = np.unique(xyz[:2], axis=1, return_inverse=True)[1].ravel() + len(wells)
+    numbers[found.visits[:, 0]] = found.visits[:, 1]
+    known = Known(xyz, np.ones((len(setting.facies), len(found))), codes, (), found.facies, numbers)
+    return known[~np.isnan(codes + sample(grid, found.cells))]
+
+
+def footprint(grid: xr.DataArray | None) -> Array | None:
+    """Some thousands of points (n, 2), spread evenly over the active part of the map."""
+    if grid is None:
+        return None
+    most = {"x": 128, "y": 128, "z": 8}
+    few = grid.isel(
+        {
+            a: slice(n // most[str(a)] // 2, None, -(-n // most[str(a)]))
+            for a, n in grid.sizes.items()
+        }
+    )
+    few = few.notnull().any("z") if "z" in few.dims else few.notnull()
+    centers = [
+        few[a].broadcast_like(few).values if a in few.dims else np.zeros(few.shape) for a in "xy"
+    ]
+    return np.stack(centers, axis=-1)[few.values].astype(float)
+
+
+def declustered(known: Known, setting: Setting, area: Array | None) -> Array:
+    """How many samples each one counts for."""
+    return declustering.weights(known.xyz[:2].T, _layers(known, setting)[1], area)
+
+
+def _layers(known: Known, setting: Setting) -> tuple[xr.DataArray, Array]:
+    if setting.grid is not None and "z" in setting.axes:
+        z = setting.grid["z"].reset_coords(drop=True)
+    else:
+        levels = np.unique(known.xyz[2])
+        if len(levels) > 4 * _LAYERS or not geo.is_regular(xr.DataArray(levels)):
+            size = np.ptp(levels) / _LAYERS
+            levels = levels[0] + size * np.arange(_LAYERS + 1)
+        z = xr.DataArray(levels, {"z": levels}, "z")
+    return z, geo.cell_index(z, known.xyz[2])
+
+
+def prior_from(
+    known: Known, setting: Setting, vertical: bool, zones: xr.DataArray | None, area: Array | None
+) -> xr.DataArray:
+    """The proportions of these samples: constant, by layer, or by zone."""
+    coords, worth = setting.facies.coords(), known.worth()
+    counts = known.indicators * declustered(known, setting, area)
+    overall = (counts.sum(axis=1) + 0.5) / (len(known) + len(counts) / 2)
+    if vertical:
+        z, layers = _layers(known, setting)
+        curve = declustering.curve(counts * worth, layers, z.size, known.wells, overall)
+        return xr.DataArray(curve, {**coords, "z": z.variable}, ("facies", "z"), name="prior")
+    if zones is None:
+        return xr.DataArray(overall, coords, "facies", name="prior")
+    codes = np.unique(known.zones)
+    # A zone leans on the overall proportions for as much as those half counts.
+    sums = counts @ (known.zones[:, np.newaxis] == codes) + overall[:, np.newaxis] * len(counts) / 2
+    table = np.column_stack([sums / sums.sum(axis=0), overall, np.full(len(overall), np.nan)])
+    cube = xr.apply_ufunc(
+        _by_zone,
+        zones.drop_attrs(deep=False),
+        kwargs={"codes": codes, "table": table.astype(np.float32)},
+        output_core_dims=[["facies"]],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": {"facies": len(table)}},
+        output_dtypes=[np.float32],
+        keep_attrs=True,
+    )
+    return cube.assign_coords(coords).transpose("facies", ...).rename("prior")  # type: ignore[no-any-return]
+
+
+def _by_zone(zones: Array, codes: Array, table: Array) -> Array:
+    at = np.searchsorted(codes, zones)
+    at = np.where(np.r_[codes, np.nan][at] == zones, at, np.where(np.isnan(zones), -1, -2))
+    return np.asarray(table.T[at])

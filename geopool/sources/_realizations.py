@@ -1,0 +1,78 @@
+"""Facies frequencies over a stack of realizations."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._cubes.labels import Facies, flag_names
+from geopool._cubes.matching import shown
+from geopool._cubes.observations import Codebook
+from geopool._errors import InputError, listing
+
+_MOST_FACIES = 64
+
+
+def from_realizations(
+    stack: xr.DataArray, *, dim: str = "realization", facies: Any = None
+) -> xr.DataArray:
+    """The frequency of each facies in each cell, over the realizations of any simulator.
+
+    Each facies gets half a count more, so none is vetoed because no realization happened to draw
+    it. A lazy stack gives a lazy cube, which is summed a chunk of realizations at a time.
+
+    Parameters
+    ----------
+    stack
+        Facies codes, with NaN where a realization has none.
+    dim
+        The dimension of the realizations.
+    facies
+        The codes, or ``{code: name}``. The default is the stack's CF flags. Without those the
+        stack is read once, now, to find them.
+
+    Examples
+    --------
+    >>> stack = xr.DataArray([[0, 1], [0, 1], [0, 0]], dims=("realization", "x"))
+    >>> from_realizations(stack).sel(facies=0).values
+    array([0.875, 0.375], dtype=float32)
+    """
+    name = shown("The stack", stack)
+    if not isinstance(stack, xr.DataArray) or dim not in stack.dims:
+        raise InputError(
+            f"{name} has no dimension {dim!r} (it has {listing(getattr(stack, 'dims', ()))}). Name "
+            "that of the realizations with dim=."
+        )
+    names = (
+        dict(facies) if hasattr(facies, "items") else flag_names(stack) if facies is None else {}
+    )
+    codes = list(names) or (_codes(stack, name) if facies is None else list(facies))
+    labels = Facies.named(names.values(), codes) if names else Facies.named(codes)
+    counted = xr.apply_ufunc(
+        Codebook(Facies.named(codes).checked(name), name).positions,
+        stack.drop_vars("facies", errors="ignore"),
+        dask="parallelized",
+        output_dtypes=[np.intp],
+        keep_attrs=True,
+    )
+    each = xr.DataArray(np.arange(len(codes)), labels.coords(), "facies")
+    counts = (each == counted).sum(dim, dtype=np.float32)
+    total = counts.sum("facies")
+    cube = (counts + 0.5) / (total.where(total > 0) + len(codes) / 2)
+    return (
+        cube.drop_attrs(deep=False)
+        .assign_coords(
+            stack.drop_vars([dim, "facies"], errors="ignore").isel({dim: 0}, drop=True).coords
+        )
+        .rename("probability")
+    )
+
+
+def _codes(stack: xr.DataArray, name: str) -> list[Any]:
+    codes = np.asarray(np.unique(stack.data[stack.notnull().data]))
+    if not 1 < len(codes) <= _MOST_FACIES or (codes.dtype.kind == "f" and (codes % 1).any()):
+        raise InputError(
+            f"{name} has {len(codes)} different values. It should hold the whole codes of two or "
+            "more facies."
+        )
+    return list(codes)
