@@ -19,7 +19,13 @@ from geopool._cubes.fitted import Fit
 from geopool._cubes.fitting import fit_gathered
 from geopool._cubes.gathering import Gathered, choose_floor
 from geopool._cubes.labels import Facies
-from geopool._cubes.matching import arrange_by_source, common_facies, match_grids, named_sources
+from geopool._cubes.matching import (
+    arrange_by_source,
+    common_facies,
+    match_cubes,
+    match_grids,
+    named_sources,
+)
 from geopool._errors import GeopoolWarning, InputError, listing, warn
 from geopool._workflow.learning import Lesson, Model
 from geopool._workflow.result import Integration
@@ -89,17 +95,29 @@ def integrate(
         lesson = model.learn()
         fit = _fit(model, lesson, found, given)
         cubes = {name: _source_cube(name, model, lesson) for name in learners}
-        active = lesson.setting.grid.notnull()  # type: ignore[union-attr]
-        active = active if model.zones is None else active & model.zones.notnull()
-        cube = fit.pool(cubes, prior=lesson.setting.prior, mask=active)
-        if honor_wells and len(model.known):
-            cube = _honored(cube, model)
-    inputs = [
-        *cube.encoding.get("inputs", ()),
-        *(() if wells is None else wells.attrs.get("sources", ())),
-    ]
-    cube.encoding["inputs"] = tuple(inputs)
-    return Integration(cube, cubes, lesson.setting.prior, fit, model, lesson, honor_wells, said)
+        cube = _pool(cubes, fit, model, lesson, honor_wells)
+    files = () if wells is None else wells.attrs.get("sources", ())
+    cube.encoding["inputs"] = (*cube.encoding.get("inputs", ()), *files)
+    return Integration(cube, cubes, lesson.setting.prior, fit, model, lesson, honor_wells, said, {})
+
+
+def pooled(result: Integration, cubes: dict[str, xr.DataArray]) -> Integration:
+    """The same result from these copies of its sources, such as ones that are stored."""
+    cubes = {
+        name: match_cubes({"own": own, "copy": cubes[name]})["copy"].assign_attrs(own.attrs)
+        for name, own in result.sources.items()
+    }
+    cube = _pool(cubes, result.fit, result._model, result._lesson, result._honor_wells)
+    cube.encoding["inputs"] = result.cube.encoding.get("inputs", ())
+    return replace(result, cube=cube, sources=cubes)
+
+
+def _pool(
+    cubes: dict[str, xr.DataArray], fit: Fit, model: Model, lesson: Lesson, honor_wells: bool
+) -> xr.DataArray:
+    # Every source is missing in the inactive cells, and nowhere else.
+    cube = fit.pool(cubes, prior=lesson.setting.prior).transpose("facies", ...)
+    return _honored(cube, model) if honor_wells and len(model.known) else cube  # type: ignore[no-any-return]
 
 
 @contextmanager
@@ -267,7 +285,9 @@ def _source_cube(name: str, model: Model, lesson: Lesson) -> xr.DataArray:
 def _honored(cube: xr.DataArray, model: Model) -> xr.DataArray:
     import dask
 
-    cells = np.array([model.observations.cells[dim] for dim in cube.dims[1:]])
+    at = dict(zip("xyz", model.known.xyz, strict=True))
+    cells = np.array([geo.cell_index(cube[dim], at[str(dim)]) for dim in cube.dims[1:]])
+    cube = cube.chunk()
     wells = dask.delayed((cells, model.known.facies, cube.data.chunks[1:]), traverse=False)
     return cube.copy(data=cube.data.map_blocks(_with_wells, wells=wells, meta=cube.data._meta))
 

@@ -37,7 +37,9 @@ class Integration:
     _model: Model
     _lesson: Lesson
     _honor_wells: bool
+    #: For the report: the warnings, and what went in.
     _warnings: list[str]
+    _inputs: dict[str, str]
 
     @property
     def comparison(self) -> pd.DataFrame:
