@@ -1,0 +1,45 @@
+"""Runs whole processes for the benchmarks, and measures them.
+
+Nothing large is imported here: a child's peak memory counts that of its parent.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+HERE = Path(__file__).parent
+# An installed package has its byte code cached.
+_ENVIRONMENT = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+def python(*words, cwd=None):
+    """Run Python with these arguments, and return what it cost."""
+    command = [sys.executable, "-W", "ignore", *map(str, words)]
+    start = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd, env=_ENVIRONMENT)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"Failed: {' '.join(command)}")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak / 1e6)
+
+
+def geopool(*words, cwd=None):
+    return python("-m", "geopool", *words, cwd=cwd)
+
+
+def make_sources(folder, suffix, shape, compress="no-compress", layout="tiled", names="abc"):
+    """Write cubes of the shape (nz, ny, nx), and return their paths."""
+    paths = [Path(folder, name + suffix) for name in names]
+    python(HERE / "make_sources.py", compress, layout, ",".join(map(str, shape)), *paths)
+    return paths
