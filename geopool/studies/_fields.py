@@ -106,4 +106,4 @@ def _random_waves(axes: Sequence[Floats], model: Any, rng: np.random.Generator) 
 
     positions = [*axes, *[np.zeros(1)] * (model.dim - len(axes))]
     field = gstools.SRF(model, seed=int(rng.integers(2**31))).structured(positions)
-    return np.reshape(field, [axis.size for axis in axes]) / math.sqrt(model.sill)
+    return np.asarray(field / math.sqrt(model.sill)).reshape([axis.size for axis in axes])

@@ -88,8 +88,8 @@ def run(
     >>> row = table.loc["log-linear"]
     >>> print(round(row["weight"], 2), row["published_weight"], row["check"])
     1.45 1.46 ok
-    >>> table.loc["max-entropy", "reason"]
-    'The published 5028.7 is a misprint for about 4296, ...'
+    >>> print(table.loc["max-entropy", "reason"])
+    The published 5028.7 is a misprint for about 4296, ...
     """
     return conduct(name, repetitions, seed, as_published=as_published, on_grid=on_grid).table
 

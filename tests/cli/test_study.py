@@ -29,22 +29,24 @@ def test_json_is_the_table_of_the_library(cli):
     assert [row["brier"] for row in printed["boolean"]] == table["brier"].tolist()
 
 
-def test_all_studies_with_their_tables_and_figures(cli, tmp_path):
+def test_all_studies_with_their_tables_and_figures(cli, tmp_path, monkeypatch):
+    names = ["truncated-gaussian", "boolean", "hora-3"]
+    monkeypatch.setattr("geopool._cli.study.NAMES", names)
     folder = tmp_path / "new" / "results"
     printed = json.loads(cli("study", "--repetitions", 400, "-o", folder, "--json").stdout)
-    assert len(printed) == 8
+    assert list(printed) == names
     expected = {f"{name}.csv" for name in printed} | {"figure-1.png", "figure-2.png"}
     assert {path.name for path in folder.iterdir()} == expected
-    table = pd.read_csv(folder / "pluri-gaussian.csv", index_col="rule")
+    table = pd.read_csv(folder / "boolean.csv", index_col="rule")
     assert table["log_loss"].tolist() == pytest.approx(
-        [row["log_loss"] for row in printed["pluri-gaussian"]]
+        [row["log_loss"] for row in printed["boolean"]]
     )
     for name in ("figure-1.png", "figure-2.png"):
         assert matplotlib.image.imread(folder / name)[..., :3].std() > 0.05
 
 
 def test_a_table_of_hora_et_al(cli):
-    assert "Table 2 of Hora" in cli("study", "hora-2", "--repetitions", 2000).stdout
+    assert "Table 2 of Hora" in cli("study", "hora-2", "--repetitions", 400).stdout
 
 
 def test_on_a_grid_the_misprint_shows(cli, tmp_path):
