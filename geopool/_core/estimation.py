@@ -1,13 +1,13 @@
 """Maximizes the penalized likelihood of a rule, and gives the standard errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
 from geopool._core.likelihood import Derivatives, Likelihood
-from geopool._core.optimizers import newton, on_simplex
+from geopool._core.optimizers import Maximum, Slope, guided, newton, on_simplex
 from geopool._core.pooling import Inputs, Recipe, beta_shapes, pool_arrays
 from geopool._core.rules import Link, Rule
 from geopool._core.samples import Array, Samples
@@ -16,7 +16,7 @@ from geopool._core.samples import Array, Samples
 #: vetoes, or in a linear rule may be the only one present.
 _LEAST_WEIGHT = 1e-9
 #: Beyond this many samples, most of the way is found on a part of them.
-_MANY = 100_000
+_MANY, _PART = 100_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -139,18 +139,18 @@ def estimate(rule: Rule, samples: Samples, how: Penalty, *, errors: bool = True)
     n_sources, n_facies = samples.sources.shape[:2]
     space = _Space.of(rule, n_sources, n_facies, how)
     if space.link == Link.IDENTITY:
-        model, free, lower, converged = _fit_mixture(space, samples, rule.has_beta_shape)
+        model, lower, found = _fit_mixture(space, samples, rule.has_beta_shape)
     else:
-        model, free, lower, converged = _fit_product(space, samples, how.nonnegative)
-    bound = free <= lower + 1e-7
-    free = np.where(bound, lower, free)
+        model, lower, found = _fit_product(space, samples, how.nonnegative)
+    bound = found.free <= lower + 1e-7
+    found = found._replace(free=np.where(bound, lower, found.free))
     report = np.eye(len(space.origin))
     report[n_sources:, n_sources:] = _as_reported(rule, space.link, len(report) - n_sources)
-    weights, logs = np.split(report @ space.at(free), [n_sources])
+    weights, logs = np.split(report @ space.at(found.free), [n_sources])
     values = np.exp(np.clip(logs, -300, 300))
     spread = np.full(len(report), np.nan)
-    if errors and converged and not bound.all():
-        variances = np.diag(report @ _covariance(model, space, free, ~bound, samples) @ report.T)
+    if errors and found.converged and not bound.all():
+        variances = np.diag(report @ _covariance(model, space, found, ~bound, samples) @ report.T)
         spread[variances > 1e-24] = np.sqrt(variances[variances > 1e-24])
         spread[n_sources:] *= values
     if space.link == Link.IDENTITY:
@@ -158,7 +158,7 @@ def estimate(rule: Rule, samples: Samples, how: Penalty, *, errors: bool = True)
         parameters = Parameters(rule, weights / weights.sum(), np.ones(n_facies), shape)
     else:
         parameters = Parameters(rule, weights, values)
-    return Estimate(parameters, spread, len(free) - space.simplex, converged)
+    return Estimate(parameters, spread, len(lower) - space.simplex, found.converged)
 
 
 def _as_reported(rule: Rule, link: Link, size: int) -> Array:
@@ -170,44 +170,58 @@ def _as_reported(rule: Rule, link: Link, size: int) -> Array:
     return same if link == rule.link else same - same[::-1]
 
 
+def _part(samples: Samples) -> Samples:
+    """A fixed random choice, which counts for as much as the whole."""
+    part = samples[np.sort(np.random.default_rng(0).integers(len(samples), size=_PART))]
+    return replace(part, counts=part.counts * samples.counts.sum() / part.counts.sum())
+
+
 def _fit_product(
     space: _Space, samples: Samples, nonnegative: bool
-) -> tuple[_Model, Array, Array, bool]:
+) -> tuple[_Model, Array, Maximum]:
     vetoes = (samples.sources == 0).any(axis=(1, 2))
     lower = space.lower(vetoes * _LEAST_WEIGHT if nonnegative else np.array([-np.inf]))
     start, tolerance = np.zeros(len(lower)), 1e-6
     if len(samples) > _MANY:
-        few = Likelihood(samples[:: len(samples) // 30_000], space.link)
-        near, found = newton(partial(space.objective, few), start, lower, 1e-2)
+        few = Likelihood(_part(samples), space.link)
+        near = newton(partial(space.objective, few), start, lower, 1e-2)
         # The last step is taken too, which leaves an error of about its square.
-        start, tolerance = near if found else start, 1e-3
+        start, tolerance = near.free if near.converged else start, 1e-3
     model = Likelihood(samples, space.link)
-    free, converged = newton(partial(space.objective, model), start, lower, tolerance)
-    return model, free, lower, converged
+    return model, lower, newton(partial(space.objective, model), start, lower, tolerance)
 
 
-def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, Array, Array, bool]:
+def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, Array, Maximum]:
     from geopool._core.mixture import Mixture
 
     model, total = Mixture(samples, beta), samples.counts.sum() + space.ridge
     lower = space.lower(np.array([np.isnan(samples.sources[:, 0]).any() * _LEAST_WEIGHT]))
 
-    def mean(free: Array) -> tuple[float, Array]:
-        value, gradient = space.penalized(free, *model.slope(space.at(free)))
-        return value / total, gradient / total
+    def mean_of(mixture: Mixture) -> Slope:
+        def mean(free: Array) -> tuple[float, Array]:
+            value, gradient = space.penalized(free, *mixture.slope(space.at(free)))
+            return value / total, gradient / total
 
-    free, converged = on_simplex(mean, lower, space.n_weights)
-    return model, free, lower, converged
+        return mean
+
+    if len(samples) > _MANY:
+        guide = mean_of(Mixture(_part(samples), beta))
+        return model, lower, guided(mean_of(model), guide, lower, space.n_weights)
+    return model, lower, on_simplex(mean_of(model), np.zeros(len(lower)), lower, space.n_weights)
 
 
-def _covariance(model: _Model, space: _Space, free: Array, moves: Array, samples: Samples) -> Array:
+def _covariance(
+    model: _Model, space: _Space, found: Maximum, moves: Array, samples: Samples
+) -> Array:
     """The inverse of the information, or its sandwich around the wells' gradients."""
+    free, _, information = found
+    if information is None:
+        information = space.objective(model, free).information
     directions = np.eye(len(free))[:, moves]
     if space.simplex:
         count = int(moves[: space.n_weights].sum())
         directions = np.c_[directions[:, :count] @ _sums_to_zero(count), directions[:, count:]]
-    information = directions.T @ space.objective(model, free).information @ directions
-    curvatures, axes = np.linalg.eigh(information)
+    curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
     known = curvatures > 1e-10 * curvatures.max(initial=0)
     axes = space.basis @ directions @ axes
     inverse = (axes[:, known] / curvatures[known]) @ axes[:, known].T

@@ -22,12 +22,10 @@ class Derivatives(NamedTuple):
 
 
 def linked(p: Array, link: Link) -> Array:
-    """T(P), for facies on the last axis but one. It is not finite at 0, nor the logit at 1."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        result: Array = np.log(p, order="C")
-        if link == Link.LOGIT:
-            result -= np.log((1 - np.eye(p.shape[-2])) @ p)
-    return result
+    """T(P), for facies on the last axis but one. It is minus infinity at 0."""
+    with np.errstate(divide="ignore"):
+        odds = p if link == Link.LOG else p / np.maximum((1 - np.eye(p.shape[-2])) @ p, 1e-300)
+        return np.asarray(np.log(odds, order="C"))
 
 
 @dataclass(frozen=True)
@@ -48,20 +46,19 @@ class _Tile:
         if not (finite := np.isfinite(evidence)).all():
             evidence[~finite] = 0
             vetoed = (samples.sources == 0).any(axis=0) | (samples.prior == 0)
-            offset = np.where(vetoed, -np.inf, np.where(np.isfinite(offset), offset, 0))
+            offset = np.where(vetoed, -np.inf, offset)
         truth = samples.observed * len(samples) + np.arange(len(samples))
         return cls(evidence, offset, truth, samples.counts)
 
     def terms(self, link: Link, parameters: Array) -> tuple[Array, Array, Array, Array]:
         """Each sample's ln Q; its gradient in the scores; a and u of the Hessian u uᵀ − diag a."""
         n_sources, n_facies, _ = self.evidence.shape
-        scores = (parameters[:n_sources] @ self.evidence.reshape(n_sources, -1)).reshape(
-            n_facies, -1
-        )
+        flat = parameters[:n_sources] @ self.evidence.reshape(n_sources, -1)
+        scores = flat.reshape(n_facies, -1)
         scores += self.offset + parameters[n_sources:, np.newaxis]
         if link == Link.LOGIT:  # from here on, the logarithm of O / (1 + O)
-            scores = np.minimum(scores, 0) - np.log1p(np.exp(-np.abs(scores)))
-            rest = -np.expm1(scores)
+            rest = 1 / (1 + np.exp(np.minimum(scores, 700)))
+            scores = np.minimum(scores, 700) + np.log(rest)
         scores -= scores.max(axis=0)
         q = np.exp(scores)
         total = q.sum(axis=0)
@@ -98,8 +95,9 @@ class Likelihood:
             gradient[by_weight] += evidence @ (slope * tile.counts).ravel()
             gradient[by_nu] += slope @ tile.counts
             mean, a = tile.chained(u), a * tile.counts
-            information -= (mean * tile.counts) @ mean.T
-            information[by_weight, by_weight] += (evidence * a.ravel()) @ evidence.T
+            information -= np.vecdot((mean * tile.counts)[:, np.newaxis], mean)
+            scaled = (evidence * a.ravel())[:, np.newaxis]
+            information[by_weight, by_weight] += np.vecdot(scaled, evidence)
             mixed += np.vecdot(tile.evidence, a)
             diagonal += a.sum(axis=1)
         information[by_weight, by_nu] += mixed

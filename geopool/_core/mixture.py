@@ -3,6 +3,8 @@
 The parameters are the weights and then, for the beta transform, ln α and ln β.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import betaln, digamma
 
@@ -14,25 +16,33 @@ _TINY = 1e-300
 
 
 @kernel
-def _series(x: Array, a: float, b: float, sums: Array) -> None:
-    """Σₙ (a + b)ₙ / (a + 1)ₙ xⁿ, and its derivatives in a and b, term by term."""
-    for at in range(x.size):
-        term, in_a, in_b = 1.0, 0.0, 0.0
-        total, by_a, by_b = 1.0, 0.0, 0.0
-        n = 0
-        while term > 1e-15 * total:
-            above, below = 1 / (a + b + n), 1 / (a + 1 + n)
-            term *= x[at] * (a + b + n) * below
-            in_a, in_b = in_a + above - below, in_b + above
-            total, by_a, by_b = total + term, by_a + term * in_a, by_b + term * in_b
-            n += 1
-        sums[0, at], sums[1, at], sums[2, at] = total, by_a, by_b
+def _horner(x: Array, coefficients: Array, sums: Array) -> None:
+    """Adds up a polynomial for each row of coefficients, which begin with the highest power."""
+    for row in range(len(coefficients)):
+        for start in range(0, x.size, 512):
+            part, total = x[start : start + 512], sums[row, start : start + 512]
+            for coefficient in coefficients[row]:
+                for at in range(part.size):
+                    total[at] = total[at] * part[at] + coefficient
+
+
+@lru_cache(maxsize=2)
+def _series(a: float, b: float) -> tuple[float, Array]:
+    """Σₙ (a + b)ₙ / (a + 1)ₙ xⁿ and its derivatives in a and b, as polynomials in x / largest."""
+    largest = (a + 1) / (a + b + 2)
+    n = np.arange(int(60 / (1 - largest) + 12 * np.sqrt(a + b)))
+    terms = np.cumprod(np.r_[1, largest * (a + b + n) / (a + 1 + n)])
+    in_b = np.cumsum(np.r_[0, 1 / (a + b + n)])
+    in_a = in_b - np.cumsum(np.r_[0, 1 / (a + 1 + n)])
+    coefficients = np.array([terms, terms * in_a, terms * in_b])[:, terms > 1e-15]
+    return largest, np.ascontiguousarray(coefficients[:, ::-1])
 
 
 def _lower_tail(x: Array, a: float, b: float) -> Array:
     """ln Iₓ(a, b) and its derivatives in a, b and x, where x is below the mean (DLMF 8.17.8)."""
-    sums = np.empty((3, x.size))
-    _series(x, a, b, sums)
+    largest, coefficients = _series(a, b)
+    sums = np.zeros((3, x.size))
+    _horner(x / largest, coefficients, sums)
     log_x, log_rest, both = np.log(x), np.log1p(-x), digamma(a + b)
     return np.stack(
         [
@@ -46,13 +56,16 @@ def _lower_tail(x: Array, a: float, b: float) -> Array:
 
 def log_beta_cdf(x: Array, rest: Array, a: float, b: float) -> Array:
     """ln Iₓ(a, b), and its derivatives in a, b and x. `rest` is 1 − x, without its rounding."""
-    result = np.empty((4, *x.shape))
-    low = x < (a + 1) / (a + b + 2)
-    result[:, low] = _lower_tail(np.maximum(x[low], _TINY), a, b)
-    upper, by_b, by_a, by_rest = _lower_tail(np.maximum(rest[~low], _TINY), b, a)
-    odds = np.exp(upper) / -np.expm1(upper)
-    result[:, ~low] = np.log(-np.expm1(upper)), -odds * by_a, -odds * by_b, odds * by_rest
-    return result
+    result, below = np.empty((4, x.size)), x < (a + 1) / (a + b + 2)
+    low, high = np.flatnonzero(below), np.flatnonzero(~below)
+    lower = _lower_tail(np.maximum(x.take(low), _TINY), a, b)
+    upper, by_b, by_a, by_rest = _lower_tail(np.maximum(rest.take(high), _TINY), b, a)
+    value = -np.expm1(upper)
+    odds = np.exp(upper) / value
+    mirrored = np.log(value), -odds * by_a, -odds * by_b, odds * by_rest
+    for row, one, other in zip(result, lower, mirrored, strict=True):
+        row[low], row[high] = one, other
+    return result.reshape(4, *x.shape)
 
 
 class _Tile:

@@ -1,26 +1,39 @@
 """Finds a maximum: by Newton's method above bounds, or on the simplex."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from geopool._core.likelihood import Derivatives
 from geopool._core.samples import Array
 
+#: A value and its gradient.
+Slope = Callable[[Array], tuple[float, Array]]
+
 _MOST_STEPS = 100
 #: ln α and ln β stay within this of 0.
 _MOST_LOG_SHAPE = 7.0
 
 
+class Maximum(NamedTuple):
+    """Where a search ended."""
+
+    free: Array
+    converged: bool
+    #: Minus the Hessian, just before the last step, if the search had it.
+    information: Array | None = None
+
+
 def newton(
     objective: Callable[[Array], Derivatives], free: Array, lower: Array, tolerance: float
-) -> tuple[Array, bool]:
-    """The maximum, and whether it was reached: a last step was shorter than `tolerance`.
+) -> Maximum:
+    """Newton's method, which ends with a step that is shorter than `tolerance`.
 
     Each step respects the bounds, and is halved until it gains.
     """
     if not len(free):
-        return free, True
+        return Maximum(free, True)
     here = objective(free)
     negligible = 1e-12 * abs(here.value)
     for _ in range(_MOST_STEPS):
@@ -28,8 +41,8 @@ def newton(
         length = np.abs(step).max()
         if length < tolerance or here.gradient @ step < negligible:
             # A long step that gains nothing is on its way to infinity.
-            arrived = bool(length < 1e-2)
-            return free + arrived * step, arrived
+            arrived = bool(length < max(tolerance, 1e-2))
+            return Maximum(free + arrived * step, arrived, here.information)
         step *= min(1, 10 / length)
         for _ in range(40):
             there = objective(free + step)
@@ -39,7 +52,7 @@ def newton(
         else:
             break
         free, here = free + step, there
-    return free, False
+    return Maximum(free, False)
 
 
 def _newton_step(here: Derivatives, least: Array) -> Array:
@@ -59,14 +72,12 @@ def _newton_step(here: Derivatives, least: Array) -> Array:
     return np.asarray(bounded.x)
 
 
-def on_simplex(
-    objective: Callable[[Array], tuple[float, Array]], lower: Array, n_weights: int
-) -> tuple[Array, bool]:
-    """The maximum of a mean over samples, from 0, where the first `n_weights` keep their sum."""
+def on_simplex(objective: Slope, start: Array, lower: Array, n_weights: int) -> Maximum:
+    """Maximize a mean over samples, where the first `n_weights` parameters sum to 0."""
     from scipy.optimize import Bounds, LinearConstraint, minimize
 
     if not len(lower):
-        return lower, True
+        return Maximum(start, True)
     is_weight = np.arange(len(lower)) < n_weights
     least = np.where(is_weight, lower, -_MOST_LOG_SHAPE)
     most = np.where(is_weight, 1, _MOST_LOG_SHAPE)
@@ -77,7 +88,7 @@ def on_simplex(
 
     found = minimize(
         loss,
-        np.zeros(len(lower)),
+        start,
         jac=True,
         method="SLSQP",
         bounds=Bounds(least, most),
@@ -91,4 +102,26 @@ def on_simplex(
     # A log-likelihood of 0 is only ever approached, by ever sharper shapes.
     endless = len(lower) > n_weights and found.fun < 1e-8
     inside = np.abs(found.x).max() < _MOST_LOG_SHAPE - 1e-3
-    return found.x, bool(level and inside and not endless)
+    return Maximum(found.x, bool(level and inside and not endless))
+
+
+def guided(objective: Slope, guide: Slope, lower: Array, n_weights: int) -> Maximum:
+    """`on_simplex`, with few calls of the objective and many of a cheap guide that is like it.
+
+    The guide is tilted to the objective's gradient, so both have the same maximum in the end.
+    """
+    free, tilt = np.zeros(len(lower)), np.zeros(len(lower))
+
+    def tilted(free: Array) -> tuple[float, Array]:
+        value, gradient = guide(free)
+        return value + tilt @ free, gradient + tilt
+
+    for turn in range(8):
+        found = on_simplex(tilted, free, lower, n_weights)
+        if not found.converged:
+            break
+        if turn and np.abs(found.free - free).max(initial=0) < 1e-4:
+            return found
+        free = found.free
+        tilt = objective(free)[1] - guide(free)[1]
+    return on_simplex(objective, free, lower, n_weights)

@@ -75,7 +75,7 @@ class Codebook:
             seen = sorted(set(labels) - {""}, key=lambda value: (isinstance(value, str), value))
             theirs = (f"{self.names[v]} ({v})" if v in self.names else v for v in seen)
             error = self.facies.mismatch(Facies(tuple(theirs)), ("the cubes", self.what))
-            hint = " If a value marks missing cells, make it NaN, or give it as nodata= (--nodata)."
+            hint = " If a value marks missing cells, read it with nodata= (--observed-nodata)."
             marker = any(isinstance(v, int) and not 0 <= v < 99 for v in seen)
             raise InputError(f"{error}{hint * marker}")
         return np.asarray(np.array([*found, -1], np.intp).take(index).reshape(values.shape))

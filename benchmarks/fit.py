@@ -1,0 +1,70 @@
+"""Time gp.fit beside scipy.optimize.minimize with numerical gradients, on one likelihood.
+
+python benchmarks/fit.py [OBSERVATIONS]
+"""
+
+import sys
+import time
+
+import numpy as np
+from scipy.optimize import minimize
+
+import geopool as gp
+
+WEIGHTS, NU, PRIOR = np.array([0.8, 0.5, 0.3]), np.array([1.2, 0.8, 1.1, 1]), np.full(4, 0.25)
+
+
+def make(count):
+    rng = np.random.default_rng(0)
+    sources = rng.dirichlet(8 * PRIOR, (len(WEIGHTS), count))
+    truth = gp.pool(list(sources), "generalized-log-linear", weights=WEIGHTS, prior=PRIOR, nu=NU)
+    return sources, (rng.random((count, 1)) > truth.cumsum(axis=1)[:, :-1]).sum(axis=1)
+
+
+def with_geopool(sources, observed, rule="generalized-log-linear"):
+    fit = gp.fit(list(sources), observed, rule, prior=PRIOR, ridge=0, nonnegative=False)
+    return list(fit.weights.values()), fit.log_likelihood
+
+
+def with_scipy(sources, observed, method):
+    """The likelihood is written for speed: logarithms taken once, and the facies first."""
+    evidence = np.log(np.ascontiguousarray(sources.transpose(0, 2, 1)) / PRIOR[:, np.newaxis])
+    truth = observed * len(observed) + np.arange(len(observed))
+
+    def loss(parameters):
+        scores = np.tensordot(parameters[:3], evidence, 1)
+        scores += (np.log(PRIOR) + np.append(parameters[3:], 0))[:, np.newaxis]
+        scores -= scores.max(axis=0)
+        return np.mean(np.log(np.exp(scores).sum(axis=0)) - scores.take(truth))
+
+    found = minimize(loss, [1 / 3] * 3 + [0] * 3, method=method)
+    return found.x[:3], -found.fun * len(observed)
+
+
+def timed(function, *arguments, repeats=1):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = function(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times), *result
+
+
+def main(count=1_000_000):
+    sources, observed = make(count)
+    others = ("tau", "linear", "beta-linear")
+    for rule in others:  # loads the compiled kernels
+        with_geopool(sources[:, :1000], observed[:1000], rule)
+    rows = {"gp.fit": timed(with_geopool, sources, observed, repeats=3)}
+    rows["minimize (its default, BFGS)"] = timed(with_scipy, sources, observed, None)
+    rows["minimize (L-BFGS-B)"] = timed(with_scipy, sources, observed, "L-BFGS-B")
+    rows |= {f"gp.fit, {rule}": timed(with_geopool, sources, observed, rule) for rule in others}
+    print(f"generalized-log-linear on {count:,} observations, 3 sources and 4 facies")
+    print(f"{'':30}{'seconds':>8}{'ratio':>7}{'log-likelihood':>16}  weights")
+    for name, (seconds, weights, log_likelihood) in rows.items():
+        ratio = seconds / rows["gp.fit"][0]
+        print(f"{name:30}{seconds:8.2f}{ratio:7.1f}{log_likelihood:16.3f}  {np.round(weights, 5)}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,101 @@
+"""``geopool compare``."""
+
+from functools import partial
+from typing import Any
+
+import click
+
+from geopool._cli import options
+from geopool._cli.figures import check_figure, save_figure
+from geopool._cli.observed_options import observed_options, open_observed
+from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
+from geopool._cli.progress import progress
+from geopool._cubes.comparing import compare
+from geopool._io.atomic import check_target
+from geopool._io.tables import write_table
+from geopool._workflow.cluster import computing
+from geopool._workflow.observed import Observed
+from geopool._workflow.pooling_job import Inputs, files_in
+
+_SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
+
+
+@click.command("compare", short_help="Rank the rules and the sources by cross-validation.")
+@options.sources_argument
+@click.option(
+    "--rules",
+    "--rule",
+    "-r",
+    multiple=True,
+    metavar="RULE,..",
+    help="The rules to try.  [default: all nine]",
+)
+@options.prior_option
+@click.option(
+    "--folds",
+    type=click.IntRange(2),
+    default=5,
+    show_default=True,
+    metavar="N",
+    help="How many parts the wells, or the blocks of a grid, are dealt into.",
+)
+@click.option("--output", "-o", metavar="FILE", help="Save the table as .csv, .tsv or .xlsx.")
+@click.option("--plot", metavar="FILE", help="Save the ranking as .png, .svg or .pdf.")
+@observed_options
+@overwrite_option
+@options.resource_options
+@json_option
+def command(
+    sources: dict[str, Any],
+    observed: Observed,
+    inputs: Inputs,
+    normalize: bool,
+    rules: tuple[str, ...],
+    prior: Any,
+    folds: int,
+    output: str | None,
+    plot: str | None,
+    overwrite: bool,
+    resources: options.Resources,
+    as_json: bool,
+) -> None:
+    """Rank the rules, each source alone and the prior, best first.
+
+    Every row is scored on wells, or blocks of a grid, that were left out of its fit. The row
+    'tau (unfitted)' is Tau with weights of 1. A source is FILE or NAME=FILE.
+
+    \b
+    Examples:
+      geopool compare seismic=a.nc analog=b.nc --observed wells.csv
+      geopool compare a.tif b.tif --observed truth.tif --rules tau,linear \\
+          -o ranking.csv --plot ranking.png
+    """
+    files = [*inputs.files(sources), *observed.files(), *files_in(prior)]
+    if output is not None:
+        check_target(output, overwrite=overwrite, inputs=files)
+    if plot is not None:
+        check_figure(plot, overwrite=overwrite, inputs=files)
+    chosen = [name for text in rules for name in text.split(",")] or None
+    with computing(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
+        cubes = inputs.open_sources(sources)
+        known = open_observed(observed, inputs, cubes)
+        prior = inputs.open_prior(prior, cubes)
+        table = compare(cubes, known, chosen, prior=prior, folds=folds, normalize=normalize)
+    if output is not None:
+        write_table(table, output, overwrite=overwrite)
+    if plot is not None:
+        from geopool.plot import comparison
+
+        size = (6.4, 1.5 + 0.28 * len(table))
+        save_figure(plot, partial(comparison, table), size, overwrite=overwrite)
+    if as_json:
+        echo_json(table)
+        return
+    echo(f"Cross-validated on {table['n'].iloc[0]:,} observed cells, best first:")
+    echo_table(table[_SHOWN].assign(bic=table["bic"].map("{:.1f}".format)))
+    echo("\nParameters, from all the observations:")
+    fitted = table.loc[table["parameters"] != "", "parameters"]
+    for name, text in fitted.items():
+        echo(f"{name:<{max(map(len, fitted.index))}}  {text}")
+    for path in filter(None, (output, plot)):
+        echo(f"Wrote {path}")

@@ -1,0 +1,29 @@
+"""Saves a command's figure."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from geopool._errors import InputError, listing
+from geopool._io.atomic import check_target, replacing
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_figure(path: str, *, overwrite: bool, inputs: Iterable[str]) -> None:
+    """Refuse, before any work, a figure that cannot be saved."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a figure is saved as {listing(_SUFFIXES)}. Choose one of them.")
+    check_target(path, overwrite=overwrite, inputs=inputs)
+
+
+def save_figure(
+    path: str, draw: Callable[..., Any], size: tuple[float, float], *, overwrite: bool
+) -> None:
+    """Let `draw(ax=...)` fill a figure, which needs no display, and save it."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="compressed")
+    draw(ax=figure.subplots())
+    with replacing(path, overwrite=overwrite) as draft:
+        figure.savefig(draft, dpi=150, format=Path(path).suffix[1:].lower())

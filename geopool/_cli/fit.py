@@ -1,0 +1,108 @@
+"""``geopool fit``."""
+
+from typing import Any
+
+import click
+import pandas as pd
+
+from geopool._cli import options
+from geopool._cli.observed_options import observed_options, open_observed
+from geopool._cli.output import echo, echo_json, json_option, overwrite_option
+from geopool._cli.progress import progress
+from geopool._core.rules import RULES, find_rule
+from geopool._cubes.fitting import fit
+from geopool._errors import listing
+from geopool._io.atomic import check_target
+from geopool._io.fit_file import fit_document
+from geopool._workflow.cluster import computing
+from geopool._workflow.observed import Observed
+from geopool._workflow.pooling_job import Inputs, files_in
+
+
+@click.command("fit", short_help="Learn the weights from observed facies.")
+@options.sources_argument
+@click.option("--output", "-o", metavar="FILE", help="Save the fit, for 'geopool pool --fit'.")
+@click.option(
+    "--rule",
+    "-r",
+    default="generalized-log-linear",
+    show_default=True,
+    metavar="RULE",
+    help=f"One of {listing(rule.name for rule in RULES)}.",
+)
+@options.prior_option
+@click.option("--tied", is_flag=True, help="Give all sources one weight.")
+@click.option(
+    "--ridge",
+    type=float,
+    default=4.0,
+    show_default=True,
+    help="How hard the weights are pulled toward 1/n, and nu toward 1.",
+)
+@click.option(
+    "--nonnegative/--no-nonnegative",
+    default=True,
+    help="Keep the weights at 0 or above.  [default: nonnegative]",
+)
+@click.option(
+    "--floor",
+    type=float,
+    metavar="P",
+    help="Raise probabilities to at least this.  [default: 0.001 if needed]",
+)
+@click.option(
+    "--sample-weight",
+    metavar="COLUMN|FILE",
+    help="How much each observation counts: a column of the wells, or a grid.",
+)
+@observed_options
+@overwrite_option
+@options.resource_options
+@json_option
+def command(
+    sources: dict[str, Any],
+    observed: Observed,
+    inputs: Inputs,
+    output: str | None,
+    rule: str,
+    prior: Any,
+    sample_weight: str | None,
+    overwrite: bool,
+    resources: options.Resources,
+    as_json: bool,
+    **fitting: Any,
+) -> None:
+    """Learn the parameters of a pooling rule from observed facies.
+
+    A source is FILE or NAME=FILE; 'geopool pool --fit' needs the same names. The prior is the
+    observed proportions unless it is given. For sources that were made from these same wells, use
+    'geopool run'.
+
+    \b
+    Examples:
+      geopool fit seismic=a.nc analog=b.nc --observed wells.csv -o fit.json
+      geopool fit a.tif b.tif --observed points.csv --crs EPSG:4326 --rule tau
+      geopool fit a.nc b.nc --observed truth.nc --ridge 0 --no-nonnegative
+    """
+    find_rule(rule)
+    if output is not None:
+        files = [*inputs.files(sources), *observed.files(), *files_in([prior, sample_weight])]
+        check_target(output, overwrite=overwrite, inputs=files)
+    with computing(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
+        cubes = inputs.open_sources(sources)
+        known = open_observed(observed, inputs, cubes)
+        counts: Any = sample_weight
+        if sample_weight is not None and not _is_column(sample_weight, known):
+            counts = inputs.open_grid(sample_weight, cubes)
+        prior = inputs.open_prior(prior, cubes)
+        result = fit(cubes, known, rule, prior=prior, sample_weight=counts, **fitting)
+    if output is not None:
+        result.save(output, overwrite=overwrite)
+    if as_json:
+        echo_json(fit_document(result))
+    else:
+        echo(result if output is None else f"{result}\nWrote {output}")
+
+
+def _is_column(name: str, observed: Any) -> bool:
+    return isinstance(observed, pd.DataFrame) and (name in observed.columns or "." not in name)

@@ -1,0 +1,87 @@
+"""The options of the commands that hold cubes against observed facies."""
+
+import functools
+import re
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import click
+import pandas as pd
+import xarray as xr
+
+from geopool._cli import options
+from geopool._cli.well_options import well_options
+from geopool._errors import InputError
+from geopool._io.contents import WellOptions
+from geopool._workflow.observed import Observed
+from geopool._workflow.pooling_job import Cubes, Inputs
+
+_DIRECTION = click.Choice(["up", "down"])
+
+_OPTIONS = (
+    click.option(
+        "--observed",
+        required=True,
+        multiple=True,
+        metavar="FILE",
+        help="Wells, or a grid of facies. For several files of wells, repeat it or quote a "
+        "pattern, as in 'wells/*.las'.",
+    ),
+    well_options,
+    click.option(
+        "--z-positive", type=_DIRECTION, help="Whether the observations' z is elevation or depth."
+    ),
+    click.option(
+        "--observed-nodata",
+        type=float,
+        multiple=True,
+        metavar="V",
+        help="A value that means missing in the observations.",
+    ),
+    click.option(
+        "--observed-variable", metavar="NAME", help="The variable of a grid that has several."
+    ),
+    options.facies_option,
+    options.variables_option,
+    options.scale_option,
+    options.nodata_option,
+    options.grid_option,
+    click.option(
+        "--cube-z-positive", type=_DIRECTION, help="Whether the cubes' z is elevation or depth."
+    ),
+    options.like_option,
+    click.option("--normalize", is_flag=True, help="Rescale cells that do not sum to 1."),
+)
+
+
+def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command `observed: Observed`, `inputs: Inputs` and `normalize: bool`."""
+
+    @functools.wraps(command)
+    def run(*, wells: WellOptions, **values: Any) -> Any:
+        observed = Observed(
+            values.pop("observed"),
+            **vars(wells),
+            z_positive=values.pop("z_positive"),
+            nodata=values.pop("observed_nodata") or None,
+            variable=values.pop("observed_variable"),
+        )
+        values["z_positive"] = values.pop("cube_z_positive")
+        inputs = Inputs(**{f.name: values.pop(f.name) for f in fields(Inputs) if f.name in values})
+        return command(observed=observed, inputs=inputs, **values)
+
+    decorated: Callable[..., Any] = run
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def open_observed(observed: Observed, inputs: Inputs, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
+    """Open the observations. An error names these commands' flags, not those of the cubes."""
+    try:
+        return observed.open(inputs, cubes)
+    except InputError as error:
+        text = str(error).replace("(--nodata)", "(--observed-nodata)")
+        text = re.sub(r"\bvariable=( \(--variables?\))?", "--observed-variable", text)
+        raise InputError(text) from None
