@@ -89,9 +89,14 @@ def _unique(position: int, operands: Sequence[Operand]) -> str:
 
 
 def _labeled(operand: Operand, sizes: Mapping[Hashable, int]) -> xr.DataArray:
-    """A plain array among labeled ones: the same in every cell, or along their one dimension."""
+    """A plain array among labeled ones: the same in every cell, or along their one dimension.
+
+    If the labeled ones have no cells, there is nothing to match.
+    """
     own = [] if operand.axis is None else [operand.axis]
     shape = operand.values.shape[: operand.values.ndim - len(own)]
+    if not sizes:
+        return xr.DataArray(operand.values, dims=[*(f"dim_{i}" for i in range(len(shape))), *own])
     if shape and (len(shape) > 1 or shape != tuple(sizes.values())):
         raise InputError(
             f"{operand.name} is a plain array of shape {operand.values.shape} among DataArrays, so "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geopool._core.curves import UNBOUNDED, Bounds, Curves
@@ -200,6 +201,8 @@ class Distribution:
         given = points.get(kind)
         if operand.labeled and dim in source.coords:
             given = source[dim].values if given is None else given
+        if given is None and isinstance(source, pd.Series | pd.DataFrame):
+            given = None if isinstance(source.keys(), pd.RangeIndex) else source.keys().tolist()
         if given is None:
             return cls(form, (operand,))
         own = checked_points(given, kind, f"The {POINTS[kind]} of {form.name}")
@@ -264,7 +267,9 @@ def checked_points(points: Any, kind: str, what: str) -> Array:
     except (TypeError, ValueError):
         values = np.array([np.nan])
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
-        raise InputError(f"{what} are {points!r}. Give a list of finite numbers.")
+        raise InputError(
+            f"{what} are {listing(np.ravel(np.array(points, object)))}. Give finite numbers."
+        )
     if kind == QUANTILE and (values.min() < 0 or values.max() > 1):
         raise InputError(f"{what} are {row_text(values)}. Give them from 0 to 1: P10 is 0.1.")
     if len(np.unique(values)) < len(values):

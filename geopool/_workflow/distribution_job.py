@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ class Wells:
     def fit(self, sources: Mapping[str, Any], nodata: Any) -> bayes.NormalFit:
         """The errors of the sources at these wells."""
         columns = {"facies": None, **(self.reading.columns or {})}
-        wells = read_wells(self.path, nodata=nodata, **vars(self.reading) | {"columns": columns})
+        wells = read_wells(self.path, nodata=nodata, **vars(replace(self.reading, columns=columns)))
         return bayes.fit_normal(sources, wells, column=self.column)
 
 

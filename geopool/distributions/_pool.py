@@ -11,6 +11,7 @@ import xarray as xr
 from geopool._core.curves import Array, blend
 from geopool._core.pooling import fault
 from geopool._core.rules import NOISE, SUM_TOLERANCE
+from geopool._cubes.arguments import Sources
 from geopool._cubes.cellwise import Operand, Where, cellwise
 from geopool._cubes.continuous import (
     POINTS,
@@ -251,36 +252,23 @@ def pool_ordered(
             f"The rule {chosen.name} needs distances between the facies, and they have none. "
             "Choose median, mean-probability or trimmed; geopool.pool has the log-linear rule."
         )
-    named = named_sources(sources)
-    operands, facies = _ordered_cubes(named, order)
+    given = Sources.of(sources)
+    cubes = match_cubes(given.cubes)
+    if order is not None:
+        own = Facies.of(next(iter(cubes.values())))
+        at = Facies.named(order).order_in(own, names=("order", "the sources"))
+        cubes = {name: cube.isel(facies=at) for name, cube in cubes.items()}
+    facies = Facies.of(next(iter(cubes.values())))
+    operands = [
+        Operand(name, c.values if given.plain else c, "facies") for name, c in cubes.items()
+    ]
     pooled = cellwise(
         partial(_pool_cumulative, chosen, [operand.shown for operand in operands], normalize),
-        [*operands, *weight_operands(weights, list(named), 1.0)],
+        [*operands, *weight_operands(weights, list(cubes), 1.0)],
         {"probability": facies.coords()["facies"]},
-        width=len(named) * len(facies),
+        width=len(cubes) * len(facies),
     )["probability"]
-    return pooled.assign_coords(facies.coords()) if operands[0].labeled else pooled
-
-
-def _ordered_cubes(named: dict[str, Any], order: Any) -> tuple[list[Operand], Facies]:
-    operands = [Operand.of(name, cube, "facies") for name, cube in named.items()]
-    if len({operand.labeled for operand in operands}) > 1:
-        raise InputError("Give the sources all as cubes, or all as plain arrays.")
-    if operands[0].labeled:
-        for operand in operands:
-            Facies.of(operand.values, operand.shown)
-        cubes = list(match_cubes(named).values())
-        facies = Facies.of(cubes[0])
-    else:
-        cubes = [operand.values for operand in operands]
-        facies = Facies.unnamed(cubes[0].shape[-1])
-        if any(cube.shape[-1] != len(facies) for cube in cubes):
-            raise InputError("The sources have different numbers of facies on their last axis.")
-    if order is not None:
-        at = Facies.named(order).order_in(facies, names=("order", "the sources"))
-        cubes = [c.isel(facies=at) if operands[0].labeled else c[..., at] for c in cubes]
-        facies = Facies.of(cubes[0]) if operands[0].labeled else facies
-    return [replace(o, values=cube) for o, cube in zip(operands, cubes, strict=True)], facies
+    return pooled.assign_coords(facies.coords()) if isinstance(pooled, xr.DataArray) else pooled
 
 
 def _pool_cumulative(

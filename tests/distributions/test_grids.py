@@ -124,3 +124,15 @@ def test_scores_at_wells_and_on_a_grid_agree():
         gd.crps(pooled, wells.assign(perm=1.0))
     with pytest.raises(gp.InputError, match="holds '<0.1'"):
         gd.crps(pooled, wells.assign(PHI="<0.1"), column="PHI")
+
+
+def test_the_labels_of_pandas_count():
+    one, other = pd.Series({"a": 0.2, "b": 0.8}), pd.Series({"b": 0.8, "a": 0.2})
+    np.testing.assert_allclose(gd.pool_ordered([one, other]), [0.2, 0.8])
+    one, other = pd.Series([1, 2, 3], LEVELS), pd.Series([5, 4, 3], LEVELS[::-1])
+    np.testing.assert_allclose(gd.pool_quantiles([one, other], "mean-quantile"), [2, 3, 4])
+
+
+def test_one_distribution_against_many_values():
+    chances = gd.exceedance(gd.triangular(1, 5, 8), [1, 8])
+    np.testing.assert_allclose(chances, [0.95, 0.05])
