@@ -39,14 +39,14 @@ def measure(reader, path):
     sizes = [process.memory_info().rss]
 
     def watch():
-        while not done.wait(0.002):
+        while not done.wait(0.01):
             sizes.append(process.memory_info().rss)
 
     watcher = threading.Thread(target=watch)
     watcher.start()
-    start = time.thread_time()
+    start = time.process_time()
     result = read(path)
-    seconds = time.thread_time() - start
+    seconds = time.process_time() - start
     sizes.append(process.memory_info().rss)
     done.set()
     watcher.join()
@@ -84,4 +84,4 @@ if __name__ == "__main__":
     if len(sys.argv) == 3:
         measure(sys.argv[1], Path(sys.argv[2]))
     else:
-        main(int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000)
+        main(int(sys.argv[1]) if len(sys.argv) > 1 else 4_000_000)

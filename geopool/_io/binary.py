@@ -1,7 +1,7 @@
 """Arrays that stay in their file until a part of them is wanted."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,38 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from geopool._errors import InputError
-
-Fetch = Callable[[tuple[slice, ...]], NDArray[Any]]
-
-
-class _Deferred(BackendArray):
-    def __init__(self, fetch: Fetch, shape: Sequence[int], dtype: DTypeLike) -> None:
-        self.fetch, self.shape, self.dtype = fetch, tuple(shape), np.dtype(dtype)
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        basic = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, basic, self._get)
-
-    def _get(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
-        box = tuple(at if isinstance(at, slice) else slice(at, at + 1 or None) for at in key)
-        kept = tuple(slice(None) if isinstance(at, slice) else 0 for at in key)
-        return np.asarray(self.fetch(box)[kept])
-
-
-def deferred(
-    dims: Sequence[str], fetch: Fetch, shape: Sequence[int], dtype: DTypeLike, fastest: str
-) -> xr.Variable:
-    """A variable whose values come from `fetch`, which takes a slice for each dimension.
-
-    Its chunks are not cut along `fastest`, the dimension that lies together in the file.
-    """
-    values = indexing.LazilyIndexedArray(_Deferred(fetch, shape, dtype))
-    blocks = {dim: size if dim == fastest else 1 for dim, size in zip(dims, shape, strict=True)}
-    return xr.Variable(dims, values, encoding={"preferred_chunks": blocks})
+from geopool._io.lazy import lazy_variable
 
 
 def stored(
@@ -55,11 +26,12 @@ def stored(
             f"expected {math.prod(shape)}. Copy or export it again."
         )
     fetch = partial(_mapped, str(Path(path).resolve()), offset, tuple(shape), dtype)
-    return deferred(dims, fetch, shape, dtype.newbyteorder("="), dims[-1])
+    sizes = dict(zip(dims, shape, strict=True))
+    return lazy_variable(fetch, sizes, dtype.newbyteorder("="), {}, {dims[-1]: shape[-1]})
 
 
 def _mapped(
     path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: tuple[slice, ...]
 ) -> NDArray[Any]:
-    whole = np.memmap(path, dtype, "r", offset, shape) if all(shape) else np.empty(shape, dtype)
+    whole = np.memmap(path, dtype, "r", offset, shape)
     return np.array(whole[box], dtype.newbyteorder("="))

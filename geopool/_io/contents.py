@@ -51,8 +51,9 @@ def _without_facies(path: str, options: dict[str, Any], error: InputError) -> pd
     columns = options["columns"] or {}
     if "facies" in columns:
         raise error
+    options = options | {"columns": columns | {"facies": None}}
     try:
-        table = read_wells(path, **options | {"columns": columns | {"facies": None}})
+        table = read_wells(path, **options)
     except InputError:
         raise error from None
     if well_columns.candidates("facies", table.columns):

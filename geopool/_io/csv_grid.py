@@ -1,6 +1,8 @@
 """Grids in delimited text or xlsx: a table with a row for each cell, or a matrix with no header."""
 
 import re
+import unicodedata
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,19 @@ from geopool._io.format import Format, Options, Request
 from geopool._io.limits import check_memory
 from geopool._io.npy import on_axes
 from geopool._io.numerals import NO_NUMBER, is_number
-from geopool._io.numeric import NANS, Growing, Values, is_value, open_lines, parse, spelled
-from geopool._io.text import decode, first_bytes
+from geopool._io.numeric import (
+    COMMENT,
+    NANS,
+    Growing,
+    Values,
+    ahead,
+    end_to_end,
+    is_value,
+    open_lines,
+    parse,
+    spelled,
+)
+from geopool._io.text import decode, first_bytes, read_text
 
 Table = dict[str, Values]
 Attrs = dict[str, dict[str, Any]]
@@ -36,7 +49,10 @@ def recognizes(path: Path, head: bytes) -> bool:
         return False
     if any(lattice.named_axes(_cells(line)) for line in lines):
         return True
-    return _is_matrix(lines) or any(suffix.lower() in (".csv", ".tsv") for suffix in path.suffixes)
+    if any(suffix.lower() in (".csv", ".tsv") for suffix in path.suffixes):
+        return True
+    widths = [len(_cells(line)) for line in lines if _cells(line) and not COMMENT.match(line)]
+    return _is_matrix(lines) and len(widths) > 1 and (widths[0] == widths[1] or ";" in lines[0])
 
 
 def _cells(line: str) -> list[str]:
@@ -45,7 +61,7 @@ def _cells(line: str) -> list[str]:
 
 def _is_matrix(lines: list[str]) -> bool:
     """Whether the first line that is no comment holds numbers alone."""
-    rows = (_cells(line) for line in lines if not line.startswith(("#", "sep=")))
+    rows = (_cells(line) for line in lines if not COMMENT.match(line) and line[:4] != "sep=")
     return _are_numbers(next(filter(None, rows), []))
 
 
@@ -80,13 +96,14 @@ def _read_plain(path: str, matrix: bool) -> tuple[list[str], Any] | None:
         separator = next((mark for mark in "\t," if mark in first), " ")
         names = first.split(None if separator == " " else separator)
         names = [name.strip() for name in names]
+        if matrix and names[-1:] == [""]:
+            return None
         if matrix:
             lines.give_back(first + "\n")
         elif len(set(names)) < len(names) or any(re.match("$|Unn|#|.*[\"';]", n) for n in names):
             return None
         columns = [Growing() for _ in range(1 if matrix else len(names))]
-        while text := lines.block():
-            rows = _plain_rows(text, separator, len(names))
+        for _, _, rows in ahead(partial(_plain_rows, separator, len(names)), lines.blocks()):
             if rows is None:
                 return None
             for column, values in zip(columns, [rows.ravel()] if matrix else rows.T, strict=True):
@@ -94,11 +111,11 @@ def _read_plain(path: str, matrix: bool) -> tuple[list[str], Any] | None:
             check_memory(8 * len(columns) * len(columns[0]), path)
     if not len(columns[0]):
         return None
-    arrays = [column.array() for column in columns]
+    arrays = end_to_end(columns)
     return names, arrays[0].reshape(-1, len(names)) if matrix else arrays
 
 
-def _plain_rows(text: str, separator: str, width: int) -> Values | None:
+def _plain_rows(separator: str, width: int, text: str) -> Values | None:
     if not text.strip():
         return np.empty((0, width))
     if separator == " ":
@@ -106,30 +123,41 @@ def _plain_rows(text: str, separator: str, width: int) -> Values | None:
     else:
         rows = parse(text.encode(), sep=separator, na_values=(*NANS, ""))
         # pandas pads a short row, and a row of nothing may be a spreadsheet's leftover.
-        if rows is None or text.count(separator) != len(rows) * (width - 1):
-            return None
-        if np.isnan(rows[:, 0]).any() and np.isnan(rows).all(axis=1).any():
-            return None
+        if rows is not None and np.isnan(rows[:, -1]).any():
+            padded = text.count(separator) != len(rows) * (width - 1)
+            rows = None if padded or np.isnan(rows).all(axis=1).any() else rows
     return rows if rows is not None and rows.shape[1] == width else None
 
 
 def _read_matrix(path: str) -> Values:
+    """Any matrix. An empty cell is missing, where separators show that it is a cell."""
     cells = tables.read_rows(path)
-    cells = cells[~cells[0].str.startswith("#")]
-    filled = (cells != "").to_numpy()
-    if not filled.all():
-        # An empty cell, a short row and a row that was skipped cannot be told apart here.
-        columns = np.flatnonzero(filled.any(axis=0))
-        cells, filled = cells.iloc[:, columns[0] : columns[-1] + 1], filled[:, columns[0] :]
-        counts = filled.sum(axis=1)
-        if (short := np.flatnonzero(counts < cells.shape[1])).size:
-            raise InputError(
-                f"{path}, row {cells.index[short[0]]}: found {counts[short[0]]} values, and "
-                f"another row has {cells.shape[1]}. Write NaN where a value is missing."
-            )
+    cells = cells[[not COMMENT.match(f"{cell} ") for cell in cells[0]]]
+    if cells.empty:
+        raise InputError(f"{path} has no values. Copy or export it again.")
+    counts = (cells != "").sum(axis=1)
+    if cells.attrs.get("workbook"):
+        cells = cells.reindex(range(cells.index[0], cells.index[-1] + 1), fill_value="")
+    elif ruled := _ruled_rows(path, cells.index[0], cells.index[-1]):
+        cells = cells.reindex(ruled, fill_value="")
+    elif counts.min() < counts.max():
+        raise InputError(
+            f"{path}, row {counts.idxmin()}: found {counts.min()} values, and row "
+            f"{counts.idxmax()} has {counts.max()}. Write NaN where a value is missing."
+        )
+    cells = cells.iloc[:, : max(np.flatnonzero((cells != "").any()), default=0) + 1]
     flat = pd.DataFrame({"values": cells.to_numpy().ravel()}, cells.index.repeat(cells.shape[1]))
     flat.attrs = cells.attrs
     return np.array(tables.numbers(flat, "values", path)).reshape(cells.shape)
+
+
+def _ruled_rows(path: str, first: int, last: int) -> list[int]:
+    """The numbers of these rows, if they all have one number of separators."""
+    lines = read_text(path).split("\n")[first - 1 : last]
+    rows = {at: line for at, line in enumerate(lines, first) if line and not COMMENT.match(line)}
+    mark = next((mark for mark in ";\t," if any(mark in line for line in rows.values())), " ")
+    even = len({line.count(mark) for line in rows.values()}) == 1
+    return list(rows) if even and mark != " " else []
 
 
 def _matrix(values: Values, path: str, request: Request) -> xr.Dataset:
@@ -154,7 +182,8 @@ def _read_table(path: str, request: Request) -> tuple[Table, Attrs]:
     if axes := lattice.named_axes(list(cells.columns)):
         # Samples are refused as such, before their other columns can be faulted.
         places = {name: np.array(tables.numbers(cells, name, path)) for name in axes.values()}
-        lattice.from_table(places | {"": np.zeros(len(cells))}, axes, path, request)
+        others = dict.fromkeys(cells.columns.difference(list(places)), np.zeros(len(cells)))
+        lattice.from_table(places | others, axes, path, request)
     table: Table = {}
     attrs: Attrs = {}
     for name in map(str, cells.columns):
@@ -165,10 +194,17 @@ def _read_table(path: str, request: Request) -> tuple[Table, Attrs]:
         elif lattice.is_coordinate(name) or not words or any(map(is_number, words)):
             table[name] = np.array(tables.numbers(cells, name, path))
         else:
-            codes = {word: code for code, word in enumerate(sorted(set(cells[name]) - {""}))}
-            table[name] = cells[name].map(codes).to_numpy(float, copy=True)
-            attrs[name] = flag_attrs({code: word for word, code in codes.items()})
+            table[name], attrs[name] = _coded(cells[name])
     return table, attrs
+
+
+def _coded(words: "pd.Series[str]") -> tuple[Values, dict[str, Any]]:
+    """Codes for a column of names. Spellings that differ only in case are one name."""
+    keys = {word: unicodedata.normalize("NFKC", word).casefold() for word in words.unique() if word}
+    codes = {key: code for code, key in enumerate(sorted(set(keys.values())))}
+    names = {codes[key]: word for word, key in reversed(keys.items())}
+    values = words.map(keys).map(codes).to_numpy(float, copy=True)
+    return values, flag_attrs(dict(sorted(names.items())))
 
 
 def _names(codes: Values, words: "pd.Series[str]") -> dict[int, str]:

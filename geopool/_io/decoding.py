@@ -77,6 +77,9 @@ def _undeclared(stored: Array, sentinels: Sequence[float]) -> Array | None:
     """Where values are missing without a tag saying so; None if they are nowhere."""
     if stored.dtype.kind in "ub" or not stored.size:
         return None
+    # As unsigned integers, negative, huge and NaN values all lie above the others.
+    if stored.dtype == np.float32 and stored.view("u4").max() < np.float32(HUGE).view("u4"):
+        return None
     low, high = np.fmin.reduce(stored, axis=None), np.fmax.reduce(stored, axis=None)
     if not (float(low) <= max(sentinels, default=-HUGE) or float(high) >= HUGE):
         return None
@@ -147,6 +150,10 @@ class CubeCoding:
     def informative(self, stored: Array) -> Array:
         """The cells of a block that say something of its scale, as (bands, cells)."""
         flat = stored.reshape(len(stored), -1)
+        few = self._informative(flat[:, :: flat.shape[1] // 16384 | 1])
+        return few if few.shape[1] >= 4096 or flat.shape[1] < 32768 else self._informative(flat)
+
+    def _informative(self, flat: Array) -> Array:
         real = replace(self, complement=False)(flat)
         known = np.nan_to_num(real, nan=0.0, posinf=0.0, neginf=0.0)
         keep = known.any(axis=0)
@@ -212,10 +219,13 @@ class GridCoding:
     def __call__(self, stored: Array) -> Array:
         if np.dtype(self.dtype).kind != "f":
             return stored.astype(self.dtype, copy=False)
+        undeclared = _undeclared(stored, self.sentinels)
+        if undeclared is None and stored.dtype == self.dtype and self.band == Band():
+            return stored
         real = np.empty(stored.shape, self.dtype)
         with np.errstate(over="ignore"):
             self.band.real(stored, real)
-        for missing in (_undeclared(stored, self.sentinels), *map(stored.__eq__, self.band.fills)):
+        for missing in (undeclared, *map(stored.__eq__, self.band.fills)):
             if missing is not None:
                 real[missing] = np.nan
         return real

@@ -17,7 +17,7 @@ from geopool._io import corner_point, layers, notes, placing
 from geopool._io.corner_point import ACTIVE, Corners
 from geopool._io.format import Format, Options, Request
 from geopool._io.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
-from geopool._io.numeric import DEFAULTED, NUMBER, spelled
+from geopool._io.numeric import DEFAULTED, NUMBER, end_to_end, spelled
 from geopool._io.sgems import NO_DATA
 from geopool._io.text import decode
 
@@ -52,7 +52,9 @@ def read(path: str, request: Request) -> xr.Dataset:
     if deck.counts is None or not (corners or deck.properties or "ACTNUM" in deck.geometry):
         raise InputError(f"{path} holds neither properties nor a grid. Export it again.")
     variables = deck.noted.variables([name for name, _ in deck.properties])
-    columns = dict(zip(variables, (values for _, values in deck.properties), strict=True))
+    columns = dict(
+        zip(variables, end_to_end([values for _, values in deck.properties]), strict=True)
+    )
     if corners:
         geometry = corners.dataset()
     else:

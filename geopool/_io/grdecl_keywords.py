@@ -52,7 +52,7 @@ class Deck:
     counts: tuple[int, ...] | None = None
     noted: notes.Notes = field(default_factory=notes.Notes)
     geometry: dict[str, Any] = field(default_factory=dict)
-    properties: list[tuple[str, Any]] = field(default_factory=list)
+    properties: list[tuple[str, Growing]] = field(default_factory=list)
     included: set[Path] = field(default_factory=set)
     held: int = 0
 
@@ -84,7 +84,7 @@ def _scan(path: str, deck: Deck, home: Path, depth: int) -> None:
                 while _words(lines, word):
                     pass
             elif word in ("COORD", "ZCORN", "ACTNUM"):
-                deck.geometry[word] = _values(lines, word, deck)
+                deck.geometry[word] = _values(lines, word, deck).array()
             elif word not in _ALONE:
                 check_variables(len(deck.properties) + 1, path)
                 deck.properties.append((keyword, _values(lines, keyword, deck)))
@@ -166,15 +166,14 @@ def _included(lines: Lines, deck: Deck, home: Path, depth: int) -> str:
     return str(file)
 
 
-def _values(lines: Lines, keyword: str, deck: Deck) -> Any:
+def _values(lines: Lines, keyword: str, deck: Deck) -> Growing:
     """A keyword's array. Repeats are counted first, and expanded only if the count is right."""
     counts = deck.counts or deck.fallback
     expected = size_of(keyword, counts) if counts else 0
     start, found = lines.number, 0
     plain = Growing(np.float32 if keyword in ("ZCORN", "ACTNUM") else np.float64)
     waiting = []
-    for first, text in _record(lines, keyword):
-        values, repeats = runs(text, lines, first)
+    for values, repeats in runs(_record(lines, keyword), lines):
         found += len(values) if repeats is None else int(repeats.sum())
         # Repeats may wait in their short form, as long as that is much the shorter.
         if found <= expected:
@@ -195,7 +194,7 @@ def _values(lines: Lines, keyword: str, deck: Deck) -> Any:
     check_memory(deck.held + 8 * (found - len(plain)), lines.path)
     _expand(waiting, plain, deck, lines.path)
     deck.counts = counts
-    return plain.array()
+    return plain
 
 
 def _expand(waiting: list[Any], array: Growing, deck: Deck, path: str) -> None:
@@ -221,7 +220,7 @@ def _record(lines: Lines, keyword: str) -> Iterator[tuple[int, str]]:
             # Eclipse ignores what follows the slash, but another keyword there would be lost.
             lines.give_back(f"{tail}\n{rest}" if "/" in _COMMENT.sub("", tail) else rest)
             text = text[:end]
-        yield first, _COMMENT.sub("", text) if "--" in text else text
+        yield first, _COMMENT.sub("", text) if "-" in text else text
         if end >= 0:
             return
 

@@ -46,7 +46,7 @@ class Header:
 
 def cell(line: str) -> str:
     """A line without the empty cells and the quotes that a spreadsheet adds."""
-    text = line.strip(_SEPARATORS + "\xa0")
+    text = line.replace("\xa0", " ").strip(_SEPARATORS)
     return text[1:-1].replace('""', '"').strip() if re.fullmatch('".*"', text) else text
 
 
@@ -65,9 +65,10 @@ def leading_numbers(line: str) -> list[float]:
 
 def is_gslib(text: str) -> bool:
     """Whether text begins with a title, a number of variables, names and a row of numbers."""
-    lines = text.split("\n", 2000)[:2000]
-    if not lines[0].strip() and len(lines) > 2 and not leading_numbers(lines[1])[:1]:
-        lines = lines[1:]
+    title, *lines = text.split("\n", 2000)[:2000]
+    lines = [line for line in lines if cell(line)]
+    if cell(title) or (lines and _follows_title(cell(lines[0]))):
+        lines.insert(0, title)
     if len(lines) < 3:
         return False
     if cell(lines[1]).lower() in ("grid", "pset"):
@@ -75,19 +76,31 @@ def is_gslib(text: str) -> bool:
     numbers = leading_numbers(lines[1])
     if not numbers or numbers[0] < 1 or numbers[0] % 1 or "." in lines[1].split()[0]:
         return False
-    names = [cell(line) for line in lines[2 : 2 + int(min(numbers[0], 2000))]]
-    if not all(_is_row(name) for name in names[:1]):
-        return True
-    # Variables may be named by the codes of facies. A row then shows how many there are.
-    rows = lines[2 + len(names) :][:1]
-    single = all(len(leading_numbers(name)) == 1 for name in names)
-    wide = len(names) > 1 and [len(leading_numbers(row)) for row in rows] == [len(names)]
-    return single and (wide or len(leading_numbers(lines[0])) >= 3)
+    count = int(min(numbers[0], 2000))
+    names, rows = [cell(line) for line in lines[2 : 2 + count]], lines[2 + count :][:1]
+    fits = [_is_row(row) and len(leading_numbers(row)) == count for row in rows] == [True]
+    if not _is_row(names[0]):
+        # A damaged file still counts. A table that begins with a whole number does not.
+        alone = _is_row(re.split("[#!]", lines[1])[0]) and not leading_numbers(names[0])
+        widths = [len(_words(line)) for line in (lines[1], names[0])]
+        return fits or (alone and (widths[0] == 1 or widths[0] != widths[1]))
+    # Variables may be named by the codes of facies.
+    single = all(len(_words(name)) == 1 for name in names)
+    return single and fits and (count > 1 or len(leading_numbers(lines[0])) >= 3)
+
+
+def _words(line: str) -> list[str]:
+    return re.split(r"[\s,;]+", cell(line))
+
+
+def _follows_title(line: str) -> bool:
+    """Whether a line is a second one, so that an empty line above it was the title."""
+    numbers = leading_numbers(line)
+    return line.lower() in ("grid", "pset") or (len(numbers) not in (0, 3, 6, 9))
 
 
 def _is_row(line: str) -> bool:
-    """Whether a line looks like data. A name may hold a number, but hardly begins with one."""
-    return bool(leading_numbers(line)) or is_value(line) or not line
+    return all(map(is_value, _words(line)))
 
 
 def is_geone(text: str) -> bool:
@@ -98,8 +111,8 @@ def is_geone(text: str) -> bool:
 
 def read_gslib(lines: Lines) -> Header:
     """Read up to the first row."""
-    title, second = cell(_next(lines)), cell(_next(lines))
-    if not title and not leading_numbers(second) and second.lower() not in ("grid", "pset"):
+    title, second = cell(lines.line() or ""), cell(_next(lines))
+    if not title and not _follows_title(second):
         title, second = second, cell(_next(lines))
     geometry = None
     coordinates: list[str] = []
@@ -117,7 +130,9 @@ def read_gslib(lines: Lines) -> Header:
 
 
 def _next(lines: Lines) -> str:
-    line = lines.line()
+    """The next line that is not empty."""
+    while (line := lines.line()) is not None and not cell(line):
+        pass
     if line is None:
         raise lines.fault("the file ends within its header. Copy or export it again.")
     return line
@@ -191,7 +206,7 @@ def _in_free_text(title: str) -> Geometry | None:
 def read_geone(lines: Lines) -> Header:
     """Read the comments, and the line of names after them."""
     settings: dict[str, tuple[str, int]] = {}
-    while not (line := cell(_next(lines))) or line.startswith("#"):
+    while (line := cell(_next(lines))).startswith("#"):
         if found := _GEONE_SETTING.fullmatch(line):
             settings[found[1].lower()] = found[2], lines.number - 1
     counts, sizes, corner = (

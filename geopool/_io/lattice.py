@@ -77,6 +77,8 @@ def from_table(
                 f"{path}: row {absent[0] + 1} of the data has no {name}. Complete or remove it."
             )
     others = {name: values for name, values in table.items() if name not in axes.values()}
+    if not request.probabilities and (wells := well_columns.candidates("well", table)):
+        raise _scattered(path, len(table[wells[0]]), f"the column {wells[0]!r} names wells")
     if "z" in axes:
         positive, repeat = _direction(table, axes["z"], positive)
         others.pop(repeat, None)
@@ -87,8 +89,13 @@ def from_table(
     shape = [geometry.sizes[name] for name in at]
     check_memory(8 * math.prod(shape) * (len(others) + 1), path)
     cells = np.ravel_multi_index(list(at.values()), shape)
-    _check_unique(cells, math.prod(shape), points, path)
-    spread = {name: _spread(values, cells, shape) for name, values in others.items()}
+    complete = cells.size == math.prod(shape) and bool((cells[1:] > cells[:-1]).all())
+    if not complete:
+        _check_unique(cells, math.prod(shape), points, path)
+    spread = {
+        name: values.reshape(shape) if complete else _spread(values, cells, shape)
+        for name, values in others.items()
+    }
     if set(geo.CORNER_POINT) <= set(spread) and all(geo.is_index(geometry[name]) for name in at):
         centers = {name: (list(at), spread.pop(name)) for name in geo.CORNER_POINT}
         geometry = geo.with_z_positive(geometry.assign_coords(centers), positive or "down")
@@ -159,6 +166,8 @@ def _on_own(
     at = {name: geo.cell_index(geometry[name], values) for name, values in points.items()}
     rows, shape = len(points["x"]), [coordinate.size for coordinate in coords.values()]
     cells = math.prod(shape)
+    if not soft and cells > 1 and shape[-2:] == [1, 1]:
+        raise _scattered(path, rows, "they lie on one vertical line")
     enough = rows > cells / 4 or (soft and cells <= 1000 * rows)
     if not enough and (cells > MOST_CELLS or not _are_dense(at, shape)):
         raise _scattered(path, rows, f"they fill little of {placing.shown(shape[::-1])} cells")

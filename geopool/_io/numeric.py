@@ -7,20 +7,27 @@ spreadsheet's separators), and only one that fails again is walked through to na
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from geopool._errors import InputError
+from geopool._io.chunking import threads
 from geopool._io.limits import MOST_CELLS, check_memory, check_packed
 from geopool._io.text import open_text
 
 Values = NDArray[np.float64]
+Counts = NDArray[np.int64]
+#: The number of its first line, and some whole lines.
+Block = tuple[int, str]
+T = TypeVar("T")
 
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 #: What ``3*``, a repeat with no value, stands for.
@@ -31,7 +38,8 @@ NANS = ("nan", "NaN", "NAN", "Nan", "-nan", "-NaN", "NA", "N/A", "#N/A", "-nan(i
 _VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{'|'.join(map(re.escape, NANS))}")
 _ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
 _TIDY = str.maketrans('dD−–;"\xa0\f\v\x1a\ufeff', "ee--       ")
-_COMMENT = re.compile(r"^[ \t]*#(?!N/A).*", re.MULTILINE)
+#: A spreadsheet's ``#DIV/0!``, ``#N/A`` or ``#####`` is no comment.
+COMMENT = re.compile(r"^[ \t]*#(?![A-ZÀ-Þ][A-Z/0]*[!?]|N/A|NV\b|##+(?:[\s,;]+[-0-9#]|$)).*", re.M)
 _NOT_GROUPING = re.compile(r"(?<![0-9])0,|[0-9]{4},|,(?![0-9]{3}(?![0-9eE]))")
 
 
@@ -70,6 +78,14 @@ class Lines:
         self._fill()
         return self._take(len(self._text))
 
+    def blocks(self) -> Iterator[Block]:
+        """The rest of the file."""
+        while True:
+            first, text = self.number, self.block()
+            if not text:
+                return
+            yield first, text
+
     def give_back(self, text: str) -> None:
         """Undo the taking of the end of the last line or block."""
         self._at -= len(text)
@@ -93,6 +109,20 @@ def open_lines(path: str) -> Iterator[Lines]:
         yield Lines(stream, path)
 
 
+def ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[tuple[int, str, T]]:
+    """Each block with the result of `work`, in order, while threads work on the next few."""
+    count = min(threads(), 4)
+    pending: deque[tuple[int, str, Future[T]]] = deque()
+    with ThreadPoolExecutor(count) as pool:
+        for first, text in blocks:
+            pending.append((first, text, pool.submit(work, text)))
+            if len(pending) > count:
+                first, text, future = pending.popleft()
+                yield first, text, future.result()
+        for first, text, future in pending:
+            yield first, text, future.result()
+
+
 class Growing:
     """An array that grows in place, so that no header is trusted with an allocation."""
 
@@ -106,7 +136,7 @@ class Growing:
         with np.errstate(over="ignore"):
             self._bytes += np.ascontiguousarray(values, self._dtype).data
 
-    def repeat(self, values: NDArray[Any], counts: NDArray[np.int64]) -> None:
+    def repeat(self, values: NDArray[Any], counts: Counts) -> None:
         """Extend by each value so many times, a piece at a time."""
         ends = np.cumsum(counts)
         for start in range(0, int(ends[-1]) if ends.size else 0, _BLOCK):
@@ -114,8 +144,22 @@ class Growing:
             within = np.minimum(ends[first : last + 1], start + _BLOCK)
             self.extend(np.repeat(values[first : last + 1], np.diff(within, prepend=start)))
 
+    def clear(self) -> None:
+        self._bytes = bytearray()
+
     def array(self) -> NDArray[Any]:
         return np.frombuffer(self._bytes, self._dtype)
+
+
+def end_to_end(columns: list[Growing]) -> list[NDArray[Any]]:
+    """Move columns of one length into one array, from which a cube is stacked without a copy."""
+    if not columns:
+        return []
+    whole, count = columns[0], len(columns)
+    for column in columns[1:]:
+        whole.extend(column.array())
+        column.clear()
+    return list(whole.array().reshape(count, len(whole) // count))
 
 
 def read_columns(lines: Lines, width: int) -> list[Values]:
@@ -125,19 +169,15 @@ def read_columns(lines: Lines, width: int) -> list[Values]:
         check_memory((len(columns[0]) + len(rows)) * width * 8, lines.path)
         for column, values in zip(columns, rows.T, strict=True):
             column.extend(values)
-    return [column.array() for column in columns]
+    return end_to_end(columns)
 
 
 def row_blocks(lines: Lines, width: int) -> Iterator[Values]:
     """The rest of the file as arrays of rows."""
     decimal_comma = False
-    while True:
-        first, text = lines.number, lines.block()
-        if not text:
-            return
-        rows = _table(text.encode(), width)
+    for first, text, rows in ahead(lambda text: _table(text.encode(), width), lines.blocks()):
         if rows is None:
-            text = _COMMENT.sub("", text) if "#" in text else text
+            text = COMMENT.sub("", text) if "#" in text else text
             text = text.translate(_TIDY)
             decimal_comma = decimal_comma or _has_decimal_commas(text, width, lines, first)
             text = text.replace(",", "." if decimal_comma else " ")
@@ -193,15 +233,16 @@ def _table(data: bytes, width: int) -> Values | None:
     return rows if rows.shape[1] == width else None
 
 
-def runs(text: str, lines: Lines, first: int) -> tuple[Values, NDArray[np.int64] | None]:
-    """The numbers in a block, however many a line has, and how often each is repeated."""
-    found = _runs(text) or _runs(text := text.translate(_TIDY))
-    if found is None:
-        raise _find_fault(text, lines, first, None)
-    return found
+def runs(blocks: Iterable[Block], lines: Lines) -> Iterator[tuple[Values, Counts | None]]:
+    """The numbers in each block, however many a line has, and how often each is repeated."""
+    for first, text, found in ahead(_runs, blocks):
+        found = found or _runs(text := text.translate(_TIDY))
+        if found is None:
+            raise _find_fault(text, lines, first, None)
+        yield found
 
 
-def _runs(text: str) -> tuple[Values, NDArray[np.int64] | None] | None:
+def _runs(text: str) -> tuple[Values, Counts | None] | None:
     data = text.encode().translate(_ONE_PER_LINE) + b"\n"
     if b"*" not in data:
         values = parse(data, sep="*")

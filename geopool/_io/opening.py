@@ -14,6 +14,7 @@ from geopool._cubes.regridding import regrid
 from geopool._errors import InputError, listing
 from geopool._io import decoding, stacks
 from geopool._io.atomic import PathLike
+from geopool._io.chunking import is_lazy
 from geopool._io.corner_point import ACTIVE, OUTLINE
 from geopool._io.format import Request
 from geopool._io.locations import file_name, inputs_of, locate
@@ -137,11 +138,18 @@ def open_contents(
     z_positive: str | None = None,
 ) -> xr.Dataset:
     """Open whatever a file holds: one cube if it looks like one, and else all its variables."""
-    request = Request(as_geometry(grid), tuple(variables) if variables else None)
+    request = Request(
+        as_geometry(grid),
+        tuple(variables) if variables else None,
+        facies is not None or scale is not None,
+    )
     dataset = read_stored(path, request, z_positive)
     name = dataset.encoding["source"]
     if facies is not None or scale is not None or _holds_a_cube(dataset, variables, nodata):
-        stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
+        stored = StoredCube.of(dataset, variables or None)
+        if not request.probabilities and all(map(is_lazy, stored.stack.parts)):
+            # Asked for probabilities, a raster reads all its bands in one go.
+            stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
         opened = [stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks)]
     else:
         names = stacks.fields(dataset, name)

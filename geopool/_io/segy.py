@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from geopool._cubes import geometry as geo
 from geopool._errors import InputError, warn
-from geopool._io.binary import deferred
 from geopool._io.extras import library, reading
 from geopool._io.format import Format, Request
+from geopool._io.lazy import lazy_variable
 
 Whole = NDArray[np.int64]
 
@@ -82,8 +82,8 @@ def read(path: str, request: Request) -> xr.Dataset:
         grid = _geometry(lines, _transform(survey, lines, path), _levels(survey, head, path))
         dtype = np.promote_types(survey.dtype, np.float32)
     fetch = partial(_samples, str(Path(path).resolve()), endian, traces, grid.sizes["z"], dtype)
-    amplitude = deferred(geo.AXES, fetch, (grid.sizes["z"], *traces.shape), dtype, "z")
-    amplitude.attrs["categorical"] = 0
+    sizes = {name: grid.sizes[name] for name in geo.AXES}
+    amplitude = lazy_variable(fetch, sizes, dtype, {"categorical": 0}, {"z": sizes["z"]})
     return grid.assign(amplitude=amplitude)
 
 

@@ -85,7 +85,7 @@ class Stack:
             _signed_as_meant(part.data if "facies" in part.dims else part.data[None], part.attrs)
             for part in ordered
         ]
-        return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+        return arrays[0] if len(arrays) == 1 else _concatenated(arrays)
 
     def decoded(self, decode: Callable[[Array], Array], like: Array, chunks: Any) -> Any:
         """The real values with facies first. `like` has their type and their number of bands."""
@@ -115,6 +115,27 @@ class Stack:
                 f"for some of {listing(shape)}."
             )
         return shape
+
+
+def _concatenated(arrays: list[Any]) -> Any:
+    """Bands that already lie end to end in one buffer are not copied."""
+    first = arrays[0]
+    if (
+        isinstance(first, np.ndarray)
+        and first.base is not None
+        and all(
+            isinstance(band, np.ndarray)
+            and band.base is first.base
+            and band.flags.c_contiguous
+            and (band.shape, band.dtype) == (first.shape, first.dtype)
+            and band.ctypes.data == first.ctypes.data + at * first.nbytes
+            for at, band in enumerate(arrays)
+        )
+    ):
+        shape = (len(arrays) * len(first), *first.shape[1:])
+        flat = np.lib.stride_tricks.as_strided(first, [math.prod(shape)], [first.itemsize])
+        return flat.reshape(shape)
+    return np.concatenate(arrays)
 
 
 def in_chunks(part: xr.Variable, cell_bytes: int) -> xr.Variable:

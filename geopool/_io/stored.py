@@ -89,7 +89,7 @@ def _only_active(dataset: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
     masked = {}
     for name, array in dataset.data_vars.items():
         if set(active.dims) <= set(array.dims):
-            masked[name] = stacks.in_chunks(array.variable, 8).where(active)
+            masked[name] = stacks.in_chunks(array.variable, 8).where(active)  # type: ignore[no-untyped-call]
             masked[name].attrs = {"categorical": 1} if is_categorical(array) else {}
             masked[name].attrs |= array.attrs
             masked[name].encoding = {OUTLINE: array.encoding.get(OUTLINE, False)}

@@ -58,10 +58,12 @@ class _Text:
 
     def array(self, dims: list[str], shape: list[int], kind: str) -> xr.Variable:
         values = Growing(np.float32 if kind == "f4" else np.float64)
-        for first, text in self._numbers():
-            numbers, repeats = runs(text, self.lines, first)
+        first = self.lines.number
+        for numbers, repeats in runs(self._numbers(), self.lines):
             if repeats is not None:
-                raise self.lines.fault("VTK has no repeats with '*'. Write each value.", first)
+                raise self.lines.fault(
+                    "the values from here on have a '*'. Write each in full.", first
+                )
             check_memory(8 * len(values), self.path)
             values.extend(numbers)
         if len(values) != math.prod(shape):

@@ -46,3 +46,24 @@ def test_convert_a_cube(cli, percent, tmp_path):
 def test_convert_one_band(cli, percent, tmp_path):
     cli("convert", percent, tmp_path / "b.nc", "--variables", "1")
     np.testing.assert_array_equal(open_grid(tmp_path / "b.nc"), PERCENT[1])
+
+
+def test_wells_are_shown_and_converted(cli, tmp_path):
+    path, table = tmp_path / "wells.dat", tmp_path / "wells.csv"
+    path.write_text(
+        "wells\n5\nEast\nNorth\nTVD\nunit\nk\n1.5 2 10 1 7\n40 9.1 12 0 8\n7.3 5 11 1 9\n"
+    )
+    facts = json.loads(cli("info", path, "--columns", "facies=unit", "--json").stdout)
+    assert (facts["samples"], facts["facies"]) == (3, {"0": 1, "1": 2})
+    assert "10 to 12 (down)" in cli("info", path).stdout
+    cli("convert", path, table, "--columns", "facies=unit,z=")
+    assert table.read_text().splitlines()[:2] == ["x,y,facies,TVD,k", "1.5,2.0,1,10.0,7.0"]
+    assert "scattered samples" in cli("convert", path, tmp_path / "a.nc", status=1).stderr
+
+
+def test_the_grid_flag_places_a_file_without_geometry(cli, tmp_path):
+    path = tmp_path / "soft.dat"
+    path.write_text("soft data\n2\nsand\nshale\n20 80\n30 70\n40 60\n50 50\n")
+    assert "4 rows" in cli("info", path, status=1).stderr
+    cli("convert", path, tmp_path / "soft.csv", "--grid", "2,2:5,5:10,10")
+    assert (tmp_path / "soft.csv").read_text().splitlines()[2] == "15,5,0.3,0.7"

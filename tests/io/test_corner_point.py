@@ -89,7 +89,8 @@ def test_a_missing_extra_is_named(model, monkeypatch):
 def test_gaps_between_layers_and_map_axes_in_feet(xtgeo, tmp_path):
     (tmp_path / "g.grdecl").write_text(
         "MAPUNITS\n'METRES' /\nGRIDUNIT\n'FEET' /\nMAPAXES\n0 50 100 50 100 150 /\n"
-        "SPECGRID\n1 1 2 /\nCOORD\n0 0 0 0 0 9  100 0 0 100 0 9  0 200 0 0 200 9  100 200 0 100 200 9 /\n"
+        "SPECGRID\n1 1 2 /\n"
+        "COORD\n0 0 0 0 0 9  100 0 0 100 0 9  0 200 0 0 200 9  100 200 0 100 200 9 /\n"
         "ZCORN\n4*10 4*12 4*15 4*19 /\n"
     )
     grid = gp.open_grid(tmp_path / "g.grdecl")

@@ -19,7 +19,8 @@ NUMBER = r"-?[\d.]+(?:e[-+]?\d+)?"
 ANSWER = re.compile(
     r"(?:`(?P<name>[^`]+)`[^`]*?: |= \(\d+, \d+\)\. )"
     rf"(?:counts (?P<counts>\{{[^}}]*\}})|min (?P<min>{NUMBER}), max (?P<max>{NUMBER}), "
-    rf"mean (?P<mean>{NUMBER})), (?P<missing>\w+) missing; (?P<samples>(?:\[[\d,]+\]={NUMBER},? ?)+)"
+    rf"mean (?P<mean>{NUMBER})), (?P<missing>\w+) missing; "
+    rf"(?P<samples>(?:\[[\d,]+\]={NUMBER},? ?)+)"
 )
 #: From our (z, y, x) to the order of the manifest's indices.
 ORDERS = {"z,y,x": (0, 1, 2), "row,col": (0, 1, 2), "i,j,k": (2, 1, 0), "inline": (1, 2, 0)}

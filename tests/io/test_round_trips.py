@@ -157,7 +157,8 @@ SOUND = {
     "matrix": b"1.5,2,3\n4,5,6\n",
     "geometry": b"MAPAXES\n0 1 0 0 1 0 /\nSPECGRID\n1 1 1 1 F /\nCOORD\n5*0 1 1 0 0 1 0 1 0 1 0 0 "
     b"1 1 1 1 0 1 1 1 /\nZCORN\n4*0 4*1 /\nACTNUM\n1 /\nPORO\n0.2 /\n",
-    "vtk text": b"# vtk DataFile Version 3.0\nt\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 2 2 1\n"
+    "vtk text": b"# vtk DataFile Version 3.0\nt\nASCII\nDATASET STRUCTURED_POINTS\n"
+    b"DIMENSIONS 2 2 1\n"
     b"SPACING 1 1 1\nPOINT_DATA 4\nSCALARS v int 1\nLOOKUP_TABLE default\n1 2 3 4\n",
     "sgems": b"\xb2\x11\x17\x5d\0\0\0\6Cgrid\0\0\0\0\2g\0"
     + struct.pack(">i3I6fII2s4f", 100, 2, 2, 1, 1, 1, 1, 0, 0, 0, 1, 2, b"v", 1, 2, 3, 4),

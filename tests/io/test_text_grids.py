@@ -44,6 +44,7 @@ def saved(tmp_path):
         ("run 7, 4 x 3 x 2 dx=5 dy=6 dz=7 x0=1 y0=2 z0=3\n1\nv\n", (1, 2, 3), (5, 6, 7)),
         ("title\n1 4 3 2\nv\n", (0, 0, 0), (1, 1, 1)),
         ("\n1 4 3 2 5 6 7 10 20 2 1\nv\n", (5, 6, 7), (10, 20, 2)),
+        ("\n4 3 2\n\n1\n \n10 m porosity\n\n", (0, 0, 0), (1, 1, 1)),
         ("4 3 2\n1 # one variable\nv\n", (0, 0, 0), (1, 1, 1)),
         ("title\ngrid\n4 3 2\n100 200 -8\n10 20 2\n1\nv\n", (105, 210, -7), (10, 20, 2)),
         ("# NX 4\n# NY 3\n# NZ 2\n# SX 10\n# OX 100\nv\n", (105, 0.5, 0.5), (10, 1, 1)),
@@ -141,12 +142,15 @@ def test_files_from_windows_and_spreadsheets(saved, kind, resave):
         ("x,y,v\n0,0,1\n1,0,2\n2.37,0,3\n", "not evenly spaced"),
         ("x,y,v\n0,0,1\n1,0,two\n", "row 3: 'two'"),
         ("1,2,3\n4,5\n6,7,8\n", "row 2: found 2 values"),
+        ("1,2\n#DIV/0!,4\n5,6\n", "row 2: '#DIV/0!'"),
+        ("t\n3\nx\ny\nv\n0 0 1\n#REF! 0 2\n", "line 7: '#REF!'"),
+        ("x,y,z,facies\n0,0,1,1\n0,0,2,1\n", "one vertical line"),
         ("1,2,3\n4,five,6\n", "row 2: 'five'"),
     ],
 )
 def test_faults_are_named(saved, text, message):
     with pytest.raises(gp.InputError, match=message):
-        gp.open_grid(saved(text))
+        gp.open_grid(saved(text, "a.csv" if "," in text[:2] else "a.dat"))
 
 
 def test_lines_are_counted_across_blocks(saved, monkeypatch):
@@ -172,13 +176,16 @@ def test_a_lattice_with_rounded_coordinates_and_absent_nodes(saved):
 
 
 def test_a_table_fills_part_of_a_given_grid(saved):
-    path = saved("x,y,rock\n15,5,sand\n35,25,clay\n", "rock.csv")
+    path = saved("x,y,rock\n15,5,sand\n35,25,clay\n5,5,SAND\n", "rock.csv")
     rock = gp.open_grid(path, grid=gp.make_grid(x=(5, 10, 5), y=(25, -10, 3)))
-    assert (rock.shape, int(rock.count()), rock.attrs["flag_meanings"]) == ((3, 5), 2, "clay sand")
+    assert (rock.shape, int(rock.count()), rock.attrs["flag_meanings"]) == ((3, 5), 3, "clay sand")
     assert (rock.sel(x=15, y=5), rock.sel(x=35, y=25)) == (1, 0)
 
 
-@pytest.mark.parametrize("text", ["1.5,2,3\n4,,6\n", "1,5;2;3\r\n4;NaN;6\r\n", "1.5 2 3\n4 nan 6"])
+@pytest.mark.parametrize(
+    "text",
+    ["1.5,2,3\n4,,6\n", "1.5,2,3,\n4,,6,\n", "1,5;2;3\r\n4;;6\r\n;;\r\n", "1.5 2 3\n4 nan 6"],
+)
 def test_matrices(saved, text):
     grid = gp.make_grid(x=(5, 10, 3), y=(15, -10, 2))
     matrix = gp.open_grid(saved(text, "m.csv"), grid=grid)
@@ -200,3 +207,11 @@ def test_labels_stay_text_in_a_spreadsheet(tmp_path):
     gp.write(cube, tmp_path / "cube.csv")
     assert (tmp_path / "cube.csv").read_text().startswith('x,y,\'=1+1,"a,b"\n0,0,0.5,0.5\n1,0,')
     assert gp.open_cube(tmp_path / "cube.csv").facies.values.tolist() == ["=1+1", "a,b"]
+
+
+@pytest.mark.parametrize(
+    "rows", ["1,5,5,sand\n1,7,9,mud\n", "1,5,5,1\nB,7,9,0\n", "2 5 5 1\n2 7 9 0\n"]
+)
+def test_a_table_that_begins_with_a_whole_number_is_no_gslib_file(saved, rows):
+    header = "well,x,y,facies\n" if "," in rows else "well x y facies\n"
+    assert gp.read_wells(saved(header + rows)).x.tolist() == [5, 7]
