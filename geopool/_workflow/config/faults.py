@@ -1,0 +1,137 @@
+"""What is wrong in a config, in plain words."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, get_args
+
+from pydantic import ValidationError
+
+from geopool._errors import InputError, listing, suggestion
+from geopool._workflow.config.schema import KINDS, Config, Table
+from geopool._workflow.config.values import shown
+
+_EXPECTED = {
+    "string_type": "text in quotes",
+    "int_type": "a whole number, without quotes",
+    "float_type": "a number, without quotes",
+    "finite_number": "a finite number",
+    "bool_type": "true or false, without quotes",
+    "list_type": "a list in [brackets]",
+    "dict_type": "a table of names and values",
+    "model_type": "a table of keys",
+    "model_attributes_type": "a table of keys",
+    "too_short": "two or three numbers",
+    "too_long": "two or three numbers",
+    "greater_than": "a number above {gt:g}",
+    "greater_than_equal": "{ge:g} or more",
+    "less_than": "a number below {lt:g}",
+    "less_than_equal": "{le:g} or less",
+}
+# The readers' messages name flags that `geopool run` does not have. Its keys are their arguments.
+_FLAG = re.compile(r" \(--(?!overwrite|memory)[^()]*\)")
+
+
+class Fault(NamedTuple):
+    """The keys that lead to a value, and what is wrong with it."""
+
+    where: tuple[str, ...]
+    message: str
+
+    def __str__(self) -> str:
+        keys = ".".join(key if re.fullmatch(r"[\w-]+", key) else f'"{key}"' for key in self.where)
+        return f"{keys}: {without_flags(self.message)}".replace("\n", "\n    ")
+
+
+def without_flags(message: str) -> str:
+    """A message of the library, for someone who writes a config."""
+    return _FLAG.sub("", message)
+
+
+@contextmanager
+def noting(faults: list[Fault], *where: str) -> Iterator[None]:
+    """Add bad input to the faults, and go on."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        faults.append(Fault(where, str(error)))
+
+
+def refuse(path: object, faults: Sequence[Fault]) -> None:
+    """Raise one error that lists all the faults, if there are any."""
+    lines = list(dict.fromkeys(map(str, faults)))
+    if lines:
+        count = "a fault" if len(lines) == 1 else f"{len(lines)} faults"
+        raise InputError("\n  ".join([f"{path} has {count}:", *lines]))
+
+
+def translated(error: ValidationError) -> Iterator[Fault]:
+    """Pydantic's findings. A misspelled key is one fault, and not a missing key as well."""
+    found = [(*_walk(each["loc"]), each) for each in error.errors()]
+    misspelled = {
+        (where[:-1], suggestion(where[-1], table.model_fields))
+        for where, table, each in found
+        if each["type"] == "extra_forbidden"
+    }
+    for where, table, each in found:
+        if each["type"] == "extra_forbidden":
+            yield Fault(where, _unknown(where[-1], table))
+        elif each["type"].startswith("union_tag"):
+            yield Fault((*where, "kind"), _kind(each["input"]))
+        elif each["type"] != "missing":
+            yield Fault(where, _wrong(each))
+        elif (where[:-1], suggestion(where[-1], where[-1:])) not in misspelled:
+            yield Fault(where, "This key is needed.")
+
+
+def _walk(location: Iterable[int | str]) -> tuple[tuple[str, ...], type[Table]]:
+    """The keys of a location, and the table that holds the last."""
+    keys = [key for key in location if isinstance(key, str)]
+    table: type[Table] = Config
+    inner = keys[:-1]
+    if keys[0] == "sources" and len(keys) > 2:
+        table, inner = KINDS[keys.pop(2)], inner[3:]
+    for key in inner:
+        if key in table.model_fields:
+            table = next(_tables(table.model_fields[key].annotation), table)
+    return tuple(keys), table
+
+
+def _tables(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _tables(part)
+
+
+def _unknown(key: str, table: type[Table]) -> str:
+    homes = [
+        f"[{name}]"
+        for name, field in Config.model_fields.items()
+        if name != "sources" and any(key in t.model_fields for t in _tables(field.annotation))
+    ]
+    if key == "version":
+        return "This key belongs at the top of the file, before any table."
+    near = suggestion(key, table.model_fields)
+    elsewhere = f" {homes[0]} has such a key." if len(homes) == 1 else ""
+    choices = "" if near else f" The keys here are {listing(table.model_fields, 30)}."
+    return f"Unknown key.{near}{elsewhere}{choices}"
+
+
+def _kind(source: Any) -> str:
+    choices = f"Choose from {listing(KINDS)}."
+    if not isinstance(source, dict) or "kind" not in source:
+        return f"Each source needs a kind, in a table of its own, [sources.NAME]. {choices}"
+    return f"Unknown kind {shown(source['kind'])}.{suggestion(source['kind'], KINDS)} {choices}"
+
+
+def _wrong(error: Any) -> str:
+    kind, value, details = error["type"], error["input"], error.get("ctx", {})
+    if kind == "value_error":
+        return str(details["error"])
+    if kind == "literal_error":
+        near = suggestion(value, re.findall("'(.*?)'", details["expected"]))
+        return f"{shown(value)} is not a choice.{near} Give {details['expected']}."
+    if kind in _EXPECTED:
+        return f"Found {shown(value)}. Give {_EXPECTED[kind].format(**details)}."
+    return f"{error['msg']}."

@@ -1,0 +1,87 @@
+"""The files that a config asks for, and whether they can be written without harm."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import NamedTuple
+
+from geopool._errors import InputError, listing
+from geopool._io.atomic import check_target
+from geopool._io.locations import is_url
+from geopool._io.packing import DTYPES
+from geopool._io.writing import check_output
+from geopool._workflow.config.faults import Fault, noting
+from geopool._workflow.config.needs import Raw, table
+from geopool._workflow.config.values import Context
+
+#: The outputs that hold probabilities, to which `dtype` applies.
+CUBES = ("probabilities", "sources", "prior")
+SUMMARIES = ("most_likely", "confidence", "entropy")
+_SUFFIXES = {
+    "fit": (".json",),
+    "comparison": (".csv", ".tsv", ".xlsx"),
+    "report": (".html", ".htm"),
+}
+
+
+class Output(NamedTuple):
+    """One file, the key that asks for it, and the source that it holds, if any."""
+
+    key: str
+    path: str
+    source: str | None = None
+
+
+def plan(raw: Raw, context: Context, faults: list[Fault]) -> list[Output]:
+    """The files to write, in order."""
+    asked, planned = table(raw, "outputs"), []
+    for key in (*CUBES, *SUMMARIES, *_SUFFIXES):
+        if isinstance(text := asked.get(key), str):
+            with noting(faults, "outputs", key):
+                if key != "sources":
+                    planned.append(Output(key, context.place(text)))
+                    continue
+                if "{source}" not in text:
+                    raise InputError('Put {source} in the name, as in "results/{source}.nc".')
+                for name in table(raw, "sources"):
+                    safe = re.sub(r"[^\w-]+", "_", name)
+                    planned.append(Output(key, context.place(text.replace("{source}", safe)), name))
+    if not set(asked) - {"dtype", "compress"}:
+        example = 'probabilities = "pooled.nc"'
+        faults.append(Fault(("outputs",), f"Name at least one file in [outputs], as {example}."))
+    return planned
+
+
+def harms(
+    outputs: Sequence[Output], inputs: Sequence[str], dtype: object, *, overwrite: bool
+) -> Iterator[Fault]:
+    """What stands in the way of writing these files."""
+    faults: list[Fault] = []
+    for output in outputs:
+        with noting(faults, "outputs", output.key):
+            own = str(dtype) if dtype in list(DTYPES) and output.key in CUBES else None
+            _check(output, inputs, own, overwrite)
+    yield from faults
+    for one, other in combinations(outputs, 2):
+        first, second = (Path(str(Path(each.path).resolve()).casefold()) for each in (one, other))
+        if first.is_relative_to(second) or second.is_relative_to(first):
+            message = f"{other.path} clashes with outputs.{one.key}. Choose another name."
+            yield Fault(("outputs", other.key), message)
+
+
+def _check(output: Output, inputs: Sequence[str], dtype: str | None, overwrite: bool) -> None:
+    path, suffixes = output.path, _SUFFIXES.get(output.key)
+    if suffixes is None:
+        check_output(path, overwrite=overwrite or not is_url(path), inputs=inputs, dtype=dtype)
+    elif is_url(path) or not path.lower().endswith(suffixes):
+        raise InputError(f"{path}: give a local file that ends in {listing(suffixes)}.")
+    if is_url(path):
+        return
+    target = check_target(path, overwrite=True, inputs=[i for i in inputs if not is_url(i)])
+    if target.exists() and not overwrite:
+        raise InputError(f"{path} exists. Pass --overwrite to replace it.")
+    folder = next(parent for parent in target.resolve().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{path} cannot be written: {folder} is no folder that you may write in.")

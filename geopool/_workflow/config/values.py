@@ -1,0 +1,256 @@
+"""The kinds of value in a config, each checked against the disk and the rest of the file."""
+
+import glob
+import math
+import os
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
+
+from geopool._core.rules import SUM_TOLERANCE, find_rule
+from geopool._cubes.geometry import parse_crs
+from geopool._cubes.labels import Facies, Label, label
+from geopool._errors import InputError, listing, suggestion
+from geopool._io.locations import is_url, locate
+
+
+@dataclass
+class Context:
+    """What a value needs to know of the whole config."""
+
+    folder: Path
+    facies: Facies | None
+    #: The files named so far.
+    inputs: list[str] = field(default_factory=list)
+
+    def place(self, text: Any) -> str:
+        """Where a path of the config points."""
+        if not isinstance(text, str) or not text.strip() or "\0" in text:
+            raise InputError(f"{shown(text)} is no path. Give one in quotes.")
+        text = text.strip()
+        if is_url(text) and not text.startswith("file://"):
+            return text
+        if os.name != "nt" and re.match(r"[a-zA-Z]:[\\/]|\\", text):
+            raise InputError(
+                f"{text} is a Windows drive or share, which this system does not have. Give the "
+                "path from the config's folder."
+            )
+        try:
+            return str(self.folder / locate(text.replace("\\", "/")))
+        except RuntimeError:
+            raise InputError(f"{text} starts with the home folder of an unknown user.") from None
+
+
+def shown(value: Any) -> str:
+    """A value, cut short, as it would stand in the file."""
+    return str(value).lower() if isinstance(value, bool) else f"{value!r:.60}"
+
+
+def _context(info: ValidationInfo) -> Context:
+    assert isinstance(info.context, Context)
+    return info.context
+
+
+def _input(text: Any, info: ValidationInfo) -> str:
+    path = _context(info).place(text)
+    if not is_url(path) and not Path(path).exists():
+        absent = Path(path)
+        while not absent.parent.exists():
+            absent = absent.parent
+        near = suggestion(absent.name, (entry.name for entry in absent.parent.glob("*")))
+        raise InputError(f"There is no file {path}.{near or ' Paths start at the config file.'}")
+    _context(info).inputs.append(path)
+    return path
+
+
+def _matching(text: Any, info: ValidationInfo) -> list[str]:
+    context = _context(info)
+    path = context.place(text)
+    if is_url(path) or Path(path).exists() or not re.search(r"[*?]", text):
+        return [_input(text, info)]
+    pattern = locate(text.strip().replace("\\", "/"))
+    found = glob.glob(pattern, root_dir=context.folder)  # noqa: PTH207
+    if not found:
+        raise InputError(f"No file matches {path}.")
+    paths = [str(context.folder / name) for name in sorted(found)]
+    context.inputs += paths
+    return paths
+
+
+def _each(check: Callable[[Any], Any], values: Iterable[Any]) -> list[Any]:
+    """Check every value, and tell of all that fail."""
+    results, faults = [], []
+    for value in values:
+        try:
+            results.append(check(value))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    return results
+
+
+def _inputs(value: Any, info: ValidationInfo) -> list[str]:
+    found = _each(lambda text: _matching(text, info), _listed(value) or [value])
+    return list(dict.fromkeys(path for paths in found for path in paths))
+
+
+def _cube_files(value: Any, info: ValidationInfo) -> str | dict[str, str]:
+    if isinstance(value, dict) and value:
+        return dict(zip(value, _each(lambda text: _input(text, info), value.values()), strict=True))
+    return _input(value, info)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _word(value: Any) -> str | int:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise InputError(f"{shown(value)} is neither a name in quotes nor a whole number.")
+    return value
+
+
+def is_number(value: Any) -> bool:
+    """Whether a value is a finite number."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _marker(value: Any) -> float | str:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(f"{shown(value)} is neither a number nor text.")
+    return value
+
+
+def _axis(value: Any) -> tuple[float, float, int]:
+    three = isinstance(value, list) and len(value) == 3 and all(map(is_number, value))
+    if not three or value[1] == 0 or value[2] < 1 or value[2] % 1:
+        raise InputError(
+            f"{shown(value)} is no axis. Give [first cell center, step, number of cells]."
+        )
+    return value[0], value[1], int(value[2])
+
+
+def _crs(value: Any) -> str:
+    text = f"EPSG:{value}" if isinstance(_word(value), int) else str(value)
+    parse_crs(text)
+    return text
+
+
+def declared(table: Any) -> Facies:
+    """The facies of a table of names and codes, written either way round."""
+    if not isinstance(table, dict) or len(table) < 2:
+        raise InputError("Give two or more facies with their codes, as in shale = 0 and sand = 1.")
+    pairs = [(label(name), code) for name, code in table.items()]
+    if all(isinstance(code, int) and isinstance(name, str) for code, name in pairs):
+        pairs = [(label(name), code) for code, name in pairs]
+    for name, code in pairs:
+        if type(code) is not int or name == "":
+            raise InputError(f"{name} = {shown(code)} is not a name with a whole number.")
+    names, codes = zip(*pairs, strict=True)
+    facies = Facies.named(names, codes)
+    if any(facies.find(value) != at for at, pair in enumerate(pairs) for value in pair):
+        raise InputError(f"A name or a code stands twice in {facies}. Give each facies its own.")
+    return facies
+
+
+def _facies(value: Any, info: ValidationInfo) -> Label:
+    """A facies as [facies] spells it."""
+    facies = _context(info).facies
+    if facies is None:
+        return label(_word(value))
+    if (at := facies.find(_word(value))) is None:
+        near = suggestion(value, facies.labels)
+        raise InputError(f"{value!r} is not in [facies], which has {facies}.{near}")
+    return facies.labels[at]
+
+
+def _by_facies(table: dict[str, Any], info: ValidationInfo, *, whole: bool) -> dict[Label, Any]:
+    names = _each(lambda name: _facies(name, info), table)
+    if len(set(names)) < len(names):
+        raise InputError(f"A facies stands twice in {listing(table)}.")
+    arranged = dict(zip(names, table.values(), strict=True))
+    facies = _context(info).facies
+    if facies is None or not whole:
+        return arranged
+    if absent := [name for name in facies.labels if name not in arranged]:
+        raise InputError(f"There is none for {listing(absent)}. Give one for each facies.")
+    return {name: arranged[name] for name in facies.labels}
+
+
+def for_every_facies(table: dict[str, Any], info: ValidationInfo) -> dict[Label, Any]:
+    """A table with one entry for each facies."""
+    return _by_facies(table, info, whole=True)
+
+
+def _shares(value: Any, info: ValidationInfo, *, whole: bool = True) -> dict[Label, float]:
+    if not isinstance(value, dict) or not value or not all(map(is_number, value.values())):
+        raise InputError("Give a number for each facies, as in { shale = 0.7, sand = 0.3 }.")
+    shares, total = _by_facies(value, info, whole=whole), sum(value.values())
+    whole = whole or len(shares) == len(_context(info).facies or ())
+    if min(value.values()) < 0 or total > 1 + SUM_TOLERANCE or whole * (1 - total) > SUM_TOLERANCE:
+        raise InputError(
+            f"The proportions are {listing(value.values())}. Give fractions that sum to 1"
+            f"{', or to less if a facies is left out' * (not whole)}."
+        )
+    return shares
+
+
+def _some_shares(value: Any, info: ValidationInfo) -> dict[Label, float]:
+    return _shares(value, info, whole=False)
+
+
+def _own_prior(value: Any, info: ValidationInfo) -> dict[Label, float] | str:
+    return _input(value, info) if isinstance(value, str) else _shares(value, info)
+
+
+def _recoding(value: Any, info: ValidationInfo) -> dict[str, Label | None]:
+    if not isinstance(value, dict):
+        raise InputError('Give a table such as { Channel = "sand", 4 = "shale" }.')
+    names = _each(lambda new: None if new is False else _facies(new, info), value.values())
+    return dict(zip(value, names, strict=True))
+
+
+def _bands(value: Any, info: ValidationInfo) -> list[Label] | dict[str, Label | None]:
+    if isinstance(value, list):
+        return _each(lambda name: _facies(name, info), value)
+    table = _recoding(value, info)
+    if None in table.values():
+        raise InputError("A cube's facies cannot be left out. Choose its bands with variables.")
+    return table
+
+
+def _column(value: Any) -> str | None:
+    return None if value is False else str(_word(value))
+
+
+def _grid_or_none(value: Any, info: ValidationInfo) -> str | bool:
+    return value if isinstance(value, bool) else _input(value, info)
+
+
+File = Annotated[str, PlainValidator(_input)]
+Files = Annotated[list[str], PlainValidator(_inputs)]
+CubeFiles = Annotated[str | dict[str, str], PlainValidator(_cube_files)]
+FileOrFlag = Annotated[str | bool, PlainValidator(_grid_or_none)]
+Word = Annotated[str | int, PlainValidator(_word)]
+Words = Annotated[list[Word], BeforeValidator(_listed)]
+Numbers = Annotated[list[float], BeforeValidator(_listed)]
+Markers = Annotated[list[Annotated[float | str, PlainValidator(_marker)]], BeforeValidator(_listed)]
+Count = Annotated[int, Field(ge=1)]
+Size = Annotated[float, Field(gt=0)]
+Sizes = Annotated[list[Size], Field(min_length=2, max_length=3)]
+Axis = Annotated[tuple[float, float, int], PlainValidator(_axis)]
+Crs = Annotated[str, PlainValidator(_crs)]
+Column = Annotated[str | None, PlainValidator(_column)]
+RuleName = Annotated[str, AfterValidator(lambda name: find_rule(name).name)]
+Declared = Annotated[Facies, PlainValidator(declared)]
+Shares = Annotated[dict[Label, float], PlainValidator(lambda v, info: _shares(v, info))]
+SomeShares = Annotated[dict[Label, float], PlainValidator(_some_shares)]
+OwnPrior = Annotated[dict[Label, float] | str, PlainValidator(_own_prior)]
+#: What each of a file's names or codes stands for. None leaves it out.
+Recoding = Annotated[dict[str, Label | None], PlainValidator(_recoding)]
+Bands = Annotated[list[Label] | dict[str, Label | None], PlainValidator(_bands)]

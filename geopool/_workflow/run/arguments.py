@@ -1,0 +1,144 @@
+"""Turns the tables of a config into the arguments of `integrate`."""
+
+import math
+from typing import Any
+
+import xarray as xr
+
+from geopool import sources
+from geopool._cubes import geometry as geo
+from geopool._cubes.arguments import as_prior
+from geopool._cubes.matching import match_grids
+from geopool._errors import InputError, listing
+from geopool._workflow.config import Loaded, schema
+from geopool._workflow.config.faults import Fault, noting, refuse
+from geopool._workflow.run.legend import recoded_grid
+from geopool._workflow.run.reading import Reader, by_name
+
+_EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
+
+
+def opened(loaded: Loaded) -> tuple[dict[str, Any], list[str]]:
+    """The arguments, and every file read for them. The error lists each file that has a fault."""
+    config, reader = loaded.config, Reader(loaded.config.facies)
+    faults: list[Fault] = []
+    with noting(faults, "grid"):
+        reader.grid = None if config.grid is None else reader.model_grid(config.grid)
+    refuse(loaded.path, faults)
+    arguments: dict[str, Any] = {"wells": None, "grid": reader.grid, **dict(config.pooling)}
+    with noting(faults, "wells"):
+        arguments["wells"] = config.wells and reader.wells(config.wells, config.grid)
+    with noting(faults, "zones"):
+        arguments["zones"] = config.zones and _zones(config.zones, reader)
+    with noting(faults, "prior"):
+        arguments["prior"] = config.prior and _prior(config.prior, reader)
+    made: dict[str, Any] = {}
+    # Kriging comes last, as another source may be its mean.
+    for name, table in sorted(config.sources.items(), key=lambda pair: pair[1].kind == "wells"):
+        with noting(faults, "sources", name):
+            made[name] = _source(table, reader, made)
+    refuse(loaded.path, faults)
+    return arguments | {"sources": {name: made[name] for name in config.sources}}, reader.files
+
+
+def _zones(table: schema.Zones, reader: Reader) -> xr.DataArray:
+    zones = reader.layer(table.file, table.variable, table)
+    return reader.on_model(zones.assign_attrs(categorical=1), table)
+
+
+def _prior(table: schema.Prior, reader: Reader) -> Any:
+    if table.file is not None:
+        return reader.cube(table.file, table)
+    if table.proportions is not None and reader.facies is not None:
+        return as_prior(table.proportions, reader.facies)
+    return "z" if table.vertical else table.proportions
+
+
+def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
+    match table:
+        case schema.WellsSource():
+            mean = None if table.mean is None else made.get(table.mean)
+            options = _given(table, "method", "neighbors", "per_well")
+            return sources.Wells(_models(table, reader.grid), mean=mean, **options)
+        case schema.AttributeSource():
+            return sources.Attribute(_attributes(table, reader), method=table.method)
+        case schema.ImageSource():
+            image = _recoded(reader.layer(table.file, table.variable, table), table, reader)
+            return sources.TrainingImage(image, **_given(table, "neighbors", "cell_size"))
+        case schema.RealizationsSource():
+            cube = reader.on_model(sources.from_realizations(_stack(table, reader)), table)
+        case schema.CubeSource():
+            cube = reader.cube(table.file, table)
+    prior: Any = table.prior
+    if isinstance(prior, str):
+        prior = reader.cube(prior, schema.Probabilities(**_given(table, "regrid", "same_z")))
+    return sources.Cube(cube, prior=prior, independent=table.independent)
+
+
+def _given(table: schema.Table, *keys: str) -> dict[str, Any]:
+    return {key: getattr(table, key) for key in keys if key in table.model_fields_set}
+
+
+def _models(table: schema.WellsSource, grid: xr.DataArray | None) -> Any:
+    if table.covariances is not None:
+        return {facies: _model(each, grid) for facies, each in table.covariances.items()}
+    return table.covariance and _model(table.covariance, grid)
+
+
+def _model(table: schema.Covariance, grid: xr.DataArray | None) -> Any:
+    import gstools
+
+    if grid is not None and len(table.ranges) < len(geo.axes_of(grid)):
+        raise InputError("The grid has a z, so give three ranges: along, across and vertical.")
+    shape = {
+        "dim": len(table.ranges),
+        "var": 1 - table.nugget,
+        "nugget": table.nugget,
+        "angles": math.radians(table.angle),
+    }
+    if table.model == "spherical":
+        return gstools.Spherical(len_scale=table.ranges, **shape)
+    # At the practical range, the correlation exp(−rᵅ) is exp(−3).
+    alpha = table.alpha or _EXPONENTS[table.model]
+    lengths = [length / 3 ** (1 / alpha) for length in table.ranges]
+    return gstools.Stable(len_scale=lengths, alpha=alpha, **shape)
+
+
+def _attributes(table: schema.AttributeSource, reader: Reader) -> dict[str, xr.DataArray]:
+    layers = []
+    for path in table.file:
+        if table.variables is None:  # a file of several then asks which
+            layers.append(reader.layer(path, None, table))
+        else:
+            layers += reader.layers(path, table.variables, table)
+    named = by_name(layers)
+    if table.categorical is not None:
+        named = {n: a.assign_attrs(categorical=int(table.categorical)) for n, a in named.items()}
+    if table.regrid is None and not table.same_z:
+        return named
+    table = table.model_copy(update={"regrid": table.regrid or "linear"})
+    return {name: reader.on_model(layer, table) for name, layer in named.items()}
+
+
+def _recoded(
+    grid: xr.DataArray, table: schema.ImageSource | schema.RealizationsSource, reader: Reader
+) -> xr.DataArray:
+    return grid if reader.facies is None else recoded_grid(grid, reader.facies, table.facies)
+
+
+def _stack(table: schema.RealizationsSource, reader: Reader) -> xr.DataArray:
+    """The realizations in every file, variable and further dimension."""
+    layers = [each for path in table.file for each in reader.layers(path, table.variables, table)]
+    parts = {}
+    for name, layer in by_name(layers).items():
+        others = [dim for dim in layer.dims if dim not in geo.AXES]
+        if len(others) > 1:
+            raise InputError(f"{name} has the dimensions {listing(others)}. Keep only one of them.")
+        part = _recoded(layer, table, reader).drop_vars([*others, "realization"], errors="ignore")
+        parts[name] = part.rename({others[0]: "each"}) if others else part.expand_dims("each")
+    matched = list(match_grids(parts, ignore=["each"]).values())
+    if len({frozenset(part.dims) for part in matched}) > 1:
+        raise InputError("Some of the realizations are maps, and some are volumes.")
+    stack = xr.Variable.concat([part.variable for part in matched], "each")
+    coords = geo.geometry_of(matched[0]).coords
+    return xr.DataArray(stack, coords, attrs=matched[0].attrs).rename(each="realization")
