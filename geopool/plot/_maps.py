@@ -62,7 +62,7 @@ def probability(
     plane = Slice.through(cube.isel(facies=at, drop=True), x=x, y=y, z=z)
     ax = _style.axes(ax, _SIZE)
     values, edges = plane.read(ax)
-    _shade(ax, edges, values, "probability", cmap="cividis", vmax=1.0)
+    _shade(ax, edges, values, "probability", cmap=_style.PROBABILITY, vmax=1.0)
     return _finish(ax, plane, f"P({known.labels[at]})", known, wells)
 
 
@@ -139,7 +139,7 @@ def entropy(
     ax = _style.axes(ax, _SIZE)
     values, edges = plane.read(ax)
     most = math.log(max(len(known), 2))
-    _shade(ax, edges, summarize(values)["entropy"], "entropy (nat)", cmap="magma", vmax=most)
+    _shade(ax, edges, summarize(values)["entropy"], "entropy (nat)", cmap=_style.ENTROPY, vmax=most)
     return _finish(ax, plane, "Entropy", known, wells)
 
 

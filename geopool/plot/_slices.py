@@ -75,27 +75,38 @@ class Slice:
         """Set the limits, directions, labels and proportions of the axes."""
         from matplotlib.ticker import MaxNLocator
 
-        across, up = (
-            np.sort(geo.edges(self.grid[name])[[0, -1]]) for name in (self.across, self.up)
-        )
-        ax.set_xlim(*across)
-        ax.set_ylim(*(up[::-1] if self._runs_down() else up))
+        ax.set(xlim=self.limits(self.across), ylim=self.limits(self.up))
         for shown, name in ((ax.xaxis, self.across), (ax.yaxis, self.up)):
-            shown.set_label_text(self._label(name))
+            shown.set_label_text(self.label(name))
             whole = geo.is_index(self.grid[name])
             shown.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
         ax.ticklabel_format(useOffset=False, style="plain")
-        aspect = self._aspect()
-        shape = aspect * np.ptp(up) / np.ptp(across)
-        is_map = self.up == "y" and 1 / MOST_ELONGATED <= shape <= MOST_ELONGATED
-        ax.set_aspect(aspect if is_map else "auto")
+        ax.set_aspect("auto" if self.true_shape() is None else self._aspect())
+
+    def limits(self, name: str) -> tuple[float, float]:
+        """The coordinates at the left and right edges, or at the bottom and top ones."""
+        low, high = sorted(geo.edges(self.grid[name])[[0, -1]].tolist())
+        return (high, low) if name == self.up and self._runs_down() else (low, high)
+
+    def true_shape(self) -> float | None:
+        """The height over the width of a map that is drawn to scale; None if it is stretched."""
+        shape = float(
+            self._aspect() * np.ptp(self.limits(self.up)) / np.ptp(self.limits(self.across))
+        )
+        return shape if self.up == "y" and 1 / MOST_ELONGATED <= shape <= MOST_ELONGATED else None
 
     def where(self) -> str:
         """The words that end the title."""
         if self.cut is None:
             return ""
-        name = _INDEX[self.cut] if self._in_index_space() else self.cut
+        name = _INDEX[self.cut] if self.in_index_space() else self.cut
         return f" at {name} = {float(self.grid[self.cut][self.cell]):.8g}"
+
+    def reach(self) -> int:
+        """How many cells on either side of the slice a well may lie, and still be drawn."""
+        if self.cut in (None, "z"):
+            return 1
+        return max(1, round(CORRIDOR * self.grid.sizes[self.cut]))
 
     def samples(self, wells: pd.DataFrame) -> pd.DataFrame:
         """The samples to draw: their ``row`` in the table, ``across``, ``up`` and ``inside``."""
@@ -114,19 +125,18 @@ class Slice:
             )
         if self.cut is None or flat:
             return found[shown]
-        levels = self.grid[self.cut]
-        cells = geo.cell_index(levels, at[self.cut])
-        reach = 1 if self.cut == "z" else max(1, round(CORRIDOR * levels.size))
+        cells = geo.cell_index(self.grid[self.cut], at[self.cut])
         found["inside"] = cells == self.cell
         found["off"] = np.abs(cells - self.cell)
         found["facies"] = wells["facies"].astype(str).to_numpy() if "facies" in wells else ""
-        near = found[shown & (cells >= 0) & (found["off"] <= reach)]
+        near = found[shown & (cells >= 0) & (found["off"] <= self.reach())]
         # Each cell of the plot shows the most frequent facies of the nearest samples.
         count = near.groupby(["i", "j", "off", "facies"], dropna=False)["row"].transform("size")
         ranked = near.assign(rarity=-count).sort_values(["off", "rarity"])
         return ranked.drop_duplicates(["i", "j"])[::-1]
 
-    def _in_index_space(self) -> bool:
+    def in_index_space(self) -> bool:
+        """Whether the axes count cells."""
         return geo.is_corner_point(self.grid) or geo.rotation_of(self.grid) is not None
 
     def _runs_down(self) -> bool:
@@ -140,8 +150,9 @@ class Slice:
         crs = geo.crs_of(self.grid)
         return crs is not None and bool(geo.parse_crs(crs).is_geographic)
 
-    def _label(self, name: str) -> str:
-        if self._in_index_space():
+    def label(self, name: str) -> str:
+        """What an axis is called."""
+        if self.in_index_space():
             return _INDEX[name]
         if name == "z":
             positive = geo.z_positive(self.grid)
@@ -152,7 +163,7 @@ class Slice:
         """How much longer a unit of y is than one of x."""
         if t := geo.rotation_of(self.grid):
             return math.hypot(t[2], t[5]) / math.hypot(t[1], t[4])
-        if self.up == "y" and self._in_degrees() and not self._in_index_space():
+        if self.up == "y" and self._in_degrees() and not self.in_index_space():
             return 1 / max(math.cos(math.radians(float(self.grid["y"].mean()))), 0.1)
         return 1.0
 

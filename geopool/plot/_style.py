@@ -15,6 +15,8 @@ PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442"),
     *("#332288", "#882255", "#999933", "#DDCC77", "#117733"),
 )
+#: The color maps.
+PROBABILITY, ENTROPY = "cividis", "magma"
 MARKERS = "osD^vP<>Xph*"
 INK = "0.2"
 #: Keeps matplotlib from reading dollar signs as mathematics.

@@ -1,0 +1,68 @@
+"""One self-contained HTML page on an integration. It runs no script and loads nothing."""
+
+from typing import TYPE_CHECKING, Any
+
+from geopool._cubes.labels import Facies
+from geopool._errors import InputError
+from geopool._io import atomic
+from geopool._io.locations import inputs_of
+from geopool._version import __version__
+from geopool._workflow.integration import _recorded
+from geopool._workflow.report import charts, facts, maps, verdict, weights
+from geopool._workflow.report.planes import WellCells, choose_planes
+from geopool._workflow.report.survey import survey
+from geopool.plot._style import colors
+
+if TYPE_CHECKING:
+    from geopool._workflow.result import Integration
+
+
+def write_report(result: "Integration", path: atomic.PathLike, *, overwrite: bool = False) -> None:
+    """Write the page. The lazy cubes are computed once, and are never held whole."""
+    arrays = (result.cube, result.prior, *result.sources.values())
+    inputs = list(dict.fromkeys(file for array in arrays for file in inputs_of(array)))
+    atomic.check_target(path, overwrite=overwrite, inputs=inputs)
+    with _recorded() as said:
+        content = _content(result, inputs)
+    # The comparison is computed once only, and a second report must have its warnings too.
+    result._warnings.extend(text for text in said if text not in result._warnings)
+    page = _render(**content, warnings=result._warnings, version=__version__)
+    with atomic.replacing(path, overwrite=overwrite, inputs=inputs) as draft:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _content(result: "Integration", inputs: list[str]) -> dict[str, Any]:
+    facies, names = Facies.of(result.cube), list(result.sources)
+    wells = WellCells.of(result._wells, result.cube, facies)
+    cubes = [result.cube, *result.sources.values(), result.prior]
+    planes = choose_planes(result._model.setting.grid, wells, len(cubes) * len(facies))
+    found, palette = survey(cubes, planes), colors(facies)
+    content = {
+        "facies": list(zip(facies.labels, palette, strict=True)),
+        "weights": weights.explain(result.fit, result.sources),
+        "maps": maps.draw(found, planes, wells, names, palette, result.prior.ndim > 1),
+        "proportions": charts.proportions(found, wells, names),
+        "layers": charts.by_layer(found, wells, result.cube),
+        "facts": facts.listed(result, found, inputs),
+    }
+    try:
+        outcome = result._outcome
+    except InputError as error:
+        return content | {"verdict": verdict.unchecked(len(wells), str(error)), "calibration": None}
+    judged = verdict.judge(outcome, result._row, facts.unit(result))
+    curves = charts.calibration(outcome, result._row, verdict.best_source(outcome))
+    return content | {"verdict": judged, "calibration": curves}
+
+
+def _render(**content: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = lambda value, spec: format(value, spec).replace("-", "−")
+    return environment.get_template("page.html").render(content)

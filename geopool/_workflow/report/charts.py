@@ -1,0 +1,103 @@
+"""Calibration curves and proportions, as SVG coordinates in a square of 100 whose y runs down."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._core import scores
+from geopool._core.samples import Array
+from geopool._cubes import geometry as geo
+from geopool._cubes.comparing import UNFITTED, Outcome
+from geopool._workflow.report.maps import Axis
+from geopool._workflow.report.planes import WellCells
+from geopool._workflow.report.survey import Survey
+from geopool.plot._slices import Slice
+
+#: A bin with fewer well cells is left out of a curve.
+FEWEST_IN_BIN = 5
+
+
+def calibration(outcome: Outcome, row: str, best: str) -> dict[str, Any]:
+    """For each facies, the curves of the pool, the best source and unfitted Tau."""
+    p, observed = outcome.predictions[row], outcome.observed
+    bins = 10 if len(observed) >= 400 else 5
+    alone = (outcome.table["kind"] == "source").sum() == 1
+    rows = {"pool": row, "source": best} | ({} if alone else {"tau": UNFITTED})
+    curves = {
+        kind: np.array(scores.curves(scores.sums(outcome.predictions[n], observed, bins), len(p)))
+        for kind, n in rows.items()
+    }
+    panels = []
+    for k in range(len(p)):
+        kept = {kind: c[:, k, c[0, k] >= FEWEST_IN_BIN] for kind, c in curves.items()}
+        count, said, seen = kept["pool"]
+        low, high = _band(said, count / _redundancy(p[k], observed == k, outcome.wells, bins))
+        radii = 1 + 2.2 * np.sqrt(count / len(observed))
+        panels.append(
+            {
+                "lines": {kind: _points(c[1], 1 - c[2]) for kind, c in kept.items()},
+                "band": _points(np.r_[said, said[::-1]], 1 - np.r_[low, high[::-1]]),
+                "dots": list(zip(said, seen, count.astype(int), radii, strict=True)),
+                "cells": int(np.count_nonzero(observed == k)),
+            }
+        )
+    return {"panels": panels, "best": best, "alone": alone, "fewest": FEWEST_IN_BIN}
+
+
+def _redundancy(p: Array, happened: Array, wells: Any, bins: int) -> float:
+    """How many cells of one well and one bin count as a single independent observation."""
+    misses = happened - p
+    groups = np.unique([wells, np.minimum(p * bins, bins - 1) // 1], axis=1, return_inverse=True)[1]
+    together = np.square(np.bincount(groups.ravel(), misses)).sum()
+    return max(1.0, float(together / max(np.square(misses).sum(), 1e-12)))
+
+
+def _band(p: Array, count: Array) -> tuple[Array, Array]:
+    """Where 95 % of the frequencies would lie if the probabilities were right."""
+    from scipy.stats import binom
+
+    trials = np.maximum(np.round(count), 1)
+    low, high = (binom.ppf(tail, trials, np.clip(p, 0, 1)) / trials for tail in (0.025, 0.975))
+    return low, high
+
+
+def _points(x: Array, y: Array) -> str:
+    return " ".join(f"{100 * a:.1f},{100 * b:.1f}" for a, b in zip(x, y, strict=True))
+
+
+def _shares(counts: Array) -> Array:
+    total = counts.sum(axis=0)
+    return np.asarray(counts / np.where(total > 0, total, np.inf))
+
+
+def proportions(found: Survey, wells: WellCells, names: Sequence[str]) -> list[dict[str, Any]]:
+    """The share of each facies in the wells, the prior, the pool and each source."""
+    pool, *sources, prior = found.sums.sum(axis=2)
+    counts = np.bincount(wells.facies, minlength=len(pool))
+    rows = [("Wells", counts, True)] * bool(len(wells)) + [("Prior", prior, True)]
+    rows += [("Pool", pool, True), *((n, s, False) for n, s in zip(names, sources, strict=True))]
+    return [{"name": name, "shares": _shares(sums), "main": main} for name, sums, main in rows]
+
+
+def by_layer(found: Survey, wells: WellCells, cube: xr.DataArray) -> dict[str, Any] | None:
+    """Vertical proportion curves of the wells, the prior and the pool: a polygon per facies."""
+    if cube.sizes.get("z", 1) == 1:
+        return None
+    plane, bands = Slice(geo.blank(cube), geo.axes_of(cube)[-1], "z"), found.bands
+    bottom, top = plane.limits("z")
+    edges = geo.edges(cube["z"])[np.r_[0, np.flatnonzero(np.diff(bands)) + 1, len(bands)]]
+    heights = np.repeat((edges - top) / (bottom - top), 2)[1:-1]
+    counts = np.zeros(found.sums.shape[1:])
+    np.add.at(counts, (wells.facies, bands[wells.cells["z"]]), 1)
+    tables = {"Wells": counts} if len(wells) else {}
+    panels = []
+    for title, sums in (tables | {"Prior": found.sums[-1], "Pool": found.sums[0]}).items():
+        # Each polygon reaches from the left edge, and the next one is drawn behind it.
+        ends = np.repeat(_shares(sums).cumsum(axis=0), 2, axis=1)
+        y = np.r_[heights[0], heights, heights[-1]]
+        panels.append((title, [_points(np.r_[0, end, 0], y) for end in ends]))
+    across = Axis("proportion", [(0, "0"), (50, "0.5"), (100, "1")])
+    together = int(np.count_nonzero(bands == 0))
+    return {"panels": panels, "across": across, "up": Axis.of(plane, "z"), "together": together}

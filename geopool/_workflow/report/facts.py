@@ -1,0 +1,63 @@
+"""What went in, and the settings."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geopool._cubes import geometry as geo
+from geopool._cubes.labels import Facies
+from geopool._errors import listing
+from geopool._io.locations import file_name
+from geopool._workflow.report.survey import Survey
+
+if TYPE_CHECKING:
+    from geopool._workflow.result import Integration
+
+
+def unit(result: "Integration") -> str:
+    """What is left out in turn. Without names, or with one well, groups of samples stand in."""
+    visits = result._model.observations.visits
+    named = 0 if visits is None else len(np.unique(visits[:, 1]))
+    return "wells" if named >= result._wells["well"].nunique() else "groups of samples"
+
+
+def listed(result: "Integration", found: Survey, files: list[str]) -> dict[str, dict[str, str]]:
+    """Lines of text under their labels, by heading."""
+    inputs = dict(result._inputs)
+    if files and not inputs:
+        inputs["Files"] = listing(dict.fromkeys(map(file_name, files)), 30)
+    return {"What went in": inputs, "The model": _model(result, found), "Settings": _rule(result)}
+
+
+def _model(result: "Integration", found: Survey) -> dict[str, str]:
+    cube, wells, facies = result.cube, result._wells, Facies.of(result.cube)
+    sizes = [cube.sizes[axis] for axis in reversed(geo.axes_of(cube))]
+    codes = zip(facies.labels, facies.codes or facies.labels, strict=True)
+    return {
+        "Cells": f"{' × '.join(map(str, sizes))} = {math.prod(sizes):,}, "
+        f"of which {found.active.sum():,} are active",
+        "Geometry": geo.describe(cube),
+        "Facies": ", ".join(f"{name}" + f" ({code})" * (code != name) for name, code in codes),
+        "Well cells": f"{len(wells):,}" if len(wells) else "none",
+    }
+
+
+def _rule(result: "Integration") -> dict[str, str]:
+    fit, model = result.fit, result._model
+    if model.vertical is None:
+        prior = "not estimated from the wells"
+    else:
+        prior = "declustered proportions of the wells"
+    varies = geo.axes_of(result.prior)[::-1]
+    lines = {
+        "Rule": fit.rule,
+        "Parameters": f"fitted to {fit.n:,} well cells" if fit.n else "not fitted",
+        "Prior": f"{prior}; " + (f"varies with {listing(varies)}" if varies else "constant"),
+        "Zones": "none" if model.zones is None else "proportions and neighbors stay within a zone",
+        "Floor": f"sources are floored at {fit.floor:g}" if fit.floor else "none",
+    }
+    if len(result._wells):
+        honored = "get their facies with probability 1" if result._honor_wells else "are not forced"
+        lines["Cells with a well"] = honored
+    return lines

@@ -1,0 +1,161 @@
+"""Whether the pool beats its rivals on wells that it has not seen, and whether that is chance."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geopool._core.samples import Array
+from geopool._core.scores import LEAST_PROBABILITY
+from geopool._cubes.comparing import UNFITTED, Outcome
+
+#: With fewer wells than this, their scatter says too little to call any difference clear.
+FEWEST_WELLS = 5
+#: A smaller share of the rival's score is no difference that matters, however sure it is.
+_NEGLIGIBLE = 0.005
+_WORDS = {
+    "better": "clearly better",
+    "ahead": "ahead, but within noise",
+    "level": "no better",
+    "worse": "clearly worse",
+}
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How much lower the pool's score is than a rival's, as a share of the rival's."""
+
+    ours: float
+    theirs: float
+    share: float
+    #: The 95 % interval, and the number of wells in which the pool does better.
+    low: float
+    high: float
+    wins: int
+    wells: int
+
+    @classmethod
+    def of(cls, ours: Array, theirs: Array, wells: Array) -> "Gain":
+        """From the loss of each cell. A well's cells go together, so the wells are the sample."""
+        from scipy.special import stdtrit
+
+        groups = np.unique(wells, return_inverse=True)[1]
+        gains, totals = np.bincount(groups, theirs - ours), np.bincount(groups, theirs)
+        count, total = len(gains), max(float(totals.sum()), 1e-9)
+        share = float(gains.sum()) / total
+        # The error of a ratio of two sums over clusters.
+        error = math.sqrt(np.square(gains - share * totals).sum() * count / (count - 1)) / total
+        margin = float(stdtrit(count - 1, 0.975)) * error
+        scores, wins = (float(ours.mean()), float(theirs.mean())), int((gains > 1e-9).sum())
+        return cls(*scores, share, share - margin, min(share + margin, 1.0), wins, count)
+
+    @property
+    def standing(self) -> str:
+        """One of better, ahead, level and worse."""
+        enough = self.wells >= FEWEST_WELLS
+        if self.share >= _NEGLIGIBLE:
+            return "better" if enough and self.low > 0 else "ahead"
+        return "worse" if enough and self.high < 0 and self.share <= -_NEGLIGIBLE else "level"
+
+    @property
+    def words(self) -> str:
+        return _WORDS[self.standing]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The top of the page."""
+
+    standing: str
+    headline: str
+    remarks: list[str]
+    #: The title of each rival, its name, and the gains in the Brier score and the log loss.
+    rivals: list[tuple[str, str, Gain, Gain]] = field(default_factory=list)
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    unit: str = "wells"
+
+
+def unchecked(cells: int, reason: str) -> Verdict:
+    """For a result that has no comparison."""
+    remarks = [
+        reason if cells else "There are no wells to score the result against.",
+        "This page shows what was made. It is no evidence that the probabilities are right.",
+    ]
+    return Verdict("unchecked", "Nothing could be checked.", remarks)
+
+
+def best_source(outcome: Outcome) -> str:
+    """The row of the source with the lowest Brier score."""
+    return str(outcome.table.query("kind == 'source'")["brier"].idxmin())
+
+
+def losses(outcome: Outcome, row: str) -> tuple[Array, Array]:
+    """The Brier score and the log loss of each well cell."""
+    p = outcome.predictions[row]
+    truth = p[outcome.observed, np.arange(p.shape[1])]
+    return np.square(p).sum(axis=0) - 2 * truth + 1, -np.log(np.maximum(truth, LEAST_PROBABILITY))
+
+
+def judge(outcome: Outcome, row: str, unit: str) -> Verdict:
+    """Set the row that stands for the cube against the best source, unfitted Tau and the prior."""
+    table, best, ours = outcome.table, best_source(outcome), losses(outcome, row)
+    wells: Any = outcome.wells
+
+    def gains(rival: str) -> tuple[Gain, Gain]:
+        theirs = losses(outcome, rival)
+        return Gain.of(ours[0], theirs[0], wells), Gain.of(ours[1], theirs[1], wells)
+
+    alone = (table["kind"] == "source").sum() == 1
+    rivals = [
+        ("the source as it is" if alone else "the best single source", best, *gains(best)),
+        ("unfitted Tau", "", *gains(UNFITTED)),
+        ("the prior alone", "", *gains("prior")),
+    ]
+    if alone:  # Tau with one weight of 1 is that source
+        del rivals[1]
+    source, prior = rivals[0][2], rivals[-1][2]
+    standing, headline = _alone(prior) if alone else _headline(source, prior, best)
+    rows = [
+        {"name": name, "ours": name == row, **scores, "gain": gains(str(name))[0]}
+        for name, scores in table.sort_values("brier", kind="stable").to_dict("index").items()
+    ]
+    return Verdict(standing, headline, _remarks(rivals, unit), rivals, rows, unit)
+
+
+def _amount(gain: Gain) -> str:
+    return f"its Brier score is {abs(gain.share):.1%} {'lower' if gain.share > 0 else 'higher'}"
+
+
+def _headline(source: Gain, prior: Gain, best: str) -> tuple[str, str]:
+    rival = f"its best single source, “{best}”"
+    if prior.standing in ("level", "worse"):
+        return "worse", f"The pool is {prior.words} than the prior alone. Do not rely on it."
+    return source.standing, {
+        "better": f"The pool is clearly better than {rival}: {_amount(source)}.",
+        "ahead": f"The pool is ahead of {rival}, but that could be chance: {_amount(source)}.",
+        "level": f"The pool is no better than {rival}.",
+        "worse": f"The pool is clearly worse than {rival}: {_amount(source)}.",
+    }[source.standing]
+
+
+def _alone(prior: Gain) -> tuple[str, str]:
+    start = "There is one source only, so nothing was pooled. The result is"
+    if prior.standing == "ahead":
+        return "ahead", f"{start} ahead of the prior, but that could be chance."
+    standing = "better" if prior.standing == "better" else "worse"
+    return standing, f"{start} {prior.words} than the prior alone."
+
+
+def _remarks(rivals: list[tuple[str, str, Gain, Gain]], unit: str) -> list[str]:
+    remarks, count = [], rivals[0][2].wells
+    if count < FEWEST_WELLS:
+        remarks.append(f"With {count} {unit}, no difference can be told from chance.")
+    for title, _, brier, log in rivals:
+        if log.standing == "worse" != brier.standing:
+            remarks.append(f"By log loss, the result is clearly worse than {title}.")
+        elif title == "unfitted Tau" and brier.standing == "worse":
+            remarks.append("Unfitted Tau does clearly better than these weights.")
+    if rivals[0][2].standing == "better" and rivals[-1][2].standing == "ahead":
+        remarks.append("Its lead over the prior alone could be chance.")
+    return remarks

@@ -1,0 +1,68 @@
+"""The weights, with their errors, in plain words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from geopool._core.rules import Link, Rule, find_rule
+from geopool._cubes.fitted import Fit, other_parameters
+
+_Z95 = 1.96
+#: A smaller weight is as good as 0, and one this close to 1 as good as 1.
+_NIL, _NEAR = 0.05, 0.15
+
+
+def explain(fit: Fit, sources: Mapping[str, xr.DataArray]) -> dict[str, Any]:
+    """A row for each source, and for each other parameter of the rule."""
+    rule = find_rule(fit.rule)
+    linear = rule.link == Link.IDENTITY
+    total = sum(fit.weights.values()) if linear else 1.0
+    rows: list[dict[str, Any]] = []
+    for name, given in fit.weights.items():
+        weight, error = given / total, _error(fit, name) / total
+        words = _in_average(weight) if linear else _in_product(weight, fit, rule)
+        doubt = "The wells cannot tell this weight from 0." * (_NIL <= weight < _Z95 * error)
+        margin = _Z95 * error
+        span = (max(weight - margin, 0.0), weight + margin) if error else None
+        rows.append(
+            {"name": name, "weight": weight, "error": error, "span": span}
+            | {"meaning": f"{words} {doubt}".strip(), "learned": sources[name].attrs["description"]}
+        )
+    ends = [end for row in rows for end in (row["weight"], *(row["span"] or ()))]
+    others = [(name, value, _error(fit, name)) for name, value in other_parameters(fit).items()]
+    return {
+        "rows": rows,
+        "scale": (min(0.0, *ends), 1.05 * max(1.0, *ends)),
+        "rule": rule,
+        "linear": linear,
+        "fitted": fit.n,
+        "others": others if fit.n else [],
+    }
+
+
+def _error(fit: Fit, name: str) -> float:
+    """0 if there is none."""
+    error = fit.standard_errors.get(name, math.nan)
+    return error if math.isfinite(error) else 0.0
+
+
+def _in_average(share: float) -> str:
+    return f"It makes up {share:.0%} of the average."
+
+
+def _in_product(weight: float, fit: Fit, rule: Rule) -> str:
+    learned, several = fit.n and rule.has_weights, len(fit.weights) > 1
+    if abs(weight) < _NIL:
+        why = " At the wells it adds nothing to the " + ("other sources." if several else "prior.")
+        return "All but ignored." + (why if learned else "")
+    effect = f"Where it multiplies the odds by 4, the pool does so by {4 ** min(weight, 99):.3g}."
+    if weight < 0:
+        return f"Reversed. {effect}"
+    if abs(weight - 1) <= _NEAR:
+        return "Taken at face value." if weight == 1 else f"Taken nearly at face value. {effect}"
+    if weight > 1:
+        return f"Amplified{': it is too cautious' if learned else ''}. {effect}"
+    why = ": it is too sure of itself" + (", or repeats another source" if several else "")
+    return f"Toned down{why if learned else ''}. {effect}"
