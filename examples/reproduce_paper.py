@@ -6,7 +6,8 @@ import geopool as gp
 
 table = gp.studies.run("independent")
 print("Table 4: two independent sources")
-print(table[["brier_per_facies", "published_brier_per_facies", "weight", "check"]].round(4))
+columns = ["brier_per_facies", "published_brier_per_facies", "weight", "published_weight", "check"]
+print(table[columns].round(4).to_string(na_rep=""))
 for rule, reason in table["reason"][table["check"] != "ok"].items():
     print(f"{rule}: {reason}")
 
@@ -18,4 +19,4 @@ losses = {
     "paper": right["published_log_loss"],
 }
 print("\nTable 7: log loss on the pluri-Gaussian model")
-print(pd.DataFrame(losses).round(4))
+print(pd.DataFrame(losses).round(4).to_string(na_rep=""))

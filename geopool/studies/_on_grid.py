@@ -19,7 +19,7 @@ from geopool.studies._fields import Floats
 NEIGHBORS = {"east": (1, 0, 0), "west": (-2, 0, 0), "north": (0, 1, 0), "above": (0, 0, 1)}
 #: The most reliability of a calibrated source, which is many times its sampling noise, and of
 #: a pool that is close to calibrated.
-CALIBRATED, CLOSE = 0.001, 0.005
+CALIBRATED, CLOSE = 0.0015, 0.005
 
 _POOLS = {"linear": "linear_weight", "log-linear": "log_linear_weight"}
 #: Cells along x, y and z. A few weights need fewer cells than a fine measure of calibration.

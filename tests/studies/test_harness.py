@@ -21,9 +21,11 @@ RUNS = [
 ]
 
 
-@cache
+run_once = cache(gp.studies.run)
+
+
 def study(name, as_published=False):
-    return gp.studies.run(name, repetitions=10_000, seed=1, as_published=as_published)
+    return run_once(name, repetitions=10_000, seed=1, as_published=as_published)
 
 
 def rows_marked(table, check):
