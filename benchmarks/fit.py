@@ -21,8 +21,8 @@ def make(count):
     return sources, (rng.random((count, 1)) > truth.cumsum(axis=1)[:, :-1]).sum(axis=1)
 
 
-def with_geopool(sources, observed, rule="generalized-log-linear"):
-    fit = gp.fit(list(sources), observed, rule, prior=PRIOR, ridge=0, nonnegative=False)
+def with_geopool(sources, observed, rule="generalized-log-linear", ridge=0):
+    fit = gp.fit(list(sources), observed, rule, prior=PRIOR, ridge=ridge, nonnegative=False)
     return list(fit.weights.values()), fit.log_likelihood
 
 
@@ -54,11 +54,11 @@ def main(count=1_000_000):
     sources, observed = make(count)
     others = ("tau", "linear", "beta-linear")
     for rule in others:  # loads the compiled kernels
-        with_geopool(sources[:, :1000], observed[:1000], rule)
+        with_geopool(sources[:, :1000], observed[:1000], rule, 4)
     rows = {"gp.fit": timed(with_geopool, sources, observed, repeats=3)}
     rows["minimize (its default, BFGS)"] = timed(with_scipy, sources, observed, None)
     rows["minimize (L-BFGS-B)"] = timed(with_scipy, sources, observed, "L-BFGS-B")
-    rows |= {f"gp.fit, {rule}": timed(with_geopool, sources, observed, rule) for rule in others}
+    rows |= {f"gp.fit, {rule}": timed(with_geopool, sources, observed, rule, 4) for rule in others}
     print(f"generalized-log-linear on {count:,} observations, 3 sources and 4 facies")
     print(f"{'':30}{'seconds':>8}{'ratio':>7}{'log-likelihood':>16}  weights")
     for name, (seconds, weights, log_likelihood) in rows.items():

@@ -6,8 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from geopool._core.likelihood import Derivatives, Likelihood
-from geopool._core.optimizers import Maximum, Slope, guided, newton, on_simplex
+from geopool._core.optimizers import Derivatives, Maximum, Slope, guided, newton, on_simplex
 from geopool._core.pooling import Inputs, Recipe, beta_shapes, pool_arrays
 from geopool._core.rules import Link, Rule
 from geopool._core.samples import Array, Samples
@@ -179,6 +178,8 @@ def _part(samples: Samples) -> Samples:
 def _fit_product(
     space: _Space, samples: Samples, nonnegative: bool
 ) -> tuple[_Model, Array, Maximum]:
+    from geopool._core.likelihood import Likelihood
+
     vetoes = (samples.sources == 0).any(axis=(1, 2))
     lower = space.lower(vetoes * _LEAST_WEIGHT if nonnegative else np.array([-np.inf]))
     start, tolerance = np.zeros(len(lower)), 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import betaln, digamma
 
 from geopool._core.jit import kernel
-from geopool._core.likelihood import Derivatives
+from geopool._core.optimizers import Derivatives
 from geopool._core.samples import Array, Samples
 
 _TINY = 1e-300

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geopool._core.likelihood import Derivatives
 from geopool._core.samples import Array
 
 #: A value and its gradient.
@@ -14,6 +13,14 @@ Slope = Callable[[Array], tuple[float, Array]]
 _MOST_STEPS = 100
 #: ln α and ln β stay within this of 0.
 _MOST_LOG_SHAPE = 7.0
+
+
+class Derivatives(NamedTuple):
+    """A value, its gradient, and minus its Hessian."""
+
+    value: float
+    gradient: Array
+    information: Array
 
 
 class Maximum(NamedTuple):

@@ -94,7 +94,7 @@ def from_wells(
     wells: pd.DataFrame, grid: geo.Gridded, facies: Facies, sample_weight: Any = None
 ) -> Observations:
     """Block a table: each cell gets its most frequent facies, or of equals the most central."""
-    observed, at = _facies_of(wells, facies), positions(wells, grid)
+    observed, at = observed_facies(wells, facies), positions(wells, grid)
     cells = locate(wells, grid, at)
     rows = _usable(wells, next(iter(cells.values())) >= 0, observed >= 0)
     counts = _counts_of(wells, sample_weight, rows)
@@ -124,7 +124,8 @@ def from_wells(
     )
 
 
-def _facies_of(wells: pd.DataFrame, facies: Facies) -> Array:
+def observed_facies(wells: pd.DataFrame, facies: Facies) -> Array:
+    """The position of each sample's facies, or -1 where it has none."""
     if "facies" not in wells.columns:
         raise no_column(wells, "facies")
     names = {}

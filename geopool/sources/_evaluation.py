@@ -14,7 +14,7 @@ from geopool._cubes.arguments import PRIOR, Role, as_prior
 from geopool._cubes.blocks import Frame, block_extent, is_lazy, same_blocks
 from geopool._cubes.labels import Facies, key, label
 from geopool._cubes.matching import match_grids
-from geopool._cubes.observations import _facies_of as observed_facies
+from geopool._cubes.observations import observed_facies
 from geopool._cubes.pooling import checked
 from geopool._cubes.sampling import column, no_column, positions, sample, table_name
 from geopool._errors import InputError, warn
