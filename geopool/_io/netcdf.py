@@ -154,7 +154,7 @@ def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> No
             raise InputError(f"{options.target}: NetCDF takes no variable named {name!r}.")
 
     try:
-        with hdf5.LOCK, closing(NetCDF4DataStore.open(path, "w", lock=False)) as store:
+        with hdf5.LOCK, closing(NetCDF4DataStore.open(path, "w", lock=False)) as store:  # type: ignore[no-untyped-call]
             dataset.drop_vars(list(dataset.data_vars)).dump_to_store(store)
             for name, array in dataset.items():
                 _define(store.ds, str(name), array.variable, options.compress)

@@ -24,7 +24,10 @@ ATTRS_TAG = "geopool_attrs"
 # GDAL opens these, but other readers understand them better.
 _LEFT_TO_OTHERS = ("XYZ", "netCDF", "HDF5", "HDF5Image", "Zarr")
 _GDAL_SCHEMES = ("http", "ftp", "s3", "gs", "az", "zip", "tar", "gzip", "/vsi")
-_SETTINGS = {"CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO"}
+_SETTINGS = {
+    "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # leave no file beside an input
+    "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",  # a folder may hold thousands of tiles
+}
 
 
 @contextmanager

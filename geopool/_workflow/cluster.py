@@ -1,7 +1,9 @@
 """Where a job runs, and in how much memory."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -101,14 +103,25 @@ def _start(workers: int, threads_each: int) -> Iterator[Any]:
         yield client
 
 
+async def _knock(address: str) -> None:
+    """A client would wait forever at a port that accepts it and then says nothing."""
+    distributed = _distributed()
+    security = distributed.Security().get_connection_args("client")
+    connecting = distributed.comm.connect(address, timeout=_CONNECT_SECONDS, **security)
+    await (await asyncio.wait_for(connecting, _CONNECT_SECONDS)).close()
+
+
 @contextmanager
 def _connect(address: str, workers: int | None) -> Iterator[Any]:
+    distributed = _distributed()
     try:
-        client = _distributed().Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError, TimeoutError) as error:
+        with ThreadPoolExecutor(1) as thread:  # the caller's thread may run an event loop
+            thread.submit(asyncio.run, _knock(address)).result()
+        client = distributed.Client(address)
+    except Exception as error:  # what comes back from a port that is no scheduler's is anything
         raise GeopoolError(
-            f"No dask scheduler answers at {address} ({error}). Start one with 'dask scheduler', "
-            "and give its address, such as tcp://HOST:8786."
+            f"No dask scheduler answers at {address} ({str(error) or 'timed out'}). Start one "
+            "with 'dask scheduler', and give its address, such as tcp://HOST:8786."
         ) from None
     with client:
         if (present := len(client.nthreads())) < (workers or 1):

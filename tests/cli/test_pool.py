@@ -196,6 +196,15 @@ def test_like_normalize_facies_and_dtype(cli):
     assert_allclose(result(), CLEAN[:, ::2, ::2], atol=1e-5)
 
 
+def test_a_saved_fit(cli):
+    fit = gp.fit({"a": A, "b": B}, gp.summarize(B).most_likely, floor=0.01)
+    fit.save("fit.json")
+    cli("pool", "b.tif", "a.tif", "--fit", "fit.json", "-o", "out.tif")
+    assert_allclose(result(), fit.pool({"a": A, "b": B}), atol=1e-6)
+    run = cli("pool", "c=b.tif", "a.tif", "--fit", "fit.json", "-o", "other.tif", status=1)
+    assert "a, b" in run.stderr
+
+
 def test_one_file_per_facies(cli):
     for name in NAMES:
         write(B.sel(facies=name), f"{name}.tif")

@@ -161,9 +161,13 @@ def test_a_killed_worker_changes_nothing(client, sources):
     assert_array_equal(values_of("out.zarr"), values_of("alone.zarr"))
 
 
-def test_an_unreachable_scheduler(cli, sources):
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler(cli, sources, listening, monkeypatch):
+    monkeypatch.setattr("geopool._workflow.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         run = cli("pool", *sources(".tif"), "-o", "out.tif", "--scheduler", address, status=1)
     assert f"No dask scheduler answers at {address}" in run.stderr
