@@ -11,7 +11,6 @@ from geopool._core.rules import Link, find_rule
 from geopool._cubes.labels import key
 from geopool._errors import InputError, listing, suggestion
 from geopool._workflow.config.faults import Fault
-from geopool._workflow.config.schema import KINDS
 from geopool._workflow.config.values import is_number
 
 Raw = dict[str, Any]
@@ -114,7 +113,7 @@ def _reading(raw: Raw) -> Iterator[Fault]:
     recoded = [("wells",)] + [
         ("sources", name)
         for name, source in _named(raw).items()
-        if source.get("kind") in set(KINDS) - {"cube"}
+        if source.get("kind") in ("training-image", "realizations")
     ]
     for where in recoded:
         if "facies" in table(raw, *where):

@@ -118,8 +118,8 @@ def wells(truth: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:
     for platform, (east, north) in zip("ABC", _PLATFORMS, strict=True):
         for number in range(_WELLS_EACH):
             azimuth = 2 * np.pi * (number + rng.uniform(-0.3, 0.3)) / _WELLS_EACH
-            offset = rng.uniform(120, 750)
-            reach = offset + depth * np.tan(np.radians(20 + offset / 15))
+            offset = rng.uniform(100, 650)
+            reach = offset + depth * np.tan(np.radians(38 + offset / 16))
             at = {
                 "x": CORNER[0] + east * SIZE[0] + reach * np.cos(azimuth),
                 "y": CORNER[1] + north * SIZE[1] + reach * np.sin(azimuth),
