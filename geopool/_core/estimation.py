@@ -11,9 +11,10 @@ from geopool._core.pooling import Inputs, Recipe, beta_shapes, pool_arrays
 from geopool._core.rules import Link, Rule
 from geopool._core.samples import Array, Samples
 
-#: A weight stays this far above 0 where 0 itself would mean something else: where its source
-#: vetoes, or in a linear rule may be the only one present.
+#: A weight of 0 would lift its source's vetoes, on which the likelihood relies.
 _LEAST_WEIGHT = 1e-9
+#: Where sources have gaps, a linear weight of 0 could leave a cell with none.
+_LEAST_SHARE = 1e-4
 #: Beyond this many samples, most of the way is found on a part of them.
 _MANY, _PART = 100_000, 20_000
 
@@ -196,7 +197,7 @@ def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, A
     from geopool._core.mixture import Mixture
 
     model, total = Mixture(samples, beta), samples.counts.sum() + space.ridge
-    lower = space.lower(np.array([np.isnan(samples.sources[:, 0]).any() * _LEAST_WEIGHT]))
+    lower = space.lower(np.array([np.isnan(samples.sources[:, 0]).any() * _LEAST_SHARE]))
 
     def mean_of(mixture: Mixture) -> Slope:
         def mean(free: Array) -> tuple[float, Array]:

@@ -93,23 +93,37 @@ def on_simplex(objective: Slope, start: Array, lower: Array, n_weights: int) -> 
         value, gradient = objective(np.clip(free, least, most))
         return -value, -gradient
 
-    found = minimize(
-        loss,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(least, most),
-        constraints=[LinearConstraint(is_weight * 1.0, 0, 0)] if n_weights else [],
-        options={"ftol": 1e-13, "maxiter": 3 * _MOST_STEPS},
-    )
-    # SLSQP's status is no proof either way. At a maximum, no exchange of weight gains.
-    slopes, movable = -found.jac, is_weight & (found.x > lower + 1e-7)
-    gain = slopes[is_weight].max() - slopes[movable].min() if n_weights else 0
-    level = max(gain, np.abs(slopes[~is_weight]).max(initial=0)) < 1e-4
+    for _ in range(4):  # a new start clears SLSQP's memory of the curvature
+        found = minimize(
+            loss,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(least, most),
+            constraints=[LinearConstraint(is_weight * 1.0, 0, 0)] if n_weights else [],
+            options={"ftol": 1e-13, "maxiter": 3 * _MOST_STEPS},
+        )
+        start = found.x
+        if level := _is_level(-loss(start)[1], (start - lower)[:n_weights]):
+            break
     # A log-likelihood of 0 is only ever approached, by ever sharper shapes.
     endless = len(lower) > n_weights and found.fun < 1e-8
-    inside = np.abs(found.x).max() < _MOST_LOG_SHAPE - 1e-3
-    return Maximum(found.x, bool(level and inside and not endless))
+    inside = np.abs(start).max() < _MOST_LOG_SHAPE - 1e-3
+    return Maximum(start, bool(level and inside and not endless))
+
+
+def _is_level(slopes: Array, room: Array) -> bool:
+    """Whether no move gains, for weights that are `room` above their bounds.
+
+    SLSQP's own status is no proof either way.
+    """
+    by_weight, others = np.split(slopes, [len(room)])
+    if len(room):
+        excess = by_weight - np.average(by_weight, weights=room)
+        excess[(room < 1e-7) & (excess < 0)] = 0
+        # The likelihood bends sharply in a small weight, so a slope there gains little.
+        others = np.r_[others, excess * (room + 1e-3)]
+    return bool(np.abs(others).max() < 1e-4)
 
 
 def guided(objective: Slope, guide: Slope, lower: Array, n_weights: int) -> Maximum:
@@ -121,7 +135,7 @@ def guided(objective: Slope, guide: Slope, lower: Array, n_weights: int) -> Maxi
 
     def tilted(free: Array) -> tuple[float, Array]:
         value, gradient = guide(free)
-        return value + tilt @ free, gradient + tilt
+        return float(value + tilt @ free), gradient + tilt
 
     for turn in range(8):
         found = on_simplex(tilted, free, lower, n_weights)

@@ -57,9 +57,9 @@ class Samples:
     def of_observed(self, p: Array) -> Array:
         """From (..., facies, n), the values of the observed facies."""
         if p.shape[-1] == 1:
-            return p[..., 0].take(self.observed, axis=-1)
+            return np.asarray(p[..., 0].take(self.observed, axis=-1))
         flat = self.observed * len(self) + np.arange(len(self))
-        return p.reshape(*p.shape[:-2], -1).take(flat, axis=-1)
+        return np.asarray(p.reshape(*p.shape[:-2], -1).take(flat, axis=-1))
 
     def floored(self, floor: float) -> "Samples":
         """With the sources floored as `pool` floors them."""

@@ -76,6 +76,11 @@ def fit(
         raise InputError(f"ridge is {ridge!r}. Give a number of at least 0.")
     gathered = gather(Sources.of(sources), observed, prior, sample_weight, normalize=normalize)
     samples = replace(gathered.samples, wells=wells_of(gathered.observations))
+    if samples.counts.mean() < 0.1:
+        warn(
+            f"The sample weights sum to {samples.counts.sum():.3g}, so the fit takes them for only "
+            "that many observations. Rescale them to a mean of 1."
+        )
     warn_of_exact(samples, gathered.names)
     linear = found.link == Link.IDENTITY
     floor = choose_floor(samples, gathered.names, gathered.facies, floor, linear=linear)
@@ -156,17 +161,12 @@ def _warn_of_the_observations(gathered: Gathered, n_free: int) -> None:
             f"{len(samples)} observations are few for {n_free} parameters, which are therefore "
             "uncertain. A simpler rule or tied=True (--tied) needs fewer."
         )
-    elif totals.sum() < 5 * n_free:
-        warn(
-            f"The sample weights sum to {totals.sum():.3g}, so the fit takes them for only that "
-            "many observations. Rescale them to a mean of 1."
-        )
 
 
 def _warn_of_the_sources(samples: Samples, names: tuple[str, ...]) -> None:
     absent = np.isnan(samples.sources[:, 0]).all(axis=1)
     if absent.any():
-        which = listing(name for name, gone in zip(names, absent, strict=True) if gone)
+        which = listing(names[at] for at in np.flatnonzero(absent))
         warn(f"{which} is missing at every observation, so its weight is not learned.")
     few = samples.sources[..., :: 1 + len(samples) // 2000]
     for one, other in itertools.combinations(np.flatnonzero(~absent), 2):

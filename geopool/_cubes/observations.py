@@ -197,6 +197,9 @@ def check_counts(sample_weight: Any, size: int, used: Any = slice(None)) -> Arra
 def as_map(observed: Any, given: Sources) -> tuple[xr.DataArray, Codebook]:
     """A facies map from itself or from a plain array, and how to read its values."""
     if not isinstance(observed, xr.DataArray):
+        if isinstance(observed, pd.Series) and given.rows is not None:
+            order = given.grid(pd.Series(range(len(observed)), observed.index), "observed")
+            observed = observed.iloc[order.values.astype(int)]
         observed = _labeled(observed, given.widest)
     what = shown("the observed facies", observed)
     if "facies" in observed.dims:

@@ -353,8 +353,25 @@ def test_a_poor_source_still_speaks_where_it_is_alone_in_a_linear_pool():
     sources, observed = draw(weights=[2, -1])
     sources["a"][:20] = np.nan
     fit = gp.fit(sources, observed, "linear")
-    assert fit.weights["b"] < 1e-6
+    assert fit.weights["b"] < 1e-3
     np.testing.assert_allclose(fit.pool(sources)[:20], sources["b"][:20])
+
+
+@pytest.mark.parametrize("rule", ["linear", "beta-linear"])
+def test_poor_sources_are_still_told_apart_where_the_best_is_missing(rule):
+    sources, observed = draw(weights=[3, 0.5])
+    sources["noise"] = np.random.default_rng(1).dirichlet([0.5] * 3, 400)
+    sources["a"][:150] = np.nan
+    weights = gp.fit(sources, observed, rule).weights
+    assert weights["a"] > 0.7
+    assert weights["b"] > weights["noise"]
+
+
+def test_tables_and_series_are_matched_by_their_index():
+    sources, observed = draw()
+    tables = {name: pd.DataFrame(p) for name, p in sources.items()}
+    shuffled = pd.Series(observed).sample(frac=1, random_state=0)
+    assert gp.fit(tables, shuffled).weights == pytest.approx(gp.fit(sources, observed).weights)
 
 
 def test_cells_without_any_source_are_counted_and_a_source_without_any_cell_is_named():
