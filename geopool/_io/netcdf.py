@@ -174,7 +174,7 @@ def _define(file: Any, name: str, variable: xr.Variable, compress: bool) -> None
     chunks = zip(variable.dims, stored_chunks(variable), strict=True)
     stored = file.createVariable(
         name,
-        variable.dtype,
+        variable.dtype.name,
         variable.dims,
         compression="zlib" if compress else None,
         complevel=1,

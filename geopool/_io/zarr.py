@@ -90,7 +90,7 @@ def stream(dataset: xr.Dataset, path: Path | str, options: Options, pour: Pour) 
             store,
             name=str(name),
             shape=array.shape,
-            dtype=array.dtype,
+            dtype=array.dtype.name,
             chunks=stored_chunks(array.variable),
             compressors=zarr.codecs.BloscCodec(cname="lz4", shuffle="shuffle")
             if options.compress

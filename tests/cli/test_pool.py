@@ -197,7 +197,9 @@ def test_like_normalize_facies_and_dtype(cli):
 
 
 def test_a_saved_fit(cli):
-    fit = gp.fit({"a": A, "b": B}, gp.summarize(B).most_likely, floor=0.01)
+    truth = (B / B.mean(["x", "y"])).argmax("facies")
+    truth.attrs = {"flag_values": [0, 1, 2, 3], "flag_meanings": " ".join(NAMES)}
+    fit = gp.fit({"a": A, "b": B}, truth, floor=0.01)
     fit.save("fit.json")
     cli("pool", "b.tif", "a.tif", "--fit", "fit.json", "-o", "out.tif")
     assert_allclose(result(), fit.pool({"a": A, "b": B}), atol=1e-6)

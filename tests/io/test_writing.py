@@ -109,6 +109,14 @@ def test_unnamed_facies_stay_unnamed(tmp_path, suffix):
     assert open_cube(tmp_path / f"a{suffix}").facies.attrs["invented"]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_any_byte_order(tmp_path, suffix, order):
+    write(make_cube().astype(np.dtype("f4").newbyteorder(order)), tmp_path / f"a{suffix}")
+    assert_array_equal(open_cube(tmp_path / f"a{suffix}").sortby("y"), make_cube())
+
+
 def test_a_single_row_keeps_its_place(tmp_path):
     write(make_cube(ny=1), tmp_path / "a.tif")
     with rasterio.open(tmp_path / "a.tif") as file:
