@@ -132,9 +132,9 @@ class Contest:
         for name, p in predictions.items():
             rows[name] |= vars(scores.scores(scores.sums(p, observed, 10), len(p)))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-        # Twin rules differ by rounding alone, and keep their order.
-        order = np.argsort(table["log_loss"].round(9).to_numpy(), kind="stable")
-        table = table[["kind", *_COLUMNS, "bic", "parameters"]].iloc[order]
+        table = table.sort_values("log_loss", kind="stable")[
+            ["kind", *_COLUMNS, "bic", "parameters"]
+        ]
         wells = None if tests[0].wells is None else np.concatenate([t.wells for t in tests])
         return Outcome(table, predictions, observed, wells)
 

@@ -57,7 +57,7 @@ def test_the_table(field):
     table = gp.compare(cubes, wells)
     kinds = {"rule": 9, "source": 2, "unfitted": 1, "prior": 1}
     assert table["kind"].value_counts().to_dict() == kinds
-    assert table["log_loss"].round(8).is_monotonic_increasing
+    assert table["log_loss"].is_monotonic_increasing
     loss = table["log_loss"]
     assert loss["tau"] < loss["tau (unfitted)"] < loss["prior"]
     for name, value in vars(gp.score(cubes["echo"], wells)).items():
