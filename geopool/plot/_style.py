@@ -1,6 +1,7 @@
 """What all the plots share: colors, legends, and text that is shown as it is."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,11 @@ PALETTE = (
 )
 #: The color maps.
 PROBABILITY, ENTROPY = "cividis", "magma"
+#: Geologists expect sand to be yellow and shale gray.
+_CUSTOMARY = {
+    r"sand(stone)?|channel( sand)?": "#E69F00",
+    r"shale|clay(stone)?|mud(stone)?": "#8E959D",
+}
 MARKERS = "osD^vP<>Xph*"
 INK = "0.2"
 #: Keeps matplotlib from reading dollar signs as mathematics.
@@ -33,13 +39,20 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 
 def colors(facies: Facies, more: int = 0) -> list[str]:
-    """A color for each facies, and some more. A small code has the same color in every plot."""
+    """A color for each facies, and some more. A facies has the same color in every plot."""
     codes = facies.numbers()
     count = len(codes) + more
     if count > len(PALETTE):
         return _many_colors(count)
     small = all(0 <= code < len(PALETTE) for code in codes)
     own = [PALETTE[code if small else sorted(codes).index(code)] for code in codes]
+    for pattern, color in _CUSTOMARY.items():
+        named = [
+            at for at, name in enumerate(facies.labels) if re.fullmatch(pattern, str(name).lower())
+        ]
+        if named:
+            own = [own[named[0]] if other == color else other for other in own]
+            own[named[0]] = color
     return own + [color for color in PALETTE if color not in own][:more]
 
 

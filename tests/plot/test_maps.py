@@ -153,3 +153,12 @@ assert "matplotlib.pyplot" not in sys.modules
 assert plot.most_likely(grid).figure.number == 1
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("labels", [("Sand", "silt", "SHALE"), ("mud", "silt", "channel")])
+def test_sand_is_yellow_and_shale_gray(ax, labels):
+    cube = xr.DataArray(np.eye(3)[:, None], {"facies": list(labels)}, ("facies", "y", "x"))
+    gp.plot.most_likely(cube, ax=ax)
+    colors = [to_hex(color) for color in ax.collections[0].to_rgba(shown(ax))[0]]
+    assert len(set(colors)) == 3
+    assert colors[:: 2 if labels[0] == "Sand" else -2] == ["#e69f00", "#8e959d"]

@@ -33,12 +33,13 @@ def write_report(result: "Integration", path: atomic.PathLike, *, overwrite: boo
 
 def _content(result: "Integration", inputs: list[str]) -> dict[str, Any]:
     facies, names = Facies.of(result.cube), list(result.sources)
-    wells = WellCells.of(result._wells, result.cube, facies)
+    wells = WellCells.of(result._wells, getattr(result, "_well_names", {}), result.cube)
     cubes = [result.cube, *result.sources.values(), result.prior]
     planes = choose_planes(result._model.setting.grid, wells, len(cubes) * len(facies))
     found, palette = survey(cubes, planes), colors(facies)
+    shown = [name if isinstance(name, str) else f"facies {name}" for name in facies.labels]
     content = {
-        "facies": list(zip(facies.labels, palette, strict=True)),
+        "facies": list(zip(shown, palette, strict=True)),
         "weights": weights.explain(result.fit, result.sources),
         "maps": maps.draw(found, planes, wells, names, palette, result.prior.ndim > 1),
         "proportions": charts.proportions(found, wells, names),
@@ -49,9 +50,11 @@ def _content(result: "Integration", inputs: list[str]) -> dict[str, Any]:
         outcome = result._outcome
     except InputError as error:
         return content | {"verdict": verdict.unchecked(len(wells), str(error)), "calibration": None}
-    judged = verdict.judge(outcome, result._row, facts.unit(result))
-    curves = charts.calibration(outcome, result._row, verdict.best_source(outcome))
-    return content | {"verdict": judged, "calibration": curves}
+    return content | {
+        "verdict": verdict.judge(outcome, result._row, facts.unit(result)),
+        "by_well": verdict.by_well(outcome, result._row, wells.names),
+        "calibration": charts.calibration(outcome, result._row, verdict.best_source(outcome)),
+    }
 
 
 def _render(**content: Any) -> str:

@@ -33,25 +33,34 @@ def calibration(outcome: Outcome, row: str, best: str) -> dict[str, Any]:
     for k in range(len(p)):
         kept = {kind: c[:, k, c[0, k] >= FEWEST_IN_BIN] for kind, c in curves.items()}
         count, said, seen = kept["pool"]
-        low, high = _band(said, count / _redundancy(p[k], observed == k, outcome.wells, bins))
+        alike = _redundancy(p[k], observed == k, outcome.wells, bins)
+        low, high = _band(said, count / alike[curves["pool"][0, k] >= FEWEST_IN_BIN])
         radii = 1 + 2.2 * np.sqrt(count / len(observed))
         panels.append(
             {
                 "lines": {kind: _points(c[1], 1 - c[2]) for kind, c in kept.items()},
                 "band": _points(np.r_[said, said[::-1]], 1 - np.r_[low, high[::-1]]),
                 "dots": list(zip(said, seen, count.astype(int), radii, strict=True)),
+                "outside": int(np.count_nonzero((seen < low - 1e-9) | (seen > high + 1e-9))),
                 "cells": int(np.count_nonzero(observed == k)),
             }
         )
     return {"panels": panels, "best": best, "alone": alone, "fewest": FEWEST_IN_BIN}
 
 
-def _redundancy(p: Array, happened: Array, wells: Any, bins: int) -> float:
-    """How many cells of one well and one bin count as a single independent observation."""
+def _redundancy(p: Array, happened: Array, wells: Any, bins: int) -> Array:
+    """For each bin, how many of its cells count as one independent observation.
+
+    This is Kish's design effect, with one correlation for all pairs in the same well and bin.
+    """
+    at = np.clip(np.ceil(p * bins - 1e-6), 1, bins).astype(np.intp) - 1
+    groups = np.unique(wells * bins + at, return_inverse=True)[1]
     misses = happened - p
-    groups = np.unique([wells, np.minimum(p * bins, bins - 1) // 1], axis=1, return_inverse=True)[1]
-    together = np.square(np.bincount(groups.ravel(), misses)).sum()
-    return max(1.0, float(together / max(np.square(misses).sum(), 1e-12)))
+    others, squares = np.bincount(groups)[groups] - 1, np.square(misses)
+    products = np.square(np.bincount(groups, misses)).sum() - squares.sum()
+    correlation = np.clip(products / max(others @ squares, 1e-12), 0, 1)
+    company = np.bincount(at, others, bins) / np.maximum(np.bincount(at, minlength=bins), 1)
+    return np.asarray(1 + correlation * company)
 
 
 def _band(p: Array, count: Array) -> tuple[Array, Array]:

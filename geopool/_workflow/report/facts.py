@@ -16,10 +16,17 @@ if TYPE_CHECKING:
 
 
 def unit(result: "Integration") -> str:
-    """What is left out in turn. Without names, or with one well, groups of samples stand in."""
+    """What is left out in turn. Without names, or with one well, sites stand in."""
     visits = result._model.observations.visits
     named = 0 if visits is None else len(np.unique(visits[:, 1]))
-    return "wells" if named >= result._wells["well"].nunique() else "groups of samples"
+    return "wells" if named >= result._wells["well"].nunique() else "sites"
+
+
+def _counted(result: "Integration") -> str:
+    count, word = result._wells["well"].nunique(), unit(result)
+    grouped = "samples in touching cells, or blocks of the grid"
+    how = "those that meet count as one" if word == "wells" else grouped
+    return f"{count:,} {word} ({how})" if count > 1 else f"one {word[:-1]}"
 
 
 def listed(result: "Integration", found: Survey, files: list[str]) -> dict[str, dict[str, str]]:
@@ -39,7 +46,7 @@ def _model(result: "Integration", found: Survey) -> dict[str, str]:
         f"of which {found.active.sum():,} are active",
         "Geometry": geo.describe(cube),
         "Facies": ", ".join(f"{name}" + f" ({code})" * (code != name) for name, code in codes),
-        "Well cells": f"{len(wells):,}" if len(wells) else "none",
+        "Well cells": f"{len(wells):,}, in {_counted(result)}" if len(wells) else "none",
     }
 
 

@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from geopool.plot._slices import Slice
 _LEVELS = 64
 #: Wells are thinned to one mark in each square of a lattice of this many across and up.
 _MARKS = 120
+_MOST_LABELS = 40
 _SECTION_SHAPE = 0.5
 
 
@@ -33,13 +34,15 @@ class Axis:
     def of(cls, plane: Slice, name: str) -> "Axis":
         from matplotlib.ticker import MaxNLocator
 
-        locator = MaxNLocator(4, steps=[1, 2, 5, 10], integer=geo.is_index(plane.grid[name]))
+        locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=geo.is_index(plane.grid[name]))
         values = np.asarray(locator.tick_values(*sorted(plane.limits(name))))
         ticks = [
             (round(at, 2), f"{value + 0.0:.10g}".replace("-", "−"))
             for at, value in zip(_percent(plane, name, values).tolist(), values, strict=True)
             if 0 <= at <= 100
         ]
+        if name == plane.up:  # a long number in the corner would run into those across
+            ticks = [(at, text) for at, text in ticks if at < 95 or len(text) < 4]
         return cls(plane.label(name), ticks)
 
 
@@ -97,6 +100,7 @@ def _frame(plane: Plane, planes: Sequence[Plane]) -> dict[str, Any]:
         "shape": round(shape or _SECTION_SHAPE, 4),
         "across": Axis.of(own, own.across),
         "up": Axis.of(own, own.up),
+        "kind": "map" if own.up == "y" else "section",
         "traces": "".join(traces),
     }
 
@@ -107,7 +111,7 @@ def _percent(plane: Slice, name: str, values: Any) -> Array:
 
 
 def _marks(plane: Slice, wells: WellCells, palette: Sequence[str]) -> dict[str, Any]:
-    """SVG paths of dots, by color, for the well cells in the plane and for those beside it."""
+    """SVG paths, by color, for the well cells in the plane and for those beside it."""
     off = np.abs(wells.cells[plane.cut] - plane.cell) if plane.cut else np.zeros(len(wells))
     rows = np.argsort(off, kind="stable")[: np.count_nonzero(off <= plane.reach())]
     x, y = (
@@ -115,14 +119,38 @@ def _marks(plane: Slice, wells: WellCells, palette: Sequence[str]) -> dict[str, 
         for axis in (plane.across, plane.up)
     )
     kept = np.unique(np.floor(np.array([x, y]) * _MARKS / 100), axis=1, return_index=True)[1]
-    dots = np.array([f"M{x[at]:.1f} {y[at]:.1f}h.01" for at in kept], object)
+    dots = np.array(_strokes(plane, x[kept], y[kept], wells.cells[plane.up][rows[kept]]), object)
     facies, beside = wells.facies[rows[kept]], off[rows[kept]] > 0
     marks = [
         (kind, [(color, "".join(dots[own & (facies == k)])) for k, color in enumerate(palette)])
         for kind, own in (("beside", beside), ("within", ~beside))
     ]
     size = np.clip(16 / math.sqrt(len(kept) + 1), 0.7, 1.8) if plane.up == "y" else 1.1
-    return {"marks": marks, "dot": round(float(size), 2)}
+    labels = _labels(x, y, wells.wells[rows], wells.names)
+    return {"marks": marks, "dot": round(float(size), 2), "labels": labels}
+
+
+def _strokes(plane: Slice, x: Array, y: Array, cells: Array) -> list[str]:
+    """Dots on a map. In a section they would hide one another, so each is as tall as its cell."""
+    if plane.up == "y":
+        return [f"M{left:.1f} {top:.1f}h.01" for left, top in zip(x, y, strict=True)]
+    edges = _percent(plane, plane.up, geo.edges(plane.grid[plane.up]))
+    heights = np.maximum(np.abs(np.diff(edges))[cells], 100 / _MARKS)
+    return [f"M{a:.1f} {b - h / 2:.1f}v{h:.1f}" for a, b, h in zip(x, y, heights, strict=True)]
+
+
+def _labels(
+    x: Array, y: Array, wells: Array, names: Mapping[int, str]
+) -> list[tuple[float, float, str]]:
+    """Each well's name beside its highest dot, where there is room; none if there are many."""
+    order = np.argsort(y, kind="stable")
+    first = order[np.unique(wells[order], return_index=True)[1]]
+    named = [at for at in first if wells[at] in names]
+    placed: list[tuple[float, float, str]] = []
+    for at in named if len(named) <= _MOST_LABELS else ():
+        if all(abs(x[at] - left) > 12 or abs(y[at] - top) > 6 for left, top, _ in placed):
+            placed.append((round(x[at], 1), round(y[at], 1), names[wells[at]]))
+    return placed
 
 
 def _ramp(name: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Chooses the map and the sections to show, and the cell behind each of their pixels."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,12 +25,14 @@ class WellCells:
     cells: dict[str, Array]
     facies: Array
     wells: Array
+    #: By number. Some wells, or all, may have none.
+    names: Mapping[int, str]
 
     @classmethod
-    def of(cls, table: pd.DataFrame, cube: xr.DataArray, facies: Facies) -> "WellCells":
+    def of(cls, table: pd.DataFrame, names: Mapping[int, str], cube: xr.DataArray) -> "WellCells":
         cells = {axis: geo.cell_index(cube[axis], table[axis]) for axis in geo.axes_of(cube)}
-        positions = pd.Index(facies.labels, dtype=object).get_indexer(table["facies"])
-        return cls(cells, positions, table["well"].to_numpy())
+        positions = pd.Index(Facies.of(cube).labels, dtype=object).get_indexer(table["facies"])
+        return cls(cells, positions, table["well"].to_numpy(), names)
 
     def __len__(self) -> int:
         return len(self.facies)

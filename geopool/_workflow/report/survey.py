@@ -97,7 +97,8 @@ def _of_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) -> Arra
         pixels = [np.flatnonzero((at >= 0) & (at < n)) for at, n in zip(local, shape, strict=True)]
         if all(map(len, pixels)):
             cells = np.ix_(*(at[kept] for at, kept in zip(local, pixels, strict=True)))
-            values = np.array([cube[(slice(None), *cells)] for cube in cubes], np.float32)
+            index: Any = (slice(None), *cells)
+            values = np.array([cube[index] for cube in cubes], np.float32)
             values[:, :, ~active[cells]] = np.nan
             pieces.append((number, *_flattened(values, pixels, picks, task.axes)))
     part = _Part(

@@ -1,6 +1,7 @@
 """Whether the pool beats its rivals on wells that it has not seen, and whether that is chance."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,7 @@ from geopool._cubes.comparing import UNFITTED, Outcome
 FEWEST_WELLS = 5
 #: A smaller share of the rival's score is no difference that matters, however sure it is.
 _NEGLIGIBLE = 0.005
+_MOST_WELLS = 50
 _WORDS = {
     "better": "clearly better",
     "ahead": "ahead, but within noise",
@@ -115,12 +117,23 @@ def judge(outcome: Outcome, row: str, unit: str) -> Verdict:
     if alone:  # Tau with one weight of 1 is that source
         del rivals[1]
     source, prior = rivals[0][2], rivals[-1][2]
-    standing, headline = _alone(prior) if alone else _headline(source, prior, best)
+    standing, headline = _alone(source, prior) if alone else _headline(source, prior, best)
     rows = [
         {"name": name, "ours": name == row, **scores, "gain": gains(str(name))[0]}
         for name, scores in table.sort_values("brier", kind="stable").to_dict("index").items()
     ]
     return Verdict(standing, headline, _remarks(rivals, unit), rivals, rows, unit)
+
+
+def by_well(outcome: Outcome, row: str, names: Mapping[int, str]) -> dict[str, Any] | None:
+    """The Brier scores in each named well, from where the pool gains least over the prior."""
+    wells: Any = outcome.wells
+    numbers, groups, cells = np.unique(wells, return_inverse=True, return_counts=True)
+    rows = (row, best_source(outcome), "prior")
+    brier = np.array([np.bincount(groups, losses(outcome, each)[0]) / cells for each in rows])
+    order = [at for at in np.argsort(brier[2] - brier[0], kind="stable") if numbers[at] in names]
+    shown = [(names[numbers[at]], cells[at], brier[:, at]) for at in order[:_MOST_WELLS]]
+    return {"rows": shown, "count": len(order), "best": rows[1]} if shown else None
 
 
 def _amount(gain: Gain) -> str:
@@ -130,7 +143,7 @@ def _amount(gain: Gain) -> str:
 def _headline(source: Gain, prior: Gain, best: str) -> tuple[str, str]:
     rival = f"its best single source, “{best}”"
     if prior.standing in ("level", "worse"):
-        return "worse", f"The pool is {prior.words} than the prior alone. Do not rely on it."
+        return "worse", f"The pool is {prior.words} than the prior alone, at the wells left out."
     return source.standing, {
         "better": f"The pool is clearly better than {rival}: {_amount(source)}.",
         "ahead": f"The pool is ahead of {rival}, but that could be chance: {_amount(source)}.",
@@ -139,8 +152,10 @@ def _headline(source: Gain, prior: Gain, best: str) -> tuple[str, str]:
     }[source.standing]
 
 
-def _alone(prior: Gain) -> tuple[str, str]:
+def _alone(source: Gain, prior: Gain) -> tuple[str, str]:
     start = "There is one source only, so nothing was pooled. The result is"
+    if source.standing == "worse":
+        return "worse", f"{start} clearly worse than that source as it is."
     if prior.standing == "ahead":
         return "ahead", f"{start} ahead of the prior, but that could be chance."
     standing = "better" if prior.standing == "better" else "worse"

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from geopool._core.rules import Link, Rule, find_rule
+from geopool._core.rules import Link, find_rule
 from geopool._cubes.fitted import Fit, other_parameters
 
 _Z95 = 1.96
@@ -22,13 +22,16 @@ def explain(fit: Fit, sources: Mapping[str, xr.DataArray]) -> dict[str, Any]:
     rows: list[dict[str, Any]] = []
     for name, given in fit.weights.items():
         weight, error = given / total, _error(fit, name) / total
-        words = _in_average(weight) if linear else _in_product(weight, fit, rule)
-        doubt = "The wells cannot tell this weight from 0." * (_NIL <= weight < _Z95 * error)
         margin = _Z95 * error
+        words = _in_average(weight) if linear else _in_product(weight, margin, len(fit.weights))
+        if weight < _NIL and fit.n and rule.has_weights:
+            words += " At the wells it adds nothing to the rest."
+        elif 0 < weight < margin:
+            words += " The wells cannot tell this weight from 0."
         span = (max(weight - margin, 0.0), weight + margin) if error else None
         rows.append(
             {"name": name, "weight": weight, "error": error, "span": span}
-            | {"meaning": f"{words} {doubt}".strip(), "learned": sources[name].attrs["description"]}
+            | {"meaning": words, "learned": sources[name].attrs["description"]}
         )
     ends = [end for row in rows for end in (row["weight"], *(row["span"] or ()))]
     others = [(name, value, _error(fit, name)) for name, value in other_parameters(fit).items()]
@@ -52,17 +55,20 @@ def _in_average(share: float) -> str:
     return f"It makes up {share:.0%} of the average."
 
 
-def _in_product(weight: float, fit: Fit, rule: Rule) -> str:
-    learned, several = fit.n and rule.has_weights, len(fit.weights) > 1
+def _in_product(weight: float, margin: float, sources: int) -> str:
+    """A cause is named only where the wells show that the weight is not 1."""
     if abs(weight) < _NIL:
-        why = " At the wells it adds nothing to the " + ("other sources." if several else "prior.")
-        return "All but ignored." + (why if learned else "")
-    effect = f"Where it multiplies the odds by 4, the pool does so by {4 ** min(weight, 99):.3g}."
+        return "All but ignored."
+    if weight == 1:
+        return "Taken at face value."
     if weight < 0:
-        return f"Reversed. {effect}"
-    if abs(weight - 1) <= _NEAR:
-        return "Taken at face value." if weight == 1 else f"Taken nearly at face value. {effect}"
-    if weight > 1:
-        return f"Amplified{': it is too cautious' if learned else ''}. {effect}"
-    why = ": it is too sure of itself" + (", or repeats another source" if several else "")
-    return f"Toned down{why if learned else ''}. {effect}"
+        how, why = "Reversed", ""
+    elif abs(weight - 1) <= _NEAR:
+        how, why = "Taken nearly at face value", ""
+    elif weight > 1:
+        how, why = "Amplified", ": it is too cautious"
+    else:
+        how = "Toned down"
+        why = ": it is too sure of itself" + ", or repeats another source" * (sources > 1)
+    effect = f"Where it multiplies the odds by 4, the pool does so by {4 ** min(weight, 99):.3g}."
+    return f"{how}{why * (0 < margin < abs(weight - 1))}. {effect}"
