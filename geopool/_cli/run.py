@@ -77,7 +77,8 @@ def as_record(ran: "Ran") -> dict[str, Any]:
 
 
 def echo_findings(ran: "Ran") -> None:
-    """Print the weights and the comparison."""
+    """Print what the sources learned, the weights and the comparison."""
+    echo("\n  ".join(["\nSources:", *map(": ".join, ran.descriptions.items())]))
     echo(f"\nWeights: {ran.fit!r}")
     if ran.comparison is not None:
         table = ran.comparison[_SHOWN]

@@ -33,7 +33,7 @@ class Context:
             raise InputError(f"{shown(text)} is no path. Give one in quotes.")
         text = text.strip()
         if is_url(text) and not text.startswith("file://"):
-            return text
+            return str(text)
         if os.name != "nt" and re.match(r"[a-zA-Z]:[\\/]|\\", text):
             raise InputError(
                 f"{text} is a Windows drive or share, which this system does not have. Give the "

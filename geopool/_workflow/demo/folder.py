@@ -23,7 +23,7 @@ from geopool._workflow.demo import picture, reservoir
 from geopool._workflow.run import Ran, Stage, run
 
 #: The number of cells along x, y and z.
-CELLS = (80, 60, 24)
+CELLS = (64, 48, 24)
 _SEED = 0
 _CONFIG, _RESULTS = "demo.toml", "results"
 #: Holds the digest of each input as the demo wrote it, so that no one's changes are lost.

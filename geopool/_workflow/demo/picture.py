@@ -11,17 +11,15 @@ from geopool._cubes import geometry as geo
 
 
 def draw(panels: Mapping[str, xr.DataArray], wells: pd.DataFrame, what: str, path: Path) -> None:
-    """Save a map and a section of each grid of probabilities, as a PNG of 256 colors."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    """Save a map and a section of each grid of probabilities, as a PNG."""
     from matplotlib.figure import Figure
-    from PIL import Image
 
     grid = next(iter(panels.values()))
     cells = wells.assign(k=geo.cell_index(grid.z, wells.z), j=geo.cell_index(grid.y, wells.y))
     k, j = grid.sizes["z"] // 2, int(cells["j"].mode()[0])
     mapped = cells[cells["k"] == k].drop_duplicates("well")
     cut = cells[np.abs(cells["j"] - j) <= 1]
-    figure = Figure(figsize=(2.7 * len(panels), 3.9), dpi=120, layout="constrained")
+    figure = Figure(figsize=(2.7 * len(panels), 3.6), dpi=120, layout="constrained")
     axes = figure.subplots(2, len(panels), height_ratios=(2, 1.15), sharex=True, sharey="row")
     for (above, below), (title, values) in zip(axes.T, panels.items(), strict=True):
         shading = {"cmap": "cividis", "vmin": 0, "vmax": 1}
@@ -37,7 +35,4 @@ def draw(panels: Mapping[str, xr.DataArray], wells: pd.DataFrame, what: str, pat
     axes[0, 0].set_ylabel(f"Map at {float(grid.z[k]):.0f} m")
     axes[1, 0].set_ylabel("Section")
     figure.colorbar(mesh, ax=axes, label=f"Probability of {what}", pad=0.01, aspect=25, shrink=0.9)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.quantize(256, dither=Image.Dither.NONE).save(path, format="png", optimize=True)
+    figure.savefig(path, format="png")

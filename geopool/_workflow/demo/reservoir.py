@@ -109,7 +109,7 @@ def impedance(truth: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
     rock = _IMPEDANCE[truth.values] + _SCATTER * _noise(truth, 150, 2, rng)
     seen = _blurred(rock, truth, 60, 3.5) + 90 * _noise(truth, 70, 2.5, rng)
     volume = truth.copy(data=seen.astype(np.float32)).drop_attrs(deep=False).rename("impedance")
-    return volume.coarsen(z=2, boundary="trim").mean()  # type: ignore[attr-defined,no-any-return]
+    return volume.coarsen(z=2, boundary="trim").mean()
 
 
 def wells(truth: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from geopool import sources
@@ -139,6 +140,7 @@ def _stack(table: schema.RealizationsSource, reader: Reader) -> xr.DataArray:
     matched = list(match_grids(parts, ignore=["each"]).values())
     if len({frozenset(part.dims) for part in matched}) > 1:
         raise InputError("Some of the realizations are maps, and some are volumes.")
-    stack = xr.Variable.concat([part.variable for part in matched], "each")
-    coords = geo.geometry_of(matched[0]).coords
-    return xr.DataArray(stack, coords, attrs=matched[0].attrs).rename(each="realization")
+    first, axes = matched[0], geo.axes_of(matched[0])
+    stack = np.concatenate([part.transpose("each", *axes).data for part in matched])
+    coords = geo.geometry_of(first).coords
+    return xr.DataArray(stack, coords, ("realization", *axes), attrs=first.attrs)

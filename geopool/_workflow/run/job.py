@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes import geometry as geo
 from geopool._cubes.derived import summarize
 from geopool._cubes.fitted import Fit
 from geopool._cubes.targets import match_proportions
@@ -74,7 +73,7 @@ def run(loaded: Loaded, *, overwrite: bool = False, stage: Stage = nullcontext) 
     comparison = None
     if loaded.config.wells is not None:
         with step("Testing on wells left out"):
-            comparison = _compared(result, loaded)
+            comparison = _compared(result)
     with _scratch(loaded.outputs) as folder:
         result = _computed(result, loaded, arguments["zones"], folder, step)
         result = replace(result, _warnings=said, _inputs=_described(loaded))
@@ -96,7 +95,7 @@ def _unfit(loaded: Loaded, cube: xr.DataArray) -> Iterator[Fault]:
             yield Fault(("outputs", key), f"{path}: GeoTIFF holds maps only. Write .nc or .zarr.")
 
 
-def _compared(result: Integration, loaded: Loaded) -> pd.DataFrame | None:
+def _compared(result: Integration) -> pd.DataFrame | None:
     try:
         return result.comparison
     except InputError as error:
@@ -172,12 +171,8 @@ def _grid(key: str, source: str | None, result: Integration) -> xr.DataArray:
     if key in SUMMARIES:
         return summarize(cube)[key]
     if key == "prior":  # in every active cell, so that any format can hold it
-        active = cube.isel(facies=0, drop=True).variable.notnull()
-        prior = geo.toward(result.prior, geo.z_positive(cube)).variable.astype(cube.dtype)
-        filled = prior.set_dims(cube.sizes).transpose(*cube.dims)
-        cube = cube.copy(data=filled.chunk(cube.chunksizes).where(active).data).drop_attrs(
-            deep=False
-        )
+        filled = result.prior.variable.astype(cube.dtype).chunk().where(cube.variable.notnull())
+        cube = cube.copy(data=filled.transpose(*cube.dims).data).drop_attrs(deep=False)
     return (cube if source is None else result.sources[source]).rename("probability")
 
 

@@ -148,9 +148,10 @@ def recoded_cube(cube: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.D
         raise InputError(f"{file} has no probability of {listing(absent)}. It has {own}.")
     bare = cube.drop_vars(["facies", "code"], errors="ignore")
     if len(own) > len(facies):
-        parts = [bare.variable[some].sum("facies", skipna=False) for some in bands]
-        summed = xr.Variable.concat(parts, "facies")
-        bare = xr.DataArray(summed.chunk(facies=-1) if cube.chunks else summed, bare.coords)
+        summed = np.stack([bare.data[some].sum(axis=0) for some in bands])
+        bare = xr.DataArray(
+            summed.rechunk({0: -1}) if cube.chunks else summed, bare.coords, bare.dims
+        )
     elif codes != list(facies.numbers()):
         bare = bare.isel(facies=[some[0] for some in bands])
     result = bare.assign_coords(facies.coords())

@@ -1,6 +1,7 @@
 """Opens the files of a config: on the model's grid, and with the model's facies."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -184,6 +185,9 @@ def _on_grid_or_own(opening: Callable[[Any], Arrays], grid: xr.DataArray) -> Arr
     first = arrays[0]
     counted = all(geo.is_index(first[a]) for a in geo.axes_of(first) if a in first.coords)
     if counted and not geo.is_corner_point(first) and geo.rotation_of(first) is None:
+        if "z" in grid.dims and "z" not in first.dims:  # a map, for a model with layers
+            with suppress(InputError):
+                return opening(geo.geometry_of(grid).drop_dims("z"))
         raise InputError(
             f"{first.encoding['source']} does not say where its cells lie, and they are not the "
             f"model's.\n  the file: {geo.describe(first)}\n  the model: {geo.describe(grid)}\n"

@@ -1,0 +1,369 @@
+"""``geopool run``."""
+
+import json
+import textwrap
+
+import gstools
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import geopool as gp
+from geopool.sources import _evaluation
+
+GRID = gp.make_grid(x=(5, 10, 16), y=(5, 10, 12), z=(101, 2, 4), z_positive="down")
+HEAD = """
+version = 1
+[facies]
+shale = 1
+sand = 4
+[grid]
+x = [5, 10, 16]
+y = [5, 10, 12]
+z = [101, 2, 4]
+z_positive = "down"
+"""
+READY = """
+[prior]
+proportions = { sand = 0.4, shale = 0.6 }
+[sources.a]
+kind = "cube"
+file = "a.nc"
+"""
+ALONE = "[pooling]\nweights = { a = 1 }\n"
+OUTPUT = '[outputs]\nprobabilities = "out/p.nc"\n'
+
+
+def cube_of(sand, labels=("sand", "shale")):
+    sand = GRID * sand
+    return xr.concat([sand, 1 - sand], "facies").assign_coords(facies=list(labels))
+
+
+def random_sand(seed):
+    return np.random.default_rng(seed).uniform(0.05, 0.95, GRID.shape)
+
+
+@pytest.fixture
+def run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(text, *words, status=0):
+        (tmp_path / "c.toml").write_text(textwrap.dedent(text), encoding="utf-8")
+        return cli("run", "c.toml", *words, status=status)
+
+    return run
+
+
+@pytest.fixture
+def field(tmp_path):
+    """A truth, with its wells and an attribute on disk."""
+    model = gstools.Exponential(dim=3, len_scale=[40, 40, 3])
+    truth = gp.studies.truncated_gaussian(GRID, {1: 0.6, 4: 0.4}, model=model)
+    wells = truth[:, 1::4, 1::4].to_dataframe().reset_index()
+    wells["well"] = "W" + wells.groupby(["x", "y"]).ngroup().astype(str)
+    wells.to_csv(tmp_path / "wells.csv", index=False)
+    noise = np.random.default_rng(0).normal(0, 2, GRID.shape)
+    gp.write((truth + noise).drop_attrs(deep=False).rename("ai"), tmp_path / "ai.nc")
+    return truth, wells
+
+
+def sand_in(path="out/p.nc", name="sand"):
+    return gp.open_cube(path, chunks=None).sel(facies=name).values
+
+
+def test_ready_cubes_with_given_tau_weights_need_no_wells(run, tmp_path):
+    a, b = random_sand(0), random_sand(1)
+    gp.write(cube_of(a), "a.nc")
+    gp.write(cube_of(1 - b, ("Mud", "SAND")), "b.zarr")
+    text = """
+        [sources.b]
+        kind = "cube"
+        file = "b.zarr"
+        facies = { mud = "shale" }
+        [pooling]
+        rule = "tau"
+        weights = { b = 0.5, a = 1 }
+        [outputs]
+        probabilities = "out/p.nc"
+        most_likely = "out/f.nc"
+        confidence = "out/c.nc"
+        entropy = "out/e.nc"
+        prior = "out/prior.nc"
+        fit = "out/fit.json"
+    """
+    result = run(HEAD + READY + text)
+    odds = a / (1 - a) * (b / (1 - b) / (0.4 / 0.6)) ** 0.5
+    p = odds / (1 + odds)
+    np.testing.assert_allclose(sand_in(), p, atol=1e-5)
+    np.testing.assert_array_equal(gp.open_grid("out/f.nc"), np.where(p > 0.5, 4, 1))
+    np.testing.assert_allclose(gp.open_grid("out/c.nc"), np.maximum(p, 1 - p), atol=1e-5)
+    entropy = -p * np.log(p) - (1 - p) * np.log(1 - p)
+    np.testing.assert_allclose(gp.open_grid("out/e.nc"), entropy, atol=1e-4)
+    np.testing.assert_allclose(sand_in("out/prior.nc"), np.full(GRID.shape, 0.4), atol=1e-6)
+    assert gp.Fit.load("out/fit.json").weights == {"a": 1, "b": 0.5}
+    assert "0.5000" in result.stdout and "out/e.nc" in result.stdout
+    assert "Computing b" in result.stderr and "Warning" not in result.stderr
+    assert len(list((tmp_path / "out").iterdir())) == 6  # the scratch store is gone
+
+
+def test_a_run_equals_integrate_and_computes_each_source_once(run, field, monkeypatch):
+    truth, wells = field
+    gp.write((truth == 4).astype("i2").drop_attrs(deep=False).rename("code"), "ti.gslib")
+    cells, predict = [], _evaluation._where_active
+
+    def counting(function, places, *rest):
+        cells.append(len(places))
+        return predict(function, places, *rest)
+
+    monkeypatch.setattr(_evaluation, "_where_active", counting)
+    text = """
+        [wells]
+        file = "wells.csv"
+        [sources.k]
+        kind = "wells"
+        mean = "ai"
+        covariance = { ranges = [120, 60, 9], angle = 30, nugget = 0.1 }
+        [sources.ai]
+        kind = "attribute"
+        file = "ai.nc"
+        method = "gaussian"
+        [sources.ti]
+        kind = "training-image"
+        file = "ti.gslib"
+        facies = { 0 = "shale", 1 = "sand" }
+        neighbors = 3
+        [outputs]
+        probabilities = "out/p.nc"
+        entropy = "out/e.nc"
+        sources = "out/{source}.zarr"
+        comparison = "out/comparison.csv"
+    """
+    printed = json.loads(run(HEAD + text, "--json").stdout)
+    assert sum(cells) == 3 * GRID.size
+    seismic = gp.sources.Attribute(gp.open_grid("ai.nc"), method="gaussian")
+    model = gstools.Exponential(dim=3, len_scale=[40, 20, 3], angles=np.pi / 6, var=0.9, nugget=0.1)
+    image = gp.sources.TrainingImage(truth, neighbors=3)
+    sources = {"k": gp.sources.Wells(model, mean=seismic), "ai": seismic, "ti": image}
+    expected = gp.integrate(wells, sources, grid=GRID)
+    np.testing.assert_allclose(sand_in(), expected.cube.sel(facies=4), atol=1e-3)
+    for name, cube in expected.sources.items():
+        np.testing.assert_allclose(sand_in(f"out/{name}.zarr"), cube.sel(facies=4), atol=1e-3)
+    assert printed["fit"]["weights"] == pytest.approx(expected.fit.weights, abs=1e-3)
+    briers = [row["brier"] for row in printed["comparison"]]
+    assert briers == pytest.approx(pd.read_csv("out/comparison.csv")["brier"].tolist())
+
+
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [
+        ('proportions = { sand = 0.2 }\nby = "layer"', [0.2, 0.2, 0.2, 0.2]),
+        ("zones = { top = { sand = 0.1 }, 2 = { shale = 0.3 } }", [0.1, 0.7, 0.7, 0.7]),
+    ],
+)
+def test_target_proportions(run, target, expected):
+    gp.write(cube_of(random_sand(0)[0]), "a.nc")
+    zones = (GRID + (GRID.z > 102)).astype("i2")
+    gp.write(zones.assign_attrs(flag_values=[1, 2], flag_meanings="top base"), "zones.nc")
+    run(f'{HEAD}{READY}{ALONE}{OUTPUT}[zones]\nfile = "zones.nc"\n[target]\n{target}')
+    np.testing.assert_allclose(sand_in().mean(axis=(1, 2)), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("layout", ["dimension", "variables", "files"])
+def test_realizations(run, layout):
+    draws = np.random.default_rng(0).integers(0, 3, (4, *GRID.shape))
+    maps = [GRID.copy(data=draw).rename("code") for draw in draws]
+    if layout == "dimension":
+        gp.write(xr.concat(maps, "realization"), "sim0.nc")
+    elif layout == "variables":
+        gp.write(xr.Dataset({f"r{n}": one for n, one in enumerate(maps)}), "sim0.gslib")
+    else:
+        for number, one in enumerate(maps):
+            gp.write(one, f"sim{number}.nc")
+    source = READY.replace('"cube"', '"realizations"').replace("a.nc", "sim*")
+    run(HEAD + source + 'facies = { 0 = "sand", 2 = "sand" }\n' + ALONE + OUTPUT)
+    np.testing.assert_allclose(sand_in(), ((draws != 1).sum(axis=0) + 0.5) / 5, atol=1e-5)
+
+
+def test_bands_are_merged_and_normalized(run):
+    shares = xr.DataArray([0.1, 0.4, 0.3], {"facies": ["fine", "shale", "coarse"]})
+    gp.write(shares * GRID, "a.nc")
+    keys = 'facies = { fine = "sand", coarse = "sand" }\nscale = 1\nnormalize = true\n'
+    run(HEAD + READY + keys + ALONE + OUTPUT)
+    np.testing.assert_allclose(sand_in(), 0.5, atol=1e-6)
+
+
+def test_unnamed_bands_are_taken_in_the_order_of_the_codes(run):
+    cube_of(0.9).drop_vars("facies").to_netcdf("a.nc")
+    assert "taken to be shale, sand" in run(HEAD + READY + ALONE + OUTPUT).stderr
+    np.testing.assert_allclose(sand_in(), 0.1, atol=1e-6)
+
+
+def test_a_cube_on_another_grid_needs_regrid(run):
+    gp.write(cube_of(random_sand(0)).coarsen(x=2).mean(), "a.nc")
+    assert 'regrid = "nearest"' in run(HEAD + READY + ALONE + OUTPUT, status=1).stderr
+    run(HEAD + READY + 'regrid = "nearest"\n' + ALONE + OUTPUT)
+    np.testing.assert_allclose(sand_in(), sand_in("a.nc").repeat(2, axis=-1), atol=1e-6)
+
+
+def test_a_file_that_only_counts_its_cells_lies_on_the_grid_or_says_where(run, tmp_path):
+    rows = "".join(f"{p} {1 - p}\n" for p in random_sand(0).ravel())
+    source = READY.replace("a.nc", "a.gslib")
+    (tmp_path / "a.gslib").write_text(f"16 12 4\n2\nsand\nshale\n{rows}")
+    run(HEAD + source + ALONE + OUTPUT)
+    np.testing.assert_allclose(sand_in(), random_sand(0)[::-1], atol=1e-6)  # GSLIB runs upward
+    smaller = HEAD.replace("[5, 10, 16]", "[5, 10, 8]") + source + 'regrid = "nearest"\n'
+    assert "does not say where" in run(smaller + ALONE + OUTPUT, "--overwrite", status=1).stderr
+    own = 'grid = { x = [5, 10, 16], y = [5, 10, 12], z = [101, 2, 4], z_positive = "down" }\n'
+    run(smaller + own + ALONE + OUTPUT, "--overwrite")
+    np.testing.assert_allclose(sand_in(), random_sand(0)[::-1, :, :8], atol=1e-6)
+
+
+def test_a_map_that_only_counts_its_cells_serves_every_layer(run, tmp_path):
+    rows = "".join(f"{p} {1 - p}\n" for p in random_sand(0)[0].ravel())
+    (tmp_path / "a.gslib").write_text(f"16 12 1\n2\nsand\nshale\n{rows}")
+    run(HEAD + READY.replace("a.nc", "a.gslib") + ALONE + OUTPUT)
+    np.testing.assert_allclose(sand_in(), [random_sand(0)[0]] * 4, atol=1e-6)
+
+
+def test_a_trend_that_runs_the_other_way_is_the_prior(run):
+    gp.write(cube_of(0.5), "a.nc")
+    trend = cube_of(np.c_[[0.1, 0.3, 0.7, 0.9]][..., np.newaxis]).isel(x=0, y=0, drop=True)
+    trend.assign_coords(z=("z", -GRID.z.values, {"positive": "up"})).sortby("z").to_netcdf("t.nc")
+    source = READY.replace("proportions = { sand = 0.4, shale = 0.6 }", 'file = "t.nc"')
+    run(HEAD + source + ALONE + OUTPUT + 'prior = "out/prior.nc"')
+    for path in ("out/p.nc", "out/prior.nc"):
+        np.testing.assert_allclose(sand_in(path)[:, 3, 5], [0.1, 0.3, 0.7, 0.9], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("names", "table", "sand", "warning"),
+    [
+        ({1: "SAND", 4: "Shale"}, "", 1, ""),
+        ({1: "mud", 4: "grit"}, "", 4, "mud (1) as shale"),
+        ({1: "mud", 4: "grit"}, 'facies = { Mud = "sand", 4 = "shale" }', 1, ""),
+        ({1: "shale", 4: "sand"}, 'facies = { snad = "shale" }', 4, "no facies 'snad'"),
+    ],
+)
+def test_the_wells_names_come_before_their_codes(run, field, names, table, sand, warning):
+    truth, wells = field
+    wells.assign(facies_name=wells["facies"].map(names)).to_csv("wells.csv", index=False)
+    gp.write(cube_of(0.5), "a.nc")
+    result = run(f'{HEAD}{READY}{ALONE}{OUTPUT}[wells]\nfile = "wells.csv"\n{table}')
+    np.testing.assert_array_equal(sand_in()[:, 1::4, 1::4], truth[:, 1::4, 1::4] == sand)
+    assert warning in result.stderr if warning else "Warning" not in result.stderr
+
+
+def test_a_declared_facies_that_no_well_has_is_kept(run, field):
+    text = '[wells]\nfile = "wells.csv"\n[sources.a]\nkind = "attribute"\nfile = "ai.nc"\n'
+    run(HEAD.replace("sand = 4", "sand = 4\ncoal = 2") + text + OUTPUT)
+    cube = gp.open_cube("out/p.nc")
+    assert cube.facies.values.tolist() == ["shale", "sand", "coal"]
+    assert cube.code.values.tolist() == [1, 4, 2]
+
+
+def test_the_faults_of_all_files_are_listed_before_any_work(run, field, tmp_path):
+    _, wells = field
+    names = wells["facies"].map({1: "sand", 4: "mud"})  # so code 4 cannot be trusted to be sand
+    wells.assign(facies_name=names).to_csv("wells.csv", index=False)
+    gp.write(cube_of(0.5, ("sand", "silt")), "a.nc")
+    text = '[wells]\nfile = "wells.csv"\n[zones]\nfile = "ai.nc"\nvariable = "zone"\n'
+    message = run(HEAD + READY + OUTPUT + text, status=1).stderr
+    assert "3 faults" in message and "Learning" not in message
+    assert "wells: wells.csv has the facies mud (4)" in message
+    assert "sources.a: a.nc has the facies silt" in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_outputs_are_checked_before_any_is_written(run, tmp_path):
+    gp.write(cube_of(0.5), "a.nc")
+    text = HEAD + READY + ALONE + OUTPUT
+    assert "maps only" in run(text + 'entropy = "e.tif"', status=1).stderr
+    assert "out/p.nc" in run(text, "--check").stdout
+    assert json.loads(run(text, "--check", "--json").stdout)["inputs"] == ["a.nc"]
+    assert not (tmp_path / "out").exists()
+    run(text)
+    assert "--overwrite" in run(text, status=1).stderr
+
+
+def test_a_file_that_an_input_includes_is_not_overwritten(run, tmp_path):
+    (tmp_path / "a.grdecl").write_text("INCLUDE\n 'b.grdecl' /\n")
+    (tmp_path / "b.grdecl").write_text(original := "SAND\n 768*0.5 /\nSHALE\n 768*0.5 /\n")
+    text = HEAD + READY.replace("a.nc", "a.grdecl") + ALONE + '[outputs]\nentropy = "b.grdecl"'
+    assert "would overwrite the input" in run(text, "--overwrite", status=1).stderr
+    assert (tmp_path / "b.grdecl").read_text() == original
+
+
+def test_users_text_stays_text(run, field, tmp_path):
+    _, wells = field
+    wells.replace({"well": {"W0": "=1+1"}}).to_csv("wells.csv", index=False)
+    text = """
+        [wells]
+        file = "wells.csv"
+        [sources."=2+2/../<img src=x>"]
+        kind = "attribute"
+        file = "ai.nc"
+        [outputs]
+        probabilities = "out/p.csv"
+        most_likely = "out/f.roff"
+        sources = "out/{source}.nc"
+        comparison = "out/comparison.csv"
+        report = "out/report.html"
+    """
+    result = run(HEAD.replace("sand =", '"<script>" =') + text)
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "&lt;script&gt;" in page and "<script" not in page and "<img src=x>" not in page
+    assert "wells.csv" in page and "<script>" in result.stdout
+    assert "'=2+2/../<img src=x>" in pd.read_csv("out/comparison.csv").iloc[:, 0].tolist()
+    assert "<script>" in gp.open_grid("out/f.roff").attrs["flag_meanings"]
+    for path in ("out/p.csv", "out/_2_2_img_src_x_.nc"):
+        assert gp.open_cube(path).facies.values.tolist() == ["shale", "<script>"]
+
+
+def test_wca_from_sgems_to_grdecl(run, shared, tmp_path):
+    case = (shared / "data" / "cases" / "wca").as_posix()
+    text = f"""
+        version = 1
+        facies = {{ shale = 0, poor = 1, levee = 2, channel = 3 }}
+        wells.file = "{case}/WellData_facies*_Sgems.out"
+        grid = {{ x = [0, 1, 78], y = [0, 1, 59], z = [40, 1, 8] }}
+        sources.kriging.kind = "wells"
+        outputs = {{ probabilities = "p.grdecl", report = "report.html" }}
+        [sources.seismic]
+        kind = "cube"
+        file = "{case}/Probacubes.grid"
+        facies = ["channel", "levee", "poor", "shale"]
+        grid.file = "{case}/TI2.grid"
+        regrid = "nearest"
+    """
+    printed = json.loads(run(text, "--json").stdout)
+    brier = {next(iter(row.values())): row["brier"] for row in printed["comparison"]}
+    assert brier["generalized-log-linear"] < brier["prior"] - 0.05
+    wells = pd.read_csv(f"{case}/wells.converted.csv").query("40 <= z < 48")
+    cube = gp.open_cube("p.grdecl", chunks=None)
+    wells["z"] *= -1  # SGeMS has elevations, and GRDECL depths
+    at = cube.sel({axis: xr.DataArray(wells[axis].values) for axis in "xyz"})
+    np.testing.assert_array_equal(at.argmax("facies"), wells["facies"])
+    assert "Probacubes.grid" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_reek_from_roff_and_rms_wells_to_roff(run, shared):
+    xtgeo = pytest.importorskip("xtgeo")
+    case = (shared / "data" / "cases" / "reek").as_posix()
+    text = f"""
+        version = 1
+        facies = {{ SHALE = 0, FINESAND = 1 }}
+        grid.file = "{case}/reek_sim_grid.roff"
+        wells.file = "{case}/wells/OP_[145].w.gz*"
+        wells.facies = {{ Background = "SHALE", Channel = "FINESAND", Crevasse = false }}
+        sources.porosity = {{ kind = "attribute", file = "{case}/reek_sim_poro.roff" }}
+        outputs.most_likely = "f.roff"
+    """
+    run(text)
+    active = xtgeo.grid_from_file(f"{case}/reek_sim_grid.roff").actnum_array > 0
+    result = xtgeo.gridproperty_from_file("f.roff", name="most_likely")
+    truth = xtgeo.gridproperty_from_file(f"{case}/reek_sim_facies2.roff", name="FACIES")
+    assert active.sum() == 35838
+    np.testing.assert_array_equal(~np.ma.getmaskarray(result.values), active)
+    assert result.codes == {0: "SHALE", 1: "FINESAND"}
+    assert ((result.values > 0) == (truth.values > 0)).mean() > 0.85
