@@ -14,7 +14,7 @@ import xarray as xr
 from geopool._cubes.derived import summarize
 from geopool._cubes.fitted import Fit
 from geopool._cubes.targets import match_proportions
-from geopool._errors import InputError, warn
+from geopool._errors import InputError, recorded_warnings, warn
 from geopool._io.atomic import scratch_beside
 from geopool._io.formats import for_output
 from geopool._io.geotiff import GEOTIFF
@@ -25,7 +25,6 @@ from geopool._io.writing import write_with
 from geopool._workflow.config import Loaded, schema
 from geopool._workflow.config.faults import Fault, refuse, without_flags
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, harms
-from geopool._workflow.integration import _recorded as recorded
 from geopool._workflow.integration import integrate, pooled
 from geopool._workflow.result import Integration
 from geopool._workflow.run.arguments import opened
@@ -55,7 +54,7 @@ def run(loaded: Loaded, *, overwrite: bool = False, stage: Stage = nullcontext) 
 
     @contextmanager
     def step(title: str) -> Iterator[None]:
-        with stage(title), recorded() as heard:
+        with stage(title), recorded_warnings() as heard:
             try:
                 yield
             except InputError as error:
@@ -70,13 +69,13 @@ def run(loaded: Loaded, *, overwrite: bool = False, stage: Stage = nullcontext) 
         result = integrate(**arguments)
         refuse(loaded.path, list(_unfit(loaded, result.cube)))
         _targeted(result.cube, loaded.config.target, arguments["zones"])
-    comparison = None
-    if loaded.config.wells is not None:
-        with step("Testing on wells left out"):
-            comparison = _compared(result)
     with _scratch(loaded.outputs) as folder:
         result = _computed(result, loaded, arguments["zones"], folder, step)
         result = replace(result, _warnings=said, _inputs=_described(loaded))
+        comparison = None
+        if loaded.config.wells is not None:
+            with step("Testing on wells left out"):
+                comparison = _compared(result)
         written = [o for o in loaded.outputs if o.key != "comparison" or comparison is not None]
         for output in written:
             with step(f"Writing {output.path}"):
