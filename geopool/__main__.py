@@ -1,6 +1,6 @@
 """``python -m geopool`` is the command line."""
 
-from geopool._cli.main import main
+from geopool._cli.main import run
 
 if __name__ == "__main__":
-    main(prog_name="geopool")
+    run()

@@ -1,5 +1,7 @@
 """The ``geopool`` command, and its table of subcommands."""
 
+import atexit
+import gc
 import importlib
 
 import click
@@ -49,3 +51,10 @@ def main() -> None:
       geopool demo
       geopool pool a.tif b.tif -o pooled.tif
     """
+
+
+def run() -> None:
+    """The program. Collecting garbage among all the imports takes a quarter of a small job."""
+    gc.set_threshold(50_000, 20, 20)
+    atexit.register(gc.freeze)
+    main(prog_name="geopool")

@@ -31,7 +31,7 @@ def weights(xy: Array, layers: Array, area: Array | None = None) -> Array:
         places, owner, twins = np.unique(xy[rows], axis=0, return_inverse=True, return_counts=True)
         areas = np.bincount(KDTree(places).query(area)[1], minlength=len(places)) + 0.1
         result[rows] = (areas / twins / areas.sum())[owner.ravel()] * min(size, np.median(sizes))
-    return result / result.mean()
+    return np.asarray(result / result.mean())
 
 
 def curve(counts: Array, layers: Array, n_layers: int, wells: Array, overall: Array) -> Array:
@@ -44,7 +44,7 @@ def curve(counts: Array, layers: Array, n_layers: int, wells: Array, overall: Ar
 
     groups = np.unique(wells, return_inverse=True)[1] % 50
     table = np.zeros((groups.max() + 1, len(counts), n_layers))
-    np.add.at(table, (groups, slice(None), layers), counts.T)
+    np.add.at(table.transpose(0, 2, 1), (groups, layers), counts.T)
 
     def smoothed(sums: Array, width: float, pull: float) -> Array:
         near = gaussian_filter1d(sums, width, mode="constant") * max(1, width * np.sqrt(2 * np.pi))

@@ -10,7 +10,7 @@ Array = NDArray[Any]
 
 _MOST_KERNELS = 256
 #: Each facies' covariance is drawn toward the common one by this many observations.
-_COMMON = 8.0
+_COMMON = 20.0
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,12 @@ class Densities:
 
     @classmethod
     def of(
-        cls, values: Array, facies: Array, n_facies: int, worth: float, kde: bool
+        cls, values: Array, facies: Array, n_facies: int, worth: float, width: float
     ) -> "Densities":
-        """From values (n, attributes), each of which counts for `worth` independent ones."""
+        """From values (n, attributes), each of which counts for `worth` independent ones.
+
+        `width` is that of the kernels over that of the facies: 1 gives one Gaussian.
+        """
         groups, dims = [values[facies == k] for k in range(n_facies)], values.shape[1]
         counts = np.array([len(group) * worth for group in groups])
         centered = [group - group.mean(axis=0) if len(group) else group for group in groups]
@@ -63,10 +66,8 @@ class Densities:
         free = np.maximum(counts - worth, 0)
         common = (sum(scatters) + np.eye(dims)) / (free.sum() + 1)
         mixtures: list[_Mixture | None] = []
-        for group, scatter, count, n_free in zip(groups, scatters, counts, free, strict=True):
+        for group, scatter, n_free in zip(groups, scatters, free, strict=True):
             covariance = (scatter + _COMMON * common) / (n_free + _COMMON)
-            # Silverman's rule
-            width = min(1.0, (4 / (dims + 2) / max(count, 1)) ** (1 / (dims + 4))) if kde else 1.0
             mixtures.append(_Mixture.of(group, covariance, width) if len(group) else None)
         return cls(mixtures, counts)
 

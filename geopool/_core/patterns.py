@@ -15,8 +15,9 @@ from geopool._core.neighbors import Array
 
 #: At most this many words of 64 places are searched for a pattern, spread over the image.
 _MOST_WORDS = 3072
-#: What a shorter pattern says counts for as much as this many separate matches of a longer one.
-BACK_OFF = 12.0
+#: It takes this many separate matches to half believe a large change, and twice as many at a lag
+#: of `_NEAR`, which is about where the image's correlation has halved.
+_BACK_OFF, _NEAR = 4.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,24 @@ class Image:
         counts = np.bitwise_count(centers).sum(axis=1)
         return cls(bits, words, centers, reach, strides, counts / counts.sum())
 
-    def frequencies(self, lags: Array, facies: Array, back_off: float = BACK_OFF) -> Array:
-        """(facies, n) from data at lags (n, data, 3), nearest first. A facies of -1 is none."""
+    def frequencies(self, lags: Array, facies: Array, distances: Array) -> Array:
+        """(facies, n) from data at lags (n, data, 3), nearest first. A facies of -1 is none.
+
+        The distances are those of `metric`. The farther a datum, the likelier it is that what
+        the image shows at that lag is an accident of this one image.
+        """
         usable = (np.abs(lags) <= self.reach).all(axis=2)
         out = np.empty((len(lags), len(self.bits)))
         out[:] = self.proportions
         data = lags @ self.strides, np.where(usable, facies, -1)
-        _count(self.bits, self.words, self.centers, *data, back_off, out)
+        _count(
+            self.bits,
+            self.words,
+            self.centers,
+            *data,
+            _BACK_OFF * (1 + (distances / _NEAR) ** 2),
+            out,
+        )
         return out.T
 
 
@@ -74,7 +86,7 @@ def _count(
     centers: Array,
     shifts: Array,
     facies: Array,
-    back_off: float,
+    doubts: Array,
     out: Array,
 ) -> None:
     n_facies, one = len(bits), np.uint64(1)
@@ -108,11 +120,15 @@ def _count(
                 total += count
             if total == 0:  # the image never has this pattern, so the datum is passed over
                 continue
+            change = 0.0
+            for k in range(n_facies):
+                change += (counts[k] / total - out[t, k]) ** 2 / (out[t, k] + 0.01)
             # Matches side by side repeat each other, so the words that hold any are counted.
-            trust = kept / (kept + back_off)
+            evidence = kept * min(change / (n_facies - 1), 1.0)
+            trust = evidence / (evidence + doubts[t, d])
             for k in range(n_facies):
                 out[t, k] += trust * (counts[k] / total - out[t, k])
-            now, size, fresh = 1 - now, np.intp(kept), False
+            now, size, fresh = 1 - now, int(np.intp(kept)), False
 
 
 def metric(codes: Array, n_facies: int) -> tuple[Array, float]:

@@ -9,10 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool._cubes import geometry as geo
-from geopool._errors import InputError
+from geopool._errors import InputError, warn
 
 Array = NDArray[Any]
 
+#: The ``long_name`` of a vertical coordinate whose file does not say which it is.
+TIME_OR_DEPTH = "time or depth"
 _TIMES = ("s", "ms", "sec", "msec", "seconds", "milliseconds")
 
 
@@ -165,6 +167,11 @@ def _vertical(source: xr.DataArray, wanted: xr.DataArray, same_z: bool) -> xr.Da
         raise InputError(
             "One grid's z is a time, and the other's is not. Convert it to depth first. If the two "
             "do measure z alike, pass same_z=True to regrid."
+        )
+    if not same_z and own.attrs.get("long_name") == TIME_OR_DEPTH:
+        warn(
+            "The file does not say whether its z is a time or a depth, and it is taken to be the "
+            "same as the other grid's. If it is, pass same_z=True to regrid; if not, convert it."
         )
     positive = str(wanted.attrs.get("positive", "")).lower()
     if {str(own.attrs.get("positive", "")).lower(), positive} != {"up", "down"}:

@@ -15,6 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool._cubes import geometry as geo
+from geopool._cubes.overlay import TIME_OR_DEPTH
 from geopool._errors import InputError, warn
 from geopool._io.extras import library, reading
 from geopool._io.format import Format, Request
@@ -200,7 +201,7 @@ def _levels(survey: Any, head: bytes, path: str) -> xr.Variable:
     text = (head[:3200].decode("cp037") + head[:3200].decode("latin-1")).lower()
     time, depth = _TIME.search(text), _DEPTH.search(text)
     if bool(time) == bool(depth):
-        levels.attrs["long_name"] = "time or depth"
+        levels.attrs["long_name"] = TIME_OR_DEPTH
     elif time:
         levels.attrs["units"] = "ms"
     else:

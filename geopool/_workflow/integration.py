@@ -1,8 +1,6 @@
 """`integrate`: from wells and sources to one calibrated cube."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +24,7 @@ from geopool._cubes.matching import (
     match_grids,
     named_sources,
 )
-from geopool._errors import GeopoolWarning, InputError, listing, warn
+from geopool._errors import InputError, listing, recorded_warnings, warn
 from geopool._workflow.learning import Lesson, Model
 from geopool._workflow.result import Integration
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
@@ -87,7 +85,7 @@ def integrate(
     >>> gp.score(result.cube, truth).brier < gp.score(result.sources["wells"], truth).brier
     True
     """
-    with _recorded() as said:
+    with recorded_warnings() as said:
         found = find_rule(rule)
         learners = {name: as_learner(each, name) for name, each in named_sources(sources).items()}
         given = None if weights is None else _given(weights, found, list(learners))
@@ -117,25 +115,7 @@ def _pool(
 ) -> xr.DataArray:
     # Every source is missing in the inactive cells, and nowhere else.
     cube = fit.pool(cubes, prior=lesson.setting.prior).transpose("facies", ...)
-    return _honored(cube, model) if honor_wells and len(model.known) else cube  # type: ignore[no-any-return]
-
-
-@contextmanager
-def _recorded() -> Iterator[list[str]]:
-    """Keep our warnings for the report, and give each once."""
-    said: list[str] = []
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", GeopoolWarning)
-            yield said
-    finally:
-        for each in caught:
-            if each.category is not GeopoolWarning:
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in said:
-                said.append(str(each.message))
-                warn(said[-1])
+    return _honored(cube, model) if honor_wells and len(model.known) else cube
 
 
 def _given(weights: Any, rule: Rule, names: list[str]) -> Array:
@@ -198,6 +178,8 @@ def _facies(
     wells: Any, learners: Mapping[str, Learner], cubes: dict[str, xr.DataArray], prior: Any
 ) -> Facies:
     """Those of the ready cubes, or of the prior, or else of the wells and the training images."""
+    if wells is not None and isinstance(declared := wells.attrs.get("facies"), Facies):
+        return declared  # by a config file
     images = [each for each in learners.values() if isinstance(each, TrainingImage)]
     if cubes:
         facies = common_facies(cubes)
@@ -277,7 +259,7 @@ def _source_cube(name: str, model: Model, lesson: Lesson) -> xr.DataArray:
     if isinstance(learner, Foreign):  # it is asked for the whole grid at once
         own = learner.cube(setting.table(lesson.known), setting.grid, setting)
         ready = Cube(own.rename(name), prior=setting.prior)
-        predict, grids = ready._learn(lesson.known, setting).predict, ready._grids(setting)
+        predict, grids = ready._learn(lesson.known, setting).predict, [*ready._grids(setting)]
     cube = on_grid(predict, setting, grids, 0 if model.zones is None else model.zones)
     return cube.rename(name).assign_attrs(description=learned.description)
 

@@ -1,6 +1,6 @@
 """Blocks the wells, and has every source predict each well without that well."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,14 +12,16 @@ from geopool._core.estimation import Penalty
 from geopool._core.samples import Samples
 from geopool._cubes.groups import wells_of
 from geopool._cubes.matching import match_grids
-from geopool._cubes.observations import Observations, from_wells
-from geopool._cubes.sampling import sample, table_name
-from geopool._errors import InputError, warn
+from geopool._cubes.observations import Observations
 from geopool.sources._base import Learned, Learner
+from geopool.sources._blocking import block, read_at
 from geopool.sources._places import Array, Known, Setting
-from geopool.sources._proportions import declustered, footprint, prior_from
+from geopool.sources._proportions import footprint, prior_from
 
-TUNE = {"grids": 1.0, "wells": 1.0, "both": 0.85, "ridge": 4.0, "decl": 0.0, "deff": 1.0}
+#: The weights start from a reasoned guess, so they are held more firmly than `fit` holds its own.
+_RIDGE = 10.0
+#: The wells and the gridded measurements see the same bodies, so together each gets less than 1.
+_TOGETHER = 0.85
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,11 @@ class Model:
     observations: Observations
     known: Known
     #: Each source's grids, and their values at the wells.
-    grids: dict[str, Sequence[xr.DataArray]]
+    grids: dict[str, list[xr.DataArray]]
     values: dict[str, list[Array]]
     area: Array | None
+    #: By the numbers in `known.wells`; empty if the wells have no names.
+    well_names: dict[int, str]
 
     @classmethod
     def of(
@@ -62,25 +66,28 @@ class Model:
     ) -> "Model":
         """Block the wells to the active cells, and read the sources' grids there."""
         grid: Any = setting.grid
-        found = _blocked(wells, setting, zones)
-        cells, count = found.cells, len(found)
-        xyz = [
-            grid[axis].values[cells[axis]] if axis in cells else np.zeros(count) for axis in "xyz"
-        ]
-        codes = np.zeros(count) if zones is None else _read(zones, found)[0]
-        numbers = wells_of(found) if count else found.facies
-        known = Known(
-            np.array(xyz, float), _read(setting.prior, found), codes, (), found.facies, numbers
-        )
+        found, known = block(wells, setting, zones)
+        known = known if wells is None else replace(known, wells=wells_of(found))  # type: ignore[arg-type]
         grids = {
             name: [
                 match_grids({"The grid": grid, name: own})[name] for own in learner._grids(setting)
             ]
             for name, learner in learners.items()
         }
-        values = {name: [_read(array, found) for array in own] for name, own in grids.items()}
-        area = footprint(grid) if count else None
-        return cls(learners, setting, vertical, zones, found, known, grids, values, area)
+        values = {name: [read_at(array, found) for array in own] for name, own in grids.items()}
+        area = footprint(grid) if vertical is not None else None
+        return cls(
+            learners,
+            setting,
+            vertical,
+            zones,
+            found,
+            known,
+            grids,
+            values,
+            area,
+            _names(wells, found, known),
+        )
 
     def learn(self, rows: Any = slice(None)) -> Lesson:
         """Learn the prior and the sources from these samples alone."""
@@ -88,7 +95,7 @@ class Model:
         if self.vertical is not None:
             prior = prior_from(known[rows], setting, self.vertical, self.zones, self.area)
             setting = replace(setting, prior=prior)
-            known = replace(known, prior=_read(prior, self.observations))
+            known = replace(known, prior=read_at(prior, self.observations))
         learned = {
             name: learner._learn(replace(known, values=self.values[name])[rows], setting)
             for name, learner in self.learners.items()
@@ -97,17 +104,9 @@ class Model:
         left_out = np.stack(
             [each.left_out() if len(some) else some.prior for each in learned.values()]
         )
-        samples = Samples(left_out, some.prior, some.facies, np.ones(len(some)), some.wells)
-        counts = declustered(some, setting, self.area) ** TUNE["decl"]
-        samples = replace(
-            samples, counts=counts / max(counts.mean(), 1e-9) if len(some) else counts
-        )
-        return Lesson(
-            setting,
-            learned,
-            known,
-            replace(samples, counts=samples.counts * some.worth() ** TUNE["deff"]),
-        )
+        counts = np.full(len(some), some.worth())
+        samples = Samples(left_out, some.prior, some.facies, counts, some.wells)
+        return Lesson(setting, learned, known, samples)
 
     def examine(self, lesson: Lesson, rows: Array) -> Samples:
         """What the sources of a lesson say of samples that it has not seen."""
@@ -125,33 +124,12 @@ class Model:
         other, so they share a weight.
         """
         kinds = [learner._evidence for learner in self.learners.values()]
-        share = {k: TUNE[k] * (1.0 if len(set(kinds)) == 1 else TUNE["both"]) for k in kinds}
-        return Penalty(
-            ridge=TUNE["ridge"], center=tuple(share[kind] / kinds.count(kind) for kind in kinds)
-        )
+        share = 1.0 if len(set(kinds)) == 1 else _TOGETHER
+        return Penalty(ridge=_RIDGE, center=tuple(share / kinds.count(kind) for kind in kinds))
 
 
-def _read(array: xr.DataArray, found: Observations) -> Array:
-    """(facies or 1, n)."""
-    values = sample(array.transpose(..., "facies", missing_dims="ignore"), found.cells)
-    return np.ascontiguousarray(values.reshape(len(found), array.sizes.get("facies", 1)).T, float)
-
-
-def _blocked(
-    wells: pd.DataFrame | None, setting: Setting, zones: xr.DataArray | None
-) -> Observations:
-    grid: Any = setting.grid
-    if wells is None:
-        none = np.zeros(0, np.intp)
-        return Observations(dict.fromkeys(setting.axes, none), none, np.zeros(0), None, none)
-    found = from_wells(wells, grid, setting.facies)
-    masks = [array for array in (grid, setting.prior, zones) if array is not None]
-    active = ~np.isnan(sum(_read(array, found)[0] for array in masks))
-    if not active.any():
-        raise InputError(
-            f"Every sample of {table_name(wells)} lies in an inactive cell. Check the wells' "
-            "positions, and the missing cells of the grid, the zones and the prior."
-        )
-    if not active.all():
-        warn(f"Left out {np.count_nonzero(~active):,} of the {len(found):,} well cells: inactive.")
-    return found.where(active)
+def _names(wells: pd.DataFrame | None, found: Observations, known: Known) -> dict[int, str]:
+    if wells is None or "well" not in wells.columns:
+        return {}
+    names = pd.Series(wells["well"].to_numpy()[found.rows], known.wells).dropna().astype(str)
+    return {number: " + ".join(sorted(set(own))) for number, own in names.groupby(level=0)}

@@ -14,7 +14,7 @@ from geopool._cubes.comparing import Contest, Outcome
 from geopool._cubes.fitted import Fit
 from geopool._cubes.gathering import choose_floor
 from geopool._cubes.groups import splits
-from geopool._errors import InputError
+from geopool._errors import InputError, recorded_warnings
 from geopool._workflow.learning import Lesson, Model
 
 #: The row of the comparison for weights that were not fitted.
@@ -72,8 +72,18 @@ class Integration:
         """The blocked wells, at the centers of their cells."""
         return self._lesson.setting.table(self._lesson.known)
 
+    @property
+    def _well_names(self) -> dict[int, str]:
+        return self._model.well_names
+
     @cached_property
     def _outcome(self) -> Outcome:
+        with recorded_warnings() as said:
+            outcome = self._cross_validate()
+        self._warnings.extend(text for text in said if text not in self._warnings)
+        return outcome
+
+    def _cross_validate(self) -> Outcome:
         model, whole = self._model, self._lesson.samples
         if len(np.unique(model.known.wells)) < 2:
             raise InputError("A comparison needs at least two wells, to leave one out.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from geopool.sources._base import Learned, Learner, rebuilding
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
 _MOST_VALUES = 200_000
+_WIDTHS = (0.9, 0.6, 0.4, 0.25, 0.15)
 _LEVELS = np.linspace(-3.5, 3.5, 141)
 
 
@@ -83,9 +84,8 @@ class Attribute(Learner):
         if blind := [name for name, values in pairs if np.isnan(values).all()]:
             warn(f"{listing(blind)} is missing at every well, so it cannot be calibrated.")
 
-        def learn(some: Known) -> _Classifier:
-            return _Classifier(self._scales, self._method == "kde", some, some.worth())
-
+        width = 1.0 if self._method == "gaussian" else _best_width(self._scales, known)
+        learn = partial(_Classifier, self._scales, width)
         kinds = (" (codes)" if scale is None else "" for scale in self._scales)
         names = listing(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
         how = "kernel densities" if self._method == "kde" else "Gaussian densities"
@@ -133,12 +133,23 @@ def _normal_scale(name: str, grid: xr.DataArray) -> tuple[Array, Array] | None:
     return knots, ndtri(ranks / (2 * len(values)))
 
 
+def _best_width(scales: list[tuple[Array, Array] | None], known: Known) -> float:
+    """The widest kernels, unless narrower ones predict left-out wells clearly better."""
+    if not len(known) or not any(scales):
+        return _WIDTHS[0]
+    fits = []
+    for step, width in enumerate(_WIDTHS):
+        p = rebuilding(partial(_Classifier, scales, width), known, 5)
+        truth = np.maximum((p * known.indicators).sum(axis=0), 1e-9)
+        fits.append(known.worth() * np.log(truth).sum() - step)
+    return _WIDTHS[int(np.argmax(fits))]
+
+
 @dataclass(frozen=True)
 class _Classifier:
     scales: list[tuple[Array, Array] | None]
-    kde: bool
+    width: float
     known: Known
-    worth: float
     #: By the attributes that are present.
     densities: dict[bytes, Densities] = field(default_factory=dict)
 
@@ -152,7 +163,7 @@ class _Classifier:
             scores = self._scores(self.known)[:, present]
             whole = ~np.isnan(scores).any(axis=1)
             data = scores[whole], self.known.facies[whole], len(self.known.prior)
-            self.densities[present.tobytes()] = Densities.of(*data, self.worth, self.kde)
+            self.densities[present.tobytes()] = Densities.of(*data, self.known.worth(), self.width)
         return self.densities[present.tobytes()]
 
     def __call__(self, places: Places) -> Array:
@@ -164,6 +175,6 @@ class _Classifier:
                 ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern])
         for seen, wanted, scale in zip(self.known.values, places.values, self.scales, strict=True):
             if scale is None:
-                data = seen[0], self.known.facies, len(ratios), self.worth
+                data = seen[0], self.known.facies, len(ratios), self.known.worth()
                 ratios *= category_ratios(*data, wanted[0])
         return rescaled(places.prior, ratios)

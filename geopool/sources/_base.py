@@ -82,10 +82,12 @@ class Learner(ABC):
         return cube.assign_attrs(description=learned.description)
 
 
-def rebuilding(learn: Callable[[Known], Callable[[Places], Array]], known: Known) -> Array:
+def rebuilding(
+    learn: Callable[[Known], Callable[[Places], Array]], known: Known, most: int = _MOST_REBUILDS
+) -> Array:
     """Predict each well from a source that was made without it."""
     p = np.empty_like(known.prior)
-    folds = deal(np.unique(known.wells, return_inverse=True)[1], _MOST_REBUILDS)
+    folds = deal(np.unique(known.wells, return_inverse=True)[1], most)
     for fold in np.unique(folds):
         out = folds == fold
         p[:, out] = known.prior if out.all() else learn(known[~out])(known[out].hidden())

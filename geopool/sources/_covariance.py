@@ -125,28 +125,15 @@ def estimate(known: Known, residuals: Array, volume: bool, cell: Array) -> Covar
 
 
 def _expectation(known: Known, cell: Array) -> tuple[Array, Array]:
-    """What is likely before the facies are seen: a range of about the spacing of the wells."""
+    """The mean and the spread of the parameters before any facies is seen.
+
+    That is a round exponential with little nugget, whose length is near the spacing of the wells.
+    """
     extent = np.maximum(np.ptp(known.xyz, axis=1) if len(known) else 0, cell)
-    n_wells = max(len(np.unique(known.wells)), 1)
     width = max(np.hypot(*extent[:2]) / math.sqrt(2), 10 * cell[:2].max())
-    lengths = np.log(
-        [width / math.sqrt(max(n_wells, 25)) * TUNE["len"], max(extent[2] / 20, cell[2])]
-    )
-    return np.array([*lengths, 0, 0, 0, TUNE["nug"]]), np.array(
-        [TUNE["slen"], 1.5, TUNE["an"], TUNE["an"], TUNE["sh"], TUNE["snug"]]
-    )
-
-
-TUNE = {
-    "len": 0.7,
-    "nug": -3.5,
-    "slen": 1.0,
-    "an": 0.5,
-    "sh": 1.0,
-    "snug": 1.0,
-    "within": 1.0,
-    "temper": 1.0,
-}
+    spacing = width / math.sqrt(max(len(np.unique(known.wells)), 25))
+    lengths = np.log([0.7 * spacing, max(extent[2] / 20, cell[2])])
+    return np.array([*lengths, 0, 0, 0, -2.7]), np.array([1, 1.5, 0.35, 0.35, 1, 1])
 
 
 def _trials(known: Known, model: Covariance, worth: float) -> list[tuple[Array, Array, float]]:
@@ -157,14 +144,12 @@ def _trials(known: Known, model: Covariance, worth: float) -> list[tuple[Array, 
         np.unique(known.wells, return_inverse=True)[1],
     )
     tree, rows = Tree.of(points), np.sort(rng.permutation(count)[:_MOST_TARGETS])
-    orders = [(rng.permutation(wells.max() + 1)[wells], worth)]
-    if worth < 1:
-        orders.append((rng.permutation(count), TUNE["within"] * worth))
+    ranks = [rng.permutation(wells.max() + 1)[wells]] + [rng.permutation(count)] * (worth < 1)
+    # Few samples go in both directions, so that the order matters less.
+    directions = 2 if count < _MOST_TARGETS / 2 else 1
     trials = []
-    for rank, weight in orders:
-        for order in (rank, rank.max() - rank)[: 2 if count < _MOST_TARGETS / 2 else 1]:
-            barred = order, order[rows], np.full(len(rows), count)
-            near = tree.nearest(points[rows], _NEIGHBORS, wells, _PER_WELL, barred)
-            share = count / len(rows) / (2 if count < _MOST_TARGETS / 2 else 1)
-            trials.append((rows, near, weight * share * TUNE["temper"]))
+    for order in (each for rank in ranks for each in (rank, rank.max() - rank)[:directions]):
+        barred = order, order[rows], np.full(len(rows), count)
+        near = tree.nearest(points[rows], _NEIGHBORS, wells, _PER_WELL, barred)
+        trials.append((rows, near, worth * count / len(rows) / directions))
     return trials

@@ -67,7 +67,8 @@ def as_grid(grid: Any) -> xr.DataArray:
         )
         grid = geo.blank(grid) if first is None else first
     grid = grid.isel({dim: 0 for dim in grid.dims if dim not in geo.AXES}, drop=True)
-    return grid.assign_coords(geo.geometry_of(grid).coords).transpose(*geo.axes_of(grid))
+    cells: xr.DataArray = grid.assign_coords(geo.geometry_of(grid).coords)
+    return cells.transpose(*geo.axes_of(cells))
 
 
 def setting_from(wells: pd.DataFrame, at: Any, prior: Any) -> Setting:
@@ -148,7 +149,7 @@ def on_grid(
     import dask.array as da
 
     assert setting.grid is not None
-    named = {
+    named: dict[str, xr.DataArray] = {
         Role("The grid"): setting.grid,
         PRIOR: setting.prior,
         Role("The zones"): xr.DataArray(zones),
@@ -168,6 +169,7 @@ def on_grid(
         chunks = lazy.chunks[1:]
     lead = da.empty((1, *frame.shape), chunks=(1, *chunks), dtype=bool)
     blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]
+    blocks[0] = da.broadcast_to(blocks[0], lead.shape, chunks=lead.chunks)
     axes = {axis: setting.grid[axis].values for axis in setting.axes}
     task = dask.delayed(_Task(predict, axes, chunks), traverse=False)
     shape, meta = ((len(setting.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)

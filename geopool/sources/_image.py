@@ -85,8 +85,13 @@ class TrainingImage(Learner):
         grid = self._image if setting.grid is None else setting.grid
         flipped = {geo.z_positive(grid), geo.z_positive(self._image)} == {"up", "down"}
         if (setting.facies, flipped) not in self._prepared:
-            image = self._image.sortby(geo.axes_of(self._image))
-            values = image.variable.set_dims(geo.AXES).values[:: -1 if flipped else 1]
+            image = self._image.reset_coords(drop=True).sortby(geo.axes_of(self._image))
+            values = (
+                image.expand_dims([a for a in geo.AXES if a not in image.dims])
+                .transpose(*geo.AXES)
+                .values
+            )
+            values = values[::-1] if flipped else values
             codes = Codebook(setting.facies, self._name, flag_names(image)).positions(values)
             count = len(setting.facies)
             self._prepared[setting.facies, flipped] = Image.of(codes, count), *metric(codes, count)
@@ -132,11 +137,11 @@ class _Matcher:
             np.intp
         )
         facies = np.where(near >= 0, known.facies[near], -1)
+        distances = np.linalg.norm(lags @ self.rounding, axis=2)
+        frequencies = self.image.frequencies(lags, facies, distances)
         own = self.image.proportions[:, np.newaxis]
         # The image can say nothing of a facies that it lacks.
-        ratios = np.where(
-            own > 0, self.image.frequencies(lags, facies) / np.where(own > 0, own, 1), 1
-        )
+        ratios = np.where(own > 0, frequencies / np.where(own > 0, own, 1), 1)
         p = rescaled(places.prior, np.maximum(ratios, _LEAST_RATIO))
         hit = (facies[:, 0] >= 0) & ~lags[:, 0].any(axis=1)
         p[:, hit] = np.eye(len(p))[:, facies[hit, 0]]

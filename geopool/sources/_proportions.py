@@ -9,9 +9,9 @@ import xarray as xr
 from geopool._core import declustering
 from geopool._cubes import geometry as geo
 from geopool._cubes.matching import match_grids
-from geopool._cubes.observations import from_wells
-from geopool._cubes.sampling import sample, table_name
+from geopool._cubes.sampling import table_name
 from geopool._errors import InputError
+from geopool.sources._blocking import block
 from geopool.sources._evaluation import as_grid, facies_of_wells, known_from
 from geopool.sources._places import Array, Known, Setting
 
@@ -63,7 +63,7 @@ def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.
             if zones is None
             else match_grids({"The grid": cells, "The zones": zones})["The zones"]
         )
-        known = _blocked(wells, setting, zones)
+        known = block(wells, setting, zones)[1]
     if isinstance(by, str) and "z" not in setting.axes:
         raise InputError("A vertical curve needs a z, in the wells and in the grid.")
     result = prior_from(known, setting, isinstance(by, str), zones, footprint(setting.grid))
@@ -72,20 +72,6 @@ def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.
         if setting.grid is not None
         else geo.with_z_positive(result, wells.attrs.get("positive"))
     )
-
-
-def _blocked(wells: pd.DataFrame, setting: Setting, zones: xr.DataArray | None) -> Known:
-    grid: Any = setting.grid
-    found = from_wells(wells, grid, setting.facies)
-    xyz = np.array(
-        [grid[a].values[found.cells[a]] if a in grid.dims else np.zeros(len(found)) for a in "xyz"],
-        float,
-    )
-    codes = np.zeros(len(found)) if zones is None else sample(zones, found.cells).astype(float)
-    numbers = np.unique(xyz[:2], axis=1, return_inverse=True)[1].ravel() + len(wells)
-    numbers[found.visits[:, 0]] = found.visits[:, 1]
-    known = Known(xyz, np.ones((len(setting.facies), len(found))), codes, (), found.facies, numbers)
-    return known[~np.isnan(codes + sample(grid, found.cells))]
 
 
 def footprint(grid: xr.DataArray | None) -> Array | None:
@@ -103,12 +89,7 @@ def footprint(grid: xr.DataArray | None) -> Array | None:
     centers = [
         few[a].broadcast_like(few).values if a in few.dims else np.zeros(few.shape) for a in "xy"
     ]
-    return np.stack(centers, axis=-1)[few.values].astype(float)
-
-
-def declustered(known: Known, setting: Setting, area: Array | None) -> Array:
-    """How many samples each one counts for."""
-    return declustering.weights(known.xyz[:2].T, _layers(known, setting)[1], area)
+    return np.asarray(np.stack(centers, axis=-1)[few.values], float)
 
 
 def _layers(known: Known, setting: Setting) -> tuple[xr.DataArray, Array]:
@@ -128,10 +109,10 @@ def prior_from(
 ) -> xr.DataArray:
     """The proportions of these samples: constant, by layer, or by zone."""
     coords, worth = setting.facies.coords(), known.worth()
-    counts = known.indicators * declustered(known, setting, area)
+    z, layers = _layers(known, setting)
+    counts = known.indicators * declustering.weights(known.xyz[:2].T, layers, area)
     overall = (counts.sum(axis=1) + 0.5) / (len(known) + len(counts) / 2)
     if vertical:
-        z, layers = _layers(known, setting)
         curve = declustering.curve(counts * worth, layers, z.size, known.wells, overall)
         return xr.DataArray(curve, {**coords, "z": z.variable}, ("facies", "z"), name="prior")
     if zones is None:

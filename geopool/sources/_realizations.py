@@ -58,14 +58,8 @@ def from_realizations(
     each = xr.DataArray(np.arange(len(codes)), labels.coords(), "facies")
     counts = (each == counted).sum(dim, dtype=np.float32)
     total = counts.sum("facies")
-    cube = (counts + 0.5) / (total.where(total > 0) + len(codes) / 2)
-    return (
-        cube.drop_attrs(deep=False)
-        .assign_coords(
-            stack.drop_vars([dim, "facies"], errors="ignore").isel({dim: 0}, drop=True).coords
-        )
-        .rename("probability")
-    )
+    cube: xr.DataArray = (counts + 0.5) / (total.where(total > 0) + len(codes) / 2)
+    return cube.drop_attrs(deep=False).rename("probability")
 
 
 def _codes(stack: xr.DataArray, name: str) -> list[Any]:

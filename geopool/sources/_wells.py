@@ -13,7 +13,9 @@ from geopool.sources._base import Learned, Learner, check_count
 from geopool.sources._cube import as_learner, in_order
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
-TUNE = {"floor": 0.1, "cap": 0.02}
+#: Kriging can give less than 0. A facies keeps this share of its mean, times the kriging variance
+#: over the sill, but the floor is never above the second number.
+_LEAST_SHARE, _HIGHEST_FLOOR = 0.3, 0.02
 
 
 class Wells(Learner):
@@ -171,7 +173,7 @@ class _Estimator:
                 change, variance = krige(
                     points, self.residuals[:, rows], model.table, targets, near
                 )
-                floor = np.minimum(TUNE["cap"], TUNE["floor"] * mean[rows] * variance)
+                floor = np.minimum(_HIGHEST_FLOOR, _LEAST_SHARE * mean[rows] * variance)
                 ratios[rows] = np.maximum(mean[rows] + change, floor) / np.maximum(
                     mean[rows], 1e-300
                 )
