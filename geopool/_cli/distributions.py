@@ -12,7 +12,7 @@ from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._io.contents import WellOptions
 from geopool._workflow.cluster import computing
-from geopool._workflow.distribution_job import RULES, Job, Summary, Wells
+from geopool._workflow.distribution_job import RULES, Job, Summary, Wells, fitted_errors
 from geopool._workflow.pooling_job import Inputs
 
 
@@ -138,13 +138,7 @@ def command(
 def _print(summary: Summary, as_json: bool) -> None:
     fit = summary.fit
     if as_json:
-        found = fit and {
-            "n": fit.n,
-            "bias": fit.bias,
-            "variance_factor": fit.variance_factor,
-            "correlation": fit.correlation.to_dict(),
-        }
-        echo_json(vars(summary) | {"fit": found})
+        echo_json(vars(summary) | {"fit": fit and fitted_errors(fit)})
         return
     echo(f"Wrote {summary.output} ({summary.rule}): {', '.join(summary.variables)}")
     echo(f"Cells: {summary.pooled:,} pooled, {summary.missing:,} missing")

@@ -1,5 +1,6 @@
 """Pools a continuous property from files to a file, as `geopool distributions` does."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -48,6 +49,16 @@ class Wells:
         return bayes.fit_normal(sources, wells, column=self.column)
 
 
+def fitted_errors(fit: bayes.NormalFit) -> dict[str, Any]:
+    """A fit as plain values."""
+    return {
+        "n": fit.n,
+        "bias": fit.bias,
+        "variance_factor": fit.variance_factor,
+        "correlation": fit.correlation.to_dict(),
+    }
+
+
 @dataclass(frozen=True)
 class Summary:
     """What a job wrote."""
@@ -83,7 +94,8 @@ class Job:
         sources = self._open()
         rule = self._rule(sources)
         fit = wells.fit(sources, self.inputs.nodata) if wells else None
-        result = self._pool(sources, rule, fit).assign_attrs(geopool_rule=rule)
+        result = self._pool(sources, rule, fit)
+        result.attrs = {"geopool_rule": rule, "geopool_parameters": self._recorded(fit)}
         count = result["mean"].notnull().sum().data.reshape(1)
         found = write_with(
             result, output, overwrite=overwrite, compress=compress, inputs=files, extra=count
@@ -92,6 +104,16 @@ class Job:
         return Summary(
             output, rule, list(map(str, result)), pooled, result["mean"].size - pooled, fit
         )
+
+    def _recorded(self, fit: bayes.NormalFit | None) -> str:
+        """The options as JSON, for the output's attributes."""
+        record = {"sources": list(self.sources), **self.options, "exceed": self.exceed}
+        if isinstance(pairs := record.get("correlation"), Mapping):
+            record["correlation"] = list(pairs.values())
+        if bounds := record.get("bounds"):
+            record["bounds"] = [bound if np.isfinite(bound) else None for bound in bounds]
+        record["observed"] = fit and fitted_errors(fit)
+        return json.dumps({name: value for name, value in record.items() if value is not None})
 
     def _open(self) -> dict[str, Any]:
         sources: dict[str, Any] = {

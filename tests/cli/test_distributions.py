@@ -49,6 +49,10 @@ def test_means_and_variances(cli, suffix):
     assert read("p90", out)[0, 0] == pytest.approx(4 + Z * 0.75**0.5)
     assert read("equivalent_sources", out)[0, 0] == pytest.approx(4 / 3)
     assert read("exceedance", out)[0, 0] == pytest.approx(0.5)
+    if suffix == ".nc":
+        with xr.open_dataset(out) as written:
+            recorded = json.loads(written.attrs["geopool_parameters"])
+        assert recorded == {"sources": ["a", "b"], "correlation": 0.5, "exceed": 4}
 
 
 def test_quantiles_and_pooling_the_result_again(cli):
