@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
+from geopool._cubes.comparing import Outcome
 from geopool._cubes.labels import Facies
-from geopool._errors import InputError
+from geopool._errors import InputError, recorded_warnings
 from geopool._io import atomic
 from geopool._io.locations import inputs_of
 from geopool._version import __version__
-from geopool._workflow.integration import _recorded
 from geopool._workflow.report import charts, facts, maps, verdict, weights
 from geopool._workflow.report.planes import WellCells, choose_planes
 from geopool._workflow.report.survey import survey
@@ -22,39 +22,50 @@ def write_report(result: "Integration", path: atomic.PathLike, *, overwrite: boo
     arrays = (result.cube, result.prior, *result.sources.values())
     inputs = list(dict.fromkeys(file for array in arrays for file in inputs_of(array)))
     atomic.check_target(path, overwrite=overwrite, inputs=inputs)
-    with _recorded() as said:
+    with recorded_warnings() as said:
         content = _content(result, inputs)
-    # The comparison is computed once only, and a second report must have its warnings too.
-    result._warnings.extend(text for text in said if text not in result._warnings)
-    page = _render(**content, warnings=result._warnings, version=__version__)
+    warnings = list(dict.fromkeys([*result._warnings, *said]))
+    page = _render(**content, warnings=warnings, version=__version__)
     with atomic.replacing(path, overwrite=overwrite, inputs=inputs) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def _content(result: "Integration", inputs: list[str]) -> dict[str, Any]:
     facies, names = Facies.of(result.cube), list(result.sources)
-    wells = WellCells.of(result._wells, getattr(result, "_well_names", {}), result.cube)
+    wells = WellCells.of(result._wells, result._well_names, result.cube)
     cubes = [result.cube, *result.sources.values(), result.prior]
     planes = choose_planes(result._model.setting.grid, wells, len(cubes) * len(facies))
     found, palette = survey(cubes, planes), colors(facies)
     shown = [name if isinstance(name, str) else f"facies {name}" for name in facies.labels]
     content = {
         "facies": list(zip(shown, palette, strict=True)),
-        "weights": weights.explain(result.fit, result.sources),
         "maps": maps.draw(found, planes, wells, names, palette, result.prior.ndim > 1),
         "proportions": charts.proportions(found, wells, names),
         "layers": charts.by_layer(found, wells, result.cube),
         "facts": facts.listed(result, found, inputs),
     }
     try:
-        outcome = result._outcome
+        outcome = _outcome(result)
     except InputError as error:
-        return content | {"verdict": verdict.unchecked(len(wells), str(error)), "calibration": None}
+        return content | {
+            "verdict": verdict.unchecked(len(wells), str(error)),
+            "weights": weights.explain(result.fit, result.sources, None),
+            "calibration": None,
+        }
     return content | {
+        "weights": weights.explain(result.fit, result.sources, outcome),
         "verdict": verdict.judge(outcome, result._row, facts.unit(result)),
+        "adjusted": "[target]" in result._inputs,
         "by_well": verdict.by_well(outcome, result._row, wells.names),
         "calibration": charts.calibration(outcome, result._row, verdict.best_source(outcome)),
     }
+
+
+def _outcome(result: "Integration") -> Outcome:
+    # Parts of one well would predict each other, which says nothing of the cells away from it.
+    if "z" in result.cube.dims and facts.named_wells(result) == 1:
+        raise InputError("There is one well only, so none can be left out.")
+    return result._outcome
 
 
 def _render(**content: Any) -> str:

@@ -15,11 +15,15 @@ if TYPE_CHECKING:
     from geopool._workflow.result import Integration
 
 
+def named_wells(result: "Integration") -> int:
+    """How many wells with a name have a sample in an active cell."""
+    visits = result._model.observations.visits
+    return 0 if visits is None else len(np.unique(visits[:, 1]))
+
+
 def unit(result: "Integration") -> str:
     """What is left out in turn. Without names, or with one well, sites stand in."""
-    visits = result._model.observations.visits
-    named = 0 if visits is None else len(np.unique(visits[:, 1]))
-    return "wells" if named >= result._wells["well"].nunique() else "sites"
+    return "wells" if named_wells(result) >= result._wells["well"].nunique() else "sites"
 
 
 def _counted(result: "Integration") -> str:

@@ -34,16 +34,18 @@ class Axis:
     def of(cls, plane: Slice, name: str) -> "Axis":
         from matplotlib.ticker import MaxNLocator
 
-        locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=geo.is_index(plane.grid[name]))
+        whole = geo.is_index(plane.grid[name])
+        locator = MaxNLocator(4 if name == "z" else 5, steps=[1, 2, 5, 10], integer=whole)
         values = np.asarray(locator.tick_values(*sorted(plane.limits(name))))
         ticks = [
             (round(at, 2), f"{value + 0.0:.10g}".replace("-", "−"))
             for at, value in zip(_percent(plane, name, values).tolist(), values, strict=True)
             if 0 <= at <= 100
         ]
-        if name == plane.up:  # a long number in the corner would run into those across
-            ticks = [(at, text) for at, text in ticks if at < 95 or len(text) < 4]
-        return cls(plane.label(name), ticks)
+        # A long number at the right or bottom edge would run into its neighbors.
+        return cls(
+            plane.label(name), [(at, text) for at, text in ticks if at < 93 or len(text) < 4]
+        )
 
 
 def draw(
@@ -145,7 +147,8 @@ def _labels(
     """Each well's name beside its highest dot, where there is room; none if there are many."""
     order = np.argsort(y, kind="stable")
     first = order[np.unique(wells[order], return_index=True)[1]]
-    named = [at for at in first if wells[at] in names]
+    nearest_first = np.argsort(np.unique(wells, return_index=True)[1])
+    named = [at for at in first[nearest_first] if wells[at] in names]
     placed: list[tuple[float, float, str]] = []
     for at in named if len(named) <= _MOST_LABELS else ():
         if all(abs(x[at] - left) > 12 or abs(y[at] - top) > 6 for left, top, _ in placed):

@@ -4,27 +4,39 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from geopool._core.rules import Link, find_rule
+from geopool._cubes.comparing import Outcome
 from geopool._cubes.fitted import Fit, other_parameters
 
 _Z95 = 1.96
 #: A smaller weight is as good as 0, and one this close to 1 as good as 1.
 _NIL, _NEAR = 0.05, 0.15
+#: A source is idle if, on average, it moves less probability than this away from the prior.
+_LEAST_DEPARTURE = 0.03
+_IDLE = " At wells left out it hardly departs from the prior, so they say little of its weight."
 
 
-def explain(fit: Fit, sources: Mapping[str, xr.DataArray]) -> dict[str, Any]:
+def explain(
+    fit: Fit, sources: Mapping[str, xr.DataArray], outcome: Outcome | None
+) -> dict[str, Any]:
     """A row for each source, and for each other parameter of the rule."""
     rule = find_rule(fit.rule)
     linear = rule.link == Link.IDENTITY
     total = sum(fit.weights.values()) if linear else 1.0
+    learned = fit.n and rule.has_weights
+    idle = _idle(outcome, list(fit.weights)) if outcome and learned and not linear else []
     rows: list[dict[str, Any]] = []
     for name, given in fit.weights.items():
-        weight, error = given / total, _error(fit, name) / total
+        # The error of an idle source's weight would only tell how firmly the ridge holds it.
+        weight, error = given / total, 0.0 if name in idle else _error(fit, name) / total
         margin = _Z95 * error
         words = _in_average(weight) if linear else _in_product(weight, margin, len(fit.weights))
-        if weight < _NIL and fit.n and rule.has_weights:
+        if name in idle:
+            words += _IDLE
+        elif weight < _NIL and learned:
             words += " At the wells it adds nothing to the rest."
         elif 0 < weight < margin:
             words += " The wells cannot tell this weight from 0."
@@ -43,6 +55,14 @@ def explain(fit: Fit, sources: Mapping[str, xr.DataArray]) -> dict[str, Any]:
         "fitted": fit.n,
         "others": others if fit.n else [],
     }
+
+
+def _idle(outcome: Outcome, names: list[str]) -> list[str]:
+    """The sources that say next to nothing at wells that they have not seen."""
+    rows = [row for row in outcome.predictions if outcome.table.loc[row, "kind"] == "source"]
+    departures = (outcome.predictions[row] - outcome.predictions["prior"] for row in rows)
+    sizes = [np.abs(each).sum(axis=0).mean() / 2 for each in departures]
+    return [name for name, size in zip(names, sizes, strict=True) if size < _LEAST_DEPARTURE]
 
 
 def _error(fit: Fit, name: str) -> float:
