@@ -13,6 +13,14 @@ from programs.processes import HERE, geopool, make_sources, python
 
 FACIES = ["sand", "silt", "shale", "coal"]
 LAYERS, ROWS = 16, 512
+CONFIG = """
+version = 1
+wells.file = "wells.csv"
+sources.a = { kind = "cube", file = "a.zarr" }
+sources.b = { kind = "cube", file = "b.zarr" }
+sources.kriging.kind = "wells"
+outputs.probabilities = "integrated.zarr"
+"""
 
 
 def write_wells(path, columns):
@@ -30,17 +38,19 @@ def measure(columns, commands):
     with tempfile.TemporaryDirectory() as folder:
         sources = make_sources(folder, ".zarr", (LAYERS, ROWS, columns), "compress")
         write_wells(Path(folder, "wells.csv"), columns)
+        Path(folder, "run.toml").write_text(CONFIG)
         observed = ("--observed", "wells.csv")
         words = {
             "pool": (*sources, "-o", "pooled.zarr"),
             "score": (sources[0], *observed),
             "fit": (*sources, *observed),
+            "run": ("run.toml",),
         }
         return {name: geopool(name, *words[name], cwd=folder) for name in commands}
 
 
 def main():
-    commands = ["pool", "score", "fit"]
+    commands = ["pool", "score", "fit", "run"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--columns", type=int, default=512, help="cells along x in the small job")
     parser.add_argument("--commands", nargs="+", choices=commands, default=commands)

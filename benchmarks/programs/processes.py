@@ -25,11 +25,13 @@ def python(*words, cwd=None):
     """Run Python with these arguments, and return what it cost."""
     command = [sys.executable, "-W", "ignore", *map(str, words)]
     start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=cwd, env=_ENVIRONMENT)
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    process = subprocess.Popen(command, cwd=cwd, env=_ENVIRONMENT, **pipes)
+    messages = process.stderr.read()
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
-        sys.exit(f"Failed: {' '.join(command)}")
+        sys.exit(f"{messages}Failed: {' '.join(command)}")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak / 1e6)
 

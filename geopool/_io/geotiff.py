@@ -2,6 +2,7 @@
 
 import errno
 import json
+import math
 import os
 import threading
 from pathlib import Path
@@ -14,7 +15,7 @@ from geopool._cubes import geometry
 from geopool._cubes.labels import Facies
 from geopool._errors import InputError, listing
 from geopool._io import raster
-from geopool._io.chunking import aligned, threads
+from geopool._io.chunking import aligned, chunk_bytes, threads
 from geopool._io.decoding import CODING_ATTRS
 from geopool._io.format import Format, Options, Pour
 
@@ -26,7 +27,7 @@ def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> No
     import rasterio
 
     dataset = _north_up(dataset, options.target)
-    tile = {dim: _tile_side(dataset, dim) for dim in ("y", "x")}
+    tile = _tile(dataset)
     dataset = aligned(dataset, tile)
     bands = [(name, *band) for name, array in dataset.items() for band in _bands(array)]
     profile = _profile(dataset, len(bands), options.compress)
@@ -74,12 +75,15 @@ def _north_up(dataset: xr.Dataset, target: str) -> xr.Dataset:
     return dataset.transpose(..., "y", "x")
 
 
-def _tile_side(dataset: xr.Dataset, dim: str) -> int:
-    """Tiles fit a small raster, and the thin chunks of a striped source."""
-    chunk = min((a.chunksizes[dim][0] for a in dataset.values() if a.chunks), default=_TILE)
-    if chunk in (32, 64, 128) and dataset.sizes[dim] > 8 * _TILE:
-        return int(chunk)
-    return min(_TILE, -(-dataset.sizes[dim] // 16) * 16)
+def _tile(dataset: xr.Dataset) -> dict[str, int]:
+    """Tiles fit a small raster, and are lower where a striped source comes in thin chunks."""
+    tile = {dim: min(_TILE, -(-dataset.sizes[dim] // 16) * 16) for dim in ("y", "x")}
+    for array in (array.data for array in dataset.values() if array.chunks):
+        *bands, _, width = array.chunksize
+        row = math.prod(bands) * width * array.itemsize
+        while tile["y"] % 32 == 0 and tile["y"] > max(array.chunksize[-2], chunk_bytes() // row):
+            tile["y"] //= 2
+    return tile
 
 
 def _profile(dataset: xr.Dataset, count: int, compress: bool) -> dict[str, Any]:
@@ -143,6 +147,20 @@ def _verify(path: Path) -> None:
         whole = False
     if not whole:
         raise OSError(errno.EIO, "part of it did not reach the disk, which may be full")
+
+
+def sidecar_of(path: Path) -> bytes | None:
+    """What GDAL wrote beside a file, as it does with a CRS that the format cannot hold."""
+    sidecar = Path(f"{path}.aux.xml")
+    return sidecar.read_bytes() if sidecar.exists() else None
+
+
+def replace_sidecars(path: str, content: bytes | None) -> None:
+    """Remove those of an earlier file, which GDAL would believe, and write the new file's."""
+    for suffix in (".aux.xml", ".ovr", ".msk"):
+        Path(path + suffix).unlink(missing_ok=True)
+    if content is not None:
+        Path(f"{path}.aux.xml").write_bytes(content)
 
 
 def _recognizes(path: Path, head: bytes) -> bool:

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool._cubes.conventions import with_grid_mapping, with_indices, without_fill_value
+from geopool._cubes.geometry import grid_mappings
 from geopool._cubes.labels import Facies
 from geopool._errors import InputError, check_choice
 from geopool._io import geotiff, remote, zarr
@@ -136,10 +138,9 @@ def write_with(
             _write_at_once(row, dataset, draft, options, pour)
         if on_complete and not is_url(location):
             on_complete(draft)
+        notes = geotiff.sidecar_of(draft)
     if row is geotiff.GEOTIFF and not is_url(location):
-        # GDAL would believe what these say of the earlier file.
-        for sidecar in (".aux.xml", ".ovr", ".msk"):
-            Path(absolute(location) + sidecar).unlink(missing_ok=True)
+        geotiff.replace_sidecars(absolute(location), notes)
     return pour.extra
 
 
@@ -165,44 +166,64 @@ def _as_dataset(obj: Any) -> xr.Dataset:
     if isinstance(obj, xr.DataArray):
         default = "probability" if "facies" in obj.dims else "value"
         name = default if obj.name in (None, "", *obj.coords, *obj.dims) else str(obj.name)
-        ours = {k: v for k, v in obj.attrs.items() if str(k).startswith("geopool_")}
-        obj = obj.to_dataset(name=name).assign_attrs(ours)
+        obj = obj.to_dataset(name=name)
     if not isinstance(obj, xr.Dataset):
         raise InputError(
             f"A {type(obj).__name__} cannot be written. Give a DataArray, Dataset or DataFrame."
         )
-    variables = {}
-    for key, array in (dataset := named_axes(obj, squeeze=False)).items():
-        if array.dtype.kind not in "biuf" or not array.size or not array.ndim:
-            raise InputError(f"{key} cannot be written: it is not a grid of numbers.")
-        variable = array.variable.transpose(*usual_order(array.dims))
-        attrs = {k: v for k, v in _plain(array.attrs).items() if not k.startswith("geopool_")}
-        variables[str(key)] = xr.Variable(variable.dims, variable.data, attrs)
+    dataset = _with_usual_coords(obj)
+    variables = {str(name): _real_values(array) for name, array in dataset.items()}
     if not variables:
         raise InputError("The Dataset has no variables to write.")
     coords = {k: xr.Variable(v.dims, v.data, _plain(v.attrs)) for k, v in dataset.coords.items()}
     if "facies" in dataset.dims:
         coords.update(Facies.of(dataset).coords().items())
-    ours = {"geopool_format": FORMAT_VERSION, "geopool_version": __version__}
-    return xr.Dataset(variables, coords, _plain(obj.attrs) | ours)
+    attrs = _plain(obj.attrs)
+    for variable in variables.values():
+        ours = {k: variable.attrs.pop(k) for k in list(variable.attrs) if k.startswith("geopool_")}
+        attrs |= ours if len(variables) == 1 else {}
+    attrs |= {"geopool_format": FORMAT_VERSION, "geopool_version": __version__}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _with_usual_coords(dataset: xr.Dataset) -> xr.Dataset:
+    if dataset.sizes.get("band") == 1:
+        dataset = dataset.squeeze("band", drop=True)
+    dataset = with_indices(named_axes(with_grid_mapping(dataset), squeeze=False))
+    mappings = grid_mappings(dataset)
+    if mappings and "spatial_ref" not in dataset.variables:
+        return dataset.rename({mappings[0]: "spatial_ref"})
+    return dataset
+
+
+def _real_values(array: xr.DataArray) -> xr.Variable:
+    """A variable in the usual order. rioxarray may have left it as it was stored."""
+    if array.dtype.kind not in "biuf" or not array.size or not array.ndim:
+        raise InputError(f"{array.name} cannot be written: it is not a grid of numbers.")
+    variable = without_fill_value(array).variable.transpose(*usual_order(array.dims))
+    values = variable.data
+    scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+    if array.dtype.kind in "iu" and (scale, offset) != (1, 0):
+        values = values.astype(np.result_type(array.dtype, np.float32)) * float(scale) + float(
+            offset
+        )
+    return xr.Variable(variable.dims, values, _plain(array.attrs))
 
 
 def _plain(attrs: Mapping[Hashable, Any]) -> dict[str, Any]:
     """Attributes that every format can store: text, numbers and lists of numbers."""
-    plain = {}
-    for key, value in attrs.items():
-        if key in _STALE_ATTRS or value is None or str(key).startswith("_"):
-            continue
-        items = (
-            list(value)
-            if isinstance(value, list | tuple | np.ndarray) and np.ndim(value)
-            else [value]
-        )
-        if isinstance(value, bool | np.bool_):
-            value = int(value)
-        elif not (
-            isinstance(value, str) or all(isinstance(i, int | float | np.number) for i in items)
-        ):
-            value = json.dumps(value, default=str)
-        plain[str(key)] = value
-    return plain
+    return {
+        str(key): _plain_value(value)
+        for key, value in attrs.items()
+        if not (key in _STALE_ATTRS or value is None or str(key).startswith("_"))
+    }
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    items = value if is_list else [value]
+    if isinstance(value, str) or all(isinstance(item, int | float | np.number) for item in items):
+        return value
+    return json.dumps(value, default=str)

@@ -2,7 +2,9 @@
 
 import json
 import warnings
+import zlib
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,11 @@ from geopool._errors import GeopoolError, InputError
 from geopool._io import cf
 from geopool._io.chunking import aligned, stored_chunks
 from geopool._io.format import Format, Options, Pour, Request
+from geopool._io.lazy import lazy_variable
 from geopool._io.locations import absolute, filesystem, is_url
 
 _METADATA = ("zarr.json", ".zmetadata", ".zarray")
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
 
 
 def _read(location: str, request: Request) -> xr.Dataset:
@@ -24,14 +28,29 @@ def _read(location: str, request: Request) -> xr.Dataset:
         _refuse_pickles(store, location)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
-            return cf.as_stored(cf.open_raw(store, engine="zarr"))
+            raw = cf.open_raw(store, engine="zarr")
+        grids = {name: _guarded(v, location) for name, v in raw.variables.items() if v.ndim > 1}
+        return cf.as_stored(raw.assign(grids))
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{location} cannot be read as a Zarr group with named dimensions, as xarray writes "
             f"it. It may be damaged or unfinished ({error})."
         ) from None
+
+
+def _guarded(variable: xr.Variable, location: str) -> xr.Variable:
+    blocks = variable.encoding.get("preferred_chunks", {})
+    read = partial(_read_box, variable, location)
+    return lazy_variable(read, variable.sizes, variable.dtype, variable.attrs, blocks)
+
+
+def _read_box(variable: xr.Variable, location: str, box: tuple[slice, ...]) -> Any:
+    try:
+        return variable[box].values
+    except (*_DAMAGE, EOFError, zlib.error) as error:
+        raise InputError(f"{location} has a truncated or damaged chunk ({error}).") from None
 
 
 def _refuse_pickles(store: str, name: str) -> None:

@@ -345,3 +345,14 @@ def test_large_netcdf_chunks_read_as_the_library_reads_them(tmp_path, storage):
         expected = variable[:].filled(np.nan)
     for chunks in ("auto", 100, 70):
         assert_array_equal(open_grid(tmp_path / "a.nc", chunks=chunks), expected)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_truncated_zarr_chunk(tmp_path, version):
+    labeled().drop_vars("facies").to_zarr(
+        tmp_path / "a.zarr", zarr_format=version, consolidated=False
+    )
+    chunk = tmp_path / "a.zarr" / "p" / ("0.0.0" if version == 2 else "c/0/0/0")
+    chunk.write_bytes(chunk.read_bytes()[:10])
+    with pytest.raises(InputError, match="a.zarr has a truncated or damaged chunk"):
+        open_cube(tmp_path / "a.zarr").compute()

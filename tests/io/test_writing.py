@@ -14,8 +14,9 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
-from geopool._cubes.geometry import rotation_of, z_positive
+from geopool._cubes.geometry import crs_of, georeference, rotation_of, same_crs, z_positive
 from geopool._cubes.labels import flag_names
+from geopool._io.chunking import CHUNK_SETTING
 from geopool._io.locations import filesystem
 from geopool._io.opening import open_cube, open_grid
 from geopool._io.writing import write, write_with
@@ -115,6 +116,36 @@ def test_unnamed_facies_stay_unnamed(tmp_path, suffix):
 def test_any_byte_order(tmp_path, suffix, order):
     write(make_cube().astype(np.dtype("f4").newbyteorder(order)), tmp_path / f"a{suffix}")
     assert_array_equal(open_cube(tmp_path / f"a{suffix}").sortby("y"), make_cube())
+
+
+def test_thin_chunks_of_a_wide_raster_get_low_tiles(tmp_path):
+    cube = make_cube(600, 300)
+    with dask.config.set({CHUNK_SETTING: 40 * 600 * 16}):
+        write(cube.chunk(y=7), tmp_path / "a.tif")
+    with rasterio.open(tmp_path / "a.tif") as file:
+        assert file.block_shapes[0] == (32, 256)
+        assert_array_equal(file.read()[:, ::-1], cube)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_what_rioxarray_leaves_undecoded_is_decoded(tmp_path, suffix):
+    write(make_cube(), tmp_path / "a.tif", dtype="uint16")
+    with rioxarray.open_rasterio(tmp_path / "a.tif") as raw:
+        write(raw, tmp_path / f"b{suffix}")
+        write(raw[:1], tmp_path / f"c{suffix}")
+    back = open_cube(tmp_path / f"b{suffix}").sortby("y")
+    assert back.facies.values.tolist() == NAMES
+    assert_allclose(back, make_cube(), atol=2e-5)
+    assert_allclose(open_grid(tmp_path / f"c{suffix}").sortby("y"), make_cube()[0], atol=2e-5)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_an_unusual_crs_under_another_name(tmp_path, suffix):
+    pole = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +o_lon_p=0 +lon_0=18 +datum=WGS84"
+    cube = georeference(make_cube(), crs=pole).rename(spatial_ref="crs")
+    write(cube.to_dataset(name="p").reset_coords("crs"), tmp_path / f"a{suffix}")
+    back = crs_of(open_cube(tmp_path / f"a{suffix}"))
+    assert back and same_crs(back, crs_of(cube))
 
 
 def test_a_single_row_keeps_its_place(tmp_path):

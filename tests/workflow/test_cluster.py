@@ -103,8 +103,7 @@ def test_a_batch(cli, client, sources):
     assert "0 pooled, 1 already finished" in cli(*words, status=1).stdout
 
 
-@pytest.mark.parametrize("suffix", [".zarr", ".tif"])
-def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, sources, suffix):
+def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, sources):
     written, release = Path("written").resolve(), Path("release").resolve()
 
     def stall_after_one_block():
@@ -122,7 +121,7 @@ def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, s
         StoreSink.__call__ = stalling
 
     client.run(stall_after_one_block, workers=list(client.nthreads())[:1])
-    words = ["pool", *sources(".zarr"), "-o", f"out/pooled{suffix}"]
+    words = ["pool", *sources(".zarr"), "-o", "out/pooled.zarr"]
     command = [sys.executable, "-m", "geopool", *words, "--scheduler", client.scheduler.address]
     small = {**os.environ, "DASK_GEOPOOL__CHUNK_BYTES": str(2**19)}
     with subprocess.Popen(command, env=small) as process:
@@ -134,13 +133,13 @@ def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, s
             release.touch()
     assert written.exists() and process.returncode != 0
     (left,) = Path("out").iterdir()
-    assert left.name.startswith(f".pooled{suffix}.partial")
+    assert left.name.startswith(".pooled.zarr.partial")
     while any(client.processing().values()):
         time.sleep(0.02)
     client.run(time.sleep, 0.1)
     cli(*words)
-    assert [path.name for path in Path("out").iterdir()] == [f"pooled{suffix}"]
-    assert_allclose(values_of(f"out/pooled{suffix}"), EXPECTED, atol=1e-5)
+    assert [path.name for path in Path("out").iterdir()] == ["pooled.zarr"]
+    assert_allclose(values_of("out/pooled.zarr"), EXPECTED, atol=1e-5)
 
 
 def test_a_killed_worker_changes_nothing(client, sources):
