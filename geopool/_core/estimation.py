@@ -28,6 +28,8 @@ class Penalty:
     tied: bool = False
     #: Where the ridge pulls the weights. The default is 1/n.
     center: tuple[float, ...] | None = None
+    #: The ridge of each weight, where that is another.
+    ridges: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class _Space:
     basis: Array
     #: How many of the free parameters, the first ones, are weights.
     n_weights: int
-    ridge: float
+    ridges: Array
 
     @classmethod
     def of(cls, rule: Rule, n_sources: int, n_facies: int, how: Penalty) -> "_Space":
@@ -99,7 +101,8 @@ class _Space:
         count = weights.shape[1]
         basis = np.zeros((len(origin), count + rest.shape[1]))
         basis[:n_sources, :count], basis[n_sources:, count:] = weights, rest
-        return cls(link, origin, basis, count, how.ridge)
+        ridges = np.r_[how.ridges or np.full(n_sources, how.ridge), np.full(len(rest), how.ridge)]
+        return cls(link, origin, basis, count, ridges)
 
     @property
     def simplex(self) -> bool:
@@ -107,7 +110,7 @@ class _Space:
 
     @cached_property
     def stiffness(self) -> Array:
-        return np.asarray(self.ridge * self.basis.T @ self.basis)
+        return np.asarray(self.ridges * self.basis.T @ self.basis)
 
     def at(self, free: Array) -> Array:
         return np.asarray(self.origin + self.basis @ free)
@@ -196,7 +199,7 @@ def _fit_product(
 def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, Array, Maximum]:
     from geopool._core.mixture import Mixture
 
-    model, total = Mixture(samples, beta), samples.counts.sum() + space.ridge
+    model, total = Mixture(samples, beta), samples.counts.sum() + space.ridges.max()
     lower = space.lower(np.array([np.isnan(samples.sources[:, 0]).any() * _LEAST_SHARE]))
 
     def mean_of(mixture: Mixture) -> Slope:
@@ -230,7 +233,8 @@ def _covariance(
     if samples.wells is not None and len(names := np.unique(samples.wells)) > 1:
         each = model.gradients(space.at(free)) * samples.counts
         totals = np.array([np.bincount(samples.wells, row)[names] for row in each])
-        inverse = inverse @ np.atleast_2d(np.cov(totals)) @ inverse * len(names)
+        # Without the ridge's term, a weight that only the ridge has set would seem well known.
+        inverse = inverse @ (np.cov(totals) * len(names) + np.diag(space.ridges)) @ inverse
     # A parameter that the data cannot tell from another has no error.
     unknown = np.abs(axes[:, ~known]).max(axis=1, initial=0) > 1e-6
     return np.where(unknown | unknown[:, np.newaxis], 0, inverse)

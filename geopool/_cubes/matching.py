@@ -27,11 +27,11 @@ def named_sources(sources: Any) -> dict[str, Any]:
         if len(set(names)) < len(names):
             raise InputError(f"Two sources have one name: {listing(names)}. Give each its own.")
         named = {name: sources.isel(source=at, drop=True) for at, name in enumerate(names)}
-    elif isinstance(sources, Mapping):
+    elif isinstance(sources, Mapping | pd.Series):
         named = {str(name): cube for name, cube in sources.items()}
     elif isinstance(sources, Iterable) and not isinstance(sources, _SINGLE):
         listed = list(sources)
-        names = [str(cube.name or "") if isinstance(cube, xr.DataArray) else "" for cube in listed]
+        names = [_own_name(cube) for cube in listed]
         if "" in names or len(set(names)) < len(names):
             names = [f"source {number}" for number in range(1, len(listed) + 1)]
         named = dict(zip(names, listed, strict=True))
@@ -43,6 +43,12 @@ def named_sources(sources: Any) -> dict[str, Any]:
     if not named:
         raise InputError("There are no sources. Give at least one.")
     return named
+
+
+def _own_name(cube: Any) -> str:
+    """xarray names a DataArray after its dask graph, which is no name for a source."""
+    named = isinstance(cube, xr.DataArray) and cube.name != getattr(cube.data, "name", None)
+    return str(cube.name or "") if named else ""
 
 
 def shown(name: object, obj: Any) -> str:

@@ -256,7 +256,7 @@ def _places(grid: xr.Dataset) -> dict[str, xr.Variable]:
 
 def _cell(text: str) -> str:
     """Text as a cell that a spreadsheet neither splits nor runs."""
-    text = tables._guarded(text)
+    text = tables.guarded(text)
     return '"{}"'.format(text.replace('"', '""')) if re.search('[,;|"\t\r\n]', text) else text
 
 

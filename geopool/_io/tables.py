@@ -237,7 +237,7 @@ def _write_text(table: pd.DataFrame, draft: Path, separator: str, *, packed: boo
     opener = gzip.open if packed else open
     with opener(draft, "wt", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
         for row in _plain_rows(table):
-            cells = [_guarded(cell) if isinstance(cell, str) else cell for cell in row]
+            cells = [guarded(cell) if isinstance(cell, str) else cell for cell in row]
             # Quotes keep a cell whole in a spreadsheet that splits at another separator.
             risky = any(isinstance(cell, str) and re.search("[;\t\r]", cell) for cell in cells)
             quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
@@ -246,7 +246,7 @@ def _write_text(table: pd.DataFrame, draft: Path, separator: str, *, packed: boo
             )
 
 
-def _guarded(text: str) -> str:
+def guarded(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not is_number(text) else text
 
 

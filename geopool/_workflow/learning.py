@@ -18,10 +18,10 @@ from geopool.sources._blocking import block, read_at
 from geopool.sources._places import Array, Known, Setting
 from geopool.sources._proportions import footprint, prior_from
 
-#: The weights start from a reasoned guess, so they are held more firmly than `fit` holds its own.
-_RIDGE = 10.0
+#: The ridge of a weight whose value is well known before any well is seen.
+_FIRM = 16.0
 #: The wells and the gridded measurements see the same bodies, so together each gets less than 1.
-_TOGETHER = 0.85
+_TOGETHER = 0.8
 
 
 @dataclass(frozen=True)
@@ -118,14 +118,25 @@ class Model:
         return Samples(np.stack(said), some.prior, some.facies, np.ones(len(some)), some.wells)
 
     def penalty(self) -> Penalty:
-        """Draws the weights toward what they are before any well is seen.
+        """Draws the weights toward what is to be expected of such sources.
 
-        Sources that draw on one thing, the wells' positions or gridded measurements, repeat each
-        other, so they share a weight.
+        Those that draw on the wells' positions repeat each other, and share a weight. Gridded
+        measurements may or may not, so each of n gets 1/√n. Of any other source nothing is known,
+        and the penalty is that of `fit`.
         """
-        kinds = [learner._evidence for learner in self.learners.values()]
-        share = 1.0 if len(set(kinds)) == 1 else _TOGETHER
-        return Penalty(ridge=_RIDGE, center=tuple(share / kinds.count(kind) for kind in kinds))
+        habits = [learner._habit for learner in self.learners.values()]
+        if any(habit.evidence is None for habit in habits):
+            return Penalty(center=(1 / len(habits),) * len(habits))
+        spatial = sum(habit.share for habit in habits if habit.evidence == "wells")
+        gridded = sum(habit.evidence == "grids" for habit in habits)
+        whole = _TOGETHER if spatial and gridded else 1.0
+        center, ridges = [], []
+        for habit in habits:
+            from_wells = habit.evidence == "wells"
+            center.append(whole * (habit.share / spatial if from_wells else gridded**-0.5))
+            firm = habit.calibrated and (from_wells or gridded == 1)
+            ridges.append(_FIRM if firm else Penalty().ridge)
+        return Penalty(center=tuple(center), ridges=tuple(ridges))
 
 
 def _names(wells: pd.DataFrame | None, found: Observations, known: Known) -> dict[int, str]:

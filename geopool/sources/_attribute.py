@@ -13,7 +13,7 @@ from geopool._cubes.labels import is_categorical
 from geopool._cubes.matching import shown
 from geopool._cubes.regridding import regrid
 from geopool._errors import InputError, check_choice, listing, warn
-from geopool.sources._base import Learned, Learner, rebuilding
+from geopool.sources._base import Habit, Learned, Learner, rebuilding
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
 _MOST_VALUES = 200_000
@@ -47,7 +47,7 @@ class Attribute(Learner):
     True
     """
 
-    _evidence = "grids"
+    _habit = Habit("grids", calibrated=True)
 
     def __init__(
         self,

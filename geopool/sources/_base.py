@@ -57,11 +57,22 @@ class Learned:
     description: str
 
 
+@dataclass(frozen=True)
+class Habit:
+    """What is known of a kind of source before it is tried."""
+
+    #: What it draws on: the positions of the "wells", or "grids" of measurements; None if unknown.
+    evidence: str | None = None
+    #: Whether it is about calibrated when it stands alone.
+    calibrated: bool = False
+    #: Its part of the weight that the sources on the wells share.
+    share: float = 1.0
+
+
 class Learner(ABC):
     """A source that works on plain arrays."""
 
-    #: What it draws on. Sources that draw on one thing are expected to share a weight of 1.
-    _evidence: str
+    _habit = Habit()
 
     def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
         """The grids and cubes whose values it needs at every place."""
@@ -100,7 +111,6 @@ class Foreign(Learner):
 
     source: Source
     name: str
-    _evidence = "wells"
 
     def _learn(self, known: Known, setting: Setting) -> Learned:
         def learn(some: Known) -> _Call:

@@ -12,7 +12,7 @@ from geopool._cubes.labels import Facies
 from geopool._cubes.matching import match_facies, shown
 from geopool._cubes.pooling import checked
 from geopool._errors import InputError
-from geopool.sources._base import Foreign, Learned, Learner, Source
+from geopool.sources._base import Foreign, Habit, Learned, Learner, Source
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
 
@@ -43,7 +43,7 @@ class Cube(Learner):
            [0.5]])
     """
 
-    _evidence = "grids"
+    _habit = Habit("grids")
 
     def __init__(self, cube: xr.DataArray, *, prior: Any = None, independent: bool = False) -> None:
         if not isinstance(cube, xr.DataArray):

@@ -12,7 +12,7 @@ from geopool._cubes.labels import Facies, flag_names
 from geopool._cubes.matching import shown
 from geopool._cubes.observations import Codebook
 from geopool._errors import InputError
-from geopool.sources._base import Learned, Learner, check_count
+from geopool.sources._base import Habit, Learned, Learner, check_count
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
 _MOST_CODES = 64
@@ -49,7 +49,7 @@ class TrainingImage(Learner):
     True
     """
 
-    _evidence = "wells"
+    _habit = Habit("wells", calibrated=True, share=2.0)
 
     def __init__(
         self, image: xr.DataArray, *, neighbors: int = 8, cell_size: Sequence[float] | None = None

@@ -9,7 +9,7 @@ import xarray as xr
 
 from geopool._cubes import geometry as geo
 from geopool._errors import check_choice
-from geopool.sources._base import Learned, Learner, check_count
+from geopool.sources._base import Habit, Learned, Learner, check_count
 from geopool.sources._cube import as_learner, in_order
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
@@ -39,7 +39,8 @@ class Wells(Learner):
     neighbors
         The most samples used for a cell.
     per_well
-        The most of them from one well. The default is a quarter, or 1 for transitions.
+        The most of them from one well. The default is a quarter (more if there are fewer than
+        four wells), or 1 for transitions.
 
     Examples
     --------
@@ -51,8 +52,6 @@ class Wells(Learner):
     >>> [round(float(p), 2) for p in cube.sel(facies="sand", y=0)]
     [1.0, 0.56, 0.39]
     """
-
-    _evidence = "wells"
 
     def __init__(
         self,
@@ -67,6 +66,8 @@ class Wells(Learner):
         self._model, self._method = model, method
         self._mean = None if mean is None else as_learner(mean, "mean")
         self._mean_cube = mean if isinstance(mean, xr.DataArray) else None
+        if mean is None and method == "kriging":
+            self._habit = Habit("wells", calibrated=model is None)
         self._neighbors = check_count("neighbors", neighbors)
         self._per_well = None if per_well is None else check_count("per_well", per_well)
 
@@ -85,17 +86,19 @@ class Wells(Learner):
             mean, at_wells, around = learned.predict, learned.left_out(), f"[{learned.description}]"
         data, means, residuals = _merged(known, at_wells)
         models = self._models(data, residuals, setting)
-        per_well = self._per_well or max(
-            1, self._neighbors // 4 if self._method == "kriging" else 1
-        )
-        if self._per_well is None and self._neighbors >= len(data):
-            per_well = self._neighbors
-        limits = self._neighbors, per_well
+        limits = self._neighbors, self._per_well or self._usual_per_well(data)
         estimator = _Estimator(self._method, mean, data, means, residuals, models, limits)
         kind = "Indicator kriging" if self._method == "kriging" else "Transition probabilities"
         described = "; ".join(dict.fromkeys(model.description for _, model, _ in models))
         text = f"{kind} around {around}, with {described}"
         return Learned(estimator, lambda: estimator.around(at_wells, known, known.wells), text)
+
+    def _usual_per_well(self, data: Known) -> int:
+        if self._method == "transitions":
+            return 1
+        if self._neighbors >= len(data):
+            return self._neighbors
+        return max(1, self._neighbors // min(4, len(np.unique(data.wells))))
 
     def _models(
         self, data: Known, residuals: Array, setting: Setting
