@@ -10,6 +10,8 @@ import pytest
 import xarray as xr
 
 import geopool as gp
+from geopool._workflow.config import load
+from geopool._workflow.run.job import _described
 from geopool.sources import _evaluation
 
 GRID = gp.make_grid(x=(5, 10, 16), y=(5, 10, 12), z=(101, 2, 4), z_positive="down")
@@ -103,7 +105,7 @@ def test_ready_cubes_with_given_tau_weights_need_no_wells(run, tmp_path):
     np.testing.assert_allclose(sand_in("out/prior.nc"), np.full(GRID.shape, 0.4), atol=1e-6)
     assert gp.Fit.load("out/fit.json").weights == {"a": 1, "b": 0.5}
     assert "0.5000" in result.stdout and "out/e.nc" in result.stdout
-    assert "Computing b" in result.stderr and "Warning" not in result.stderr
+    assert "Computing a, b" in result.stderr and "Warning" not in result.stderr
     assert len(list((tmp_path / "out").iterdir())) == 6  # the scratch store is gone
 
 
@@ -183,6 +185,14 @@ def test_realizations(run, layout):
     source = READY.replace('"cube"', '"realizations"').replace("a.nc", "sim*")
     run(HEAD + source + 'facies = { 0 = "sand", 2 = "sand" }\n' + ALONE + OUTPUT)
     np.testing.assert_allclose(sand_in(), ((draws != 1).sum(axis=0) + 0.5) / 5, atol=1e-5)
+
+
+def test_without_a_grid_a_cell_that_every_cube_lacks_stays_missing(run):
+    gp.write(cube_of(0.8).where(GRID.x > 20), "a.nc")
+    gp.write(cube_of(0.4).where(GRID.x > 10, 0).sortby("y", ascending=False), "b.nc")
+    text = '[sources.x]\nkind = "cube"\nfile = "b.nc"\n[pooling]\nweights = { a = 1, x = 1 }\n'
+    run("version = 1" + READY + text + OUTPUT + 'entropy = "out/e.nc"')
+    np.testing.assert_allclose(sand_in()[0, 0, :3], [np.nan, 0.4, 0.8], atol=1e-6)
 
 
 def test_bands_are_merged_and_normalized(run):
@@ -313,11 +323,18 @@ def test_users_text_stays_text(run, field, tmp_path):
     result = run(HEAD.replace("sand =", '"<script>" =') + text)
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and "<script" not in page and "<img src=x>" not in page
-    assert "wells.csv" in page and "<script>" in result.stdout
+    assert "=1+1" in page and "wells.csv" in page and "<script>" in result.stdout
     assert "'=2+2/../<img src=x>" in pd.read_csv("out/comparison.csv").iloc[:, 0].tolist()
     assert "<script>" in gp.open_grid("out/f.roff").attrs["flag_meanings"]
     for path in ("out/p.csv", "out/_2_2_img_src_x_.nc"):
         assert gp.open_cube(path).facies.values.tolist() == ["shale", "<script>"]
+
+
+def test_the_report_is_told_the_settings_but_no_passwords(tmp_path):
+    url = "https://ann:secret@example.org/a.tif?token=secret"
+    (tmp_path / "c.toml").write_text(HEAD + READY.replace("a.nc", url) + ALONE + OUTPUT)
+    described = _described(load(tmp_path / "c.toml"))
+    assert described["[sources.a]"] == 'kind = "cube", file = "https://example.org/a.tif"'
 
 
 def test_wca_from_sgems_to_grdecl(run, shared, tmp_path):

@@ -14,7 +14,7 @@ from geopool._errors import InputError, listing
 from geopool._workflow.config import Loaded, schema
 from geopool._workflow.config.faults import Fault, noting, refuse
 from geopool._workflow.run.legend import recoded_grid
-from geopool._workflow.run.reading import Reader, by_name
+from geopool._workflow.run.reading import Reader, by_name, covered
 
 _EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
 
@@ -39,7 +39,23 @@ def opened(loaded: Loaded) -> tuple[dict[str, Any], list[str]]:
         with noting(faults, "sources", name):
             made[name] = _source(table, reader, made)
     refuse(loaded.path, faults)
+    if config.grid is None and all_ready(config):
+        with noting(faults, "sources"):
+            arguments["grid"] = _covered(made, [arguments["zones"], arguments["prior"]])
+        refuse(loaded.path, faults)
     return arguments | {"sources": {name: made[name] for name in config.sources}}, reader.files
+
+
+def all_ready(config: schema.Config) -> bool:
+    """Whether every source is read, and none learned."""
+    return all(table.kind in ("cube", "realizations") for table in config.sources.values())
+
+
+def _covered(ready: dict[str, sources.Cube], others: list[Any]) -> xr.DataArray | None:
+    """The cubes' grid, if it is the whole model's. A cell that all of them lack stays missing."""
+    grid = covered({name: source._cube for name, source in ready.items()})
+    axes = {axis for a in others if isinstance(a, xr.DataArray) for axis in geo.axes_of(a)}
+    return grid if {"x", "y", *axes} <= set(grid.dims) else None
 
 
 def _zones(table: schema.Zones, reader: Reader) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """The stages of a run. Each source is computed once, into a scratch store beside the outputs."""
 
 import json
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -14,7 +15,7 @@ import xarray as xr
 from geopool._cubes.derived import summarize
 from geopool._cubes.fitted import Fit
 from geopool._cubes.targets import match_proportions
-from geopool._errors import InputError, recorded_warnings, warn
+from geopool._errors import InputError, listing, recorded_warnings, warn
 from geopool._io.atomic import scratch_beside
 from geopool._io.formats import for_output
 from geopool._io.geotiff import GEOTIFF
@@ -27,7 +28,7 @@ from geopool._workflow.config.faults import Fault, refuse, without_flags
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, harms
 from geopool._workflow.integration import integrate, pooled
 from geopool._workflow.result import Integration
-from geopool._workflow.run.arguments import opened
+from geopool._workflow.run.arguments import all_ready, opened
 
 #: Shows a stage of the work, given its title, while the block runs.
 Stage = Callable[[str], AbstractContextManager[Any]]
@@ -128,20 +129,27 @@ def _computed(
         len(readers) == 1 and "report" not in readers and not target
     ):
         return result
-    cubes = {}
-    for number, (name, cube) in enumerate(result.sources.items()):
-        with step(f"Computing {name}"):
-            cubes[name] = _stored(cube, folder / f"source-{number}.zarr")
+    cubes: dict[str, xr.DataArray] = {}
+    names = list(result.sources)
+    # Ready cubes may share a mask that is made from them all, so they take one pass together.
+    for number, some in enumerate([names] if all_ready(loaded.config) else zip(names)):
+        with step(f"Computing {listing(some)}"):
+            cubes |= _stored(
+                {name: result.sources[name] for name in some}, folder / f"{number}.zarr"
+            )
     result = pooled(result, cubes)
     if target is None:
         return result
     with step("Matching the target proportions"):
-        cube = _stored(_targeted(result.cube, target, zones), folder / "matched.zarr")
-    return replace(result, cube=cube)
+        cubes = _stored({"cube": _targeted(result.cube, target, zones)}, folder / "matched.zarr")
+    return replace(result, cube=cubes["cube"])
 
 
-def _stored(cube: xr.DataArray, store: Path) -> xr.DataArray:
-    return cube.copy(data=Pourer(store).staged(cube.to_dataset(name="cube"))["cube"].data)
+def _stored(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArray]:
+    # A source may have the name of a dimension, which a Dataset would refuse.
+    bare = xr.Dataset({f"{name} cube": cube.variable for name, cube in cubes.items()})
+    stored = Pourer(store).staged(bare)
+    return {name: cube.copy(data=stored[f"{name} cube"].data) for name, cube in cubes.items()}
 
 
 def _write(
@@ -170,7 +178,7 @@ def _grid(key: str, source: str | None, result: Integration) -> xr.DataArray:
     if key in SUMMARIES:
         return summarize(cube)[key]
     if key == "prior":  # in every active cell, so that any format can hold it
-        filled = result.prior.variable.astype(cube.dtype).chunk().where(cube.variable.notnull())
+        filled = 0 * cube.variable + result.prior.variable.astype(cube.dtype)
         cube = cube.copy(data=filled.transpose(*cube.dims).data).drop_attrs(deep=False)
     return (cube if source is None else result.sources[source]).rename("probability")
 
@@ -192,4 +200,8 @@ def _described(loaded: Loaded) -> dict[str, str]:
 def _typed(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{', '.join(f'{key} = {_typed(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_typed, value))}]"
+    if isinstance(value, str) and is_url(value):  # a password or a token is not for the report
+        value = re.sub(r"(?<=://)[^/]*@|\?.*", "", value)
     return json.dumps(value, ensure_ascii=False, default=str)

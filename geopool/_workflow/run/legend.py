@@ -148,7 +148,7 @@ def recoded_cube(cube: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.D
         raise InputError(f"{file} has no probability of {listing(absent)}. It has {own}.")
     bare = cube.drop_vars(["facies", "code"], errors="ignore")
     if len(own) > len(facies):
-        summed = np.stack([bare.data[some].sum(axis=0) for some in bands])
+        summed: Any = np.stack([bare.data[some].sum(axis=0) for some in bands])
         bare = xr.DataArray(
             summed.rechunk({0: -1}) if cube.chunks else summed, bare.coords, bare.dims
         )

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from pathlib import Path
 from typing import Any
 
@@ -150,6 +151,15 @@ class Reader:
         stored = read_stored(table.file, Request(as_geometry(_regular(table))), table.z_positive)
         self.files += stored.encoding["inputs"]
         return stored
+
+
+def covered(cubes: dict[str, xr.DataArray]) -> xr.DataArray:
+    """A grid that is NaN in the cells where none of the cubes has probabilities."""
+    matched = list(match_grids(cubes).values())
+    totals = reduce(add, (cube.variable.sum("facies") for cube in matched))
+    coords = {k: v.variable for cube in matched for k, v in geo.geometry_of(cube).coords.items()}
+    grid = xr.DataArray(totals, coords)
+    return grid.where(grid != 0)
 
 
 def _regular(table: schema.Geometry) -> xr.DataArray | None:
