@@ -10,6 +10,14 @@ from numba.extending import intrinsic
 
 from geopool._core.lanes import WIDTH, Lowering
 
+_LARGEST_S = (math.sqrt(2) - 1) / (math.sqrt(2) + 1)
+
+
+def _economized(series: Sequence[float], domain: tuple[float, float], terms: int) -> list[float]:
+    """A shorter polynomial that is near the best on an interval, by Chebyshev's economization."""
+    exact = np.polynomial.Polynomial(series).convert(domain, np.polynomial.Chebyshev)
+    return list(exact.truncate(terms).convert(kind=np.polynomial.Polynomial).coef)
+
 
 class _Arithmetic:
     """Emits instructions on one floating-point type and the integer of the same width."""
@@ -52,7 +60,8 @@ def log2(_: Any, x: Any) -> Lowering:
         e = b.ashr(b.sub(bits, on.bits_of(math.sqrt(0.5))), digits)
         m = b.bitcast(b.sub(bits, b.shl(e, digits)), on.lanes)
         s = b.fdiv(b.fsub(m, on.real(1.0)), b.fadd(m, on.real(1.0)))
-        series = [2 / math.log(2) / (2 * n + 1) for n in range(4 if on.single else 10)]
+        series = [2 / math.log(2) / (2 * n + 1) for n in range(14)]
+        series = _economized(series, (0, _LARGEST_S**2), 3 if on.single else 8)
         return on.multiply_add(s, on.polynomial(b.fmul(s, s), series), b.sitofp(e, on.lanes))
 
     return x(x), emit
@@ -71,7 +80,8 @@ def exp2(_: Any, x: Any) -> Lowering:
         # Adding this rounds x to a whole number, which lands in the lowest bits.
         shifter = on.real(1.5 * 2.0**on.info.nmant)
         shifted = b.fadd(x, shifter)
-        series = [math.log(2) ** n / math.factorial(n) for n in range(8 if on.single else 14)]
+        series = [math.log(2) ** n / math.factorial(n) for n in range(1, 18)]
+        series = [1.0, *_economized(series, (-0.5, 0.5), 5 if on.single else 11)]
         power = on.polynomial(b.fsub(x, b.fsub(shifted, shifter)), series)
         exponent = b.shl(b.bitcast(shifted, on.integers), on.whole(on.info.nmant))
         return b.bitcast(b.add(b.bitcast(power, on.integers), exponent), on.lanes)

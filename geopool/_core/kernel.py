@@ -1,7 +1,8 @@
 """The one kernel of all the rules: eq. 33 of Allard et al., with its checks.
 
 It works on the `lanes` of a few cells at once, and keeps a row of them for each facies. Logarithms
-are in base 2. A veto is a score of minus infinity.
+are in base 2. A veto is a score of minus infinity. What lasts beyond one step is kept as 0 and 1
+rather than as booleans, which most processors have to pack and unpack.
 """
 
 from typing import Any, NamedTuple
@@ -62,16 +63,20 @@ FINE, CONFLICT = -1, -2
 
 @inner
 def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
-    """Read probabilities into p. Return their sum, or 0 if they are missing, and the faults."""
-    total = least = convert(0, p)
+    """Read probabilities into p.
+
+    Returns their sum, or 0 if they are missing; whether there may be zeros; and the faults.
+    """
+    total, least = convert(0, p), convert(1, p)
     for k in range(len(p)):
         value = read(at, k, span, p)
         total, least = total + value, where(value < least, value, least)
         put(p, k, value)
-    near = (total < 1 + SUM_TOLERANCE) & (total > 1 - SUM_TOLERANCE)
-    if bits(near & (least == 0)) == _EVERY_LANE:
-        return where(active, total, 0), 0
-    return _look_closer(p, active, normalize)
+    off = total - 1
+    if bits((off * off < SUM_TOLERANCE**2) & (least > 0)) == _EVERY_LANE:
+        return total * active, False, 0
+    total, faults = _look_closer(p, active > 0, normalize)
+    return total, True, faults
 
 
 @inner
@@ -82,12 +87,12 @@ def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
         value = get(p, k)
         gap = value != value
         some_gap, every_gap, negative = some_gap | gap, every_gap & gap, negative | (value < NOISE)
-        value = where(value > 0, value, 0)
+        value = where(active & (value > 0), value, 0)
         total += value
         put(p, k, value)
     far = (total > 1 + SUM_TOLERANCE) | ((total < 1 - SUM_TOLERANCE) & (total > 0))
     bad = negative | (total == np.inf) | ((far | (some_gap ^ every_gap)) & (not normalize))
-    return where(active, total, 0), bits(bad & active)
+    return total, bits(bad & active)
 
 
 @inner
@@ -127,20 +132,21 @@ def _link_prior(rows: _Rows, total: Any, log_nu: Array, link: int) -> None:
 
 
 @inner
-def _add_source(rows: _Rows, total: Any, weight: Any, link: int) -> None:
+def _add_source(rows: _Rows, total: Any, weight: Any, zeros: bool, link: int) -> None:
     """score += wᵢ T(Pᵢ), where a zero is a veto unless its weight is 0."""
-    p, score, speaks = rows.p, rows.score, weight != 0
+    p, score = rows.p, rows.score
     if link == _IDENTITY:  # eq. 9
-        share = weight * convert(1 / total, score)
+        share = where(weight != 0, weight / convert(total, score), 0)
         for k in range(len(p)):
-            put(score, k, get(score, k) + where(speaks, share * convert(get(p, k), score), 0))
+            put(score, k, get(score, k) + share * convert(get(p, k), score))
         return
+    if zeros:
+        for k in range(len(p)):
+            put(score, k, where((weight != 0) & (get(p, k) == 0), -np.inf, get(score, k)))
     if link == _LOGIT:
         _to_odds(p, rows.spare)
     for k in range(len(p)):
-        value = get(p, k)
-        term = get(score, k) + weight * convert(log2(value), score)
-        put(score, k, where(speaks & (value == 0), -np.inf, term))
+        put(score, k, get(score, k) + weight * convert(log2(get(p, k)), score))
 
 
 @inner
@@ -175,33 +181,31 @@ def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
 def _pool_lanes(
     at: Operands, span: Any, rows: _Rows, active: Any, floor: Any, how: Settings
 ) -> Any:
-    """Return the sum of the result, where a source spoke, a faulty source and its faults."""
+    """Return the sum of the result, whether any source spoke, a faulty source and its faults."""
     given = used = convert(0, rows.score)
-    heard = given != 0
+    voices, floors = convert(0, rows.p), bits(floor > 0)
     for k in range(len(rows.score)):
         put(rows.score, k, 0)
     for i in range(len(at.sources)):
         source = at.sources[i, 0], at.sources[i, 1], at.sources[i, 2]
-        total, faults = _load(source, span, rows.p, active, how.normalize)
+        total, zeros, faults = _load(source, span, rows.p, active, how.normalize)
         if faults:
-            return total, heard, i, faults
+            return total, voices, i, faults
         weight = read((at.weights[i, 0], 0, at.weights[i, 2]), 0, span, rows.score)
-        known = weight == weight
-        speaks = known & (total > 0)
-        given += where(known, weight, 0)
+        speaks = (weight == weight) & (total > 0)
+        given += where(weight == weight, weight, 0)
         weight = where(speaks, weight, 0)
-        used, heard = used + weight, heard | speaks
-        if bits(floor > 0):
+        used, voices = used + weight, where(speaks, active, voices)
+        if floors:
             total = _raise_to_floor(rows.p, floor * total)
-        _add_source(rows, total, weight, how.link)
-    # A geometric mean makes up for its missing sources.
-    mean = (given > 1 - MEAN_TOLERANCE) & (given < 1 + MEAN_TOLERANCE) & (not how.has_prior)
+        _add_source(rows, total, weight, zeros, how.link)
     scale = convert(1, rows.score)
-    if bits(mean & (used != given)):
-        scale = where(mean & (used > 0), given / used, 1)
-        heard &= (mean & (used == 0)) ^ True
+    if not how.has_prior and bits(used != given):  # a geometric mean makes up for missing sources
+        mean = (given > 1 - MEAN_TOLERANCE) & (given < 1 + MEAN_TOLERANCE)
+        scale = where(mean & (used > 0), given / used, scale)
+        voices = where(mean & (used == 0), 0, voices)
     total = _invert_link(rows, scale, 1 - scale * used, how.link)
-    return total, heard & ((total > 0) | (how.link != _IDENTITY)), FINE, 0
+    return total, where(total > 0, voices, 0) if how.link == _IDENTITY else voices, FINE, 0
 
 
 @inner
@@ -220,21 +224,23 @@ def _first(flags: int) -> int:
 @inner
 def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: _Rows) -> Any:
     conflicts, varies = 0, at.prior[2] != 0
+    unheard = 1.0 if how.has_mask else np.nan
     for start in range(0, n_cells, WIDTH):
         span = start, min(WIDTH, n_cells - start)
-        active = read(at.mask, 0, span, rows.p) > 0
+        active = read(at.mask, 0, span, rows.p)
         if varies or start == 0:
-            total, faults = _load(at.prior, span, rows.p, active | (not varies), how.normalize)
+            checked = active if varies else convert(1, rows.p)
+            total, _, faults = _load(at.prior, span, rows.p, checked, how.normalize)
             if faults:
                 return len(at.sources), start + _first(faults)
             _link_prior(rows, total, log_nu, how.link)
-        active &= get(rows.prior, 0) < np.inf
+        active = where(get(rows.prior, 0) < np.inf, active, 0)
         floor, softened = convert(how.floor, rows.p), False
         while True:
             total, heard, culprit, faults = _pool_lanes(at, span, rows, active, floor, how)
             if faults:
                 return culprit, start + _first(faults)
-            vetoed = heard & (total == 0)
+            vetoed = (heard > 0) & (total == 0)
             if softened or not bits(vetoed):
                 break
             if how.on_conflict == RAISE:
@@ -243,9 +249,11 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
             if how.on_conflict == GIVE_NAN:
                 break
             floor, softened = where(vetoed, SOFT_FLOOR, floor), True
+        # The share of the prior: 0 where a source spoke, else 1 under a mask, or else NaN.
+        rest = where(heard > 0, 0, where(active > 0, convert(unheard, rows.p), np.nan))
+        total = where(heard > 0, total, np.inf)
         for k in range(len(rows.p)):
-            unheard = where(active & how.has_mask, get(rows.prior, k), np.nan)
-            write(at.pooled, k, span, where(heard, get(rows.p, k) / total, unheard))
+            write(at.pooled, k, span, get(rows.p, k) / total + rest * get(rows.prior, k))
     return FINE, conflicts
 
 

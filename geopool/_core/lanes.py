@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 32
+WIDTH = 16
 
 #: What an intrinsic returns: a signature, and the function that emits its instructions.
 Lowering = tuple[Any, Callable[..., Any]]
