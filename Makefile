@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS := kernel files scaling text fit kriging integration distributions panel
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs wheel bench
 
 demo: .venv/.runs
 	$(BIN)/geopool demo
 
-test: lint
+test: lint docs
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/.develops
@@ -14,6 +15,16 @@ lint: .venv/.develops
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.develops
+	$(BIN)/mkdocs build
+
+wheel: .venv/.develops
+	$(BIN)/python .ci/check_wheel.py
+
+bench: .venv/.develops
+	$(BIN)/python -m pip install --quiet -e ".[bench]"
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
