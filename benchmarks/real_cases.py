@@ -10,6 +10,8 @@ import xarray as xr
 
 import geopool as gp
 
+DATA = os.environ.get("GEOPOOL_TEST_DATA")
+
 
 @dataclass
 class Trial:
@@ -34,11 +36,9 @@ class Trial:
 
 
 def folder(name):
-    data = os.environ.get("GEOPOOL_TEST_DATA")
-    if not data:
-        print("Skipped: GEOPOOL_TEST_DATA does not name the public cases.")
-        sys.exit(0)
-    return Path(data, "data", "cases", name)
+    if not DATA:
+        sys.exit("GEOPOOL_TEST_DATA does not name the folder of the public cases.")
+    return Path(DATA, "data", "cases", name)
 
 
 def wca_inputs():
