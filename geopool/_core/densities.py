@@ -75,8 +75,9 @@ class Densities:
         """(facies, n). One observation of doubt keeps each above 0, however clean the split."""
         own = np.zeros((len(self.counts), len(values)))
         for k, mixture in enumerate(self.mixtures):
-            for at in range(0, len(values) if mixture else 0, 2048):
-                own[k, at : at + 2048] = mixture(values[at : at + 2048])  # type: ignore[misc]
+            if mixture is not None:
+                for at in range(0, len(values), 2048):
+                    own[k, at : at + 2048] = mixture(values[at : at + 2048])
         if not self.counts.any():
             return own + 1
         counts = self.counts[:, np.newaxis]

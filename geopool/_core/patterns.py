@@ -63,14 +63,8 @@ class Image:
         out = np.empty((len(lags), len(self.bits)))
         out[:] = self.proportions
         data = lags @ self.strides, np.where(usable, facies, -1)
-        _count(
-            self.bits,
-            self.words,
-            self.centers,
-            *data,
-            _BACK_OFF * (1 + (distances / _NEAR) ** 2),
-            out,
-        )
+        doubts = _BACK_OFF * (1 + (distances / _NEAR) ** 2)
+        _count(self.bits, self.words, self.centers, *data, doubts, out)
         return out.T
 
 
@@ -138,12 +132,9 @@ def metric(codes: Array, n_facies: int) -> tuple[Array, float]:
     """
     from scipy import fft, ndimage
 
-    codes = codes[
-        tuple(
-            slice(2**22 if codes.size <= 2**22 else 160 if len(codes) > 1 else 2048)
-            for _ in range(3)
-        )
-    ]
+    if codes.size > 2**22:  # a corner tells as much
+        side = 160 if len(codes) > 1 else 2048
+        codes = codes[:side, :side, :side]
     known, half = codes >= 0, np.array(codes.shape) // 2
     shape = [
         fft.next_fast_len(int(n + h), real=True) for n, h in zip(codes.shape, half, strict=True)

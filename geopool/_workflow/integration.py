@@ -28,9 +28,17 @@ from geopool._errors import InputError, listing, recorded_warnings, warn
 from geopool._workflow.learning import Lesson, Model
 from geopool._workflow.result import Integration
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
-from geopool.sources._base import Foreign, Learner
+from geopool.sources._base import Learner
+from geopool.sources._blocking import zones_on
 from geopool.sources._cube import as_learner, in_order
-from geopool.sources._evaluation import as_grid, facies_of_prior, facies_of_wells, on_grid
+from geopool.sources._evaluation import (
+    as_grid,
+    check_table,
+    facies_of_prior,
+    facies_of_wells,
+    on_grid,
+)
+from geopool.sources._foreign import Foreign
 from geopool.sources._places import Array, Setting
 
 _FEWEST_WELLS, _FEWEST_CELLS = 3, 10
@@ -59,8 +67,8 @@ def integrate(
     sources
         By name: a source from `geopool.sources`, one of your own, or a ready cube.
     grid
-        The model's cells. Those that are NaN are inactive. The default is the geometry of the
-        zones, the prior, the ready cubes or the attributes.
+        The model's cells. Those that are NaN (or False) are inactive. The default is the geometry
+        of the zones, the prior, the ready cubes or the attributes.
     zones
         A grid of codes. Proportions and neighborhoods stay within a zone.
     prior
@@ -132,33 +140,28 @@ def _model(
 ) -> Model:
     if wells is None and not (weighted and all(isinstance(s, Cube) for s in learners.values())):
         raise InputError("Without wells, the sources must be ready cubes, and the weights given.")
-    if wells is not None and not isinstance(wells, pd.DataFrame):
-        raise InputError(f"wells is a {type(wells).__name__}. Give a table, as from read_wells.")
+    if wells is not None:
+        check_table(wells)
     if isinstance(prior, str) and (prior != "z" or zones is not None or wells is None):
         raise InputError(
             f"prior is {prior!r}. Give proportions or a cube; or 'z' for a vertical curve, which "
             "needs wells and takes no zones."
         )
     cubes = {name: each._cube for name, each in learners.items() if isinstance(each, Cube)}
-    cells = as_grid(
-        _default_grid([zones, prior, *cubes.values()], learners) if grid is None else grid
-    )
+    grid = _default_grid([zones, prior, *cubes.values()], learners) if grid is None else grid
+    cells = as_grid(grid)
     if isinstance(prior, str) and "z" not in cells.dims:
         raise InputError("A vertical curve as the prior needs a grid with z.")
-    if zones is not None:
-        if not isinstance(zones, xr.DataArray) or not set(zones.dims) <= set(cells.dims):
-            raise InputError("zones must be a grid of codes on the model's x, y and z.")
-        zones = match_grids({"The grid": cells, "The zones": zones})["The zones"]
+    zones = zones_on(cells, zones)
     estimated = isinstance(prior, str) or (prior is None and wells is not None)
     facies = _facies(wells, learners, cubes, None if estimated else prior)
     if prior is None and wells is None:
         warn("There is no prior, so the facies are taken to be equally common. Give one.")
     even = np.full(len(facies), 1 / len(facies))
     shares = as_prior(even if estimated or prior is None else prior, facies)
-    setting = Setting(facies, shares, tuple(geo.axes_of(cells)), cells)
-    shares = match_grids({"The grid": cells, "prior": in_order(shares, setting, "The prior")})[
-        "prior"
-    ]
+    setting = Setting(facies, shares, tuple(geo.axes_of(cells)), cells, wells)
+    shares = in_order(shares, setting, "The prior")
+    shares = match_grids({"The grid": cells, "prior": shares})["prior"]
     setting = replace(setting, prior=shares.rename("prior").transpose("facies", ...))
     return Model.of(wells, learners, setting, prior is not None if estimated else None, zones)
 
@@ -245,8 +248,9 @@ def _refuse_exact(model: Model, samples: Samples) -> None:
         if not isinstance(ready, Cube) or ready._independent:
             continue
         if replace(samples, sources=model.values[name][0][np.newaxis]).exact_sources():
+            what = name if ready is learner else f"The mean of {name}"
             raise InputError(
-                f"{name} is all but exact at the wells, so it was probably made from them, and "
+                f"{what} is all but exact at the wells, so it was probably made from them, and "
                 "the fit would trust it far too much. Use sources.Wells or sources.TrainingImage, "
                 "which are rebuilt without each well, or give weights=. If it has never seen these "
                 "wells, mark it: sources.Cube(cube, independent=True)."
@@ -257,7 +261,7 @@ def _source_cube(name: str, model: Model, lesson: Lesson) -> xr.DataArray:
     learner, setting, learned = model.learners[name], lesson.setting, lesson.sources[name]
     predict, grids = learned.predict, model.grids[name]
     if isinstance(learner, Foreign):  # it is asked for the whole grid at once
-        own = learner.cube(setting.table(lesson.known), setting.grid, setting)
+        own = learner.cube(setting.wells(lesson.known), setting.grid, setting)
         ready = Cube(own.rename(name), prior=setting.prior)
         predict, grids = ready._learn(lesson.known, setting).predict, [*ready._grids(setting)]
     cube = on_grid(predict, setting, grids, 0 if model.zones is None else model.zones)

@@ -67,27 +67,16 @@ class Model:
         """Block the wells to the active cells, and read the sources' grids there."""
         grid: Any = setting.grid
         found, known = block(wells, setting, zones)
-        known = known if wells is None else replace(known, wells=wells_of(found))  # type: ignore[arg-type]
-        grids = {
-            name: [
-                match_grids({"The grid": grid, name: own})[name] for own in learner._grids(setting)
-            ]
-            for name, learner in learners.items()
-        }
-        values = {name: [read_at(array, found) for array in own] for name, own in grids.items()}
+        if (numbers := wells_of(found)) is not None:
+            known = replace(known, wells=numbers)
+        grids, values = {}, {}
+        for name, learner in learners.items():
+            own = learner._grids(setting)
+            grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
+            values[name] = [read_at(each, found) for each in grids[name]]
         area = footprint(grid) if vertical is not None else None
-        return cls(
-            learners,
-            setting,
-            vertical,
-            zones,
-            found,
-            known,
-            grids,
-            values,
-            area,
-            _names(wells, found, known),
-        )
+        names = _names(wells, known)
+        return cls(learners, setting, vertical, zones, found, known, grids, values, area, names)
 
     def learn(self, rows: Any = slice(None)) -> Lesson:
         """Learn the prior and the sources from these samples alone."""
@@ -139,8 +128,8 @@ class Model:
         return Penalty(center=tuple(center), ridges=tuple(ridges))
 
 
-def _names(wells: pd.DataFrame | None, found: Observations, known: Known) -> dict[int, str]:
+def _names(wells: pd.DataFrame | None, known: Known) -> dict[int, str]:
     if wells is None or "well" not in wells.columns:
         return {}
-    names = pd.Series(wells["well"].to_numpy()[found.rows], known.wells).dropna().astype(str)
+    names = pd.Series(wells["well"].to_numpy()[known.rows], known.wells).dropna().astype(str)
     return {number: " + ".join(sorted(set(own))) for number, own in names.groupby(level=0)}

@@ -1,8 +1,7 @@
 """`Integration`: what `integrate` made, and how well it predicts wells that it has not seen."""
 
 import os
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -40,6 +39,8 @@ class Integration:
     #: For the report: the warnings, and what went in.
     _warnings: list[str]
     _inputs: dict[str, str]
+    #: The comparison and its warnings, once computed. Copies of the result share it.
+    _compared: list[tuple[Outcome, list[str]]] = field(default_factory=list)
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -76,10 +77,13 @@ class Integration:
     def _well_names(self) -> dict[int, str]:
         return self._model.well_names
 
-    @cached_property
+    @property
     def _outcome(self) -> Outcome:
-        with recorded_warnings() as said:
-            outcome = self._cross_validate()
+        if not self._compared:
+            with recorded_warnings() as said:
+                outcome = self._cross_validate()
+            self._compared.append((outcome, said))
+        outcome, said = self._compared[0]
         self._warnings.extend(text for text in said if text not in self._warnings)
         return outcome
 

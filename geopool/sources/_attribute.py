@@ -14,9 +14,11 @@ from geopool._cubes.matching import shown
 from geopool._cubes.regridding import regrid
 from geopool._errors import InputError, check_choice, listing, warn
 from geopool.sources._base import Habit, Learned, Learner, rebuilding
+from geopool.sources._blocking import as_codes
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
 _MOST_VALUES = 200_000
+_FEW_CODES = 32
 _WIDTHS = (0.9, 0.6, 0.4, 0.25, 0.15)
 _LEVELS = np.linspace(-3.5, 3.5, 141)
 
@@ -58,10 +60,10 @@ class Attribute(Learner):
         check_choice("method", method, ("kde", "gaussian"))
         given = grid_or_dataset
         if isinstance(given, xr.DataArray):
-            given = {str(given.name or "attribute"): given}
+            given = {"attribute" if given.name in (None, "grid") else str(given.name): given}
         if not isinstance(given, Mapping):
             raise InputError(f"The attribute is a {type(given).__name__}. Open it with open_grid.")
-        pairs = ((str(name), grid) for name, grid in given.items() if np.ndim(grid))
+        pairs = ((str(name), grid) for name, grid in given.items() if not _is_scalar(grid))
         self._attributes = {name: _as_attribute(name, grid) for name, grid in pairs}
         if not self._attributes:
             raise InputError("There is no attribute. Give at least one grid.")
@@ -81,8 +83,8 @@ class Attribute(Learner):
 
     def _learn(self, known: Known, setting: Setting) -> Learned:
         pairs = zip(self._attributes, known.values, strict=True)
-        if blind := [name for name, values in pairs if np.isnan(values).all()]:
-            warn(f"{listing(blind)} is missing at every well, so it cannot be calibrated.")
+        if len(known) and (blind := [name for name, values in pairs if np.isnan(values).all()]):
+            warn(f"{listing(blind)} is missing at every well, so it is not used. Check its extent.")
 
         width = 1.0 if self._method == "gaussian" else _best_width(self._scales, known)
         learn = partial(_Classifier, self._scales, width)
@@ -91,6 +93,11 @@ class Attribute(Learner):
         how = "kernel densities" if self._method == "kde" else "Gaussian densities"
         text = f"Bayes classification of {names}, by {how} of normal scores"
         return Learned(learn(known), lambda: rebuilding(learn, known), text)
+
+
+def _is_scalar(grid: object) -> bool:
+    """A Dataset may hold its CRS as a variable."""
+    return isinstance(grid, xr.DataArray) and not grid.ndim
 
 
 def _as_attribute(name: str, grid: xr.DataArray) -> xr.DataArray:
@@ -104,12 +111,7 @@ def _as_attribute(name: str, grid: xr.DataArray) -> xr.DataArray:
             f"{shown(name, grid)} has the dimension {listing(stray)}. An attribute has one value "
             "per cell: select one, or give a Dataset with a variable for each."
         )
-    if grid.dtype.kind in "OUS":  # names, such as those of land uses
-        import pandas as pd
-
-        codes = pd.factorize(grid.values.ravel(), sort=True)[0].reshape(grid.shape)
-        return grid.copy(data=np.where(codes < 0, np.nan, codes)).assign_attrs(categorical=1)
-    return grid
+    return as_codes(grid)
 
 
 def _normal_scale(name: str, grid: xr.DataArray) -> tuple[Array, Array] | None:
@@ -124,13 +126,21 @@ def _normal_scale(name: str, grid: xr.DataArray) -> tuple[Array, Array] | None:
     values = few.values[np.isfinite(few.values)].astype(float)
     if not values.size:
         raise InputError(f"{shown(name, grid)} has no values. Check its no-data value (nodata=).")
-    marked = "categorical" in grid.attrs or "flag_values" in grid.attrs
-    if is_categorical(grid) and (marked or len(np.unique(values)) <= 32):
+    if _holds_codes(grid, np.unique(values)):
         return None
     values.sort()
     knots = np.unique(np.quantile(values, ndtr(_LEVELS), method="nearest"))
     ranks = np.searchsorted(values, knots, "left") + np.searchsorted(values, knots, "right")
     return knots, ndtri(ranks / (2 * len(values)))
+
+
+def _holds_codes(grid: xr.DataArray, values: Array) -> bool:
+    """Arithmetic on a facies map keeps its flags, so marks count only where the values agree."""
+    if not is_categorical(grid) or len(values) <= _FEW_CODES:
+        return is_categorical(grid)
+    if "categorical" in grid.attrs:
+        return not (values % 1).any()
+    return bool(np.isin(values, grid.attrs.get("flag_values", ())).all())
 
 
 def _best_width(scales: list[tuple[Array, Array] | None], known: Known) -> float:

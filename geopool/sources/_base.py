@@ -9,12 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.samples import normalized
-from geopool._cubes.arguments import as_cube
 from geopool._cubes.groups import deal
-from geopool._cubes.matching import match_facies
 from geopool._errors import InputError
-from geopool.sources._evaluation import at_table, known_from, on_grid, setting_from
+from geopool.sources._evaluation import at_table, in_frame_of, known_from, on_grid, setting_from
 from geopool.sources._places import Array, Known, Places, Setting
 
 #: A source that has to be rebuilt is so at most this many times, each without a group of wells.
@@ -41,6 +38,7 @@ class Source(Protocol):
             gives the dimensions ``facies`` and ``point``.
         prior
             Proportions by facies, or a cube. It is the answer where the source knows nothing.
+            From `integrate` it is always a DataArray.
         """
         ...
 
@@ -85,10 +83,11 @@ class Learner(ABC):
         """The probabilities on a grid (lazily), or at the rows of a table. See `Source`."""
         setting = setting_from(wells, at, prior)
         own = self._grids(replace(setting, grid=None))
-        learned = self._learn(known_from(wells, setting, own), setting)
         if isinstance(at, pd.DataFrame):
+            learned = self._learn(known_from(in_frame_of(wells, at), setting, own), setting)
             cube = at_table(learned.predict, at, setting, own)
         else:
+            learned = self._learn(known_from(wells, setting, own), setting)
             cube = on_grid(learned.predict, setting, self._grids(setting))
         return cube.assign_attrs(description=learned.description)
 
@@ -105,61 +104,8 @@ def rebuilding(
     return p
 
 
-@dataclass(frozen=True)
-class Foreign(Learner):
-    """A user's own source, which is spoken to in tables."""
-
-    source: Source
-    name: str
-
-    def _learn(self, known: Known, setting: Setting) -> Learned:
-        def learn(some: Known) -> _Call:
-            return _Call(self, setting, setting.table(some))
-
-        return Learned(learn(known), lambda: rebuilding(learn, known), type(self.source).__name__)
-
-    def cube(self, wells: pd.DataFrame, at: Any, setting: Setting) -> xr.DataArray:
-        """Its answer, with the facies in order."""
-        found = self.source.predict(wells.copy(), at.copy(deep=False), prior=setting.prior)
-        cube = as_cube(found, self.name)
-        if not isinstance(found, xr.DataArray | pd.DataFrame):
-            if cube.shape != (
-                *at.shape[: 1 if isinstance(at, pd.DataFrame) else None],
-                len(setting.facies),
-            ):
-                raise InputError(
-                    f"{self.name} gave an array of shape {cube.shape}. Give a DataArray, or an "
-                    "array with the shape of the points or the grid and then the facies."
-                )
-            like = {} if isinstance(at, pd.DataFrame) else at.coords
-            dims = ("point",) if isinstance(at, pd.DataFrame) else at.dims
-            cube = xr.DataArray(cube.data, {**like, **setting.facies.coords()}, (*dims, "facies"))
-        return match_facies(cube, setting.facies, ("the prior", self.name))
-
-
-@dataclass(frozen=True)
-class _Call:
-    foreign: Foreign
-    setting: Setting
-    wells: pd.DataFrame
-
-    def __call__(self, places: Places) -> Array:
-        name = self.foreign.name
-        cube = self.foreign.cube(self.wells, self.setting.table(places), self.setting)
-        p = cube.transpose("facies", ...).values
-        if p.shape[1:] not in ((), (len(places),)):
-            raise InputError(
-                f"{name} gave the shape {cube.shape} for a table of {len(places)} points. Give "
-                "one row of probabilities for each point."
-            )
-        p = normalized(
-            np.broadcast_to(p.reshape(len(p), -1), places.prior.shape), name, lambda _: ""
-        )
-        return np.where(np.isnan(p[0]), places.prior, p)
-
-
 def check_count(name: str, value: Any) -> int:
     """Refuse what is not a whole number of at least 1."""
-    if not isinstance(value, int | np.integer) or value < 1:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
         raise InputError(f"{name} is {value!r}. Give a whole number of at least 1.")
     return int(value)

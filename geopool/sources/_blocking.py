@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool._cubes.conventions import without_fill_value
+from geopool._cubes.matching import match_grids
 from geopool._cubes.observations import Observations, from_wells
 from geopool._cubes.sampling import sample, table_name
-from geopool._errors import InputError, warn
+from geopool._errors import InputError, listing, warn
 from geopool.sources._places import Array, Known, Setting
 
 
@@ -16,6 +18,26 @@ def read_at(array: xr.DataArray, found: Observations) -> Array:
     """A cube as (facies, n), or a grid as (1, n)."""
     values = sample(array.transpose(..., "facies", missing_dims="ignore"), found.cells)
     return np.ascontiguousarray(values.reshape(len(found), array.sizes.get("facies", 1)).T, float)
+
+
+def as_codes(grid: xr.DataArray) -> xr.DataArray:
+    """A grid of names, such as those of land uses, as one of numbers. Any other as it is."""
+    if grid.dtype.kind not in "OUS":
+        return without_fill_value(grid)
+    codes = pd.factorize(grid.values.ravel(), sort=True)[0].reshape(grid.shape)
+    return grid.copy(data=np.where(codes < 0, np.nan, codes)).assign_attrs(categorical=1)
+
+
+def zones_on(grid: xr.DataArray, zones: Any) -> xr.DataArray | None:
+    """The user's zones as codes, matched to the grid."""
+    if zones is None:
+        return None
+    if not isinstance(zones, xr.DataArray) or not set(zones.dims) <= set(grid.dims):
+        raise InputError(
+            f"The zones must be a grid of codes on the model's axes ({listing(grid.dims)}), such "
+            "as open_grid gives."
+        )
+    return match_grids({"The grid": grid, "The zones": as_codes(zones)})["The zones"]
 
 
 def block(
@@ -34,7 +56,8 @@ def block(
     if found.visits is not None:
         numbers[found.visits[:, 0]] = len(found) + found.visits[:, 1]
     codes = zeros if zones is None else read_at(zones, found)[0]
-    known = Known(xyz, read_at(setting.prior, found), codes, (), found.facies, numbers)
+    rows = none if found.rows is None else found.rows
+    known = Known(xyz, read_at(setting.prior, found), codes, (), found.facies, numbers, rows)
     active = ~np.isnan(codes + known.prior[0] + read_at(grid, found)[0])
     if wells is not None and not active.any():
         raise InputError(
@@ -42,5 +65,13 @@ def block(
             "positions, and the missing cells of the grid, the zones and the prior."
         )
     if not active.all():
-        warn(f"Left out {np.count_nonzero(~active):,} of the {len(found):,} well cells: inactive.")
+        warn(
+            f"Left out {np.count_nonzero(~active):,} of the {len(found):,} well cells: they are "
+            "inactive, as the grid, the zones or the prior is missing there."
+        )
+    if (codes[active] % 1).any():
+        raise InputError(
+            f"The zones have values such as {codes[active][codes[active] % 1 > 0][0]:g}. Give "
+            "a whole code for each zone."
+        )
     return found.where(active), known[active]

@@ -8,7 +8,7 @@ import numpy as np
 
 from geopool._core.kriging import krige, tabulate
 from geopool._core.neighbors import Tree, with_zones
-from geopool._errors import InputError
+from geopool._errors import InputError, listing
 from geopool.sources._places import Array, Known
 
 _MOST_TARGETS = 1500
@@ -26,17 +26,24 @@ class Covariance:
     description: str = ""
 
     @classmethod
-    def from_gstools(cls, model: Any, axes: tuple[str, ...]) -> "Covariance":
-        """A 2D model serves a map, and a 3D model a map or a volume."""
+    def from_gstools(cls, model: Any, axes: tuple[str, ...], one_layer: bool) -> "Covariance":
+        """A 2D model serves a map or one layer, and a 3D model a map or a volume."""
         if not hasattr(model, "isometrize"):
             raise InputError(
                 f"model is {model!r:.80}. Give a gstools covariance model, such as "
                 "gstools.Exponential(dim=2, len_scale=100), or one for each facies."
             )
-        if model.latlon or model.temporal or not len(axes) <= model.dim <= 3 or model.sill <= 0:
+        if model.latlon or model.temporal or model.sill <= 0:
             raise InputError(
-                f"The covariance model has {model.dim} dimensions, and the grid {len(axes)}. Give "
-                f"a plain one with dim={len(axes)} and a variance above 0."
+                f"The covariance model is {model!r}. Give one with a variance above 0, and without "
+                "latlon or temporal."
+            )
+        if one_layer and model.dim < len(axes):
+            axes = tuple(axis for axis in axes if axis != "z")
+        if not len(axes) <= model.dim <= 3:
+            raise InputError(
+                f"The covariance model has dim={model.dim}, and the places to predict have "
+                f"{listing(reversed(axes))}. Give one with dim={len(axes)}."
             )
         own = sorted(map("xyz".index, axes)) if model.dim == len(axes) else range(model.dim)
         rounding, length = np.zeros((3, 3)), float(model.len_scale)
@@ -82,7 +89,7 @@ class _Stable:
 
     def describe(self, volume: bool) -> str:
         lengths = [self.major, self.minor, self.vertical][: 2 + volume]
-        reach = [f"{length * 3 ** (1 / self.alpha):.3g}" for length in lengths]
+        reach = [f"{float(f'{length * 3 ** (1 / self.alpha):.3g}'):g}" for length in lengths]
         return (
             f"ranges of {reach[0]} along {math.degrees(self.angle):.0f} degrees from x, {reach[1]} "
             f"across{f' and {reach[-1]} vertically' * volume}, which is Stable(dim={len(lengths)}, "
@@ -139,10 +146,8 @@ def _expectation(known: Known, cell: Array) -> tuple[Array, Array]:
 def _trials(known: Known, model: Covariance, worth: float) -> list[tuple[Array, Array, float]]:
     """The samples to predict, their neighbors, and how much each counts."""
     rng, count = np.random.default_rng(0), len(known)
-    points, wells = (
-        model.points(known.xyz, known.zones),
-        np.unique(known.wells, return_inverse=True)[1],
-    )
+    points = model.points(known.xyz, known.zones)
+    wells = np.unique(known.wells, return_inverse=True)[1]
     tree, rows = Tree.of(points), np.sort(rng.permutation(count)[:_MOST_TARGETS])
     ranks = [rng.permutation(wells.max() + 1)[wells]] + [rng.permutation(count)] * (worth < 1)
     # Few samples go in both directions, so that the order matters less.

@@ -12,7 +12,8 @@ from geopool._cubes.labels import Facies
 from geopool._cubes.matching import match_facies, shown
 from geopool._cubes.pooling import checked
 from geopool._errors import InputError
-from geopool.sources._base import Foreign, Habit, Learned, Learner, Source
+from geopool.sources._base import Habit, Learned, Learner, Source
+from geopool.sources._foreign import Foreign
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 
 
@@ -67,6 +68,17 @@ class Cube(Learner):
         return Learned(predict, lambda: predict(known), f"A ready cube, rebased from {how}")
 
 
+class Unchanged(Cube):
+    """A cube that is not rebased, to serve as a locally varying mean."""
+
+    def _learn(self, known: Known, setting: Setting) -> Learned:
+        return Learned(_as_it_is, lambda: _as_it_is(known), "a cube")
+
+
+def _as_it_is(places: Places) -> Array:
+    return np.where(np.isnan(places.values[0]), places.prior, places.values[0])
+
+
 def in_order(cube: xr.DataArray, setting: Setting, name: str) -> xr.DataArray:
     """A checked cube with the setting's facies."""
     name = shown(name, cube)
@@ -92,5 +104,6 @@ def as_learner(source: Any, name: str) -> Learner:
             f"{name} is {source!r:.80}. Give a cube, or a source such as sources.Wells()."
         )
     # A subclass with a `predict` of its own is the user's source.
-    own = isinstance(source, Learner) and type(source).predict is Learner.predict
-    return source if own else Foreign(source, name)  # type: ignore[return-value]
+    if isinstance(source, Learner) and type(source).predict is Learner.predict:
+        return source
+    return Foreign(source, name)

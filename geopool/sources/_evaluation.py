@@ -12,12 +12,13 @@ from geopool._core.pooling import slabs
 from geopool._cubes import geometry as geo
 from geopool._cubes.arguments import PRIOR, Role, as_prior
 from geopool._cubes.blocks import Frame, block_extent, is_lazy, same_blocks
+from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.labels import Facies, key, label
 from geopool._cubes.matching import match_grids
 from geopool._cubes.observations import observed_facies
 from geopool._cubes.pooling import checked
 from geopool._cubes.sampling import column, no_column, positions, sample, table_name
-from geopool._errors import InputError, warn
+from geopool._errors import InputError, listing, warn
 from geopool.sources._places import Array, Known, Places, Setting
 
 Predict = Callable[[Places], Array]
@@ -26,11 +27,18 @@ _BLOCK_CELLS = 2**17
 _SLAB_CELLS = 2**15
 
 
+def check_table(wells: Any) -> None:
+    """Refuse wells that are no table."""
+    if not isinstance(wells, pd.DataFrame):
+        raise InputError(f"wells is a {type(wells).__name__}. Give a table, as from read_wells.")
+
+
 def facies_of_wells(wells: pd.DataFrame, wider: Iterable[Facies] = ()) -> Facies:
     """The facies in a table, sorted, with their names if it has them.
 
     A set from `wider` takes their place if it holds them all and more: wells miss rare facies.
     """
+    check_table(wells)
     if "facies" not in wells.columns:
         raise no_column(wells, "facies")
     seen = sorted({label(value) for value in wells["facies"].dropna().unique()} - {""}, key=str)
@@ -62,23 +70,52 @@ def as_grid(grid: Any) -> xr.DataArray:
             "The grid must have x and y coordinates, as those of make_grid and open_grid do."
         )
     if isinstance(grid, xr.Dataset):
-        first = next(
-            (v for v in grid.data_vars.values() if geo.axes_of(v) == geo.axes_of(grid)), None
-        )
-        grid = geo.blank(grid) if first is None else first
+        whole = (each for each in grid.data_vars.values() if geo.axes_of(each) == geo.axes_of(grid))
+        grid = next(whole, geo.blank(grid))
     grid = grid.isel({dim: 0 for dim in grid.dims if dim not in geo.AXES}, drop=True)
+    grid = grid.astype(np.float32).where(grid) if grid.dtype == bool else without_fill_value(grid)
     cells: xr.DataArray = grid.assign_coords(geo.geometry_of(grid).coords)
     return cells.transpose(*geo.axes_of(cells))
 
 
 def setting_from(wells: pd.DataFrame, at: Any, prior: Any) -> Setting:
     """The setting of one call of `predict`."""
+    check_table(wells)
+    if prior is None or isinstance(prior, str):
+        raise InputError(
+            f"prior is {prior!r}. Give proportions by facies, or a cube. sources.proportions finds "
+            "them from the wells."
+        )
     facies = facies_of_prior(prior) or facies_of_wells(wells, [Facies.named(range(np.size(prior)))])
     shares = checked(as_prior(prior, facies), "The prior")
-    if isinstance(at, pd.DataFrame):
-        return Setting(facies, shares, tuple(axis for axis in geo.AXES if axis in at.columns))
-    grid = as_grid(at)
-    return Setting(facies, shares, tuple(geo.axes_of(grid)), grid)
+    if not isinstance(at, pd.DataFrame):
+        grid = as_grid(at)
+        return Setting(facies, shares, tuple(geo.axes_of(grid)), grid, wells)
+    axes = [axis for axis in geo.AXES if axis in at.columns]
+    if not axes:
+        raise InputError(
+            f"The table of points has the columns {listing(at.columns)}. Name those of the "
+            "positions x, y and perhaps z."
+        )
+    if "z" in axes[:-1] and "z" in wells.columns and len({*at["z"], *wells["z"]}) == 1:
+        axes.remove("z")  # a map, whose points all have one z
+    positive = at.attrs.get("positive") or wells.attrs.get("positive")
+    return Setting(facies, shares, tuple(axes), None, wells, {**at.attrs, "positive": positive})
+
+
+def in_frame_of(wells: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The wells in the CRS and the direction of z of a table of points."""
+    positive = points.attrs.get("positive")
+    if {wells.attrs.get("positive"), positive} == {"up", "down"} and "z" in wells.columns:
+        wells = wells.assign(z=-column(wells, "z"))
+        wells.attrs = {**wells.attrs, "positive": positive}
+    known = points["crs"].dropna().unique() if "crs" in points.columns else []
+    if len(known) and "crs" in wells.columns and not wells.attrs.get("blocked"):
+        if len(known) > 1:
+            raise InputError(f"The points are in {len(known)} CRSs. Predict those of each apart.")
+        frame = geo.make_grid(x=(0, 1, 1), y=(0, 1, 1), crs=known[0])
+        wells = wells.assign(**positions(wells, frame), crs=known[0])
+    return wells
 
 
 def _read(array: xr.DataArray, table: pd.DataFrame, setting: Setting) -> Array:
@@ -113,7 +150,7 @@ def known_from(wells: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArr
     names = pd.factorize(wells["well"])[0] if "well" in wells.columns else np.full(len(wells), -1)
     columns = np.unique(places.xyz[:2], axis=1, return_inverse=True)[1].ravel()
     numbers = np.where(names >= 0, names, len(wells) + columns)
-    known = Known(places.xyz, places.prior, places.zones, places.values, facies, numbers)
+    known = Known(**vars(places), facies=facies, wells=numbers, rows=np.arange(len(wells)))
     usable = (facies >= 0) & np.isfinite(places.xyz).all(axis=0) & ~np.isnan(places.prior[0])
     if not usable.all():
         warn(
@@ -125,7 +162,7 @@ def known_from(wells: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArr
 
 def _where_active(predict: Predict, places: Places, active: Any = True) -> Array:
     active = active & ~np.isnan(places.prior[0]) & np.isfinite(places.xyz).all(axis=0)
-    if active.all():
+    if active.all() and active.size:
         return predict(places)
     p = np.full(places.prior.shape, np.nan)
     if active.any():

@@ -1,7 +1,7 @@
 """What a source is told, as plain arrays: the wells, and the places to predict."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ class Places:
         return len(self.zones)
 
     def __getitem__(self, index: Any) -> Self:
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
         values = [array[..., index] for array in arrays.pop("values")]
         return replace(self, values=values, **{k: a[..., index] for k, a in arrays.items()})
 
@@ -44,6 +44,8 @@ class Known(Places):
     facies: Array
     #: The number of each sample's well.
     wells: Array
+    #: Its row in the user's table.
+    rows: Array
 
     @property
     def indicators(self) -> Array:
@@ -78,6 +80,22 @@ class Setting:
     axes: tuple[str, ...]
     #: The model's grid, if it is known.
     grid: xr.DataArray | None = None
+    #: The user's table of wells.
+    samples: pd.DataFrame | None = None
+    #: With no grid: the attributes of the table of points, which stand in for those of a grid.
+    attrs: Mapping[Any, Any] = field(default_factory=dict)
+
+    @property
+    def steps(self) -> dict[str, float]:
+        """The size of the model's cells along each axis; empty if that is unknown."""
+        if self.grid is None:
+            return dict(self.attrs.get("cell_size", {}))
+        return {axis: abs(geo.step(self.grid[axis])) for axis in self.axes}
+
+    @property
+    def positive(self) -> str | None:
+        """The direction of z, if it is known."""
+        return self.attrs.get("positive") if self.grid is None else geo.z_positive(self.grid)
 
     def table(self, places: Places) -> pd.DataFrame:
         """Places as the table that a source's `predict` takes."""
@@ -87,10 +105,25 @@ class Setting:
             table.insert(0, "well", places.wells)
             table["facies"] = np.array(self.facies.labels, object)[places.facies]
         table["zone"] = places.zones
+        blocked = self.attrs.get("blocked")
         if self.grid is not None:
-            indexed = geo.rotation_of(self.grid) or geo.is_corner_point(self.grid)
-            table.attrs = {"positive": geo.z_positive(self.grid), "blocked": bool(indexed)}
+            blocked = geo.rotation_of(self.grid) or geo.is_corner_point(self.grid)
+        table.attrs = {"positive": self.positive, "blocked": bool(blocked), "cell_size": self.steps}
         return table.infer_objects()
+
+    def wells(self, known: Known) -> pd.DataFrame:
+        """The table of these samples, with the user's names of wells and further columns."""
+        table = self.table(known)
+        if self.samples is None:
+            return table
+        own = self.samples.iloc[known.rows].reset_index(drop=True)
+        if "well" in own.columns and own["well"].notna().all():
+            table["well"] = own["well"]
+        stale = {*table.columns, *geo.AXES, "crs", "facies_name"}
+        for name in own.columns.unique():
+            if name not in stale and own[name].ndim == 1:
+                table[name] = own[name]
+        return table
 
 
 def rescaled(prior: Array, ratios: Array) -> Array:

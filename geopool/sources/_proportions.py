@@ -8,10 +8,9 @@ import xarray as xr
 
 from geopool._core import declustering
 from geopool._cubes import geometry as geo
-from geopool._cubes.matching import match_grids
 from geopool._cubes.sampling import table_name
 from geopool._errors import InputError
-from geopool.sources._blocking import block
+from geopool.sources._blocking import block, zones_on
 from geopool.sources._evaluation import as_grid, facies_of_wells, known_from
 from geopool.sources._places import Array, Known, Setting
 
@@ -47,8 +46,8 @@ def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.
     facies = facies_of_wells(wells)
     if not len(facies):
         raise InputError(f"No sample of {table_name(wells)} has a facies.")
-    if not (by is None or isinstance(by, xr.DataArray) or by == "z"):
-        raise InputError(f"by is {by!r}. Give 'z', or a grid of zones.")
+    if not (by is None or isinstance(by, xr.DataArray) or (isinstance(by, str) and by == "z")):
+        raise InputError(f"by is {by!r:.80}. Give 'z', or a grid of zones.")
     zones = by if isinstance(by, xr.DataArray) else None
     even = xr.DataArray(np.full(len(facies), 1 / len(facies)), facies.coords(), "facies")
     if grid is None and zones is None:
@@ -58,37 +57,27 @@ def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.
     else:
         cells = as_grid(zones if grid is None else grid)
         setting = Setting(facies, even, tuple(geo.axes_of(cells)), cells)
-        zones = (
-            None
-            if zones is None
-            else match_grids({"The grid": cells, "The zones": zones})["The zones"]
-        )
+        zones = zones_on(cells, zones)
         known = block(wells, setting, zones)[1]
     if isinstance(by, str) and "z" not in setting.axes:
         raise InputError("A vertical curve needs a z, in the wells and in the grid.")
     result = prior_from(known, setting, isinstance(by, str), zones, footprint(setting.grid))
-    return (
-        result
-        if setting.grid is not None
-        else geo.with_z_positive(result, wells.attrs.get("positive"))
-    )
+    if setting.grid is None:
+        return geo.with_z_positive(result, wells.attrs.get("positive"))
+    return result
 
 
 def footprint(grid: xr.DataArray | None) -> Array | None:
     """Some thousands of points (n, 2), spread evenly over the active part of the map."""
     if grid is None:
         return None
-    most = {"x": 128, "y": 128, "z": 8}
+    most = {axis: 8 if axis == "z" else 128 for axis in grid.dims}
     few = grid.isel(
-        {
-            a: slice(n // most[str(a)] // 2, None, -(-n // most[str(a)]))
-            for a, n in grid.sizes.items()
-        }
+        {a: slice(n // most[a] // 2, None, -(-n // most[a])) for a, n in grid.sizes.items()}
     )
     few = few.notnull().any("z") if "z" in few.dims else few.notnull()
-    centers = [
-        few[a].broadcast_like(few).values if a in few.dims else np.zeros(few.shape) for a in "xy"
-    ]
+    zeros = np.zeros(few.shape)
+    centers = [few[a].broadcast_like(few).values if a in few.dims else zeros for a in "xy"]
     return np.asarray(np.stack(centers, axis=-1)[few.values], float)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.labels import Facies, flag_names
 from geopool._cubes.matching import shown
 from geopool._cubes.observations import Codebook
@@ -37,16 +38,20 @@ def from_realizations(
     >>> from_realizations(stack).sel(facies=0).values
     array([0.875, 0.375], dtype=float32)
     """
-    name = shown("The stack", stack)
-    if not isinstance(stack, xr.DataArray) or dim not in stack.dims:
+    if not isinstance(stack, xr.DataArray):
         raise InputError(
-            f"{name} has no dimension {dim!r} (it has {listing(getattr(stack, 'dims', ()))}). Name "
-            "that of the realizations with dim=."
+            f"The stack is a {type(stack).__name__}. Give one DataArray, such as "
+            f"xarray.concat(realizations, {dim!r})."
         )
-    names = (
-        dict(facies) if hasattr(facies, "items") else flag_names(stack) if facies is None else {}
-    )
-    codes = list(names) or (_codes(stack, name) if facies is None else list(facies))
+    name, stack = shown("The stack", stack), without_fill_value(stack)
+    if dim not in stack.dims:
+        raise InputError(
+            f"{name} has no dimension {dim!r} (it has {listing(stack.dims)}). Name that of the "
+            "realizations with dim=."
+        )
+    facies = (flag_names(stack) or facies_codes(stack, name)) if facies is None else facies
+    names = dict(facies) if hasattr(facies, "items") else {}
+    codes = list(names or facies)
     labels = Facies.named(names.values(), codes) if names else Facies.named(codes)
     counted = xr.apply_ufunc(
         Codebook(Facies.named(codes).checked(name), name).positions,
@@ -62,11 +67,12 @@ def from_realizations(
     return cube.drop_attrs(deep=False).rename("probability")
 
 
-def _codes(stack: xr.DataArray, name: str) -> list[Any]:
-    codes = np.asarray(np.unique(stack.data[stack.notnull().data]))
+def facies_codes(grid: xr.DataArray, name: str) -> list[Any]:
+    """The values of a grid of facies, which must be few and whole."""
+    codes = np.asarray(np.unique(grid.data[grid.notnull().data]))
     if not 1 < len(codes) <= _MOST_FACIES or (codes.dtype.kind == "f" and (codes % 1).any()):
         raise InputError(
-            f"{name} has {len(codes)} different values. It should hold the whole codes of two or "
-            "more facies."
+            f"{name} has the values {listing(codes, 5)}. It should hold the whole codes of two to "
+            f"{_MOST_FACIES} facies."
         )
     return list(codes)

@@ -2,20 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from geopool._cubes import geometry as geo
 from geopool._errors import check_choice
-from geopool.sources._base import Habit, Learned, Learner, check_count
-from geopool.sources._cube import as_learner, in_order
+from geopool.sources._base import Habit, Learned, Learner, check_count, rebuilding
+from geopool.sources._cube import Unchanged, as_learner
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
+
+if TYPE_CHECKING:
+    from geopool._core.neighbors import Tree
+    from geopool.sources._covariance import Covariance
 
 #: Kriging can give less than 0. A facies keeps this share of its mean, times the kriging variance
 #: over the sill, but the floor is never above the second number.
 _LEAST_SHARE, _HIGHEST_FLOOR = 0.3, 0.02
+#: A local mean is at least this share of the prior, so that its zeros veto nothing.
+_LEAST_MEAN = 1e-3
+#: A mean that draws on the wells' positions is made again without each of this many groups.
+_MEAN_REBUILDS = 20
 
 
 class Wells(Learner):
@@ -65,33 +73,68 @@ class Wells(Learner):
         check_choice("method", method, ("kriging", "transitions"))
         self._model, self._method = model, method
         self._mean = None if mean is None else as_learner(mean, "mean")
-        self._mean_cube = mean if isinstance(mean, xr.DataArray) else None
+        if isinstance(mean, xr.DataArray):
+            self._mean = Unchanged(mean)
         if mean is None and method == "kriging":
             self._habit = Habit("wells", calibrated=model is None)
         self._neighbors = check_count("neighbors", neighbors)
         self._per_well = None if per_well is None else check_count("per_well", per_well)
 
     def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
-        if self._mean_cube is not None:
-            return [in_order(self._mean_cube, setting, "The mean")]
         return () if self._mean is None else self._mean._grids(setting)
 
     def _learn(self, known: Known, setting: Setting) -> Learned:
-        mean: Callable[[Places], Array] = _prior
-        if self._mean is None or self._mean_cube is not None:
-            mean = _prior if self._mean is None else _first_cube
-            at_wells, around = mean(known), "the prior" if self._mean is None else "a cube"
-        else:
-            learned = self._mean._learn(known, setting)
-            mean, at_wells, around = learned.predict, learned.left_out(), f"[{learned.description}]"
-        data, means, residuals = _merged(known, at_wells)
-        models = self._models(data, residuals, setting)
-        limits = self._neighbors, self._per_well or self._usual_per_well(data)
-        estimator = _Estimator(self._method, mean, data, means, residuals, models, limits)
+        mean = self._learn_mean(known, setting)
+        at_wells = _without_zeros(mean.left_out(), known)
+        models = self._covariances(known, at_wells, setting)
+        estimator = self._estimator(known, mean, at_wells, models)
+
+        def rebuilt(some: Known) -> _Estimator:
+            own = self._learn_mean(some, setting)
+            return self._estimator(some, own, _without_zeros(own.left_out(), some), models)
+
+        left_out = partial(estimator.around, at_wells, known, known.wells)
+        if self._mean is not None and self._mean._habit.evidence != "grids":
+            # Such a mean carries a well's facies into the residuals of its neighbors.
+            left_out = partial(rebuilding, rebuilt, known, _MEAN_REBUILDS)
         kind = "Indicator kriging" if self._method == "kriging" else "Transition probabilities"
-        described = "; ".join(dict.fromkeys(model.description for _, model, _ in models))
-        text = f"{kind} around {around}, with {described}"
-        return Learned(estimator, lambda: estimator.around(at_wells, known, known.wells), text)
+        plain = self._mean is None or isinstance(self._mean, Unchanged)
+        around = mean.description if plain else f"[{mean.description}]"
+        described = "; ".join(dict.fromkeys(model.description for model in models))
+        return Learned(estimator, left_out, f"{kind} around {around}, with {described}")
+
+    def _learn_mean(self, known: Known, setting: Setting) -> Learned:
+        if self._mean is None:
+            return Learned(_prior, lambda: known.prior, "the prior")
+        return self._mean._learn(known, setting)
+
+    def _covariances(self, known: Known, means: Array, setting: Setting) -> "list[Covariance]":
+        """One for all the facies, or one for each."""
+        from geopool.sources._covariance import Covariance, estimate
+
+        grid, given = setting.grid, self._model
+        if given is None:
+            data, _, residuals = _merged(known, means)
+            tiny = 1e-3 * np.ptp(data.xyz, axis=1).max() if len(data) > 1 else 1.0
+            cell = np.array([setting.steps.get(axis, tiny) for axis in "xyz"])
+            return [estimate(data, residuals, "z" in setting.axes, cell)]
+        models = [given]
+        if isinstance(given, Mapping):
+            models = setting.facies.arrange(given, "model")
+        elif isinstance(given, list | tuple):
+            models = [given[k] for k in setting.facies.arrange(range(len(given)), "model")]
+        flat = grid is not None and grid.sizes.get("z") == 1
+        return [Covariance.from_gstools(model, setting.axes, flat) for model in models]
+
+    def _estimator(
+        self, known: Known, mean: Learned, at_wells: Array, models: "list[Covariance]"
+    ) -> "_Estimator":
+        from geopool._core.neighbors import Tree
+
+        data, means, residuals = _merged(known, at_wells)
+        spaces = [(model, Tree.of(model.points(data.xyz, data.zones))) for model in models]
+        limits = self._neighbors, self._per_well or self._usual_per_well(data)
+        return _Estimator(self._method, mean.predict, data, means, residuals, spaces, *limits)
 
     def _usual_per_well(self, data: Known) -> int:
         if self._method == "transitions":
@@ -100,41 +143,13 @@ class Wells(Learner):
             return self._neighbors
         return max(1, self._neighbors // min(4, len(np.unique(data.wells))))
 
-    def _models(
-        self, data: Known, residuals: Array, setting: Setting
-    ) -> list[tuple[Any, Any, Any]]:
-        """The facies that each covariance serves, the covariance, and the tree in its space."""
-        from geopool._core.neighbors import Tree
-        from geopool.sources._covariance import Covariance, estimate
-
-        if self._model is None:
-            grid = setting.grid
-            steps = {} if grid is None else {a: abs(geo.step(grid[a])) for a in setting.axes}
-            tiny = 1e-3 * np.ptp(data.xyz, axis=1).max() if len(data) > 1 else 1.0
-            cell = np.array([steps.get(axis, tiny) for axis in "xyz"])
-            found = [(slice(None), estimate(data, residuals, "z" in setting.axes, cell))]
-        elif isinstance(self._model, Mapping | Sequence) and not isinstance(self._model, str):
-            models = (
-                self._model if isinstance(self._model, Mapping) else dict(enumerate(self._model))
-            )
-            order = setting.facies.arrange(
-                {k: k for k in models} if models is self._model else list(models), "model"
-            )
-            found = [
-                (slice(k, k + 1), Covariance.from_gstools(models[key], setting.axes))
-                for k, key in enumerate(order)
-            ]
-        else:
-            found = [(slice(None), Covariance.from_gstools(self._model, setting.axes))]
-        return [(rows, each, Tree.of(each.points(data.xyz, data.zones))) for rows, each in found]
-
 
 def _prior(places: Places) -> Array:
     return places.prior
 
 
-def _first_cube(places: Places) -> Array:
-    return np.where(np.isnan(places.values[0]), places.prior, places.values[0])
+def _without_zeros(mean: Array, places: Places) -> Array:
+    return np.maximum(mean, _LEAST_MEAN * places.prior)
 
 
 def _merged(known: Known, means: Array) -> tuple[Known, Array, Array]:
@@ -152,38 +167,35 @@ class _Estimator:
     data: Known
     means: Array
     residuals: Array
-    models: list[tuple[Any, Any, Any]]
-    limits: tuple[int, int]
+    #: One covariance for all the facies or one for each, with the tree of the data in its space.
+    spaces: "list[tuple[Covariance, Tree]]"
+    neighbors: int
+    per_well: int
 
     def __call__(self, places: Places) -> Array:
-        return self.around(self.mean(places), places)
+        return self.around(_without_zeros(self.mean(places), places), places)
 
     def around(self, mean: Array, places: Places, own_wells: Array | None = None) -> Array:
         """The probabilities around a mean. No place sees its own well, if those are given."""
         from geopool._core.kriging import correlations, krige
 
         data, ratios = self.data, np.ones(mean.shape)
-        if not len(data):
-            return mean
         barred = None if own_wells is None else (data.wells, own_wells, own_wells)
-        for rows, model, tree in self.models:
-            points, targets = (
-                model.points(data.xyz, data.zones),
-                model.points(places.xyz, places.zones),
-            )
-            near = tree.nearest(targets, self.limits[0], data.wells, self.limits[1], barred)
-            if self.method == "kriging":
-                change, variance = krige(
-                    points, self.residuals[:, rows], model.table, targets, near
-                )
-                floor = np.minimum(_HIGHEST_FLOOR, _LEAST_SHARE * mean[rows] * variance)
-                ratios[rows] = np.maximum(mean[rows] + change, floor) / np.maximum(
-                    mean[rows], 1e-300
-                )
-            else:
-                ratios[rows] = self._transitions(
-                    rows, correlations(points, model.table, targets, near), near
-                )
+        for k, (model, tree) in enumerate(self.spaces if len(data) else ()):
+            rows = slice(k, k + 1) if len(self.spaces) > 1 else slice(None)
+            points = model.points(data.xyz, data.zones)
+            targets = model.points(places.xyz, places.zones)
+            near = tree.nearest(targets, self.neighbors, data.wells, self.per_well, barred)
+            if self.method == "transitions":
+                rho = correlations(points, model.table, targets, near)
+                ratios[rows] = self._transitions(rows, rho, near)
+                continue
+            change, variance = krige(points, self.residuals[:, rows], model.table, targets, near)
+            # Rounding can leave a smooth model with no variance some way from the wells.
+            at_well = (near[:, 0] >= 0) & (np.abs(points[near[:, 0]] - targets).max(axis=1) < 1e-9)
+            variance = np.where(at_well, 0, np.maximum(variance, 1e-6))
+            floor = np.minimum(_HIGHEST_FLOOR, _LEAST_SHARE * mean[rows] * variance)
+            ratios[rows] = np.maximum(mean[rows] + change, floor) / np.maximum(mean[rows], 1e-300)
         return rescaled(mean, ratios)
 
     def _transitions(self, rows: slice, rho: Array, near: Array) -> Array:
