@@ -14,6 +14,8 @@ import pandas as pd
 import geopool as gp
 
 NX, NY, SAMPLES, NEIGHBORS, LENGTH = 500, 400, 600, 16, 30.0
+#: gstlearn's time is proportional to the cells, so it gets every tenth row, and its time is scaled.
+STRIDE = 10
 PRIOR = [0.5, 0.3, 0.2]
 
 
@@ -27,7 +29,7 @@ def with_gstlearn(wells):
     gl.defineDefaultSpace(gl.ESpaceType.RN, 2)
     estimates = []
     for facies, mean in enumerate(PRIOR):
-        data, grid = gl.Db(), gl.DbGrid.create([NX, NY])
+        data, grid = gl.Db(), gl.DbGrid.create([NX, NY // STRIDE], [1, STRIDE])
         data["x"], data["y"] = wells["x"].to_numpy(), wells["y"].to_numpy()
         data["i"] = (wells["facies"] == facies).to_numpy(float)
         data.setLocators(["x", "y"], gl.ELoc.X)
@@ -35,7 +37,7 @@ def with_gstlearn(wells):
         model = gl.Model.createFromParam(gl.ECov.EXPONENTIAL, range=LENGTH, flagRange=False)
         model.setMean(mean)
         gl.kriging(data, grid, model, gl.NeighMoving.create(nmaxi=NEIGHBORS), flag_std=False)
-        estimates.append(grid["*estim"].reshape(NY, NX))
+        estimates.append(grid["*estim"].reshape(-1, NX))
     return np.array(estimates)
 
 
@@ -51,6 +53,7 @@ def main():
     wells = pd.DataFrame({"x": x, "y": y, "facies": truth[y.astype(int), x.astype(int)]})
     with_geopool(wells, grid[:9, :9])
     theirs, peer = timed(lambda: with_gstlearn(wells))
+    peer *= STRIDE
     print(f"{NX * NY:,} cells, {SAMPLES} samples, 3 facies, {NEIGHBORS} neighbors")
     print(f"gstlearn {gl.__version__}: {peer:.1f} s")
     for threads in (1, 2):
@@ -60,7 +63,7 @@ def main():
         print(f"geopool on {threads} threads: {seconds:.2f} s, {peer / seconds:.0f} times as fast")
     unclipped = (theirs > 0.02).all(axis=0)
     print(
-        f"largest difference where not clipped: {abs(runs[0][0] - theirs)[:, unclipped].max():.0e}"
+        f"largest difference where not clipped: {abs(runs[0][0][:, ::STRIDE] - theirs)[:, unclipped].max():.0e}"
     )
 
 
