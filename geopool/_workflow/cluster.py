@@ -81,7 +81,7 @@ def _distributed() -> Any:
         import distributed
     except ImportError:
         raise GeopoolError(
-            "--workers and --scheduler need dask.distributed: pip install 'geopool[cluster]'"
+            "--workers and --scheduler need dask.distributed: pip install '.[cluster]'"
         ) from None
     return distributed
 
