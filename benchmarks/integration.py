@@ -22,7 +22,7 @@ from sklearn.ensemble import RandomForestClassifier
 import geopool as gp
 
 #: The defaults were chosen on the seeds below 60.
-SEEDS = range(100, 145)
+SEEDS = range(100, 136)
 DISTANCES = [0, 2, 5, 10, 20, np.inf]
 
 

@@ -62,9 +62,8 @@ def main():
         seconds = min(seconds for _, seconds in runs)
         print(f"geopool on {threads} threads: {seconds:.2f} s, {peer / seconds:.0f} times as fast")
     unclipped = (theirs > 0.02).all(axis=0)
-    print(
-        f"largest difference where not clipped: {abs(runs[0][0][:, ::STRIDE] - theirs)[:, unclipped].max():.0e}"
-    )
+    gap = abs(runs[0][0][:, ::STRIDE] - theirs)[:, unclipped].max()
+    print(f"largest difference where not clipped: {gap:.0e}")
 
 
 if __name__ == "__main__":
