@@ -27,6 +27,7 @@ _GDAL_SCHEMES = ("http", "ftp", "s3", "gs", "az", "zip", "tar", "gzip", "/vsi")
 _SETTINGS = {
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # leave no file beside an input
     "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",  # a folder may hold thousands of tiles
+    "GTIFF_DIRECT_IO": "YES",  # an uncompressed file need not pass through the block cache
 }
 
 
