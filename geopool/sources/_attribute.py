@@ -79,7 +79,11 @@ class Attribute(Learner):
             for (name, grid), scale in zip(self._attributes.items(), self._scales, strict=True)
         ]
         like = setting.grid
-        return grids if like is None else [regrid(grid, like, method="linear") for grid in grids]
+        if like is None:
+            return grids
+        # A small attribute in memory must not be spread over a large model at once.
+        grids = [grid.chunk() if like.size > max(2**20, grid.size) else grid for grid in grids]
+        return [regrid(grid, like, method="linear") for grid in grids]
 
     def _learn(self, known: Known, setting: Setting) -> Learned:
         pairs = zip(self._attributes, known.values, strict=True)

@@ -10,6 +10,7 @@ import xarray as xr
 from geopool._core.samples import normalized
 from geopool._cubes import geometry as geo
 from geopool._cubes.arguments import as_cube
+from geopool._cubes.labels import Facies
 from geopool._cubes.matching import match_facies
 from geopool._cubes.sampling import Cells, positions, sample
 from geopool._errors import InputError, listing
@@ -39,7 +40,7 @@ class Foreign(Learner):
         cube = as_cube(found, self.name)
         if not isinstance(found, xr.DataArray) and cube.ndim > 1:
             cube = self._placed(cube, at)
-        if cube["facies"].attrs.get("invented") and cube.sizes["facies"] == len(setting.facies):
+        if Facies.of(cube).invented and cube.sizes["facies"] == len(setting.facies):
             cube = cube.assign_coords(setting.facies.coords())  # in the order of the prior
         return match_facies(cube, setting.facies, ("the prior", self.name))
 
@@ -90,4 +91,4 @@ def _at_points(cube: xr.DataArray, table: pd.DataFrame, name: str) -> Array:
 
 def _is_axis(cube: xr.DataArray, dim: str, table: pd.DataFrame) -> bool:
     """Whether a dimension is an axis of a grid, and not just the points under another name."""
-    return dim in cube.coords and not np.array_equal(cube[dim].values, table[dim])
+    return dim in cube.coords and (cube.ndim > 2 or not np.array_equal(cube[dim], table[dim]))
