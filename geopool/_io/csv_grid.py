@@ -31,6 +31,7 @@ from geopool._io.numeric import (
     spelled,
 )
 from geopool._io.text import decode, first_bytes, read_text
+from geopool._io.well_columns import is_unit
 
 Table = dict[str, Values]
 Attrs = dict[str, dict[str, Any]]
@@ -177,9 +178,12 @@ def _matrix(values: Values, path: str, request: Request) -> xr.Dataset:
 def _read_table(path: str, request: Request) -> tuple[Table, Attrs]:
     """Any table. A column of text becomes codes, in the alphabetical order of their names."""
     cells = tables.read_table(path, expected=lattice.is_coordinate)
+    axes = lattice.named_axes(list(cells.columns))
+    if axes and len(cells) and is_unit(cells[axes["x"]].iloc[0]):
+        cells = cells.iloc[1:]
     if cells.empty:
         raise InputError(f"{path} has a header but no values. Copy or export it again.")
-    if axes := lattice.named_axes(list(cells.columns)):
+    if axes:
         # Samples are refused as such, before their other columns can be faulted.
         places = {name: np.array(tables.numbers(cells, name, path)) for name in axes.values()}
         others = dict.fromkeys(cells.columns.difference(list(places)), np.zeros(len(cells)))

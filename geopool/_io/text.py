@@ -57,8 +57,7 @@ def read_text(path: PathLike) -> str:
         raise _not_text(path)
     if not text or text.isspace():
         raise InputError(f"{path} is empty.")
-    if _encoding(data[:_HEAD]) == "utf-8-sig":
-        _check_code_page(data, text, path)
+    _check_code_page(data, text, path)
     return text
 
 
@@ -67,8 +66,10 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
     """A stream of a file's text, with ``\\n`` for every line end. It can seek back to 0."""
     with _open_bytes(path) as stream:
         head = stream.read(_HEAD)
-        if not decode(head, path).strip() and len(head) < _HEAD:
+        start = decode(head, path)
+        if not start.strip() and len(head) < _HEAD:
             raise InputError(f"{path} is empty.")
+        _check_code_page(head, start, path)  # A file of numbers has its names at the start.
         stream.seek(0)
         with _decoded(stream, head) as text:
             yield text
@@ -123,8 +124,10 @@ def _not_text(path: PathLike) -> InputError:
 
 
 def _check_code_page(data: bytes, text: str, path: PathLike) -> None:
+    if _encoding(data[:_HEAD]) != "utf-8-sig":
+        return
     try:
-        data.decode()
+        codecs.utf_8_decode(data, "strict", len(data) != _HEAD)  # A head may end in a character.
     except UnicodeDecodeError:
         if odd := _NOT_WESTERN.search(text):
             line = text.count("\n", 0, odd.start()) + 1

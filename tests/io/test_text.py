@@ -33,11 +33,18 @@ def test_a_code_page_may_first_show_far_into_a_stream(tmp_path):
     assert streamed(tmp_path / "a") == whole
 
 
+def test_utf8_that_is_cut_by_the_look_ahead_is_not_doubted(tmp_path):
+    whole = "砂岩\n" * 20_000
+    (tmp_path / "a").write_bytes(whole.encode())
+    assert streamed(tmp_path / "a") == whole
+
+
+@pytest.mark.parametrize("read", [read_text, streamed])
 @pytest.mark.parametrize(("name", "encoding"), [("песок", "cp1251"), ("砂岩", "gbk")])
-def test_a_doubtful_code_page_is_reported(tmp_path, name, encoding):
+def test_a_doubtful_code_page_is_reported(tmp_path, name, encoding, read):
     (tmp_path / "a").write_bytes(f"facies\n{name}\n".encode(encoding))
     with pytest.warns(GeopoolWarning, match="line 2.*UTF-8"):
-        read_text(tmp_path / "a")
+        read(tmp_path / "a")
 
 
 @pytest.mark.parametrize("read", [read_text, streamed])

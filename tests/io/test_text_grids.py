@@ -215,3 +215,13 @@ def test_labels_stay_text_in_a_spreadsheet(tmp_path):
 def test_a_table_that_begins_with_a_whole_number_is_no_gslib_file(saved, rows):
     header = "well,x,y,facies\n" if "," in rows else "well x y facies\n"
     assert gp.read_wells(saved(header + rows)).x.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("units", ["m,m,-,-", "[ft],[ft],,", "(m),(m),fraction,fraction"])
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_a_row_of_units_below_the_header_is_skipped(tmp_path, units, separator):
+    text = CLEAN["table"].replace(" ", ",").replace("\n", f"\n{units}\n", 1)
+    (tmp_path / "a.csv").write_text(text.replace(",", separator))
+    cube = gp.open_cube(tmp_path / "a.csv")
+    np.testing.assert_array_equal(cube, np.transpose(PAIRS).reshape(2, 2, 3))
+    assert cube.x.values.tolist() == [10.25, 10.75, 11.25]
