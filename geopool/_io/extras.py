@@ -14,8 +14,8 @@ def library(name: str, path: object) -> ModuleType:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(
-            f"{path} needs {name}, which comes with the extra 'reservoir'. Install it with: "
-            "pip install 'geopool[reservoir]'"
+            f"{path} needs {name}, which comes with the extra 'reservoir'. In the folder of "
+            "geopool's source, run: pip install '.[reservoir]'"
         ) from None
 
 

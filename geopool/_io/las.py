@@ -11,6 +11,7 @@ import pandas as pd
 
 from geopool._errors import InputError, warn
 from geopool._io.atomic import PathLike
+from geopool._io.extras import library
 from geopool._io.format import Format
 from geopool._io.numerals import is_number, numbers
 from geopool._io.text import read_text, start_of
@@ -61,12 +62,7 @@ def read_points(path: PathLike) -> pd.DataFrame:
 
 
 def _parse(text: str, path: PathLike) -> Any:
-    try:
-        import lasio
-    except ImportError:
-        raise InputError(
-            f"{path} is a LAS file. To read it: pip install 'geopool[reservoir]'"
-        ) from None
+    lasio = library("lasio", path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -25,6 +25,7 @@ _ORDER = ("well", "x", "y", "z", "facies", "facies_name", "crs")
 #: The columns in which `write_table` keeps what is known of the axes.
 _MARKS = ("z_positive", "blocked")
 _RMS_INDICES = ["iindex", "jindex", "kindex"]
+_Ranges = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -321,11 +322,11 @@ def _blocked(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str)
     i, j, k = block_points(os.fspath(grid), *(values.to_numpy() for values in true.values()))
     if (i < 0).all():
         own = {name: (at.min(), at.max()) for name, at in true.items()}
+        cells = extent(os.fspath(grid))
         raise InputError(
             f"{label}: no sample lies in {grid}.\n"
-            f"  wells: {_spans(own)}\n  cell centers: {_spans(extent(os.fspath(grid)))}\n"
-            "Look for swapped axes, another CRS, or an elevation taken for a depth: then pass "
-            "z_positive='up' (--z-positive up)."
+            f"  wells: {_spans(own)}\n  cell centers: {_spans(cells)}\n"
+            + _why_outside(own, cells, wells.attrs.get("positive"))
         )
     # The CRS does not apply to indices.
     wells = wells.drop(columns="crs", errors="ignore")
@@ -335,7 +336,32 @@ def _blocked(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str)
     return reading.keep(wells, i >= 0, f"outside {grid}")
 
 
-def _spans(ranges: Mapping[str, tuple[float, float]]) -> str:
+def _why_outside(wells: _Ranges, cells: _Ranges, positive: str | None) -> str:
+    """The likely causes, from which of the ranges meet."""
+
+    def meet(own: str, other: str, sign: int = 1) -> bool:
+        low, high = sorted(sign * end for end in wells[own])
+        return low <= cells[other][1] and high >= cells[other][0]
+
+    causes = []
+    if not (meet("easting", "easting") and meet("northing", "northing")):
+        swapped = meet("easting", "northing") and meet("northing", "easting")
+        causes.append(
+            "x and y seem swapped. Say which is which with columns= (--columns)."
+            if swapped
+            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units."
+        )
+    if not meet("depth", "depth"):
+        other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
+        causes.append(
+            f"z seems to be {meaning}. Pass z_positive='{other}' (--z-positive {other})."
+            if meet("depth", "depth", -1)
+            else "The depths differ. z must be a true vertical depth, in the grid's unit and datum."
+        )
+    return " ".join(causes) or "The samples lie beside the grid, or in its inactive cells."
+
+
+def _spans(ranges: _Ranges) -> str:
     return ", ".join(f"{name} {low:.8g} to {high:.8g}" for name, (low, high) in ranges.items())
 
 

@@ -82,7 +82,7 @@ def test_roff_bytes_and_names_beyond_ascii(tmp_path):
 
 def test_a_missing_extra_is_named(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "roffio", None)
-    with pytest.raises(gp.InputError, match=r"geopool\[reservoir\]"):
+    with pytest.raises(gp.InputError, match=r"pip install '\.\[reservoir\]'"):
         gp.open_grid(model[0] / "grid.roff")
 
 
@@ -152,3 +152,18 @@ def test_grdecl_is_as_simulators_want_it(tmp_path):
     assert lines[lines.index("P_SALT") + 1].split()[1] == "0"
     assert lines[lines.index("ACTNUM") + 1].startswith("1 0 1 ")
     assert gp.open_cube(tmp_path / "a.grdecl").facies.values.tolist() == labels
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("x,y,z\n1050,2080,-1504", r"\nz seems to be an elevation\. Pass z_positive='up'"),
+        ("x,y,elevation\n1050,2080,1504", r"\nz seems to be a depth\. Pass z_positive='down'"),
+        ("y,x,z\n1050,2080,1504", r"\nx and y seem swapped[^\n]*columns\)\.$"),
+        ("x,y,z\n5,60,4934", "CRS and units. The depths differ"),
+    ],
+)
+def test_wells_that_miss_the_grid_are_told_why(model, tmp_path, table, cause):
+    (tmp_path / "w.csv").write_text(table + "\n")
+    with pytest.raises(gp.InputError, match=cause):
+        gp.read_wells(tmp_path / "w.csv", columns={"facies": None}, block_to=model[0] / "grid.roff")
