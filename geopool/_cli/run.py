@@ -85,3 +85,4 @@ def echo_findings(ran: "Ran") -> None:
         echo(f"\nScores at {ran.comparison['n'].iloc[0]:,} cells of wells left out, best first:")
         marks = ["<- the result" if row == ran.row else "" for row in table.index]
         echo_table(table.assign(**{"": marks}))
+        echo(f"\n{ran.verdict}")

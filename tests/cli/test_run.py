@@ -264,6 +264,54 @@ def test_the_wells_names_come_before_their_codes(run, field, names, table, sand,
     assert warning in result.stderr if warning else "Warning" not in result.stderr
 
 
+def test_the_proposed_table_pairs_only_what_the_names_give_away(run):
+    bands = ["P_FineSandProb", "P_SandProb", "P_Thousand", "Shale"]
+    gp.write(xr.DataArray([0.1, 0.2, 0.3, 0.4], {"facies": bands}) * GRID, "a.nc")
+    head = HEAD.replace("sand = 4", "sand = 4\nfine_sand = 2")
+    source = '[sources.a]\nkind = "cube"\nfile = "a.nc"\n'
+    message = run(head + source + ALONE + OUTPUT, status=1).stderr
+    assert "the facies P_FineSandProb, P_SandProb, P_Thousand, and" in message
+    assert (
+        '{ "P_FineSandProb" = "fine_sand", "P_SandProb" = "sand", "P_Thousand" = "..." }' in message
+    )
+
+
+@pytest.mark.parametrize(("order", "sand"), [(["sand", "shale"], 0.9), (["shale", "sand"], 0.1)])
+def test_a_list_of_facies_that_crosses_the_names_of_the_bands_is_doubted(run, order, sand):
+    gp.write(cube_of(0.9, ("PCASandProb", "PCAShaleProb")), "a.nc")
+    said = run(f"{HEAD}{READY}facies = {order}\n{ALONE}{OUTPUT}").stderr
+    assert ("takes PCASandProb as shale, PCAShaleProb as sand" in said) == (sand == 0.1)
+    assert ("Warning" in said) == (sand == 0.1)
+    np.testing.assert_allclose(sand_in(), sand, atol=1e-6)
+
+
+def test_advice_is_in_the_words_of_a_config(run, tmp_path):
+    gp.write(cube_of(0.5), "a.nc")
+    text = f'{HEAD}{READY}{ALONE}{OUTPUT}[wells]\nfile = "w.csv"'
+    (tmp_path / "w.csv").write_text("well,x,y,z,facies\nA,5,5,101,1\n,15,5,101,4\n")
+    assert "columns = { well = false }" in run(text, status=1).stderr
+    (tmp_path / "w.csv").write_text("well,x,y,z,facies\nA,5,5,-101,1\nB,15,5,-101,4\n")
+    message = run(text, status=1).stderr
+    assert "(the key z_positive)" in message and "--" not in message
+
+
+def test_the_comparison_is_made_once_and_its_verdict_printed(run, field, monkeypatch, tmp_path):
+    calls, compare = [], gp.Integration._cross_validate
+    monkeypatch.setattr(
+        gp.Integration, "_cross_validate", lambda it: calls.append(1) or compare(it)
+    )
+    text = """
+        wells.file = "wells.csv"
+        sources.a = { kind = "attribute", file = "ai.nc", method = "gaussian" }
+        target.proportions.sand = 0.4
+        outputs = { comparison = "c.csv", report = "r.html" }
+    """
+    printed = run(text + HEAD).stdout
+    assert len(calls) == 1
+    verdict = "The result is clearly better than the prior alone."
+    assert verdict in printed and verdict in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
 def test_a_declared_facies_that_no_well_has_is_kept(run, field):
     text = '[wells]\nfile = "wells.csv"\n[sources.a]\nkind = "attribute"\nfile = "ai.nc"\n'
     run(HEAD.replace("sand = 4", "sand = 4\ncoal = 2") + text + OUTPUT)

@@ -192,6 +192,7 @@ def test_all_faults_are_listed_at_once(config):
         ('"data/a.nc"', '"data\\"', "forward slashes"),
         ('"data/a.nc"', '"C:\\data\\a.nc"', "C:\\data\\a.nc"),
         ('"data/a.nc"', '"data/*.sgy"', "No file matches"),
+        ('"data/a.nc"', '"data/?"', "Did you mean 'data/?.nc'?"),
         ('"data/a.nc"', '"data/a.nc"\ncategorical = True', "lower case"),
         ('"data/a.nc"', '"data/a.nc"\nregrid = "linear"', "no [grid]"),
         ('"attribute"\nfile = "data/a.nc"', '"wells"', "No source has a grid"),

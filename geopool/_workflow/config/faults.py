@@ -30,6 +30,14 @@ _EXPECTED = {
 }
 # The readers' messages name flags that `geopool run` does not have. Its keys are their arguments.
 _FLAG = re.compile(r" \(--(?!overwrite|memory)[^()]*\)")
+_KEYS = "columns|block_to|grid|crs|nodata|z_positive|variables?|facies|scale"
+_IN_TOML = (
+    (rf"\(({_KEYS})=, --[\w-]+\)", r"(the key \1)"),
+    (r"\bcolumns=\{'(\w+)': None\}", r"columns = { \1 = false }"),
+    (r"\bz_positive='(\w+)'", r'z_positive = "\1"'),
+    (r"\b(normalize|independent|same_z)=True", r"\1 = true"),
+    (rf"(?<= )({_KEYS})=(?=[.,]?(\s|$))", r"the key \1"),
+)
 
 
 class Fault(NamedTuple):
@@ -45,7 +53,10 @@ class Fault(NamedTuple):
 
 def without_flags(message: str) -> str:
     """A message of the library, for someone who writes a config."""
-    return _FLAG.sub("", message)
+    message = _FLAG.sub("", message)
+    for python, toml in _IN_TOML:
+        message = re.sub(python, toml, message)
+    return message
 
 
 @contextmanager

@@ -75,7 +75,11 @@ def _matching(text: Any, info: ValidationInfo) -> list[str]:
     pattern = locate(text.strip().replace("\\", "/"))
     found = glob.glob(pattern, root_dir=context.folder)  # noqa: PTH207
     if not found:
-        raise InputError(f"No file matches {path}.")
+        if longer := glob.glob(f"{pattern}.*", root_dir=context.folder):  # noqa: PTH207
+            raise InputError(
+                f"No file matches {path}. Did you mean '{text}{Path(min(longer)).suffix}'?"
+            )
+        raise InputError(f"No file matches {path}. Paths start at the config file.")
     paths = [str(context.folder / name) for name in sorted(found)]
     context.inputs += paths
     return paths

@@ -30,6 +30,12 @@ def write_report(result: "Integration", path: atomic.PathLike, *, overwrite: boo
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
+def conclusion(result: "Integration") -> str:
+    """The verdict at the top of the page, as text."""
+    found = verdict.judge(result._outcome, result._row, facts.unit(result))
+    return " ".join([found.headline, *found.remarks])
+
+
 def _content(result: "Integration", inputs: list[str]) -> dict[str, Any]:
     facies, names = Facies.of(result.cube), list(result.sources)
     wells = WellCells.of(result._wells, result._well_names, result.cube)

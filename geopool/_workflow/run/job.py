@@ -27,6 +27,7 @@ from geopool._workflow.config import Loaded, schema
 from geopool._workflow.config.faults import Fault, refuse, without_flags
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, harms
 from geopool._workflow.integration import integrate, pooled
+from geopool._workflow.report import conclusion
 from geopool._workflow.result import Integration
 from geopool._workflow.run.arguments import all_ready, opened
 
@@ -43,6 +44,8 @@ class Ran:
     comparison: pd.DataFrame | None
     #: The row of the comparison that stands for the result.
     row: str
+    #: What the comparison shows, in words.
+    verdict: str | None
     #: What each source learned.
     descriptions: dict[str, str]
     outputs: list[Output]
@@ -82,7 +85,8 @@ def run(loaded: Loaded, *, overwrite: bool = False, stage: Stage = nullcontext) 
             with step(f"Writing {output.path}"):
                 _write(output, result, comparison, loaded.config.outputs, overwrite)
     learned = {name: cube.attrs["description"] for name, cube in result.sources.items()}
-    return Ran(result.fit, comparison, result._row, learned, written, said)
+    verdict = None if comparison is None else conclusion(result)
+    return Ran(result.fit, comparison, result._row, verdict, learned, written, said)
 
 
 def _unfit(loaded: Loaded, cube: xr.DataArray) -> Iterator[Fault]:

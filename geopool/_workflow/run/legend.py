@@ -1,6 +1,7 @@
 """Brings each file's facies names and codes onto those that the config declares."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,11 +47,9 @@ class Legend:
         if lost := [
             self._shown(value) for value, at in zip(values, found, strict=True) if at == -1
         ]:
-            first = values[found.index(-1)]
             raise InputError(
                 f"{self.file} has the facies {listing(lost)}, and [facies] has {self.facies}. Say "
-                f'what each stands for, as in facies = {{ "{self.names.get(first, first)}" = '
-                f'"{self.facies.labels[0]}" }}.'
+                f"what each stands for, as in facies = {{ {self._proposal(values)} }}."
             )
         return [None if at is None else self.facies.numbers()[at] for at in found]
 
@@ -71,6 +70,16 @@ class Legend:
             if complete and old not in map(key, own):
                 warn(f"{self.file} has no facies {old!r} to recode.{suggestion(old, own)}")
 
+    def _proposal(self, values: list[Any]) -> str:
+        """A table to start from. It pairs only what the names give away, as it may be pasted."""
+        # With one code unknown, the others may be shifted too.
+        own = [self.names.get(value, value) for value in values]
+        unsure = [old for old in own if not isinstance(old, str) or self.facies.find(old) is None]
+        meant = {
+            old: self.recoding.get(key(old), hinted(old, self.facies.labels)) for old in unsure
+        }
+        return listing(f'"{old}" = "{"..." if new is None else new}"' for old, new in meant.items())
+
     def _is_guess(self, value: Any) -> bool:
         name = self.names.get(value)
         told = {key(value), key(name)} & set(self.recoding)
@@ -88,14 +97,46 @@ class Legend:
         return -1 if at is None else at
 
     def _shown(self, value: Any) -> str:
-        return f"{self.names[value]} ({value})" if value in self.names else str(value)
+        name = self.names.get(value, value)
+        return str(value) if name == value else f"{name} ({value})"
 
 
-def recoded_wells(wells: pd.DataFrame, facies: Facies, recoding: Recoding) -> pd.DataFrame:
-    """The wells with the model's codes and names."""
+def hinted(name: Any, labels: Iterable[Any]) -> str | None:
+    """The one label that is spelled out in a longer name, as sand is in ``P_SandProb``."""
+    words = _words(name)
+    found = {each: _words(each) for each in labels if isinstance(each, str)}
+    found = {each: own for each, own in found.items() if own.strip() and own in words}
+    # PoorLevee holds Levee too.
+    whole = [a for a in found if not any(found[a] in found[b] for b in found if b != a)]
+    return whole[0] if len(whole) == 1 else None
+
+
+def _words(name: Any) -> str:
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", str(name))
+    return f" {' '.join(re.findall(r'[^_ .:-]+', parted.casefold()))} "
+
+
+def review_order(own: Facies, listed: Sequence[Any], file: str) -> None:
+    """Warn if a list gives the bands other facies than their own names suggest."""
+    hints = [hinted(name, listed) for name in own.labels]
+    pairs = zip(own.labels, hints, listed, strict=False)
+    # Names that all hint at one facies, as those of a field called Sand Hill do, say nothing.
+    crossed = [f"{old} as {new}" for old, hint, new in pairs if hint not in (None, new)]
+    if crossed and len(set(hints)) > 1:
+        warn(
+            f"The list of facies follows the order of the bands in {file}, and so takes "
+            f"{listing(crossed)}. Reorder it or, if this is meant, give a table of the names."
+        )
+
+
+def recoded_wells(
+    wells: pd.DataFrame, facies: Facies, recoding: Recoding, files: list[str]
+) -> pd.DataFrame:
+    """The wells of these files, with the model's codes and names."""
     names = wells.get("facies_name", wells["facies"])
-    own = dict(zip(wells["facies"].tolist(), names, strict=True))
-    legend = Legend.of(facies, recoding, own, listing(wells.attrs["sources"], 1))
+    own = dict(sorted(dict(zip(wells["facies"].tolist(), names, strict=True)).items()))
+    told = files[0] if len(files) == 1 else f"{files[0]} (with {len(files) - 1} more)"
+    legend = Legend.of(facies, recoding, own, told)
     legend.review(list(own), complete=True)
     codes = wells["facies"].map(dict(zip(own, legend.codes(list(own)), strict=True))).dropna()
     if codes.empty:

@@ -20,11 +20,11 @@ from geopool._errors import InputError, listing
 from geopool._io import stacks
 from geopool._io.format import Request
 from geopool._io.locations import file_name, inputs_of
-from geopool._io.opening import open_cube, open_grid
-from geopool._io.stored import as_geometry, decoded_grid, layers_of, read_stored
+from geopool._io.opening import open_grid
+from geopool._io.stored import StoredCube, as_geometry, decoded_grid, layers_of, read_stored
 from geopool._io.wells import read_wells
 from geopool._workflow.config import schema
-from geopool._workflow.run.legend import recoded_cube, recoded_wells
+from geopool._workflow.run.legend import recoded_cube, recoded_wells, review_order
 
 Arrays = list[xr.DataArray]
 
@@ -75,21 +75,25 @@ class Reader:
             wells = read()
             if cornered:
                 wells.attrs["blocked"] = True
-        return wells if self.facies is None else recoded_wells(wells, self.facies, table.facies)
+        if self.facies is None:
+            return wells
+        return recoded_wells(wells, self.facies, table.facies, table.file)
 
     def cube(self, path: Any, table: schema.Probabilities) -> xr.DataArray:
         """A cube of probabilities."""
         recoding = table.facies if isinstance(table.facies, dict) and self.facies else {}
-        opening = partial(
-            open_cube,
-            path,
-            variables=table.variables,
-            facies=None if recoding else table.facies,
-            scale=table.scale,
-            nodata=table.nodata,
-            z_positive=table.z_positive,
-        )
-        (cube,) = self._placed(lambda grid: [opening(grid=grid)], table)
+
+        def opening(grid: Any) -> Arrays:
+            stored = StoredCube.open(
+                path, variables=table.variables, grid=grid, z_positive=table.z_positive
+            )
+            labels = None if recoding else table.facies
+            cube = stored.decoded(facies=labels, scale=table.scale, nodata=table.nodata)
+            if isinstance(labels, list):
+                review_order(stored.facies, labels, cube.encoding["source"])
+            return [cube]
+
+        (cube,) = self._placed(opening, table)
         if self.facies is not None:
             cube = recoded_cube(cube, self.facies, recoding)
         if table.normalize:
