@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -14,7 +15,7 @@ FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-back
 --disable-component-update --disable-sync""".split()  # noqa: SIM905
 # The page forbids scripts, so this one measures it from outside, in frames.
 PROBE = """
-addEventListener("load", () => {
+const measure = () => {
   const found = [...document.querySelectorAll("iframe")].map(frame => {
     const page = frame.contentDocument, all = selector => [...page.querySelectorAll(selector)];
     const shown = selector => all(selector).filter(each => each.checkVisibility());
@@ -32,9 +33,36 @@ addEventListener("load", () => {
     return {...seen, tabs: shown(".tab .ramp span").map(each => each.innerText),
             wellsAfter: shown(".over").length};
   });
-  document.body.textContent = JSON.stringify(found);
+  return found;
+};
+addEventListener("load", () => {
+  let found;
+  try { found = measure(); } catch (error) { found = String(error); }
+  document.body.textContent = "MEASURED " + JSON.stringify(found);
 });
 """
+
+
+def measured(probe):
+    """What the probe saw. A browser that dies or stalls before it answers is started again."""
+    # Chromium has no sandbox as root, nor on hosts of CI that forbid user namespaces.
+    bare = "CI" in os.environ or (hasattr(os, "geteuid") and os.geteuid() == 0)
+    for attempt in range(3):
+        (profile := probe.parent / f"profile{attempt}").mkdir()
+        command = [BROWSER, *FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * bare]
+        command += ["--dump-dom", probe.as_uri()]
+        log = probe.parent / f"log{attempt}"
+        # A pipe would stay open while any helper process lingers, and how they end is no concern.
+        with (
+            log.with_suffix(".html").open("wb") as dom,
+            log.open("wb") as errors,
+            suppress(subprocess.TimeoutExpired),
+        ):
+            subprocess.run(command, stdout=dom, stderr=errors, timeout=90, check=False)
+        page = log.with_suffix(".html").read_text(encoding="utf-8", errors="replace")
+        if answer := re.search("<body>MEASURED (.*)</body>", page, re.DOTALL):
+            return json.loads(html.unescape(answer[1]))
+    pytest.fail(f"Chromium gave no answer:\n{log.read_text(errors='replace')[-2000:]}")
 
 
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
@@ -46,12 +74,8 @@ def test_the_page_fits_wide_and_narrow_and_its_switches_work(hostile, tmp_path):
     )
     probe = tmp_path / "probe.html"
     probe.write_text(f"<meta charset=utf-8><script>{PROBE}</script>{frames}", encoding="utf-8")
-    (profile := tmp_path / "profile").mkdir()
-    as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [BROWSER, *FLAGS, f"--user-data-dir={profile}", *as_root, "--dump-dom"]
-    done = subprocess.run([*command, probe.as_uri()], capture_output=True, timeout=120, check=True)
-    found = json.loads(html.unescape(re.search("<body>(.*)</body>", done.stdout.decode())[1]))
-    assert len(found) == 3
+    found = measured(probe)
+    assert len(found) == 3, found
     for seen in found:
         assert (seen["spill"], seen["scripts"], seen["broken"]) == (0, 0, 0)
         assert seen["narrowest"] > 50
