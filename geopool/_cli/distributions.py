@@ -7,6 +7,7 @@ import click
 import pandas as pd
 
 from geopool._cli import options
+from geopool._cli.observed_options import observed_z_option
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
@@ -64,6 +65,7 @@ def _correlation(numbers: list[float] | None, names: list[str]) -> Any:
 @click.option("--observed", metavar="FILE", help="Wells at which to estimate the sources' errors.")
 @click.option("--column", metavar="NAME", help="The column of the wells that has the property.")
 @well_options
+@observed_z_option
 @click.option(
     "--bounds", metavar="LOW,HIGH", callback=_numbers, help="The possible values, such as 0,inf."
 )
@@ -96,6 +98,7 @@ def command(
     output: str,
     column: str | None,
     wells: WellOptions,
+    observed_z_positive: str | None,
     compress: bool,
     overwrite: bool,
     resources: options.Resources,
@@ -117,9 +120,10 @@ def command(
           --column porosity -o porosity.nc
       geopool distributions a.tif b.tif c.tif --levels 0.1,0.5,0.9 -o depth.tif
     """
+    of_wells = {"column": column, "observed_z_positive": observed_z_positive, **vars(wells)}
     if given["observed"] is not None:
-        given["observed"] = Wells(given["observed"], column, wells)
-    elif stray := [name for name, value in {"column": column, **vars(wells)}.items() if value]:
+        given["observed"] = Wells(given["observed"], column, wells, observed_z_positive)
+    elif stray := [name for name, value in of_wells.items() if value]:
         raise click.UsageError(f"--{stray[0].replace('_', '-')} needs --observed.")
     given["correlation"] = _correlation(given["correlation"], list(sources))
     files = {

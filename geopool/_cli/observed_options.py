@@ -17,7 +17,11 @@ from geopool._io.contents import WellOptions
 from geopool._workflow.observed import Observed
 from geopool._workflow.pooling_job import Cubes, Inputs
 
-_DIRECTION = click.Choice(["up", "down"])
+observed_z_option = click.option(
+    "--observed-z-positive",
+    type=click.Choice(["up", "down"]),
+    help="Whether the observations' z is elevation or depth.",
+)
 
 _OPTIONS = (
     click.option(
@@ -29,9 +33,7 @@ _OPTIONS = (
         "pattern, as in 'wells/*.las'.",
     ),
     well_options,
-    click.option(
-        "--z-positive", type=_DIRECTION, help="Whether the observations' z is elevation or depth."
-    ),
+    observed_z_option,
     click.option(
         "--observed-nodata",
         type=float,
@@ -47,9 +49,7 @@ _OPTIONS = (
     options.scale_option,
     options.nodata_option,
     options.grid_option,
-    click.option(
-        "--cube-z-positive", type=_DIRECTION, help="Whether the cubes' z is elevation or depth."
-    ),
+    options.z_positive_option,
     options.like_option,
     click.option("--normalize", is_flag=True, help="Rescale cells that do not sum to 1."),
 )
@@ -63,11 +63,10 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
         observed = Observed(
             values.pop("observed"),
             **vars(wells),
-            z_positive=values.pop("z_positive"),
+            z_positive=values.pop("observed_z_positive"),
             nodata=values.pop("observed_nodata") or None,
             variable=values.pop("observed_variable"),
         )
-        values["z_positive"] = values.pop("cube_z_positive")
         inputs = Inputs(**{f.name: values.pop(f.name) for f in fields(Inputs) if f.name in values})
         return command(observed=observed, inputs=inputs, **values)
 
@@ -82,6 +81,6 @@ def open_observed(observed: Observed, inputs: Inputs, cubes: Cubes) -> pd.DataFr
     try:
         return observed.open(inputs, cubes)
     except InputError as error:
-        text = str(error).replace("(--nodata)", "(--observed-nodata)")
+        text = re.sub(r"\(--(nodata|z-positive)\b", r"(--observed-\1", str(error))
         text = re.sub(r"\bvariable=( \(--variables?\))?", "--observed-variable", text)
         raise InputError(text) from None

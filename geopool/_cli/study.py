@@ -19,7 +19,7 @@ _SYMBOLS = {"weight": "w", "nu": "nu", "alpha": "a", "beta": "b"}
 
 
 @click.command("study")
-@click.argument("name", required=False)
+@click.argument("chosen", metavar="[NAME]...", nargs=-1)
 @click.option("--seed", type=int, default=0, show_default=True, help="Seed of the simulation.")
 @click.option("--repetitions", type=int, help="Number of draws.  [default: the paper's]")
 @click.option(
@@ -38,7 +38,7 @@ _SYMBOLS = {"weight": "w", "nu": "nu", "alpha": "a", "beta": "b"}
 @overwrite_option
 @json_option
 def command(
-    name: str | None,
+    chosen: tuple[str, ...],
     seed: int,
     repetitions: int | None,
     as_published: bool,
@@ -49,7 +49,7 @@ def command(
 ) -> None:
     """Reproduce and check the published simulation studies.
 
-    Runs the study NAME, or all of them. A row is "ok" within sampling error of the paper,
+    Runs the named studies, or all of them. A row is "ok" within sampling error of the paper,
     "known" if it differs for a known reason, and otherwise "failed", which gives exit status 1.
 
     \b
@@ -66,7 +66,7 @@ def command(
       geopool study --on-grid
     """
     everything = GRID_MODELS if on_grid else NAMES
-    names = list(everything) if name is None else [study_name(name, on_grid=on_grid)]
+    names = list(dict.fromkeys(study_name(name, on_grid=on_grid) for name in chosen) or everything)
     files = {study: _files(output, study, as_published, on_grid) for study in names}
     for path in (path for paths in files.values() for path in paths):
         check_target(path, overwrite=overwrite)
@@ -76,11 +76,17 @@ def command(
         tables[study] = outcome.table
         if not as_json:
             _show(study, outcome)
+            if _has_misprint(study) and not as_published and not on_grid:
+                echo("To use the misprinted formula, as the paper did, pass --as-published.\n")
         _save(study, outcome, files[study], overwrite)
     if as_json:
         echo_json(tables)
     if failed := [study for study, table in tables.items() if (table["check"] == "failed").any()]:
         raise click.ClickException(f"A check failed for no known reason in {listing(failed)}.")
+
+
+def _has_misprint(study: str) -> bool:
+    return study in STUDIES and STUDIES[study].misprint is not None
 
 
 def _files(folder: Path | None, study: str, as_published: bool, on_grid: bool) -> list[Path]:
@@ -89,7 +95,7 @@ def _files(folder: Path | None, study: str, as_published: bool, on_grid: bool) -
         return []
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give -o a folder, to hold the tables and figures.")
-    misprinted = as_published and study in STUDIES and STUDIES[study].misprint is not None
+    misprinted = as_published and _has_misprint(study)
     ending = "-on-grid" * on_grid + "-as-published" * misprinted
     names = [f"{study}{ending}.csv"]
     if study in FIGURES and not on_grid:

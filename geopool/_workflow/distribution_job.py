@@ -41,11 +41,16 @@ class Wells:
     path: str
     column: str | None
     reading: WellOptions
+    z_positive: str | None = None
 
     def fit(self, sources: Mapping[str, Any], nodata: Any) -> bayes.NormalFit:
         """The errors of the sources at these wells."""
         columns = {"facies": None, **(self.reading.columns or {})}
-        wells = read_wells(self.path, nodata=nodata, **vars(replace(self.reading, columns=columns)))
+        reading = vars(replace(self.reading, columns=columns))
+        try:
+            wells = read_wells(self.path, nodata=nodata, z_positive=self.z_positive, **reading)
+        except InputError as error:
+            raise InputError(str(error).replace("(--z-pos", "(--observed-z-pos")) from None
         return bayes.fit_normal(sources, wells, column=self.column)
 
 

@@ -151,8 +151,8 @@ def test_wells_with_their_own_columns_crs_and_direction(cli, data):
     own = {"x": x, "y": y, "z": -data.wells["z"], "what": data.wells["facies"]}
     pd.DataFrame(own).to_csv("own.csv", index=False)
     words = ["own.csv", "--columns", "facies=what", "--crs", "EPSG:4326"]
-    assert "--z-positive" in cli("score", "a.nc", "--observed", *words, status=1).stderr
-    assert scored(cli, *words, "--z-positive", "down") == expected(data, data.wells)
+    assert "--observed-z-positive" in cli("score", "a.nc", "--observed", *words, status=1).stderr
+    assert scored(cli, *words, "--observed-z-positive", "down") == expected(data, data.wells)
 
 
 def test_wells_are_blocked_to_a_corner_point_grid(cli, shared, tmp_path):

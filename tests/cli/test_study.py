@@ -84,3 +84,9 @@ def test_nothing_is_replaced_unasked(cli, tmp_path):
 
 def test_an_unknown_study(cli):
     assert "Did you mean 'pluri-gaussian'" in cli("study", "plurigauss", status=1).stderr
+
+
+def test_several_studies_and_the_way_to_the_misprint(cli):
+    text = cli("study", "independent", "boolean", "--repetitions", 200).stdout
+    assert text.index("Table 4") < text.index("Table 6") < text.index("--as-published")
+    assert text.count("--as-published") == 1
