@@ -24,11 +24,12 @@ from geopool._cubes.matching import (
     match_grids,
     named_sources,
 )
+from geopool._cubes.sampling import table_name
 from geopool._errors import InputError, listing, recorded_warnings, warn
 from geopool._workflow.learning import Lesson, Model
 from geopool._workflow.result import Integration
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
-from geopool.sources._base import Learner
+from geopool.sources._base import Learner, with_inputs
 from geopool.sources._blocking import zones_on
 from geopool.sources._cube import as_learner, in_order
 from geopool.sources._evaluation import (
@@ -102,8 +103,9 @@ def integrate(
         fit = _fit(model, lesson, found, given)
         cubes = {name: _source_cube(name, model, lesson) for name in learners}
         cube = _pool(cubes, fit, model, lesson, honor_wells)
-    files = () if wells is None else wells.attrs.get("sources", ())
-    cube.encoding["inputs"] = (*cube.encoding.get("inputs", ()), *files)
+    files = [file for learner in learners.values() for file in learner._files]
+    for each in (cube, *cubes.values()):
+        with_inputs(each, files, wells, grid, zones, prior)
     return Integration(cube, cubes, lesson.setting.prior, fit, model, lesson, honor_wells, said, {})
 
 
@@ -193,10 +195,17 @@ def _facies(
             )
         return facies
     facies = facies_of_prior(prior) or facies_of_wells(wells, [each._facies for each in images])
+    if not len(facies):
+        raise InputError(f"No sample of {table_name(wells)} has a facies.")
     if len(facies) < 2:
         raise InputError(
             f"The wells have one facies only ({facies}). Name the others in the prior, as in "
             "prior={'sand': 0.3, 'shale': 0.7}."
+        )
+    if isinstance(prior, list | tuple | np.ndarray) and np.size(prior) != len(facies):
+        raise InputError(
+            f"The prior has {np.size(prior)} values, and the wells have the facies {facies}. Say "
+            "which is which, as in prior={'sand': 0.3, 'shale': 0.7}."
         )
     return facies
 
@@ -204,6 +213,7 @@ def _facies(
 def _fit(model: Model, lesson: Lesson, rule: Rule, given: Array | None) -> Fit:
     names, facies, prior = tuple(model.learners), model.setting.facies, lesson.setting.prior
     shares = prior.values if prior.ndim == 1 else None
+    _refuse_vetoed(facies, lesson.samples)
     if given is None:
         _refuse_exact(model, lesson.samples)
         if _enough(model):
@@ -234,12 +244,20 @@ def _fit(model: Model, lesson: Lesson, rule: Rule, given: Array | None) -> Fit:
 
 
 def _enough(model: Model) -> bool:
-    known, visits = model.known, model.observations.visits
-    columns = np.unique(known.xyz[:2], axis=1).shape[1]
-    named = len(np.unique(visits[:, 1])) if visits is not None and len(visits) else columns
-    # On a map, one name for all the samples does not make them one well.
-    count = min(columns, named if "z" in model.setting.axes else columns)
-    return count >= _FEWEST_WELLS and len(known) >= _FEWEST_CELLS and np.ptp(known.facies) > 0
+    known = model.known
+    return (
+        model.n_wells >= _FEWEST_WELLS and len(known) >= _FEWEST_CELLS and np.ptp(known.facies) > 0
+    )
+
+
+def _refuse_vetoed(facies: Facies, samples: Samples) -> None:
+    vetoed = samples.observed[samples.of_observed(samples.prior) == 0]
+    if vetoed.size:
+        which = listing(facies.labels[at] for at in np.unique(vetoed))
+        raise InputError(
+            f"The prior gives 0 to {which} in {vetoed.size:,} cells where a well has it. Give it a "
+            "proportion above 0, or leave out the prior to use the wells' proportions."
+        )
 
 
 def _refuse_exact(model: Model, samples: Samples) -> None:

@@ -78,6 +78,17 @@ class Model:
         names = _names(wells, known)
         return cls(learners, setting, vertical, zones, found, known, grids, values, area, names)
 
+    @property
+    def n_wells(self) -> int:
+        """How many wells there really are, whatever stands in for them in the folds."""
+        visits = self.observations.visits
+        columns = int(np.unique(self.known.xyz[:2], axis=1).shape[1])
+        # On a map, one name for all the samples does not make them one well.
+        if "z" not in self.setting.axes or visits is None:
+            return columns
+        nameless = len(np.unique(visits[:, 0])) < len(self.known)
+        return columns if nameless else min(columns, len(np.unique(visits[:, 1])))
+
     def learn(self, rows: Any = slice(None)) -> Lesson:
         """Learn the prior and the sources from these samples alone."""
         setting, known = self.setting, self.known

@@ -89,7 +89,7 @@ class Integration:
 
     def _cross_validate(self) -> Outcome:
         model, whole = self._model, self._lesson.samples
-        if len(np.unique(model.known.wells)) < 2:
+        if min(model.n_wells, len(np.unique(model.known.wells))) < 2:
             raise InputError("A comparison needs at least two wells, to leave one out.")
         names, facies = tuple(model.learners), model.setting.facies
         folds = []

@@ -13,6 +13,7 @@ from geopool._cubes.labels import is_categorical
 from geopool._cubes.matching import shown
 from geopool._cubes.regridding import regrid
 from geopool._errors import InputError, check_choice, listing, warn
+from geopool._io.locations import inputs_of
 from geopool.sources._base import Habit, Learned, Learner, rebuilding
 from geopool.sources._blocking import as_codes
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
@@ -68,6 +69,8 @@ class Attribute(Learner):
         if not self._attributes:
             raise InputError("There is no attribute. Give at least one grid.")
         self._method = method
+        arrays = [given] if isinstance(given, xr.Dataset) else [given[name] for name in given]
+        self._files = tuple(file for array in arrays for file in inputs_of(array))
 
     @cached_property
     def _scales(self) -> list[tuple[Array, Array] | None]:

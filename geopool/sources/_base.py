@@ -11,6 +11,7 @@ import xarray as xr
 
 from geopool._cubes.groups import deal
 from geopool._errors import InputError
+from geopool._io.locations import inputs_of
 from geopool.sources._evaluation import at_table, in_frame_of, known_from, on_grid, setting_from
 from geopool.sources._places import Array, Known, Places, Setting
 
@@ -71,6 +72,8 @@ class Learner(ABC):
     """A source that works on plain arrays."""
 
     _habit = Habit()
+    #: The files behind it, which `write` must not replace.
+    _files: tuple[Any, ...] = ()
 
     def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
         """The grids and cubes whose values it needs at every place."""
@@ -89,7 +92,21 @@ class Learner(ABC):
         else:
             learned = self._learn(known_from(wells, setting, own), setting)
             cube = on_grid(learned.predict, setting, self._grids(setting))
-        return cube.assign_attrs(description=learned.description)
+        cube = cube.assign_attrs(description=learned.description)
+        return with_inputs(cube, self._files, wells, at, prior)
+
+
+def with_inputs(cube: xr.DataArray, files: Sequence[Any], *others: Any) -> xr.DataArray:
+    """Record in a new cube these files, and those behind some tables and grids."""
+    found = list(files)
+    for other in (cube, *others):
+        if isinstance(other, pd.DataFrame):
+            found += other.attrs.get("sources", ())
+        elif isinstance(other, xr.DataArray | xr.Dataset):
+            found += inputs_of(other)
+    if found:
+        cube.encoding["inputs"] = tuple(dict.fromkeys(found))
+    return cube
 
 
 def rebuilding(

@@ -12,6 +12,7 @@ from geopool._cubes.labels import Facies
 from geopool._cubes.matching import match_facies, shown
 from geopool._cubes.pooling import checked
 from geopool._errors import InputError
+from geopool._io.locations import inputs_of
 from geopool.sources._base import Habit, Learned, Learner, Source
 from geopool.sources._foreign import Foreign
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
@@ -54,6 +55,8 @@ class Cube(Learner):
             None if prior is None else as_prior(prior, Facies.of(cube), "The cube's prior")
         )
         self._independent = independent
+        arrays = (each for each in (cube, prior) if isinstance(each, xr.DataArray))
+        self._files = tuple(file for array in arrays for file in inputs_of(array))
 
     def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
         own = {"The cube": self._cube, "The cube's prior": self._prior}

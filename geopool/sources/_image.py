@@ -13,6 +13,7 @@ from geopool._cubes.labels import Facies, flag_names
 from geopool._cubes.matching import shown
 from geopool._cubes.observations import Codebook
 from geopool._errors import InputError
+from geopool._io.locations import inputs_of
 from geopool.sources._base import Habit, Learned, Learner, check_count
 from geopool.sources._places import Array, Known, Places, Setting, rescaled
 from geopool.sources._realizations import facies_codes
@@ -65,6 +66,7 @@ class TrainingImage(Learner):
                 "open_grid gives."
             )
         self._name = shown("The training image", image)
+        self._files = tuple(inputs_of(image))
         image = without_fill_value(image)
         self._image = image.assign_coords(geo.geometry_of(image).coords).compute()
         codes = facies_codes(self._image, self._name)

@@ -10,6 +10,7 @@ from geopool._cubes.labels import Facies, flag_names
 from geopool._cubes.matching import shown
 from geopool._cubes.observations import Codebook
 from geopool._errors import InputError, listing
+from geopool.sources._base import with_inputs
 
 _MOST_FACIES = 64
 
@@ -43,7 +44,7 @@ def from_realizations(
             f"The stack is a {type(stack).__name__}. Give one DataArray, such as "
             f"xarray.concat(realizations, {dim!r})."
         )
-    name, stack = shown("The stack", stack), without_fill_value(stack)
+    original, name, stack = stack, shown("The stack", stack), without_fill_value(stack)
     if dim not in stack.dims:
         raise InputError(
             f"{name} has no dimension {dim!r} (it has {listing(stack.dims)}). Name that of the "
@@ -64,7 +65,7 @@ def from_realizations(
     counts = (each == counted).sum(dim, dtype=np.float32)
     total = counts.sum("facies")
     cube: xr.DataArray = (counts + 0.5) / (total.where(total > 0) + len(codes) / 2)
-    return cube.drop_attrs(deep=False).rename("probability")
+    return with_inputs(cube.drop_attrs(deep=False).rename("probability"), (), original)
 
 
 def facies_codes(grid: xr.DataArray, name: str) -> list[Any]:

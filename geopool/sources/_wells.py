@@ -75,6 +75,7 @@ class Wells(Learner):
         self._mean = None if mean is None else as_learner(mean, "mean")
         if isinstance(mean, xr.DataArray):
             self._mean = Unchanged(mean)
+        self._files = () if self._mean is None else self._mean._files
         if mean is None and method == "kriging":
             self._habit = Habit("wells", calibrated=model is None)
         self._neighbors = check_count("neighbors", neighbors)
