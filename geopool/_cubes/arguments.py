@@ -12,7 +12,7 @@ import xarray as xr
 from geopool._core.pooling import fault
 from geopool._core.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
-from geopool._cubes.conventions import without_fill_value
+from geopool._cubes.conventions import with_bands_as_facies, without_fill_value
 from geopool._cubes.labels import Facies
 from geopool._cubes.matching import common_facies, named_sources, shown
 from geopool._errors import InputError, listing
@@ -126,6 +126,7 @@ def numbers(value: Any, what: str) -> Any:
 def as_cube(value: Any, name: str) -> xr.DataArray:
     """A cube from a DataArray, a table with a column per facies, or an array with facies last."""
     if isinstance(value, xr.DataArray):
+        value = with_bands_as_facies(value)
         Facies.of(value, shown(name, value))
         return _numeric(value, name)
     if isinstance(value, Mapping):

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes import geometry as geo
+from geopool._cubes.labels import Facies, are_generic
 
 
 def with_grid_mapping(dataset: xr.Dataset) -> xr.Dataset:
@@ -20,6 +21,41 @@ def without_grid_mapping(array: xr.DataArray) -> xr.DataArray:
     bare = array.drop_vars(mappings)
     bare.attrs = {key: value for key, value in bare.attrs.items() if key != "grid_mapping"}
     bare.encoding = {key: value for key, value in bare.encoding.items() if key != "grid_mapping"}
+    return bare
+
+
+def band_names(array: xr.DataArray, dim: str) -> list[str] | None:
+    """The names that rioxarray keeps in ``long_name``, while `dim` holds its band numbers."""
+    names, numbers = array.attrs.get("long_name"), array[dim].values
+    if not isinstance(names, list | tuple) or numbers.dtype.kind not in "iu" or not numbers.size:
+        return None
+    if numbers[0] < 1 or numbers[-1] > len(names) or (numbers[1:] <= numbers[:-1]).any():
+        return None
+    chosen = [names[number - 1] for number in numbers]
+    return chosen if all(chosen) else None
+
+
+def with_bands_as_facies(array: xr.DataArray) -> xr.DataArray:
+    """Label the bands of a raster from rioxarray as `open_cube` labels those of its file."""
+    if array.sizes.get("band", 0) < 2 or "facies" in {*array.dims, *array.coords}:
+        return array
+    names, count = band_names(array, "band"), array.sizes["band"]
+    cube = array.rename(band="facies")
+    if names and not are_generic(names, in_order=True):
+        return cube.assign_coords(Facies.named(names).coords())
+    if names or array["band"].values.tolist() == list(range(1, count + 1)):
+        return cube.assign_coords(Facies.unnamed(count).coords())
+    return cube
+
+
+def without_stale_flags(array: xr.DataArray) -> xr.DataArray:
+    """Arithmetic on a facies map keeps its flags. Drop them if values in memory are fractions."""
+    if "flag_values" not in array.attrs or array.chunks or array.dtype.kind != "f":
+        return array
+    if not (array.values % 1 > 0).any():
+        return array
+    bare = array.copy(deep=False)
+    bare.attrs = {name: v for name, v in array.attrs.items() if not name.startswith("flag_")}
     return bare
 
 

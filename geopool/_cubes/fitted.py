@@ -21,6 +21,7 @@ class Fit:
 
     Examples
     --------
+    >>> import numpy as np
     >>> import geopool as gp
     >>> sand = np.random.default_rng(0).uniform(0.1, 0.9, 500)
     >>> observed = np.random.default_rng(1).random(500) > sand

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from geopool._errors import InputError, listing, warn
 Label = int | str
 
 _WHOLE_NUMBER = re.compile(r"[+-]?\d{1,18}(\.0*)?")
+_GENERIC = re.compile(r"(?:lyr|layer|band|col|column|var)[ ._]?(\d+)(?:, *unknown)?", re.I)
 
 
 def label(value: Any) -> Label:
@@ -29,6 +31,25 @@ def key(value: Any) -> Label:
     """What two spellings of one label have in common."""
     kept = label(value)
     return unicodedata.normalize("NFC", kept).casefold() if isinstance(kept, str) else kept
+
+
+def are_generic(names: Sequence[Any], *, in_order: bool) -> bool:
+    """Whether names only count the bands. Out of order they do tell which band is which."""
+    numbers = [int(found[1]) for own in names if (found := _GENERIC.fullmatch(str(own).strip()))]
+    return len(numbers) == len(names) and (not in_order or numbers == sorted(numbers))
+
+
+def _codes(cube: xr.DataArray | xr.Dataset) -> Any:
+    """The coordinate ``code``. `chunk` makes it lazy, but it is not worth a trip to a scheduler."""
+    if "code" not in cube.coords or not cube["code"].ndim:
+        return None
+    code = cube["code"].variable
+    if code.chunks and "distributed" in sys.modules:
+        from distributed import futures_of
+
+        if futures_of(code.data):  # persisted on a cluster
+            return code.values
+    return code.compute(scheduler="synchronous").values if code.chunks else code.values
 
 
 @dataclass(frozen=True)
@@ -65,8 +86,7 @@ class Facies:
             )
         if "facies" not in cube.coords:
             return cls.unnamed(cube.sizes["facies"])
-        codes = cube["code"].values if "code" in cube.coords and cube["code"].ndim else None
-        facies = cls.named(cube["facies"].values, codes).checked(name)
+        facies = cls.named(cube["facies"].values, _codes(cube)).checked(name)
         counted = cls.unnamed(len(facies))
         invented = cube["facies"].attrs.get("invented") and facies.labels == counted.labels
         return counted if invented else facies
@@ -133,13 +153,13 @@ class Facies:
             raise self.mismatch(other, names)
         return [int(at) for at in np.argsort(self.positions(other, names=names))]
 
-    def mismatch(self, other: "Facies", names: tuple[object, object]) -> InputError:
+    def mismatch(self, other: "Facies", names: tuple[object, object], hint: str = "") -> InputError:
         """The error that lists both sets."""
         unnamed = self.invented or other.invented
-        hint = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
+        first = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
+        hint = hint or f"{first} with facies= (--facies). To split a coarser class, use refine."
         return InputError(
-            f"The facies differ.\n  {names[0]}: {self}\n  {names[1]}: {other}\n"
-            f"{hint} with facies= (--facies). To split a coarser class, use refine."
+            f"The facies differ.\n  {names[0]}: {self}\n  {names[1]}: {other}\n{hint}"
         )
 
     def arrange(self, values: Any, what: str, *, default: float | None = None) -> list[Any]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from geopool._cubes import conventions
 from geopool._cubes import geometry as geo
-from geopool._cubes.labels import Facies
+from geopool._cubes.labels import Facies, key
 from geopool._errors import InputError, listing, suggestion
 
 Named = dict[str, xr.DataArray]
@@ -94,6 +94,7 @@ def match_facies(cube: xr.DataArray, facies: Facies, names: tuple[str, str]) -> 
 def common_facies(named: Mapping[str, xr.DataArray]) -> Facies:
     """The first cube's facies, with the codes of another if it has none itself."""
     sets = {shown(name, cube): Facies.of(cube, shown(name, cube)) for name, cube in named.items()}
+    _check_band_order(named)
     (first, facies), *others = sets.items()
     for name, other in others:
         alike = facies.find(other.labels[0]) is not None
@@ -103,6 +104,21 @@ def common_facies(named: Mapping[str, xr.DataArray]) -> Facies:
         if facies.invented and not other.invented:
             facies = Facies(facies.labels, facies.codes)
     return facies
+
+
+def _check_band_order(named: Mapping[str, xr.DataArray]) -> None:
+    """Refuse to match rasters by their band numbers when their band names say otherwise."""
+    seen: dict[Any, tuple[str, int]] = {}
+    for name, cube in named.items():
+        bands = conventions.band_names(cube, "facies") or []
+        for band, number in zip(bands, cube["facies"].values, strict=False):
+            other, known = seen.setdefault(key(band), (name, number))
+            if known != number and other != name:
+                raise InputError(
+                    f"The facies are band numbers, but {band!r} is band {known} of {other} and "
+                    f"band {number} of {name}. Leave the dimension as 'band', which is matched by "
+                    "these names, or give each cube its labels with assign_coords(facies=[...])."
+                )
 
 
 def match_cubes(named: Mapping[str, xr.DataArray]) -> Named:
@@ -287,18 +303,22 @@ def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
     own = {name: _cell_coords(array, ignore) for name, array in bare.items()}
     # Selecting one facies or one layer leaves a scalar, which must not replace the full version.
     full = {dim for array in bare.values() for dim in array.dims}
-    full |= {key for a in bare.values() for key, value in a.coords.variables.items() if value.ndim}
+    full |= {
+        coord for a in bare.values() for coord, value in a.coords.variables.items() if value.ndim
+    }
     scalars: dict[Hashable, list[xr.Variable]] = {}
-    for key, variable in (item for coords in own.values() for item in coords.items()):
+    for coord, variable in (item for coords in own.values() for item in coords.items()):
         if variable.ndim:
-            pool.setdefault(key, variable)
-        elif key not in full:
-            scalars.setdefault(key, []).append(variable)
-    for key, (first, *others) in scalars.items():
+            pool.setdefault(coord, variable)
+        elif coord not in full:
+            scalars.setdefault(coord, []).append(variable)
+    for coord, (first, *others) in scalars.items():
         if first.chunks is not None or all(np.array_equal(first, other) for other in others):
-            pool.setdefault(key, first)
+            pool.setdefault(coord, first)
     for name, array in bare.items():
-        fitting = {key: value for key, value in pool.items() if set(value.dims) <= set(array.dims)}
+        fitting = {
+            coord: value for coord, value in pool.items() if set(value.dims) <= set(array.dims)
+        }
         if own[name] or fitting:
             bare[name] = array.drop_vars(own[name]).assign_coords(fitting)
     return bare

@@ -74,11 +74,22 @@ class Codebook:
         if None in found:
             seen = sorted(set(labels) - {""}, key=lambda value: (isinstance(value, str), value))
             theirs = (f"{self.names[v]} ({v})" if v in self.names else v for v in seen)
-            error = self.facies.mismatch(Facies(tuple(theirs)), ("the cubes", self.what))
+            names = ("the cubes", self.what)
+            error = self.facies.mismatch(Facies(tuple(theirs)), names, self._about_codes(seen))
             hint = " If a value marks missing cells, read it with nodata= (--observed-nodata)."
             marker = any(isinstance(v, int) and not 0 <= v < 99 for v in seen)
             raise InputError(f"{error}{hint * marker}")
         return np.asarray(np.array([*found, -1], np.intp).take(index).reshape(values.shape))
+
+    def _about_codes(self, seen: Collection[Any]) -> str:
+        """The way out if the cubes have only names, and the observations only codes."""
+        uncoded = self.facies.codes is None and all(isinstance(v, str) for v in self.facies.labels)
+        if not uncoded or self.names or not all(isinstance(value, int) for value in seen):
+            return ""
+        return (
+            "Say which code each facies has: with codes= in open_cube, or as in "
+            f"--facies {self.facies.labels[0]}=CODE,{self.facies.labels[1]}=CODE."
+        )
 
 
 def warn_of_invented(given: Sources) -> None:

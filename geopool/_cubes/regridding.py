@@ -76,6 +76,7 @@ def regrid(
 
 
 def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) -> xr.DataArray:
+    array = conventions.without_stale_flags(array)
     name, categorical = shown(array.name or "The grid", array), is_categorical(array)
     array = conventions.without_fill_value(tidy(array, name))
     blank = tidy(geo.blank(target), "like")

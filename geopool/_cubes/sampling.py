@@ -99,8 +99,9 @@ def _all_outside(wells: pd.DataFrame, grid: geo.Gridded, at: Mapping[str, Array]
         spans = (f"{a} {v.min():.8g} to {v.max():.8g}" for a, v in finite.items() if v.size)
         return ", ".join(spans) or "nowhere"
 
-    hint = "Are x and y swapped? Is the CRS another (crs=, --crs), or z a depth for an elevation "
-    hint += "(z_positive=, --z-positive)?"
+    hint = "Are x and y swapped? Is the CRS another (crs=, --crs), such as EPSG:4326 for degrees?"
+    if "z" in at:
+        hint += " Is z a depth for an elevation (z_positive=, --observed-z-positive)?"
     if geo.is_corner_point(grid) or all(geo.is_index(grid[axis]) for axis in at):
         hint = "This grid's x, y and z count cells. Give its geometry (grid=, --grid) or, for a "
         hint += "corner-point grid, read the wells with block_to= (--block-to)."

@@ -1,5 +1,6 @@
 """`match_proportions`: tilts a cube until its mean is the one wanted."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -68,7 +69,20 @@ def match_proportions(cube: xr.DataArray, target: Any, *, by: Any = None) -> xr.
         p = da.broadcast_to(p, (len(p), *frame.shape), chunks=shape)
         factors = dask.delayed(_Solver(goal, p, codes).run, pure=False, traverse=False)()
         tilted = da.map_blocks(_tilt, p, codes, factors, chunks=shape, meta=p._meta)
-    return frame.cube(tilted).assign_attrs(cube.attrs)
+    return frame.cube(tilted).assign_attrs(_with_record(cube.attrs, goal, kind))
+
+
+def _with_record(attrs: Mapping[Any, Any], goal: "_Goal", by: str | None) -> dict[Any, Any]:
+    """Add the targets to what a pooled cube says of how it was made."""
+    if "geopool_rule" not in attrs:
+        return dict(attrs)
+    parameters = json.loads(attrs.get("geopool_parameters", "{}"))
+    step: dict[str, Any] = {"by": by}
+    if (shares := goal.targets.get(None)) is not None:
+        pairs = zip(goal.facies.labels, shares.tolist(), strict=True)
+        step["target"] = {str(name): share for name, share in pairs if not np.isnan(share)}
+    parameters.setdefault("match_proportions", []).append(step)
+    return {**attrs, "geopool_parameters": json.dumps(parameters)}
 
 
 def _zones(cube: xr.DataArray, by: Any) -> tuple[xr.DataArray, dict[float, Any]]:

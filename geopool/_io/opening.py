@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geopool._cubes.conventions import with_bands_as_facies
 from geopool._cubes.labels import Facies, key
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.regridding import regrid
@@ -238,7 +239,9 @@ def open_each(
         raise InputError("There are no sources. Give at least one.")
     finding["grid"] = as_geometry(finding.get("grid"))
     found = {
-        name: source if isinstance(source, xr.DataArray) else StoredCube.open(source, **finding)
+        name: with_bands_as_facies(source)
+        if isinstance(source, xr.DataArray)
+        else StoredCube.open(source, **finding)
         for name, source in named.items()
     }
     own = {
@@ -300,7 +303,24 @@ def _labels_for_each(own: Mapping[Any, Facies], facies: Any) -> dict[Any, Any]:
         for name, labels in keys.items()
         if labels != wanted and set(labels) == set(wanted) and not own[name].invented
     ]
-    return {name: None if name in shuffled and len(shuffled) < len(own) else facies for name in own}
+    spared = shuffled if len(shuffled) < len(own) else []
+    if not shuffled or spared:
+        _check_one_order({n: one for n, one in own.items() if n not in spared}, wanted)
+    return {name: None if name in spared else facies for name in own}
+
+
+def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
+    """Labels by position must not part the bands that the sources name alike."""
+    seen: dict[Any, tuple[Any, Any]] = {}
+    for name, facies in own.items():
+        for old, new in zip(() if facies.invented else facies.labels, wanted, strict=False):
+            other, known = seen.setdefault(key(old), (name, new))
+            if known != new and other != name:
+                raise InputError(
+                    "The sources have their facies in different orders, so a list in facies= "
+                    f"(--facies) would give {old!r} two labels.\n  {other}: {own[other]}\n"
+                    f"  {name}: {facies}\nGive old=new pairs instead."
+                )
 
 
 def _relabeled_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:

@@ -1,7 +1,6 @@
 """The stored bands of a cube or a grid: which to take, what they are called, how to read them."""
 
 import math
-import re
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._cubes.labels import Facies, key
+from geopool._cubes.labels import Facies, are_generic, key
 from geopool._errors import InputError, listing, suggestion
 from geopool._io import chunking
 from geopool._io.axes import usual_order
@@ -18,7 +17,6 @@ from geopool._io.corner_point import OUTLINE
 from geopool._io.decoding import Array
 from geopool._io.locations import remember
 
-_GENERIC = re.compile(r"(?:lyr|layer|band|col|column|var)[ ._]?(\d+)(?:, *unknown)?", re.I)
 _WINDOW_CELLS = 2**16
 
 
@@ -209,7 +207,7 @@ def cube_parts(
         codes = [part.attrs["code"] for part in parts if "code" in part.attrs]
         labels = [part.attrs["facies"] for part in parts]
         return parts, Facies.named(labels, codes if len(codes) == len(parts) else None)
-    generic = _are_generic(names, in_order=not variables)
+    generic = are_generic(names, in_order=not variables)
     return parts, Facies.unnamed(len(names)) if generic else Facies.named(names)
 
 
@@ -217,16 +215,10 @@ def _bands(
     cube: xr.DataArray, variables: Sequence[Any] | None, name: str
 ) -> tuple[list[xr.Variable], Facies]:
     facies = Facies.of(cube, name)
-    unnamed = facies.invented or _are_generic(facies.labels, in_order=True)
+    unnamed = facies.invented or are_generic(facies.labels, in_order=True)
     if variables:
         cube = cube.isel(facies=positions(variables, facies.labels, name))
     return [cube.variable], Facies.unnamed(cube.sizes["facies"]) if unnamed else Facies.of(cube)
-
-
-def _are_generic(names: Sequence[Any], *, in_order: bool) -> bool:
-    """Whether names only count the bands. Out of order they do tell which band is which."""
-    numbers = [int(found[1]) for own in names if (found := _GENERIC.fullmatch(str(own).strip()))]
-    return len(numbers) == len(names) and (not in_order or numbers == sorted(numbers))
 
 
 def relabeled(own: Facies, facies: Any, name: str) -> Facies:

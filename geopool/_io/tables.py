@@ -240,7 +240,7 @@ def _write_text(table: pd.DataFrame, draft: Path, separator: str, *, packed: boo
             cells = [guarded(cell) if isinstance(cell, str) else cell for cell in row]
             # Quotes keep a cell whole in a spreadsheet that splits at another separator.
             risky = any(isinstance(cell, str) and re.search("[;\t\r]", cell) for cell in cells)
-            quoting = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
+            quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
             csv.writer(file, delimiter=separator, lineterminator="\n", quoting=quoting).writerow(
                 cells
             )

@@ -12,7 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes.conventions import with_grid_mapping, with_indices, without_fill_value
+from geopool._cubes.conventions import (
+    with_grid_mapping,
+    with_indices,
+    without_fill_value,
+    without_stale_flags,
+)
 from geopool._cubes.geometry import grid_mappings
 from geopool._cubes.labels import Facies
 from geopool._errors import InputError, check_choice
@@ -200,6 +205,7 @@ def _real_values(array: xr.DataArray) -> xr.Variable:
     """A variable in the usual order. rioxarray may have left it as it was stored."""
     if array.dtype.kind not in "biuf" or not array.size or not array.ndim:
         raise InputError(f"{array.name} cannot be written: it is not a grid of numbers.")
+    array = without_stale_flags(array)
     variable = without_fill_value(array).variable.transpose(*usual_order(array.dims))
     values = variable.data
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)

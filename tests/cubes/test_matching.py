@@ -79,8 +79,8 @@ class TestFacies:
             gp.pool([cube.assign_coords(facies=["sand", "Sand", "shale"])])
 
     def test_no_facies_dimension(self, cube):
-        with pytest.raises(gp.InputError, match="no 'facies' dimension.*band.*Rename"):
-            gp.pool([cube.rename(facies="band")])
+        with pytest.raises(gp.InputError, match="no 'facies' dimension.*kind.*Rename"):
+            gp.pool([cube.rename(facies="kind")])
 
 
 class TestGrids:

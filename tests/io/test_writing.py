@@ -253,3 +253,16 @@ def test_urls(tmp_path, suffix):
     system, path = filesystem(folder)
     assert system.ls(path, detail=False) == [f"{path}/a{suffix}"]
     system.rm(path, recursive=True)
+
+
+def test_arithmetic_on_a_facies_map_gives_a_grid_of_numbers(tmp_path):
+    flags = {"flag_values": [0, 1], "flag_meanings": "sand shale"}
+    coords = {"y": [0.0, 2.0], "x": [0.0, 2.0]}
+    porosity = xr.DataArray([[0.3, 0.1], [0.3, 0.1]], coords, attrs=flags)
+    gp.write(porosity, tmp_path / "porosity.nc")
+    stored = gp.open_grid(tmp_path / "porosity.nc")
+    assert "flag_values" not in stored.attrs
+    np.testing.assert_allclose(stored, porosity, atol=1e-7)
+    finer = gp.regrid(porosity, gp.make_grid(x=(0, 1, 3), y=(0, 1, 3)), method="linear")
+    np.testing.assert_allclose(finer[0], [0.3, 0.2, 0.1], atol=1e-7)
+    assert porosity.attrs == flags
