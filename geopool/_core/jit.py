@@ -10,6 +10,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # NaN and infinity carry meaning in the kernels, so fused multiply-add is the only liberty allowed.
 # NumPy's error model drops the test for division by zero, which would stop vectorization.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_PRIVATE = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: F) -> F:
@@ -22,6 +23,9 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It must allocate nothing."""
-    options = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    options["forceinline"] = True
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(forceinline=True, **_PRIVATE)(function))
+
+
+def apart(function: F) -> F:
+    """As `inner`, for a whole loop: it is not inlined, and so has the registers to itself."""
+    return cast(F, numba.njit(**_PRIVATE)(function))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geopool._core.elementary import exp2, log2
-from geopool._core.jit import inner, kernel
+from geopool._core.jit import apart, inner, kernel
 from geopool._core.lanes import WIDTH, bits, convert, get, put, where
 from geopool._core.rules import MEAN_TOLERANCE, NOISE, SOFT_FLOOR, SUM_TOLERANCE, Link
 from geopool._core.strided import read, write
@@ -20,6 +20,8 @@ Array = NDArray[Any]
 
 _IDENTITY, _LOG, _LOGIT = map(int, Link)
 _EVERY_LANE = 2**WIDTH - 1
+#: Gaps and zeros come together, so after one no plain run is tried for so many cells.
+_PAUSE = 16 * WIDTH
 
 
 class Operands(NamedTuple):
@@ -30,6 +32,8 @@ class Operands(NamedTuple):
     prior: tuple[int, int, int]
     mask: tuple[int, int, int]
     pooled: tuple[int, int, int]
+    #: The weights as numbers if `_pool_plain_run` applies, or else empty.
+    plain: Array
 
 
 class Settings(NamedTuple):
@@ -208,6 +212,36 @@ def _pool_lanes(
     return total, where(total > 0, voices, 0) if how.link == _IDENTITY else voices, FINE, 0
 
 
+@apart
+def _pool_plain_run(at: Operands, first: int, n_cells: int, weights: Array, rows: _Rows) -> int:
+    """Pool logarithms under one set of weights and one prior, up to the first gap, zero or fault.
+
+    Returns where it stopped. The result is that of `_pool_lanes`, to the last bit.
+    """
+    p, score = rows.p, rows.score
+    used = convert(0, score)
+    for weight in weights:
+        used += convert(weight, score)
+    for start in range(first, n_cells - WIDTH + 1, WIDTH):
+        least, worst = convert(1, p), convert(0, p)
+        for k in range(len(p)):
+            put(score, k, 0)
+        for i in range(len(weights)):
+            source = at.sources[i, 0], at.sources[i, 1], at.sources[i, 2]
+            off, weight = convert(-1, p), convert(weights[i], score)
+            for k in range(len(p)):
+                value = read(source, k, (start, WIDTH), p)
+                off, least = off + value, where(value < least, value, least)
+                put(score, k, get(score, k) + weight * convert(log2(value), score))
+            worst += off * off
+        if bits((worst < SUM_TOLERANCE**2) & (least > 0)) != _EVERY_LANE:
+            return start
+        total = _invert_link(rows, 1, 1 - used, _LOG)
+        for k in range(len(p)):
+            write(at.pooled, k, (start, WIDTH), get(p, k) / total)
+    return n_cells - n_cells % WIDTH
+
+
 @inner
 def _count(flags: int) -> int:
     count = 0
@@ -225,7 +259,13 @@ def _first(flags: int) -> int:
 def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: _Rows) -> Any:
     conflicts, varies = 0, at.prior[2] != 0
     unheard = 1.0 if how.has_mask else np.nan
+    done, next_run = 0, WIDTH if len(at.plain) else n_cells
     for start in range(0, n_cells, WIDTH):
+        if start >= next_run:
+            done = _pool_plain_run(at, start, n_cells, at.plain, rows)
+            next_run = done + _PAUSE
+        if start < done:
+            continue
         span = start, min(WIDTH, n_cells - start)
         active = read(at.mask, 0, span, rows.p)
         if varies or start == 0:

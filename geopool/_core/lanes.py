@@ -11,9 +11,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+#: Two registers of float32. More would spill, and fewer leave the loops' own cost to show.
+WIDTH = 32 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 16
 
 #: What an intrinsic returns: a signature, and the function that emits its instructions.
 Lowering = tuple[Any, Callable[..., Any]]

@@ -127,6 +127,7 @@ def _pool_slab(
         np.array([place(cube) for cube in cubes[:-1]]),
         np.array([place(weight) for weight in weights]),
         *map(place, (cubes[-1], mask, pooled)),
+        np.array([weight.flat[0] for weight in weights if _is_plain(recipe, inputs)], wide),
     )
     settings = kernel.Settings(
         int(recipe.rule.link),
@@ -152,6 +153,15 @@ def _pool_slab(
             prior = np.nan_to_num(cubes[-1][:, silent]).clip(0)
             pooled[:, silent] = prior / prior.sum(axis=0)
     return int(found)
+
+
+def _is_plain(recipe: Recipe, inputs: Inputs) -> bool:
+    """Whether logarithms are pooled with nothing but the sources varying from cell to cell."""
+    if recipe.rule.link != Link.LOG or recipe.floor or inputs.mask is not None:
+        return False
+    if inputs.prior is not None and not (inputs.prior[0].size == 1 and inputs.prior.sum() > 0):
+        return False
+    return all(weight.size == 1 and np.isfinite(weight).all() for weight in inputs.weights)
 
 
 def _score_type(recipe: Recipe, weights: Sequence[Array]) -> str:

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 
 from geopool._core.lanes import INDEX, WIDTH, Lanes, Lowering, spread
 
+#: How many cells ahead to prefetch. A prefetch beyond the array does no harm.
+_AHEAD = 192
+
 
 def place(array: NDArray[Any]) -> tuple[int, int, int]:
     """Describes an array (facies, cells) to `read` and `write`. Keep the array alive.
@@ -55,9 +58,20 @@ class _Access:
         b.branch(end)
         b.position_at_end(end)
 
+    def prefetch(self, stride: int) -> None:
+        """Ask for cells further on. The processor loses track of a dozen streams at once."""
+        b, pointer = self.b, ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, INDEX, INDEX, INDEX])
+        function = cgutils.get_or_insert_function(b.module, kind, "llvm.prefetch.p0")
+        line = 16 if isinstance(self.vector.element, ir.FloatType) else 8
+        for offset in range(0, WIDTH * stride, line):
+            address = b.bitcast(self.whole(_AHEAD * stride + offset), pointer)
+            b.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])
+
     def interleaved(self, stride: int) -> Any:
         """Every `stride`-th element, from whole vectors that end with the last of them."""
         wanted, result = np.arange(WIDTH) * stride, self.vector(None)
+        self.prefetch(stride)
         for part in range(stride):
             offset = min(part * WIDTH, int(wanted[-1]) + 1 - WIDTH)
             inside = (wanted >= offset) & (wanted < offset + WIDTH)

@@ -26,8 +26,10 @@ def without_grid_mapping(array: xr.DataArray) -> xr.DataArray:
 
 def band_names(array: xr.DataArray, dim: str) -> list[str] | None:
     """The names that rioxarray keeps in ``long_name``, while `dim` holds its band numbers."""
-    names, numbers = array.attrs.get("long_name"), array[dim].values
-    if not isinstance(names, list | tuple) or numbers.dtype.kind not in "iu" or not numbers.size:
+    if not isinstance(names := array.attrs.get("long_name"), list | tuple):
+        return None
+    numbers = array[dim].values
+    if numbers.dtype.kind not in "iu" or not numbers.size:
         return None
     if numbers[0] < 1 or numbers[-1] > len(names) or (numbers[1:] <= numbers[:-1]).any():
         return None

@@ -88,7 +88,22 @@ def match_facies(cube: xr.DataArray, facies: Facies, names: tuple[str, str]) -> 
     order = facies.order_in(Facies.of(cube, names[1]), names=names)
     if order != sorted(order):
         cube = cube.isel(facies=order)
-    return cube.drop_vars(["facies", "code"], errors="ignore").assign_coords(facies.coords())
+    own = {name: v for name, v in cube.coords.variables.items() if name in ("facies", "code")}
+    return _with_coords(cube, own, facies.coords())
+
+
+def _with_coords(array: xr.DataArray, own: Mapping[Any, Any], wanted: Mapping[Any, Any]) -> Any:
+    """Replace some coordinates. Building an index is slow, so those that are right stay."""
+    right = {
+        name
+        for name, coord in own.items()
+        if name in wanted and not (coord.chunks or wanted[name].chunks) and coord.ndim == 1
+        if _identical(coord, wanted[name])
+    }
+    if wrong := own.keys() - right:
+        array = array.drop_vars(wrong)
+    absent = {name: coord for name, coord in wanted.items() if name not in right}
+    return array.assign_coords(absent) if absent else array
 
 
 def common_facies(named: Mapping[str, xr.DataArray]) -> Facies:
@@ -110,8 +125,9 @@ def _check_band_order(named: Mapping[str, xr.DataArray]) -> None:
     """Refuse to match rasters by their band numbers when their band names say otherwise."""
     seen: dict[Any, tuple[str, int]] = {}
     for name, cube in named.items():
-        bands = conventions.band_names(cube, "facies") or []
-        for band, number in zip(bands, cube["facies"].values, strict=False):
+        if not (bands := conventions.band_names(cube, "facies")):
+            continue
+        for band, number in zip(bands, cube["facies"].values, strict=True):
             other, known = seen.setdefault(key(band), (name, number))
             if known != number and other != name:
                 raise InputError(
@@ -236,7 +252,7 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
 
 def _identical(one: Any, other: Any) -> bool:
     """Whether two coordinates have the same type, values and attributes."""
-    return bool(one.dtype == other.dtype and one.identical(other))
+    return one is other or bool(one.dtype == other.dtype and one.identical(other))
 
 
 def _z_options(array: xr.DataArray, reference: xr.DataArray) -> list[xr.DataArray]:
@@ -319,8 +335,7 @@ def _share_coords(arrays: Named, ignore: Sequence[str]) -> Named:
         fitting = {
             coord: value for coord, value in pool.items() if set(value.dims) <= set(array.dims)
         }
-        if own[name] or fitting:
-            bare[name] = array.drop_vars(own[name]).assign_coords(fitting)
+        bare[name] = _with_coords(array, own[name], fitting)
     return bare
 
 

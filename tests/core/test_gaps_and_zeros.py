@@ -225,3 +225,25 @@ def test_faulty_parameters(given, message):
 def test_faulty_sources(sources, message):
     with pytest.raises(gp.InputError, match=message):
         gp.pool(sources)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("prior", [PRIOR, [0.5, 0, 0.5]])
+def test_long_clean_runs_give_the_same_bits_as_cells_among_gaps(dtype, prior):
+    a, b = np.random.default_rng(0).dirichlet([2, 2, 2], (2, 5003)).astype(dtype)
+    a[[700, 2500]], b[3333] = GAP, [0.5, 0.5, 0]
+    pooled = gp.pool([a, b], weights=[0.7, 0.6], prior=prior)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factors = np.where(np.isnan(a), 1, (a / prior) ** 0.7) * (b / prior) ** 0.6
+    assert_allclose(pooled, unit(np.where(prior, factors, 0) * prior), atol=1e-6)
+    a[::7] = GAP
+    broken = gp.pool([a, b], weights=[0.7, 0.6], prior=prior)
+    assert_array_equal(np.delete(broken, np.s_[::7], 0), np.delete(pooled, np.s_[::7], 0))
+
+
+@pytest.mark.parametrize("cell", [[0.5, 0.5, 0.1], [1.2, -0.3, 0.1], [np.nan, 0.5, 0.5]])
+def test_a_fault_within_a_long_clean_run_is_found(cell):
+    a = np.tile(A, (3000, 1))
+    a[1234] = cell
+    with pytest.raises(gp.InputError, match="1234"):
+        gp.pool([np.tile(B, (3000, 1)), a])
