@@ -62,8 +62,9 @@ def main():
         seconds = min(seconds for _, seconds in runs)
         print(f"geopool on {threads} threads: {seconds:.2f} s, {peer / seconds:.0f} times as fast")
     unclipped = (theirs > 0.02).all(axis=0)
-    gap = abs(runs[0][0][:, ::STRIDE] - theirs)[:, unclipped].max()
-    print(f"largest difference where not clipped: {gap:.0e}")
+    # Where the last neighbor is all but tied with the next, the two programs may choose apart.
+    gaps = abs(runs[0][0][:, ::STRIDE] - theirs)[:, unclipped].max(axis=0)
+    print(f"equal to 1e-6 in {(gaps < 1e-6).sum():,} of {gaps.size:,} cells that are not clipped")
 
 
 if __name__ == "__main__":

@@ -75,5 +75,6 @@ def test_the_reek_wells_agree_with_their_grid(shared):
         wells = read_wells(sorted(reek.glob("wells/*")), block_to=reek / "reek_sim_grid.roff")
     facies = xtgeo.gridproperty_from_file(reek / "reek_sim_facies2.roff").values
     assert len(wells) == pytest.approx(698, abs=10)
-    assert (facies[wells.x, wells.y, wells.z] == wells.facies).mean() == pytest.approx(0.785, 0.02)
+    agree = facies[wells.x, wells.y, wells.z] == wells.facies.to_numpy(int)
+    assert agree.mean() == pytest.approx(0.785, 0.02)
     assert wells.groupby("well")[["x", "y", "z"]].first().loc["OP_2"].tolist() == [19, 14, 0]
