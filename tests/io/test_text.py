@@ -55,7 +55,7 @@ def test_a_doubtful_code_page_is_reported(tmp_path, name, encoding, read):
         (b"\xef\xbb\xbf \r\n", "empty"),
         (bytes(range(256)), "binary"),
         (bytes(100), "binary"),
-        (gzip.compress(b"1 2 3\n" * 1000)[:-12], "damaged gzip"),
+        (gzip.compress(b"1 2 3\n" * 1000, mtime=0)[:-12], "damaged gzip"),
     ],
 )
 def test_what_is_not_text_is_refused(tmp_path, read, content, cause):
