@@ -31,7 +31,7 @@ _SETTINGS = {
 
 
 @contextmanager
-def opened(location: str, name: str, **settings: str) -> Iterator[Any]:
+def opened(location: str, name: str, *, direct: bool = False) -> Iterator[Any]:
     """A raster, open for a short while. Closing it frees its share of GDAL's cache."""
     import rasterio
 
@@ -39,7 +39,10 @@ def opened(location: str, name: str, **settings: str) -> Iterator[Any]:
     if is_url(location) and not location.startswith(_GDAL_SCHEMES):
         options["opener"], location = filesystem(location)
     try:
-        with rasterio.Env(**_SETTINGS, **settings), rasterio.open(location, **options) as raster:
+        with (
+            rasterio.Env(**_SETTINGS, GTIFF_DIRECT_IO=direct),
+            rasterio.open(location, **options) as raster,
+        ):
             yield raster
     except rasterio.errors.RasterioError as error:
         cause = str(error.__cause__ or error).rstrip(".")
@@ -72,26 +75,21 @@ class _Bands:
     numbers: tuple[int, ...]
     dtype: np.dtype[Any]
     masked: bool
-    settings: dict[str, str]
+    direct: bool
 
     def __call__(self, box: tuple[slice, ...]) -> NDArray[Any]:
         window = tuple((span.start, span.stop) for span in box[1:])
-        with opened(self.location, self.name, **self.settings) as raster:
+        with opened(self.location, self.name, direct=self.direct) as raster:
             values = raster.read(self.numbers[box[0]], window=window, out_dtype=self.dtype)
             if self.masked:
                 values[:, _mask(raster, window) == 0] = np.nan
         return np.asarray(values)
 
 
-def _block_settings(raster: Any) -> dict[str, str]:
-    """What speeds up the reading of a GeoTIFF's values alone."""
-    if raster.driver != "GTiff":
-        return {}
-    # Direct reading spares an uncompressed file the block cache, but is three times slower where
-    # it has to pick the bands out of strips.
-    mixed = raster.count > 1 and raster.interleaving.name == "pixel"
-    direct = not (mixed and raster.block_shapes[0][1] == raster.width)
-    return {"GDAL_GEOREF_SOURCES": "NONE", "GTIFF_DIRECT_IO": "YES" if direct else "NO"}
+def _reads_directly(raster: Any) -> bool:
+    """Skipping GDAL's cache speeds up an uncompressed TIFF, unless its strips mix the bands."""
+    striped = raster.block_shapes[0][1] == raster.width
+    return raster.driver == "GTiff" and not (striped and raster.interleaving.name == "pixel")
 
 
 def _mask(raster: Any, window: Any) -> Any:
@@ -137,7 +135,7 @@ def read(location: str, request: Request) -> xr.Dataset:
             dtype = np.result_type(raster.dtypes[chosen[0] - 1], "f4" if masked else "?")
             sizes = {"facies": len(chosen), "y": raster.height, "x": raster.width}
             blocks = dict(zip("yx", raster.block_shapes[0], strict=True))
-            bands = _Bands(path, location, chosen, dtype, masked, _block_settings(raster))
+            bands = _Bands(path, location, chosen, dtype, masked, _reads_directly(raster))
             return lazy_variable(bands, sizes, dtype, attrs, blocks)
 
         storage = zip(raster.dtypes, raster.nodatavals, raster.scales, raster.offsets, strict=True)

@@ -156,6 +156,7 @@ def test_a_killed_worker_changes_nothing(client, sources):
     gp.write(pooled, "alone.zarr")
     with dask.config.set(scheduler=client):
         gp.write(pooled.copy(data=pooled.data.map_blocks(die_once, meta=pooled.data)), "out.zarr")
+    client.wait_for_workers(2, timeout=60)  # a cluster that closes amid a restart can hang
     assert not fuse.exists()
     assert_array_equal(values_of("out.zarr"), values_of("alone.zarr"))
 
