@@ -154,7 +154,7 @@ def test_a_killed_worker_changes_nothing(client, sources):
 
     pooled = gp.pool(gp.open_sources(sources(".zarr")))
     gp.write(pooled, "alone.zarr")
-    with dask.config.set(scheduler=client):
+    with client.as_current():
         gp.write(pooled.copy(data=pooled.data.map_blocks(die_once, meta=pooled.data)), "out.zarr")
     client.wait_for_workers(2, timeout=60)  # a cluster that closes amid a restart can hang
     assert not fuse.exists()
