@@ -68,13 +68,14 @@ def only_moving(cubes):
         list(executor.map(work, range(THREADS)))
 
 
-def best(work, repeats=7):
-    times = []
-    for _ in range(repeats):
+def best(works, repeats):
+    """The shortest time of each. They take turns, so that a busy spell slows them all alike."""
+    times = np.empty((repeats, len(works)))
+    for turn, at in np.ndindex(times.shape):
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        works[at]()
+        times[turn, at] = time.perf_counter() - start
+    return times.min(axis=0)
 
 
 def measure(cells, rule, dtype, dims):
@@ -82,11 +83,13 @@ def measure(cells, rule, dtype, dims):
     chunked = [cube.chunk(y=-(-cube.sizes["y"] // 8)) for cube in cubes]
     exact = by_hand([cube[{"y": slice(200)}].astype(float) for cube in cubes], rule)
     error = float(abs(with_geopool(cubes, rule) - exact).max())
-    repeats = 2 if rule == "beta-linear" else 7
-    peer = best(lambda: by_hand(chunked, rule).compute(), min(repeats, 4))
-    lazy = best(lambda: with_geopool(chunked, rule).compute(), repeats)
-    eager = best(lambda: with_geopool(cubes, rule).compute(), repeats)
-    floor = best(lambda: only_moving(cubes))
+    works = (
+        lambda: by_hand(chunked, rule).compute(),
+        lambda: with_geopool(chunked, rule).compute(),
+        lambda: with_geopool(cubes, rule).compute(),
+        lambda: only_moving(cubes),
+    )
+    peer, lazy, eager, floor = best(works, 2 if rule == "beta-linear" else 10)
     print(
         f"{rule:12}{dtype:9}{'first' if dims[0] == 'facies' else 'last':8}"
         f"{cells / peer / 1e6:8.0f}{cells / eager / 1e6:8.0f}{cells / lazy / 1e6:8.0f}"
