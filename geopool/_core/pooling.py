@@ -126,8 +126,10 @@ def _pool_slab(
     operands = kernel.Operands(
         np.array([place(cube) for cube in cubes[:-1]]),
         np.array([place(weight) for weight in weights]),
-        *map(place, (cubes[-1], mask, pooled)),
-        np.array([weight.flat[0] for weight in weights if _is_plain(recipe, inputs)], wide),
+        place(cubes[-1]),
+        place(mask),
+        place(pooled),
+        np.array([weight.flat[0] for weight in weights] if _is_plain(recipe, inputs) else [], wide),
     )
     settings = kernel.Settings(
         int(recipe.rule.link),

@@ -92,7 +92,9 @@ def match_facies(cube: xr.DataArray, facies: Facies, names: tuple[str, str]) -> 
     return _with_coords(cube, own, facies.coords())
 
 
-def _with_coords(array: xr.DataArray, own: Mapping[Any, Any], wanted: Mapping[Any, Any]) -> Any:
+def _with_coords(
+    array: xr.DataArray, own: Mapping[Any, Any], wanted: Mapping[Any, Any]
+) -> xr.DataArray:
     """Replace some coordinates. Building an index is slow, so those that are right stay."""
     right = {
         name
