@@ -1,5 +1,7 @@
 """`refine`, `rebase`, `summarize` and `match_proportions`."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -212,3 +214,12 @@ class TestMatchProportions:
     def test_faults(self, cube, zones, target, by, message):
         with pytest.raises(gp.InputError, match=message):
             gp.match_proportions(cube, target, by=by(zones) if callable(by) else by)
+
+
+def test_a_pooled_cube_records_that_its_proportions_were_matched():
+    coords = {"facies": ["sand", "shale"], "x": [0, 1]}
+    pooled = gp.pool([xr.DataArray([[0.2, 0.6], [0.8, 0.4]], coords)])
+    parameters = json.loads(gp.match_proportions(pooled, {"sand": 0.7}).geopool_parameters)
+    (step,) = parameters.pop("match_proportions")
+    assert step["by"] is None and step["target"]["sand"] == 0.7
+    assert parameters == json.loads(pooled.geopool_parameters)
