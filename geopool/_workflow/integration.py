@@ -282,7 +282,8 @@ def _source_cube(name: str, model: Model, lesson: Lesson) -> xr.DataArray:
         own = learner.cube(setting.wells(lesson.known), setting.grid, setting)
         ready = Cube(own.rename(name), prior=setting.prior)
         predict, grids = ready._learn(lesson.known, setting).predict, [*ready._grids(setting)]
-    cube = on_grid(predict, setting, grids, 0 if model.zones is None else model.zones)
+    every = [grid for own in model.grids.values() for grid in own]
+    cube = on_grid(predict, setting, grids, 0 if model.zones is None else model.zones, every)
     return cube.rename(name).assign_attrs(description=learned.description)
 
 

@@ -179,9 +179,16 @@ def at_table(
 
 
 def on_grid(
-    predict: Predict, setting: Setting, grids: Sequence[xr.DataArray], zones: Any = 0
+    predict: Predict,
+    setting: Setting,
+    grids: Sequence[xr.DataArray],
+    zones: Any = 0,
+    beside: Sequence[xr.DataArray] = (),
 ) -> xr.DataArray:
-    """The lazy cube. It is missing where the grid, the zones or the prior is."""
+    """The lazy cube. It is missing where the grid, the zones or the prior is.
+
+    Cubes that will be pooled get the same chunks by naming all their grids as `beside`.
+    """
     import dask
     import dask.array as da
 
@@ -200,10 +207,7 @@ def on_grid(
             f"{frame.dims}. Give a grid with all of them, or select one slice."
         )
     arrays = [frame.data(array) for array in matched]
-    lazy = next((a for a in arrays if is_lazy(a) and a.shape[1:] == frame.shape), None)
-    chunks = da.core.normalize_chunks("auto", frame.shape, limit=_BLOCK_CELLS, dtype=np.uint8)
-    if lazy is not None and np.prod(lazy.chunksize[1:]) <= 2 * _BLOCK_CELLS:
-        chunks = lazy.chunks[1:]
+    chunks = _chunks(frame, [*beside, *matched])
     lead = da.empty((1, *frame.shape), chunks=(1, *chunks), dtype=bool)
     blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]
     blocks[0] = da.broadcast_to(blocks[0], lead.shape, chunks=lead.chunks)
@@ -211,6 +215,22 @@ def on_grid(
     task = dask.delayed(_Task(predict, axes, chunks), traverse=False)
     shape, meta = ((len(setting.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)
     return frame.cube(da.map_blocks(_predict_block, *blocks, task=task, chunks=shape, meta=meta))
+
+
+def _chunks(frame: Frame, grids: Sequence[xr.DataArray]) -> Any:
+    """Those of the first lazy grid, since cutting across them would hold whole rows in memory.
+
+    A few large ones are cut all the same, to keep every core busy.
+    """
+    import dask.array as da
+
+    whole = (grid for grid in grids if set(grid.dims) - {"facies"} == set(frame.dims))
+    lazy = next((frame.data(grid) for grid in whole if is_lazy(grid.data)), None)
+    if lazy is not None and (
+        np.prod(lazy.chunksize[1:]) <= 2 * _BLOCK_CELLS or np.prod(lazy.numblocks[1:]) >= 8
+    ):
+        return lazy.chunks[1:]
+    return da.core.normalize_chunks("auto", frame.shape, limit=_BLOCK_CELLS, dtype=np.uint8)
 
 
 @dataclass(frozen=True, eq=False)

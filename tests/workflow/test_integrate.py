@@ -292,3 +292,10 @@ def test_a_facies_that_no_well_has_is_kept_and_never_vetoed(named_by):
 def test_bad_input(change, message):
     with pytest.raises(gp.InputError, match=message):
         gp.integrate(**{"wells": WELLS, "sources": SOURCES} | change)
+
+
+def test_every_source_takes_the_chunks_of_a_lazy_one(result):
+    chunked = SEISMIC.chunk(x=10, y=8)
+    lazy = gp.integrate(WELLS, SOURCES | {"seismic": Attribute(chunked)})
+    assert {cube.chunks[1:] for cube in (lazy.cube, *lazy.sources.values())} == {chunked.chunks}
+    np.testing.assert_allclose(lazy.cube, result.cube, atol=1e-5)
