@@ -218,19 +218,20 @@ def on_grid(
 
 
 def _chunks(frame: Frame, grids: Sequence[xr.DataArray]) -> Any:
-    """Those of the first lazy grid, since cutting across them would hold whole rows in memory.
-
-    A few large ones are cut all the same, to keep every core busy.
-    """
+    """Small chunks within those of the first lazy grid. Crossing them would hold whole rows."""
     import dask.array as da
 
     whole = (grid for grid in grids if set(grid.dims) - {"facies"} == set(frame.dims))
     lazy = next((frame.data(grid) for grid in whole if is_lazy(grid.data)), None)
-    if lazy is not None and (
-        np.prod(lazy.chunksize[1:]) <= 2 * _BLOCK_CELLS or np.prod(lazy.numblocks[1:]) >= 8
-    ):
-        return lazy.chunks[1:]
-    return da.core.normalize_chunks("auto", frame.shape, limit=_BLOCK_CELLS, dtype=np.uint8)
+    if lazy is None:
+        return da.core.normalize_chunks("auto", frame.shape, limit=_BLOCK_CELLS, dtype=np.uint8)
+    steps = np.array(lazy.chunksize[1:])
+    while steps.prod() > 2 * _BLOCK_CELLS:
+        steps[steps.argmax()] -= steps.max() // 2
+    return tuple(
+        tuple(min(step, size - at) for size in sizes for at in range(0, size, step))
+        for sizes, step in zip(lazy.chunks[1:], steps.tolist(), strict=True)
+    )
 
 
 @dataclass(frozen=True, eq=False)
