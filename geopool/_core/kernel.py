@@ -213,12 +213,12 @@ def _pool_lanes(
 
 
 @apart
-def _pool_plain_run(at: Operands, first: int, n_cells: int, weights: Array, rows: _Rows) -> int:
+def _pool_plain_run(at: Operands, first: int, n_cells: int, rows: _Rows) -> int:
     """Pool logarithms under one set of weights and one prior, up to the first gap, zero or fault.
 
     Returns where it stopped. The result is that of `_pool_lanes`, to the last bit.
     """
-    p, score = rows.p, rows.score
+    p, score, weights = rows.p, rows.score, at.plain
     used = convert(0, score)
     for weight in weights:
         used += convert(weight, score)
@@ -262,7 +262,7 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
     done, next_run = 0, WIDTH if len(at.plain) else n_cells
     for start in range(0, n_cells, WIDTH):
         if start >= next_run:
-            done = _pool_plain_run(at, start, n_cells, at.plain, rows)
+            done = _pool_plain_run(at, start, n_cells, rows)
             next_run = done + _PAUSE
         if start < done:
             continue

@@ -93,7 +93,7 @@ class Locator:
 
 def provenance(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
     """The encoding that lists the files behind the arrays, so that `write` spares them."""
-    files = tuple(dict.fromkeys(file for array in arrays for file in inputs_of(array)))
+    files = tuple(inputs_of(*arrays))
     return {"inputs": files} if files else {}
 
 

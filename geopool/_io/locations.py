@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import pandas as pd
 import xarray as xr
 
 from geopool._errors import InputError
@@ -68,14 +69,17 @@ def remember(layer: str, files: Iterable[str]) -> None:
     _LAYERS[layer] = tuple(files)
 
 
-def inputs_of(obj: Any) -> list[str]:
-    """The files that an object was read or computed from, as far as they are known."""
-    if isinstance(obj, xr.Dataset):
-        found = [file for variable in obj.data_vars.values() for file in inputs_of(variable)]
-    elif isinstance(obj, xr.DataArray):
-        layers = getattr(obj.data.dask, "layers", ()) if obj.chunks else ()
-        found = [file for layer in layers for file in _LAYERS.get(layer, ())]
-    else:
-        return []
-    found += obj.encoding.get("inputs") or filter(None, [obj.encoding.get("source")])
+def inputs_of(*objects: Any) -> list[str]:
+    """The files that these were read or computed from, once each, as far as they are known."""
+    found: list[Any] = []
+    for obj in objects:
+        if isinstance(obj, pd.DataFrame):
+            found += obj.attrs.get("sources", ())
+        elif isinstance(obj, xr.Dataset):
+            found += inputs_of(*obj.data_vars.values())
+        elif isinstance(obj, xr.DataArray) and obj.chunks:
+            layers = getattr(obj.data.dask, "layers", ())
+            found += [file for layer in layers for file in _LAYERS.get(layer, ())]
+        if isinstance(obj, xr.Dataset | xr.DataArray):
+            found += obj.encoding.get("inputs") or filter(None, [obj.encoding.get("source")])
     return list(dict.fromkeys(map(str, found)))

@@ -206,8 +206,7 @@ class Job:
         """Open the inputs, and give the pooled cube and its tally, lazy if they can be."""
         cubes = self.inputs.open_sources(self.sources)
         cube, tally = pool_tallied(**self.parameters.arguments(cubes, self.inputs))
-        read = [file for array in (cube, *cubes.values()) for file in inputs_of(array)]
-        cube.encoding["inputs"] = tuple(read)
+        cube.encoding["inputs"] = tuple(inputs_of(cube, *cubes.values()))
         return cube, tally
 
     def write(self, cube: xr.DataArray, tally: Any, **options: Any) -> Summary:

@@ -70,7 +70,7 @@ class Attribute(Learner):
             raise InputError("There is no attribute. Give at least one grid.")
         self._method = method
         arrays = [given] if isinstance(given, xr.Dataset) else [given[name] for name in given]
-        self._files = tuple(file for array in arrays for file in inputs_of(array))
+        self._files = tuple(inputs_of(*arrays))
 
     @cached_property
     def _scales(self) -> list[tuple[Array, Array] | None]:

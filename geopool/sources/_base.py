@@ -98,13 +98,7 @@ class Learner(ABC):
 
 def with_inputs(cube: xr.DataArray, files: Sequence[Any], *others: Any) -> xr.DataArray:
     """Record in a new cube these files, and those behind some tables and grids."""
-    found = list(files)
-    for other in (cube, *others):
-        if isinstance(other, pd.DataFrame):
-            found += other.attrs.get("sources", ())
-        elif isinstance(other, xr.DataArray | xr.Dataset):
-            found += inputs_of(other)
-    if found:
+    if found := [*files, *inputs_of(cube, *others)]:
         cube.encoding["inputs"] = tuple(dict.fromkeys(found))
     return cube
 

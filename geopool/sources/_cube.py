@@ -55,8 +55,7 @@ class Cube(Learner):
             None if prior is None else as_prior(prior, Facies.of(cube), "The cube's prior")
         )
         self._independent = independent
-        arrays = (each for each in (cube, prior) if isinstance(each, xr.DataArray))
-        self._files = tuple(file for array in arrays for file in inputs_of(array))
+        self._files = tuple(inputs_of(cube, prior))
 
     def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
         own = {"The cube": self._cube, "The cube's prior": self._prior}

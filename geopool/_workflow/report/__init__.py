@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 def write_report(result: "Integration", path: atomic.PathLike, *, overwrite: bool = False) -> None:
     """Write the page. The lazy cubes are computed once, and are never held whole."""
-    arrays = (result.cube, result.prior, *result.sources.values())
-    inputs = list(dict.fromkeys(file for array in arrays for file in inputs_of(array)))
+    inputs = inputs_of(result.cube, result.prior, *result.sources.values())
     atomic.check_target(path, overwrite=overwrite, inputs=inputs)
     with recorded_warnings() as said:
         content = _content(result, inputs)

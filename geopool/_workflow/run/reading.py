@@ -146,7 +146,7 @@ class Reader:
                 arrays = opening(None)
             except InputError:
                 arrays = opening(geo.geometry_of(self.grid))
-        self.files += [file for array in arrays for file in inputs_of(array)]
+        self.files += inputs_of(*arrays)
         return arrays
 
     def _geometry(self, table: schema.Geometry) -> Any:
