@@ -122,6 +122,19 @@ def test_errors_estimated_at_wells(cli):
     assert len(pd.read_csv("wells.csv")) == 48
 
 
+def test_wells_in_depths_on_a_grid_in_elevations(cli):
+    grid = gp.make_grid(x=(5, 10, 4), y=(5, 10, 3), z=(-105, 2, 3), z_positive="up")
+    truth = (grid * grid.z).rename("PHI")
+    errors = np.random.default_rng(0).normal(size=(2, *grid.shape))
+    for name, error in zip("ab", errors, strict=True):
+        gp.write(xr.Dataset({"mean": truth + error, "variance": grid}), f"{name}.nc")
+    truth.assign_coords(z=-truth.z.values).to_dataframe()["PHI"].to_csv("wells.csv")
+    words = ["distributions", "a.nc", "b.nc", "--observed", "wells.csv", "-o", "out.nc", "--json"]
+    assert "--observed-z-positive" in cli(*words, status=1).stderr
+    fit = json.loads(cli(*words, "--observed-z-positive", "down").stdout)["fit"]
+    assert fit["bias"]["b"] == pytest.approx(errors[1].mean(), abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [

@@ -103,6 +103,28 @@ def test_a_batch(cli, client, sources):
     assert "0 pooled, 1 already finished" in cli(*words, status=1).stdout
 
 
+def test_a_run(cli, client, sources):
+    rng = np.random.default_rng(1)
+    x, y = rng.uniform(10, 2990, (2, 40))
+    rows = (f"{a:.1f},{b:.1f},{k}" for a, b, k in zip(x, y, rng.integers(3, size=40), strict=True))
+    Path("wells.csv").write_text("\n".join(["x,y,facies", *rows]))
+    for name in ("alone", "spread"):
+        Path(f"{name}.toml").write_text(f"""
+            version = 1
+            wells.file = "wells.csv"
+            sources.kriging.kind = "wells"
+            sources.cube = {{ kind = "cube", file = "{sources(".nc")[0].as_posix()}" }}
+            pooling.weights = {{ kriging = 0.6, cube = 0.5 }}
+            outputs = {{ probabilities = "{name}.nc", report = "{name}.html" }}
+        """)
+    cli("run", "alone.toml")
+    before = tasks_done(client)
+    cli("run", "spread.toml", "--scheduler", client.scheduler.address)
+    assert tasks_done(client) >= before + 4
+    assert_array_equal(values_of("spread.nc"), values_of("alone.nc"))
+    assert Path("spread.html").exists()
+
+
 def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, sources):
     written, release = Path("written").resolve(), Path("release").resolve()
 
