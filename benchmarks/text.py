@@ -19,8 +19,7 @@ import pandas as pd
 import psutil
 import xarray as xr
 
-from geopool._io.opening import open_cube
-from geopool._io.writing import write
+from geopool import open_cube, write
 
 FACIES = ["shale", "silt", "sand", "coal"]
 

@@ -5,8 +5,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._io.opening import open_cube, open_grid
-from geopool._io.writing import write
+from geopool import open_cube, open_grid, write
 
 PERCENT = np.array([[[70, 20, 0], [0, 50, 40]], [[30, 80, 100], [0, 50, 50]]], "u1")
 

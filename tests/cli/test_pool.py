@@ -11,9 +11,8 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import geopool as gp
+from geopool import open_cube, write
 from geopool._cli.options import parse_sources
-from geopool._io.opening import open_cube
-from geopool._io.writing import write
 
 NAMES = ["sand", "silt", "shale", "coal"]
 GRID = gp.make_grid(x=(500_015.1, 30.1, 8), y=(4_100_165.3, -30.1, 6), crs="EPSG:32631")

@@ -12,9 +12,9 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.transform import Affine
 
-from geopool import InputError, make_grid
+from geopool import InputError, make_grid, open_cube, open_grid, open_sources
 from geopool._cubes.geometry import crs_name, crs_of, z_positive
-from geopool._io.opening import open_contents, open_cube, open_grid, open_sources
+from geopool._io.opening import open_contents
 
 NAMES = ["sand", "silt", "shale", "coal"]
 PERCENT = (

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geopool import GeopoolWarning, InputError
+from geopool import GeopoolWarning, InputError, read_wells
 from geopool._io.tables import write_table
-from geopool._io.wells import read_wells
 
 CLEAN = (
     "Well,X,Y,Depth,Facies,Por\n"

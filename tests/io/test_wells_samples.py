@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geopool import GeopoolWarning
+from geopool import GeopoolWarning, read_wells
 from geopool._io.tables import write_table
-from geopool._io.wells import read_wells
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*dropped:geopool.GeopoolWarning")
 

@@ -14,12 +14,12 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
+from geopool import open_cube, open_grid, write
 from geopool._cubes.geometry import crs_of, georeference, rotation_of, same_crs, z_positive
 from geopool._cubes.labels import flag_names
 from geopool._io.chunking import CHUNK_SETTING
 from geopool._io.locations import filesystem
-from geopool._io.opening import open_cube, open_grid
-from geopool._io.writing import write, write_with
+from geopool._io.writing import write_with
 
 NAMES = ["fine sand", "Löss, wet", "<shale>", "NA"]
 SUFFIXES = [".tif", ".nc", ".zarr"]

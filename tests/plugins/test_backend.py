@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from geopool._io.writing import write
+from geopool import write
 
 
 @pytest.mark.parametrize("chunks", [None, {}])
