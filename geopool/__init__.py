@@ -3,24 +3,24 @@
 import importlib
 from types import ModuleType
 
-from geopool._core.scores import Scores
-from geopool._cubes.comparing import compare
+from geopool._core.fitting.scores import Scores
 from geopool._cubes.derived import rebase, refine, summarize
-from geopool._cubes.fitted import Fit
-from geopool._cubes.fitting import fit
-from geopool._cubes.geometry import make_grid
-from geopool._cubes.pooling import pool
-from geopool._cubes.regridding import regrid
-from geopool._cubes.scoring import reliability, score
-from geopool._cubes.targets import match_proportions
+from geopool._cubes.pool import pool
+from geopool._cubes.proportions import match_proportions
+from geopool._cubes.regrid import regrid
 from geopool._errors import GeopoolError, GeopoolWarning, InputError
-from geopool._io.opening import open_cube, open_grid, open_sources
-from geopool._io.wells import read_wells
-from geopool._io.writing import write
+from geopool._fitting.compare import compare
+from geopool._fitting.fit import fit
+from geopool._fitting.result import Fit
+from geopool._fitting.score import reliability, score
+from geopool._geometry.grid import make_grid
+from geopool._io.open import open_cube, open_grid, open_sources
+from geopool._io.wells.read import read_wells
+from geopool._io.write import write
 from geopool._plugins import accessor as _accessor  # noqa: F401 (registers Dataset.geopool)
 from geopool._version import __version__
-from geopool._workflow.integration import integrate
-from geopool._workflow.result import Integration
+from geopool._workflow.integrate.integrate import integrate
+from geopool._workflow.integrate.result import Integration
 
 __all__ = [
     "Fit",

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import geopool as gp
-from geopool._workflow.demo import folder as demo_folder
+from geopool._workflow.demo import run as demo_folder
 
 ROOT = Path(__file__).parents[1]
 # Its own test runs this one, and checks what it prints.

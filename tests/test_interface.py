@@ -10,7 +10,7 @@ import click
 
 import geopool as gp
 from geopool._cli.main import main
-from geopool._core.rules import RULES
+from geopool._core.pooling.rules import RULES
 from geopool._plugins.accessor import GeopoolAccessor
 from geopool._workflow.config import schema
 

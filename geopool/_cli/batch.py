@@ -11,9 +11,10 @@ from geopool._cli import options
 from geopool._cli.output import echo, echo_json, json_option
 from geopool._cli.progress import bar
 from geopool._errors import listing
-from geopool._workflow.batch import Outcome, find_tiles, run_tiles
-from geopool._workflow.cluster import computing
-from geopool._workflow.pooling_job import Inputs, Job, Parameters
+from geopool._workflow.jobs.batch import Outcome, find_tiles, run_tiles
+from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.inputs import Inputs
+from geopool._workflow.jobs.pool import Job, Parameters
 
 _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 

@@ -10,12 +10,11 @@ from geopool._cli.figures import check_figure, save_figure
 from geopool._cli.observed_options import observed_options, open_observed
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
-from geopool._cubes.comparing import compare
-from geopool._io.atomic import check_target
-from geopool._io.tables import write_table
-from geopool._workflow.cluster import computing
-from geopool._workflow.observed import Observed
-from geopool._workflow.pooling_job import Inputs, files_in
+from geopool._fitting.compare import compare
+from geopool._io.files.atomic import check_target
+from geopool._io.text.tables import write_table
+from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.inputs import Inputs, Observed, files_in
 
 _SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
 

@@ -8,14 +8,13 @@ from geopool._cli.output import echo, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._errors import InputError
-from geopool._io.atomic import check_target
-from geopool._io.contents import WellOptions, grid_or_wells
-from geopool._io.formats import suffix_of
-from geopool._io.opening import resampled
-from geopool._io.stored import as_geometry
-from geopool._io.tables import write_table
-from geopool._io.writing import check_output, write_with
-from geopool._workflow.pooling_job import Inputs
+from geopool._io.files.atomic import check_target
+from geopool._io.formats.table import suffix_of
+from geopool._io.open import WellOptions, grid_or_wells, resampled
+from geopool._io.read import as_geometry
+from geopool._io.text.tables import write_table
+from geopool._io.write import check_output, write_with
+from geopool._workflow.jobs.inputs import Inputs
 
 _TABLES_ONLY = (".tsv", ".xlsx")
 

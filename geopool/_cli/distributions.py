@@ -11,10 +11,10 @@ from geopool._cli.observed_options import observed_z_option
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
-from geopool._io.contents import WellOptions
-from geopool._workflow.cluster import computing
-from geopool._workflow.distribution_job import RULES, Job, Summary, Wells, fitted_errors
-from geopool._workflow.pooling_job import Inputs
+from geopool._io.open import WellOptions
+from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.distributions import RULES, Job, Summary, Wells, fitted_errors
+from geopool._workflow.jobs.inputs import Inputs
 
 
 def _numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:

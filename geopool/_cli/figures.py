@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from geopool._errors import InputError, listing
-from geopool._io.atomic import check_target, replacing
+from geopool._io.files.atomic import check_target, replacing
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 

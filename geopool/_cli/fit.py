@@ -9,14 +9,13 @@ from geopool._cli import options
 from geopool._cli.observed_options import observed_options, open_observed
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option
 from geopool._cli.progress import progress
-from geopool._core.rules import RULES, find_rule
-from geopool._cubes.fitting import fit
+from geopool._core.pooling.rules import RULES, find_rule
 from geopool._errors import listing
-from geopool._io.atomic import check_target
-from geopool._io.fit_file import fit_document
-from geopool._workflow.cluster import computing
-from geopool._workflow.observed import Observed
-from geopool._workflow.pooling_job import Inputs, files_in
+from geopool._fitting.fit import fit
+from geopool._fitting.fit_file import fit_document
+from geopool._io.files.atomic import check_target
+from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.inputs import Inputs, Observed, files_in
 
 
 @click.command("fit", short_help="Learn the weights from observed facies.")

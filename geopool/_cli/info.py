@@ -10,9 +10,9 @@ from geopool._cli.output import echo, echo_json, json_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._errors import listing
-from geopool._io.contents import WellOptions, grid_or_wells
-from geopool._io.survey import survey
-from geopool._workflow.pooling_job import Inputs
+from geopool._io.describe import survey
+from geopool._io.open import WellOptions, grid_or_wells
+from geopool._workflow.jobs.inputs import Inputs
 
 _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "given": "as given"}
 

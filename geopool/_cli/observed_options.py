@@ -13,9 +13,8 @@ import xarray as xr
 from geopool._cli import options
 from geopool._cli.well_options import well_options
 from geopool._errors import InputError
-from geopool._io.contents import WellOptions
-from geopool._workflow.observed import Observed
-from geopool._workflow.pooling_job import Cubes, Inputs
+from geopool._io.open import WellOptions
+from geopool._workflow.jobs.inputs import Cubes, Inputs, Observed
 
 observed_z_option = click.option(
     "--observed-z-positive",

@@ -10,12 +10,13 @@ from typing import Any
 import click
 import xarray as xr
 
-from geopool._cubes.geometry import make_grid
-from geopool._cubes.labels import key
+from geopool._cubes.facies import key
 from geopool._errors import InputError
-from geopool._io.locations import is_url
-from geopool._io.packing import DTYPES
-from geopool._workflow.pooling_job import Inputs, Parameters, by_name
+from geopool._geometry.grid import make_grid
+from geopool._io.files.paths import is_url
+from geopool._io.layout.encoding import DTYPES
+from geopool._workflow.jobs.inputs import Inputs, by_name
+from geopool._workflow.jobs.pool import Parameters
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geopool import panel
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
-from geopool._io.tables import write_table
+from geopool._io.text.tables import write_table
 from geopool.panel._coherent import COHERENT_METHODS
 from geopool.panel._cooke import WEIGHTINGS
 

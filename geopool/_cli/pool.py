@@ -8,8 +8,9 @@ import click
 from geopool._cli import options
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option, plain_errors
 from geopool._cli.progress import progress
-from geopool._workflow.cluster import computing
-from geopool._workflow.pooling_job import Inputs, Job, Parameters, Summary
+from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.inputs import Inputs
+from geopool._workflow.jobs.pool import Job, Parameters, Summary
 
 
 @click.command("pool", short_help="Pool probability cubes into one.")

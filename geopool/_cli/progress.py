@@ -7,7 +7,7 @@ from typing import Any
 
 from dask.callbacks import Callback
 
-from geopool._io.pouring import WATCHER
+from geopool._io.block_writer import WATCHER
 
 #: Takes the steps that are done, and the steps in all.
 Update = Callable[[int, int], None]

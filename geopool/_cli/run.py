@@ -9,7 +9,7 @@ import click
 from geopool._cli import options
 from geopool._cli.output import echo, echo_json, echo_table, json_option
 from geopool._cli.progress import progress
-from geopool._workflow.cluster import computing
+from geopool._workflow.jobs.cluster import computing
 
 if TYPE_CHECKING:
     from geopool._workflow.run import Ran

@@ -11,11 +11,10 @@ from geopool._cli.figures import check_figure, save_figure
 from geopool._cli.observed_options import observed_options, open_observed
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
-from geopool._core.scores import scores
-from geopool._cubes.scoring import as_curves, tally
-from geopool._workflow.cluster import computing
-from geopool._workflow.observed import Observed
-from geopool._workflow.pooling_job import Inputs
+from geopool._core.fitting.scores import scores
+from geopool._fitting.score import as_curves, tally
+from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.inputs import Inputs, Observed
 
 _MEANINGS = {
     "brier": "lower is better; 0 to 2",

@@ -8,8 +8,8 @@ import pandas as pd
 
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._errors import InputError, listing
-from geopool._io.atomic import check_target, replacing
-from geopool._io.tables import write_table
+from geopool._io.files.atomic import check_target, replacing
+from geopool._io.text.tables import write_table
 from geopool.studies._figures import FIGURES
 from geopool.studies._harness import HORA, NAMES, Outcome, conduct, study_name
 from geopool.studies._on_grid import GRID_MODELS

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from geopool._io.contents import WellOptions
+from geopool._io.open import WellOptions
 
 
 def _columns(context: object, parameter: object, given: tuple[str, ...]) -> Any:

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.pooling import fault
-from geopool._core.rules import SUM_TOLERANCE
+from geopool._core.pooling.pool import fault
+from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.conventions import with_bands_as_facies, without_fill_value
-from geopool._cubes.labels import Facies
+from geopool._cubes.facies import Facies
 from geopool._cubes.matching import common_facies, named_sources, shown
 from geopool._errors import InputError, listing
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._cubes import geometry as geo
-from geopool._io.locations import inputs_of
+from geopool import _geometry as geo
+from geopool._cubes.provenance import provenance
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,6 @@ class Locator:
         if set(self.dims) <= set(geo.AXES):
             places.sort()
         return f" at {', '.join(places)}" if places else ""
-
-
-def provenance(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
-    """The encoding that lists the files behind the arrays, so that `write` spares them."""
-    files = tuple(inputs_of(*arrays))
-    return {"inputs": files} if files else {}
 
 
 def is_lazy(data: Any) -> bool:

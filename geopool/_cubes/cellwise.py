@@ -9,15 +9,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from geopool._core.pooling import slabs
+from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import numbers
 from geopool._cubes.blocks import Frame, Locator, is_lazy, same_blocks
 from geopool._cubes.matching import match_grids, shown
 from geopool._errors import InputError, listing
 
-Array = NDArray[Any]
 #: Says where the cell in a row is, such as " at x=3, y=4".
 Where = Callable[[Any], str]
 #: Takes float64 arrays of shape (cells,) or (cells, points), and returns such arrays.

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from geopool._cubes import geometry as geo
-from geopool._cubes.labels import Facies, are_generic
+from geopool import _geometry as geo
+from geopool._cubes.facies import Facies, are_generic
 
 
 def with_grid_mapping(dataset: xr.Dataset) -> xr.Dataset:

@@ -8,9 +8,9 @@ import xarray as xr
 
 from geopool._cubes.arguments import as_cube, as_prior
 from geopool._cubes.blocks import Frame
-from geopool._cubes.labels import Facies, flag_attrs
+from geopool._cubes.facies import Facies, flag_attrs
 from geopool._cubes.matching import match_cubes, match_facies, match_grids
-from geopool._cubes.pooling import checked
+from geopool._cubes.pool import checked
 from geopool._errors import InputError
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool import _geometry as geo
 from geopool._cubes import conventions
-from geopool._cubes import geometry as geo
-from geopool._cubes.labels import Facies, key
+from geopool._cubes.facies import Facies, key
 from geopool._errors import InputError, listing, suggestion
 
 Named = dict[str, xr.DataArray]

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from geopool._cubes import geometry as geo
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
 from geopool._cubes.blocks import is_lazy
-from geopool._cubes.overlay import is_time, levels
 from geopool._errors import InputError, listing, warn
+from geopool._geometry.overlay import is_time, levels
 
-Array = NDArray[Any]
 #: For each dimension, the index of each sample.
 Cells = dict[Hashable, Array]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from geopool._cubes.pooling import pool
+from geopool._cubes.pool import pool
 
 
 @xr.register_dataset_accessor("geopool")  # type: ignore[no-untyped-call]

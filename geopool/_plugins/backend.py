@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
-from geopool._io.formats import FORMATS, suffix_of
-from geopool._io.lazy import lazy_variable
-from geopool._io.opening import open_contents
+from geopool._io.files.lazy import lazy_variable
+from geopool._io.formats.table import FORMATS, suffix_of
+from geopool._io.open import open_contents
 
 # Other backends have the first claim to these, or they may hold anything.
 _NOT_GUESSED = ("NetCDF", "Zarr", "GeoTIFF", "GDAL raster")

@@ -11,9 +11,10 @@ import xarray as xr
 from numpy.polynomial import polynomial
 from scipy.special import ndtr
 
-from geopool._core.curves import Array, Curves, bisect, pick, search, with_densities
+from geopool._core.arrays import Array
+from geopool._core.cdf import Curves, bisect, pick, search, with_densities
 from geopool._cubes.cellwise import Where, as_dataset, cellwise
-from geopool._cubes.continuous import (
+from geopool._cubes.distribution import (
     POINTS,
     QUANTILE,
     THRESHOLD,

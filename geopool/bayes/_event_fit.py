@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import betaln, logit
 
-from geopool._core.rules import SOFT_FLOOR
-from geopool._cubes import labels
-from geopool._cubes.cellwise import Array, Operand
+from geopool._core.arrays import Array
+from geopool._core.pooling.rules import SOFT_FLOOR
+from geopool._cubes import facies
+from geopool._cubes.cellwise import Operand
 from geopool._cubes.matching import named_sources
-from geopool._cubes.measured import at_observations, column_of
+from geopool._cubes.measurements import at_observations, column_of
 from geopool._errors import InputError, check_choice, listing
 from geopool.bayes import _events
 from geopool.bayes._parameters import covariance_matrix
@@ -111,11 +112,11 @@ def _indicator(observed: Any, event: Any, column: str | None) -> tuple[Any, str 
     is_table = isinstance(observed, pd.DataFrame)
     found = column_of(observed, column or "facies") if is_table else np.asarray(observed)
     index, distinct = pd.factorize(np.ravel(found))
-    names = labels.flag_names(observed) if isinstance(observed, xr.DataArray) else {}
-    spellings = [(own, names.get(labels.label(own), own)) for own in distinct]  # type: ignore[arg-type]
-    hits = [labels.key(event) in map(labels.key, pair) for pair in spellings]
+    names = facies.flag_names(observed) if isinstance(observed, xr.DataArray) else {}
+    spellings = [(own, names.get(facies.label(own), own)) for own in distinct]  # type: ignore[arg-type]
+    hits = [facies.key(event) in map(facies.key, pair) for pair in spellings]
     if not any(hits):
-        others = listing(labels.label(name) for _, name in spellings)
+        others = listing(facies.label(name) for _, name in spellings)
         raise InputError(f"The event {event!r} was never observed. The facies are {others}.")
     outcomes = np.array([*hits, np.nan])[index].reshape(np.shape(found))
     if is_table:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import betaln, expit, logit
 
-from geopool._core.rules import NOISE
-from geopool._cubes.cellwise import Array, Operand, Where, cellwise
-from geopool._cubes.continuous import checked_weights, shares_of, weight_operands
+from geopool._core.arrays import Array
+from geopool._core.pooling.rules import NOISE
+from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.distribution import checked_weights, shares_of, weight_operands
 from geopool._cubes.matching import named_sources
 from geopool._errors import InputError
 from geopool.bayes._parameters import covariance_matrix, numbers_by_source, solved

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._cubes.cellwise import Array, Where, as_dataset, cellwise
-from geopool._cubes.continuous import Distribution, moments
+from geopool._core.arrays import Array
+from geopool._cubes.cellwise import Where, as_dataset, cellwise
+from geopool._cubes.distribution import Distribution, moments
 from geopool._cubes.matching import arrange_by_source, named_sources
 from geopool._errors import InputError, warn
 from geopool.bayes._parameters import correlation_matrix, numbers_by_source, solved

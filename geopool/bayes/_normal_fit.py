@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes.cellwise import Array
+from geopool._core.arrays import Array
 from geopool._cubes.matching import named_sources
-from geopool._cubes.measured import at_observations
+from geopool._cubes.measurements import at_observations
 from geopool._errors import InputError, listing, warn
 from geopool.bayes._normal import has_moments, normal, normal_sources, stacked_moments
 from geopool.bayes._parameters import correlation_matrix, correlation_of

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.curves import Array
+from geopool._core.arrays import Array
 from geopool._cubes.matching import arrange_by_source
 from geopool._errors import InputError, listing, warn
 

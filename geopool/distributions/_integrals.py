@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from geopool._core.curves import LOG_ROOT_TWO_PI, NARROW, Array, Curves
+from geopool._core.arrays import Array
+from geopool._core.cdf import LOG_ROOT_TWO_PI, NARROW, Curves
 
 #: The integral of the square of the standard normal density.
 K = 1 / (2 * math.sqrt(math.pi))

@@ -10,15 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from geopool._core.curves import (
-    LOG_ROOT_TWO_PI,
-    NARROW,
-    Array,
-    Curves,
-    pick,
-    search,
-    with_densities,
-)
+from geopool._core.arrays import Array
+from geopool._core.cdf import LOG_ROOT_TWO_PI, NARROW, Curves, pick, search, with_densities
 
 
 def _log_between(a: Array, b: Array) -> Array:

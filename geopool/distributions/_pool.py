@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._core.curves import Array, blend
-from geopool._core.pooling import fault
-from geopool._core.rules import NOISE, SUM_TOLERANCE
+from geopool._core.arrays import Array
+from geopool._core.cdf import blend
+from geopool._core.pooling.pool import fault
+from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.continuous import (
+from geopool._cubes.distribution import (
     POINTS,
     QUANTILE,
     THRESHOLD,
@@ -24,7 +25,7 @@ from geopool._cubes.continuous import (
     shares_of,
     weight_operands,
 )
-from geopool._cubes.labels import Facies
+from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_cubes, named_sources
 from geopool._errors import InputError
 from geopool.distributions._rules import Pool, Rule

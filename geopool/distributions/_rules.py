@@ -7,16 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from geopool._core.curves import Array, Curves, blend, invert_pool
-from geopool._core.rules import MEAN_TOLERANCE
+from geopool._core.arrays import Array
+from geopool._core.cdf import Curves, blend, invert_pool
+from geopool._core.pooling.rules import MEAN_TOLERANCE
 from geopool._cubes.cellwise import Where
-from geopool._cubes.continuous import (
-    QUANTILE,
-    THRESHOLD,
-    Form,
-    checked_weights,
-    shares_of,
-)
+from geopool._cubes.distribution import QUANTILE, THRESHOLD, Form, checked_weights, shares_of
 from geopool._errors import InputError, check_choice, warn
 from geopool.distributions._logarithmic import Product
 from geopool.distributions._traces import checked_tau, inverse_trace, trace

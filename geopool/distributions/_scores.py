@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.curves import Array, Curves
+from geopool._core.arrays import Array
+from geopool._core.cdf import Curves
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.continuous import QUANTILE, Distribution, Form, checked_points
-from geopool._cubes.measured import at_observations, at_wells, measurements
+from geopool._cubes.distribution import QUANTILE, Distribution, Form, checked_points
+from geopool._cubes.measurements import at_observations, at_wells, measurements
 from geopool._errors import InputError
 from geopool.distributions import _integrals
 from geopool.distributions._summaries import distribution_of

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._core.curves import Array
+from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Operand, Where, as_dataset, cellwise
-from geopool._cubes.continuous import QUANTILE, THRESHOLD, Distribution, Form, checked_points
+from geopool._cubes.distribution import QUANTILE, THRESHOLD, Distribution, Form, checked_points
 from geopool.distributions import _integrals
 
 

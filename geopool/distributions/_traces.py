@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from geopool._core.curves import Array, bisect
+from geopool._core.arrays import Array
+from geopool._core.cdf import bisect
 from geopool._errors import InputError
 
 #: Weaker dependence than this counts as none.

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._core.curves import Array, bisect
+from geopool._core.arrays import Array
+from geopool._core.cdf import bisect
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.continuous import QUANTILE, checked_points, row_text
+from geopool._cubes.distribution import QUANTILE, checked_points, row_text
 from geopool._errors import InputError
 
 

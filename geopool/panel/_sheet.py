@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geopool._cubes import labels
+from geopool._cubes import facies
 from geopool._errors import InputError, listing, warn
-from geopool._io import tables
+from geopool._io.text import tables
 
 Floats: TypeAlias = NDArray[np.float64]
 Codes: TypeAlias = NDArray[np.intp]
@@ -28,9 +28,9 @@ _HEADINGS = re.compile(
 )
 
 
-def key(name: object) -> labels.Label:
+def key(name: object) -> facies.Label:
     """What the spellings of one name have in common: case, blanks and 1 or 1.0 do not count."""
-    return labels.key(" ".join(unicodedata.normalize("NFKC", str(name)).split()))
+    return facies.key(" ".join(unicodedata.normalize("NFKC", str(name)).split()))
 
 
 def _tidied(name: object) -> object:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._cubes.derived import summarize
-from geopool._cubes.labels import Facies, flag_names, label
+from geopool._cubes.facies import Facies, flag_names, label
 from geopool._errors import InputError
 from geopool.plot import _style
 from geopool.plot._slices import Slice

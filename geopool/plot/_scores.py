@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes.labels import Facies
+from geopool._cubes.facies import Facies
 from geopool._errors import InputError, check_choice
 from geopool.plot import _style
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from geopool._cubes import geometry as geo
+from geopool import _geometry as geo
 from geopool._cubes.sampling import positions
 from geopool._errors import InputError, listing, warn
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from geopool._cubes.labels import Facies
+from geopool._cubes.facies import Facies
 from geopool._errors import InputError, suggestion
 
 if TYPE_CHECKING:

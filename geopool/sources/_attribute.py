@@ -7,16 +7,17 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from geopool._core.densities import Densities, category_ratios
-from geopool._cubes import geometry as geo
-from geopool._cubes.labels import is_categorical
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._core.spatial.kde import Densities, category_ratios
+from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import shown
-from geopool._cubes.regridding import regrid
+from geopool._cubes.provenance import inputs_of
+from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, check_choice, listing, warn
-from geopool._io.locations import inputs_of
 from geopool.sources._base import Habit, Learned, Learner, rebuilding
 from geopool.sources._blocking import as_codes
-from geopool.sources._places import Array, Known, Places, Setting, rescaled
+from geopool.sources._points import Known, Places, Setting, rescaled
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32

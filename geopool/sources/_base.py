@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes.groups import deal
+from geopool._core.arrays import Array
+from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError
-from geopool._io.locations import inputs_of
-from geopool.sources._evaluation import at_table, in_frame_of, known_from, on_grid, setting_from
-from geopool.sources._places import Array, Known, Places, Setting
+from geopool._fitting.folds import deal
+from geopool.sources._arguments import in_frame_of, known_from, setting_from
+from geopool.sources._points import Known, Places, Setting
+from geopool.sources._predict import at_table, on_grid
 
 #: A source that has to be rebuilt is so at most this many times, each without a group of wells.
 _MOST_REBUILDS = 40
@@ -94,13 +96,6 @@ class Learner(ABC):
             cube = on_grid(learned.predict, setting, self._grids(setting))
         cube = cube.assign_attrs(description=learned.description)
         return with_inputs(cube, self._files, wells, at, prior)
-
-
-def with_inputs(cube: xr.DataArray, files: Sequence[Any], *others: Any) -> xr.DataArray:
-    """Record in a new cube these files, and those behind some tables and grids."""
-    if found := [*files, *inputs_of(cube, *others)]:
-        cube.encoding["inputs"] = tuple(dict.fromkeys(found))
-    return cube
 
 
 def rebuilding(

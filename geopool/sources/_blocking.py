@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.matching import match_grids
-from geopool._cubes.observations import Observations, from_wells
 from geopool._cubes.sampling import sample, table_name
 from geopool._errors import InputError, listing, warn
-from geopool.sources._places import Array, Known, Setting
+from geopool._fitting.observations import Observations, from_wells
+from geopool.sources._points import Known, Setting
 
 
 def read_at(array: xr.DataArray, found: Observations) -> Array:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from geopool._core.kriging import krige, tabulate
-from geopool._core.neighbors import Tree, with_zones
+from geopool._core.arrays import Array
+from geopool._core.spatial.kriging import krige, tabulate
+from geopool._core.spatial.neighbors import Tree, with_zones
 from geopool._errors import InputError, listing
-from geopool.sources._places import Array, Known
+from geopool.sources._points import Known
 
 _MOST_TARGETS = 1500
 _NEIGHBORS, _PER_WELL = 12, 3

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._cubes.arguments import as_cube, as_prior
-from geopool._cubes.labels import Facies
+from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_facies, shown
-from geopool._cubes.pooling import checked
+from geopool._cubes.pool import checked
+from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError
-from geopool._io.locations import inputs_of
 from geopool.sources._base import Habit, Learned, Learner, Source
-from geopool.sources._foreign import Foreign
-from geopool.sources._places import Array, Known, Places, Setting, rescaled
+from geopool.sources._points import Known, Places, Setting, rescaled
+from geopool.sources._user import Foreign
 
 
 class Cube(Learner):

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core import declustering
-from geopool._cubes import geometry as geo
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._core.spatial import declustering
 from geopool._cubes.sampling import table_name
 from geopool._errors import InputError
+from geopool.sources._arguments import as_grid, facies_of_wells, known_from
 from geopool.sources._blocking import block, zones_on
-from geopool.sources._evaluation import as_grid, facies_of_wells, known_from
-from geopool.sources._places import Array, Known, Setting
+from geopool.sources._points import Known, Setting
 
 _LAYERS = 50
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.conventions import without_fill_value
-from geopool._cubes.labels import Facies, flag_names
+from geopool._cubes.facies import Facies, flag_names
 from geopool._cubes.matching import shown
-from geopool._cubes.observations import Codebook
+from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError, listing
-from geopool.sources._base import with_inputs
+from geopool._fitting.observations import Codebook
 
 _MOST_FACIES = 64
 

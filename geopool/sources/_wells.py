@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._errors import check_choice
 from geopool.sources._base import Habit, Learned, Learner, check_count, rebuilding
 from geopool.sources._cube import Unchanged, as_learner
-from geopool.sources._places import Array, Known, Places, Setting, rescaled
+from geopool.sources._points import Known, Places, Setting, rescaled
 
 if TYPE_CHECKING:
-    from geopool._core.neighbors import Tree
+    from geopool._core.spatial.neighbors import Tree
     from geopool.sources._covariance import Covariance
 
 #: Kriging can give less than 0. A facies keeps this share of its mean, times the kriging variance
@@ -130,7 +131,7 @@ class Wells(Learner):
     def _estimator(
         self, known: Known, mean: Learned, at_wells: Array, models: "list[Covariance]"
     ) -> "_Estimator":
-        from geopool._core.neighbors import Tree
+        from geopool._core.spatial.neighbors import Tree
 
         data, means, residuals = _merged(known, at_wells)
         spaces = [(model, Tree.of(model.points(data.xyz, data.zones))) for model in models]
@@ -178,7 +179,7 @@ class _Estimator:
 
     def around(self, mean: Array, places: Places, own_wells: Array | None = None) -> Array:
         """The probabilities around a mean. No place sees its own well, if those are given."""
-        from geopool._core.kriging import correlations, krige
+        from geopool._core.spatial.kriging import correlations, krige
 
         data, ratios = self.data, np.ones(mean.shape)
         barred = None if own_wells is None else (data.wells, own_wells, own_wells)

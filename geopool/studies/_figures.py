@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from geopool._cubes.scoring import reliability
+from geopool._fitting.score import reliability
 from geopool.studies._harness import Outcome
 
 if TYPE_CHECKING:

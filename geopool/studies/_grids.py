@@ -9,9 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from geopool._cubes.geometry import Gridded, axes_of, geometry_of
-from geopool._cubes.labels import Facies, flag_attrs
+from geopool._cubes.facies import Facies, flag_attrs
 from geopool._errors import InputError
+from geopool._geometry.axes import Gridded, axes_of
+from geopool._geometry.grid import geometry_of
 from geopool.studies._fields import Floats, default_model, extent, gaussian_field
 from geopool.studies._seeds import generator
 

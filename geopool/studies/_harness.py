@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geopool._core.rules import Link, find_rule
-from geopool._cubes.fitted import Fit
-from geopool._cubes.fitting import fit
+from geopool._core.pooling.rules import Link, find_rule
 from geopool._errors import GeopoolWarning, InputError, check_choice, listing, warn
+from geopool._fitting.fit import fit
+from geopool._fitting.result import Fit
 from geopool.studies._checks import Judge
 from geopool.studies._fields import Floats
 from geopool.studies._measures import BATCHES, Measured, measure

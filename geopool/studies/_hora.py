@@ -11,13 +11,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import betaln, log_ndtr, ndtr, ndtri
 
 from geopool import bayes, distributions
+from geopool._core.arrays import Array
 from geopool._errors import InputError
-
-Array = NDArray[Any]
 
 #: The paper's own number of samples.
 REPETITIONS = 10_000

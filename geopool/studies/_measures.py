@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geopool._core.scores import Scores, scores, sums
-from geopool._cubes.scoring import score
+from geopool._core.fitting.scores import Scores, scores, sums
+from geopool._fitting.score import score
 from geopool.studies._fields import Floats
 
 #: Standard errors come from a jackknife that leaves out each of this many batches.

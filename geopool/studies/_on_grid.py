@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes.fitting import fit
-from geopool._cubes.geometry import make_grid
-from geopool._cubes.labels import Facies
-from geopool._cubes.scoring import score
+from geopool._cubes.facies import Facies
+from geopool._fitting.fit import fit
+from geopool._fitting.score import score
+from geopool._geometry.grid import make_grid
 from geopool.studies import _conditional, _grids
 from geopool.studies._fields import Floats
 

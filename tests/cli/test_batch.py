@@ -10,9 +10,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import geopool as gp
-from geopool._io import atomic
-from geopool._io.locations import filesystem
-from geopool._workflow.receipts import Receipt
+from geopool._io.files import atomic
+from geopool._io.files.paths import filesystem
+from geopool._workflow.jobs.receipts import Receipt
 
 WORDS = ("batch", "rf=rf/{tile}.tif", "xgb=xgb/{tile}.tif", "-o", "out/{tile}.tif")
 SAND = {"a": 0.2, "b [1]": 0.5, "c": 0.7}

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import geopool as gp
 from geopool._cli.main import main
-from geopool._workflow.demo import folder as demo_folder
+from geopool._workflow.demo import run as demo_folder
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 

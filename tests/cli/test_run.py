@@ -10,8 +10,8 @@ import xarray as xr
 
 import geopool as gp
 from geopool._workflow.config import load
-from geopool._workflow.run.job import _described
-from geopool.sources import _evaluation
+from geopool._workflow.run.stages import _described
+from geopool.sources import _predict
 
 GRID = gp.make_grid(x=(5, 10, 16), y=(5, 10, 12), z=(101, 2, 4), z_positive="down")
 HEAD = """
@@ -100,13 +100,13 @@ def test_ready_cubes_with_given_tau_weights_need_no_wells(run, tmp_path):
 def test_a_run_equals_integrate_and_computes_each_source_once(run, field, monkeypatch):
     truth, wells = field
     gp.write((truth == 4).astype("i2").drop_attrs(deep=False).rename("code"), "ti.gslib")
-    cells, predict = [], _evaluation._where_active
+    cells, predict = [], _predict._where_active
 
     def counting(function, places, *rest):
         cells.append(len(places))
         return predict(function, places, *rest)
 
-    monkeypatch.setattr(_evaluation, "_where_active", counting)
+    monkeypatch.setattr(_predict, "_where_active", counting)
     text = """
         [wells]
         file = "wells.csv"

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import geopool as gp
-from geopool._core import rules
+from geopool._core.pooling import rules
 
 
 def test_the_table_stands_beside_the_paper_and_fits_a_terminal(cli):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import betainc
 
-from geopool._core.estimation import Parameters
-from geopool._core.likelihood import Likelihood
-from geopool._core.mixture import Mixture, log_beta_cdf
-from geopool._core.rules import Link, find_rule
-from geopool._core.samples import Samples
+from geopool._core.fitting.estimation import Parameters
+from geopool._core.fitting.linear import Mixture, log_beta_cdf
+from geopool._core.fitting.multiplicative import Likelihood
+from geopool._core.fitting.samples import Samples
+from geopool._core.pooling.rules import Link, find_rule
 
 
 def awkward(n_facies, n=6000):

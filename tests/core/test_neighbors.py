@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from geopool._core.neighbors import Tree, with_zones
+from geopool._core.spatial.neighbors import Tree, with_zones
 
 
 def by_sorting(points, zones, wells, target, zone, count, per_well, barred=-1, radius=np.inf):

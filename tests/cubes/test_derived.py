@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import geopool as gp
-from geopool._cubes import targets
+from geopool._cubes import proportions
 
 CELLS = ["z", "y", "x"]
 OLD, NEW = [0.2, 0.3, 0.5], {"shale": 0.1, "sand": 0.6, "silt": 0.3}
@@ -174,7 +174,7 @@ class TestMatchProportions:
 
     @pytest.mark.parametrize("flat", [False, True])
     def test_a_cube_too_large_to_hold(self, cube, zones, flat, monkeypatch, no_compute):
-        monkeypatch.setattr(targets, "_SMALL_BYTES", 0)
+        monkeypatch.setattr(proportions, "_SMALL_BYTES", 0)
         cube, zones = (cube.isel(z=1, drop=True), zones) if flat else (cube, zones[0])
         with no_compute():
             lazy = gp.match_proportions(cube.chunk(x=3), NEW, by=zones.chunk(y=3))

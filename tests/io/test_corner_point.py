@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._io import numeric
-from geopool._io.corner_point import block_points
+from geopool._io.text import bulk_numbers
+from geopool._io.wells.blocking import block_points
 
 SIZE = "SPECGRID\n 3 2 1 1 F /\n"
 
@@ -102,7 +102,7 @@ def test_gaps_between_layers_and_map_axes_in_feet(xtgeo, tmp_path):
 
 @pytest.mark.parametrize("block", [8, 2**20])
 def test_grdecl_syntax(tmp_path, monkeypatch, block):
-    monkeypatch.setattr(numeric, "_BLOCK", block)
+    monkeypatch.setattr(bulk_numbers, "_BLOCK", block)
     (tmp_path / "poro.inc").write_text(
         "A_LONG_KEYWORD -- exported 1/2/2020\n-- m3/m3\n2*.25 1.5D-1 -- a/b\n1e33\t1* 7/ the end\n"
     )

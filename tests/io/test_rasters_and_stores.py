@@ -13,8 +13,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.transform import Affine
 
 from geopool import InputError, make_grid, open_cube, open_grid, open_sources
-from geopool._cubes.geometry import crs_name, crs_of, z_positive
-from geopool._io.opening import open_contents
+from geopool._geometry.axes import z_positive
+from geopool._geometry.crs import crs_name, crs_of
+from geopool._io.open import open_contents
 
 NAMES = ["sand", "silt", "shale", "coal"]
 PERCENT = (

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geopool as gp
-from geopool._cubes.labels import flag_names
+from geopool._cubes.facies import flag_names
 from geopool._cubes.matching import match_grids
-from geopool._io import layers
-from geopool._io.opening import open_contents
+from geopool._io.layout import flatten
+from geopool._io.open import open_contents
 
 SUFFIXES = [".gslib", ".csv", ".grdecl", ".roff", ".roffasc", ".vtk", ".gslib.gz"]
 LABELS = [
@@ -85,7 +85,7 @@ def test_a_summary_comes_back_with_its_names(new_file, suffix):
 
 @pytest.mark.parametrize("suffix", [".gslib", ".grdecl", ".roff", ".vtk"])
 def test_codes_and_the_crs_come_back_beside_other_variables(new_file, suffix, monkeypatch):
-    monkeypatch.setattr(layers, "_SLAB", 3)
+    monkeypatch.setattr(flatten, "_SLAB", 3)
     grid = gp.make_grid(x=(5, 10, 4), y=(5, 10, 3), crs="EPSG:32631")
     cube = random_cube(grid, ["sand", "shale"]).assign_coords(code=("facies", [4, 2]))
     other = (grid * [-999.5, 1, np.nan, 2]).rename("impedance")
@@ -145,7 +145,7 @@ def test_uneven_cells_are_kept_or_reported(new_file):
 
 def test_several_cubes_are_flattened_under_their_names():
     cube = xr.DataArray([[0.2], [0.8]], {"facies": ["sand", "shale"]}, ("facies", "x"))
-    flat = layers.flatten(xr.Dataset({"a": cube, "b": cube}))
+    flat = flatten.flatten(xr.Dataset({"a": cube, "b": cube}))
     assert list(flat) == ["a_sand", "a_shale", "b_sand", "b_shale"]
     assert (flat.b_shale.item(), flat.b_shale.attrs) == (0.8, {"facies": "shale"})
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geopool import GeopoolWarning, InputError
-from geopool._io.tables import numbers, read_rows, read_table, write_table
+from geopool._io.text.tables import numbers, read_rows, read_table, write_table
 
 
 @pytest.fixture

@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from geopool import GeopoolWarning, InputError
-from geopool._io import text
-from geopool._io.text import open_text, read_text
+from geopool._io.text import charset
+from geopool._io.text.charset import open_text, read_text
 
 TEXT = "well,facies\nBrønn 1,grès\n"
 
@@ -73,7 +73,7 @@ def test_a_wrong_path_is_explained(tmp_path):
 
 
 def test_gzip_bombs_are_refused_but_a_uniform_grid_streams(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "SUSPECT_SIZE", 2**20)
+    monkeypatch.setattr(charset, "SUSPECT_SIZE", 2**20)
     (tmp_path / "line").write_bytes(gzip.compress(b"0" * 2**22))
     (tmp_path / "grid").write_bytes(gzip.compress(b"0\n" * 2**21))
     with pytest.raises(InputError, match="unpacks"):

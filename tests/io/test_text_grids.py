@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._io import numeric
+from geopool._io.text import bulk_numbers
 
 ROWS = "".join(f"{n}.5\n" for n in range(24))
 VALUES = np.arange(24).reshape(2, 3, 4) + 0.5
@@ -154,7 +154,7 @@ def test_faults_are_named(saved, text, message):
 
 
 def test_lines_are_counted_across_blocks(saved, monkeypatch):
-    monkeypatch.setattr(numeric, "_BLOCK", 16)
+    monkeypatch.setattr(bulk_numbers, "_BLOCK", 16)
     np.testing.assert_array_equal(gp.open_grid(saved("4 3 2\n1\nv\n" + ROWS)), VALUES)
     with pytest.raises(gp.InputError, match="line 26: 'x'"):
         gp.open_grid(saved("4 3 2\n1\nv\n" + ROWS.replace("22.5", "x")))
@@ -162,7 +162,7 @@ def test_lines_are_counted_across_blocks(saved, monkeypatch):
 
 def test_a_gzip_bomb_is_refused_before_it_is_parsed(saved, monkeypatch):
     bomb = gzip.compress(b"10 10 10\n1\nv\n") + gzip.compress(b"0\n" * 2**22) * 400
-    monkeypatch.setattr(numeric, "parse", None)
+    monkeypatch.setattr(bulk_numbers, "parse", None)
     with pytest.raises(gp.InputError, match="unpacks to over"):
         gp.open_grid(saved(bomb, "bomb.dat.gz"))
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geopool import GeopoolWarning, InputError, read_wells
-from geopool._io.tables import write_table
+from geopool._io.text.tables import write_table
 
 CLEAN = (
     "Well,X,Y,Depth,Facies,Por\n"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from geopool import GeopoolWarning, read_wells
-from geopool._io.tables import write_table
+from geopool._io.text.tables import write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*dropped:geopool.GeopoolWarning")
 

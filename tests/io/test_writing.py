@@ -15,11 +15,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
 from geopool import open_cube, open_grid, write
-from geopool._cubes.geometry import crs_of, georeference, rotation_of, same_crs, z_positive
-from geopool._cubes.labels import flag_names
-from geopool._io.chunking import CHUNK_SETTING
-from geopool._io.locations import filesystem
-from geopool._io.writing import write_with
+from geopool._cubes.facies import flag_names
+from geopool._geometry.axes import z_positive
+from geopool._geometry.crs import crs_of, georeference, rotation_of, same_crs
+from geopool._io.files.chunking import CHUNK_SETTING
+from geopool._io.files.paths import filesystem
+from geopool._io.write import write_with
 
 NAMES = ["fine sand", "Löss, wet", "<shale>", "NA"]
 SUFFIXES = [".tif", ".nc", ".zarr"]

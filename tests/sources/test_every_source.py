@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool.sources import Attribute, Cube, Source, TrainingImage, Wells, _evaluation
+from geopool.sources import Attribute, Cube, Source, TrainingImage, Wells, _predict
 
 NAMES = ["kriging", "estimated", "smooth", "transitions", "mean", "attribute", "image", "cube"]
 PRIOR = xr.DataArray([0.5, 0.3, 0.2], {"facies": [0, 1, 2]})
@@ -45,7 +45,7 @@ def trend(grid):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_grid_gives_the_prior_far_off_no_veto_and_the_same_as_a_table(case, name, monkeypatch):
     grid, wells, sources = case
-    monkeypatch.setattr(_evaluation, "_BLOCK_CELLS", 400)
+    monkeypatch.setattr(_predict, "_BLOCK_CELLS", 400)
     assert isinstance(sources[name], Source)
     cube = sources[name].predict(wells, grid, prior=trend(grid))
     assert cube.dims == ("facies", *grid.dims)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._core import patterns
+from geopool._core.spatial import training_image
 from geopool.sources import TrainingImage
 
 GRID = gp.make_grid(x=(0, 1, 12), y=(0, 1, 10))
@@ -45,20 +45,20 @@ def image():
 
 @pytest.mark.parametrize("shape", [(1, 40, 64), (1, 25, 150), (9, 14, 43), (30, 1, 129)])
 def test_the_bit_sets_count_exactly(shape, monkeypatch):
-    monkeypatch.setattr(patterns, "_BACK_OFF", 1e-30)
+    monkeypatch.setattr(training_image, "_BACK_OFF", 1e-30)
     rng = np.random.default_rng(0)
     codes = rng.choice([-1, 0, 1, 2], shape, p=[0.05, 0.4, 0.3, 0.25])
     reach = np.array(shape[::-1]) // 2
     lags, facies = rng.integers(-reach, reach + 1, (40, 2, 3)), rng.integers(3, size=(40, 2))
     lags[:, 1] //= 3
     lags[:, 1, 0] += (lags[:, 0] == lags[:, 1]).all(axis=1)
-    found = patterns.Image.of(codes, 3).frequencies(lags, facies, np.zeros((40, 2)))
+    found = training_image.Image.of(codes, 3).frequencies(lags, facies, np.zeros((40, 2)))
     expected = [counted(codes, *each, 3) for each in zip(lags, facies, strict=True)]
     np.testing.assert_allclose(found.T, expected, atol=1e-12)
 
 
 def test_without_the_back_off_it_is_the_count_of_the_joint_pattern(image, monkeypatch):
-    monkeypatch.setattr(patterns, "_BACK_OFF", 1e-30)
+    monkeypatch.setattr(training_image, "_BACK_OFF", 1e-30)
     cube = TrainingImage(image).predict(WELLS, GRID, prior=own_proportions(image))
     expected = counted_on(GRID, image, WELLS)
     free = (expected > 0.01).all(axis=0)

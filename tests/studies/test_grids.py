@@ -5,8 +5,9 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._cubes.geometry import crs_of, z_positive
-from geopool._cubes.labels import flag_names
+from geopool._cubes.facies import flag_names
+from geopool._geometry.axes import z_positive
+from geopool._geometry.crs import crs_of
 
 MODELS = [gp.studies.truncated_gaussian, gp.studies.boolean, gp.studies.pluri_gaussian]
 MAP = gp.make_grid(x=(0, 1, 300), y=(0, 1, 250))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import geopool as gp
-from geopool._core import rules
+from geopool._core.pooling import rules
 from geopool.studies import _conditional, _samples, _setups
 from geopool.studies._published import reference
 

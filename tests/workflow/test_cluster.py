@@ -18,8 +18,8 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
-from geopool._io.chunking import CHUNK_SETTING, chunk_bytes, threads
-from geopool._workflow.cluster import BASE_BYTES, budget, computing
+from geopool._io.files.chunking import CHUNK_SETTING, chunk_bytes, threads
+from geopool._workflow.jobs.cluster import BASE_BYTES, budget, computing
 
 distributed = pytest.importorskip("distributed")
 
@@ -129,7 +129,7 @@ def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, s
     written, release = Path("written").resolve(), Path("release").resolve()
 
     def stall_after_one_block():
-        from geopool._io.zarr import StoreSink
+        from geopool._io.formats.raster.zarr import StoreSink
 
         put = StoreSink.__call__
 
@@ -185,7 +185,7 @@ def test_a_killed_worker_changes_nothing(client, sources):
 
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_unreachable_scheduler(cli, sources, listening, monkeypatch):
-    monkeypatch.setattr("geopool._workflow.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("geopool._workflow.jobs.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         if listening:

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._workflow.integration import pooled
+from geopool._workflow.integrate.integrate import pooled
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
 
 PRIOR = {"sand": 0.4, "shale": 0.6}
@@ -177,7 +177,7 @@ def test_a_cube_that_was_made_from_the_wells_is_refused():
 
 
 def test_the_comparison_is_computed_once_when_asked_and_survives_copies(monkeypatch):
-    from geopool._cubes.comparing import Contest
+    from geopool._fitting.compare import Contest
 
     runs, run = [], Contest.run
     monkeypatch.setattr(Contest, "run", lambda *given: runs.append(1) or run(*given))

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geopool._errors import InputError, listing
-from geopool._io.atomic import check_target
-from geopool._io.locations import is_url
-from geopool._io.packing import DTYPES
-from geopool._io.writing import check_output
-from geopool._workflow.config.faults import Fault, noting
-from geopool._workflow.config.needs import Raw, table
+from geopool._io.files.atomic import check_target
+from geopool._io.files.paths import is_url
+from geopool._io.layout.encoding import DTYPES
+from geopool._io.write import check_output
+from geopool._workflow.config.cross_checks import Raw, table
+from geopool._workflow.config.errors import Fault, noting
 from geopool._workflow.config.values import Context
 
 #: The outputs that hold probabilities, to which `dtype` applies.

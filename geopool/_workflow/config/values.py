@@ -11,11 +11,11 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
 
-from geopool._core.rules import SUM_TOLERANCE, find_rule
-from geopool._cubes.geometry import parse_crs
-from geopool._cubes.labels import Facies, Label, label
+from geopool._core.pooling.rules import SUM_TOLERANCE, find_rule
+from geopool._cubes.facies import Facies, Label, label
 from geopool._errors import InputError, listing, suggestion
-from geopool._io.locations import is_url, locate
+from geopool._geometry.crs import parse_crs
+from geopool._io.files.paths import is_url, locate
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes import geometry as geo
+from geopool import _geometry as geo
 
 
 def draw(panels: Mapping[str, xr.DataArray], wells: pd.DataFrame, what: str, path: Path) -> None:

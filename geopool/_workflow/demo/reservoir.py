@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from geopool._cubes import geometry as geo
-from geopool._cubes.labels import flag_attrs
+from geopool import _geometry as geo
+from geopool._cubes.facies import flag_attrs
 
 Floats = NDArray[np.float64]
 

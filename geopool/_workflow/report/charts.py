@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._core import scores
-from geopool._core.samples import Array
-from geopool._cubes import geometry as geo
-from geopool._cubes.comparing import UNFITTED, Outcome
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._core.fitting import scores
+from geopool._fitting.compare import UNFITTED, Outcome
 from geopool._workflow.report.maps import Axis
-from geopool._workflow.report.planes import WellCells
-from geopool._workflow.report.survey import Survey
+from geopool._workflow.report.slices import WellCells
+from geopool._workflow.report.statistics import Survey
 from geopool.plot._slices import Slice
 
 #: A bin with fewer well cells is left out of a curve.

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geopool._cubes import geometry as geo
-from geopool._cubes.labels import Facies
+from geopool import _geometry as geo
+from geopool._cubes.facies import Facies
 from geopool._errors import listing
-from geopool._io.locations import file_name
-from geopool._workflow.report.survey import Survey
+from geopool._io.files.paths import file_name
+from geopool._workflow.report.statistics import Survey
 
 if TYPE_CHECKING:
-    from geopool._workflow.result import Integration
+    from geopool._workflow.integrate.result import Integration
 
 
 def named_wells(result: "Integration") -> int:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from geopool._core.samples import Array
-from geopool._cubes import geometry as geo
-from geopool._workflow.report.planes import Plane, WellCells
-from geopool._workflow.report.survey import Survey
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._workflow.report.slices import Plane, WellCells
+from geopool._workflow.report.statistics import Survey
 from geopool.plot import _style
 from geopool.plot._slices import Slice
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from geopool._core.samples import Array
-from geopool._core.scores import LEAST_PROBABILITY
-from geopool._cubes.comparing import UNFITTED, Outcome
+from geopool._core.arrays import Array
+from geopool._core.fitting.scores import LEAST_PROBABILITY
+from geopool._fitting.compare import UNFITTED, Outcome
 
 #: With fewer wells than this, their scatter says too little to call any difference clear.
 FEWEST_WELLS = 5

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._core.rules import Link, find_rule
-from geopool._cubes.comparing import Outcome
-from geopool._cubes.fitted import Fit, other_parameters
+from geopool._core.pooling.rules import Link, find_rule
+from geopool._fitting.compare import Outcome
+from geopool._fitting.result import Fit, other_parameters
 
 _Z95 = 1.96
 #: A smaller weight is as good as 0, and one this close to 1 as good as 1.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geopool import _geometry as geo
 from geopool import sources
-from geopool._cubes import geometry as geo
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.matching import match_grids
 from geopool._errors import InputError, listing
 from geopool._workflow.config import Loaded, schema
-from geopool._workflow.config.faults import Fault, noting, refuse
-from geopool._workflow.run.legend import recoded_grid
-from geopool._workflow.run.reading import Reader, by_name, covered
+from geopool._workflow.config.errors import Fault, noting, refuse
+from geopool._workflow.run.facies_codes import recoded_grid
+from geopool._workflow.run.inputs import Reader, by_name, covered
 
 _EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
 

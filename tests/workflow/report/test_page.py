@@ -10,7 +10,7 @@ import pytest
 from matplotlib import colormaps
 
 import geopool as gp
-from geopool._cubes import geometry as geo
+from geopool import _geometry as geo
 
 GRID = gp.make_grid(x=(5, 10, 12), y=(105, 10, 10), z=(1001, 2, 6), z_positive="down")
 

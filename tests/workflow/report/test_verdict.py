@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from geopool._cubes.comparing import UNFITTED, Outcome
+from geopool._fitting.compare import UNFITTED, Outcome
 from geopool._workflow.report.charts import calibration
 from geopool._workflow.report.verdict import Gain, by_well, judge
 

@@ -1,0 +1,1 @@
+"""Likelihoods, their optimizers, and scores."""

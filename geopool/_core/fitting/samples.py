@@ -1,0 +1,102 @@
+"""What the sources said where the facies is known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from geopool._core.arrays import Array
+from geopool._core.pooling.pool import Inputs, Locate, Recipe, pool_arrays
+from geopool._core.pooling.rules import find_rule
+
+_TILE_VALUES = 2**15
+_LINEAR = find_rule("linear")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Probabilities that sum to 1, and the facies that was observed, at n places."""
+
+    #: (sources, facies, n), NaN where a source is missing.
+    sources: Array
+    #: (facies, n), or (facies, 1) if it is constant.
+    prior: Array
+    #: The position of the observed facies.
+    observed: Array
+    #: How many observations each counts for.
+    counts: Array
+    #: The number of each one's well, if there are wells.
+    wells: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    def __getitem__(self, index: Any) -> "Samples":
+        return Samples(
+            self.sources[..., index],
+            self.prior if self.prior.shape[1] == 1 else self.prior[:, index],
+            self.observed[index],
+            self.counts[index],
+            None if self.wells is None else self.wells[index],
+        )
+
+    def tiles(self) -> Iterator["Samples"]:
+        """In pieces that fit the processor's cache."""
+        size = max(256, _TILE_VALUES // (self.sources.shape[0] * self.sources.shape[1]))
+        return (self[at : at + size] for at in range(0, len(self), size))
+
+    @cached_property
+    def truth(self) -> Array:
+        """What each source gives to the observed facies, (sources, n)."""
+        return self.of_observed(self.sources)
+
+    def of_observed(self, p: Array) -> Array:
+        """From (..., facies, n), the values of the observed facies."""
+        if p.shape[-1] == 1:
+            return np.asarray(p[..., 0].take(self.observed, axis=-1))
+        flat = self.observed * len(self) + np.arange(len(self))
+        return np.asarray(p.reshape(*p.shape[:-2], -1).take(flat, axis=-1))
+
+    def floored(self, floor: float) -> "Samples":
+        """With the sources floored as `pool` floors them."""
+        if not floor:
+            return self
+        return replace(self, sources=np.stack([normalized(p, floor=floor) for p in self.sources]))
+
+    def under_own_proportions(self) -> "Samples":
+        """With the observed proportions as the prior."""
+        shares = proportions(self.observed, self.counts, self.sources.shape[1])
+        return replace(self, prior=shares[:, np.newaxis])
+
+    def exact_sources(self) -> list[int]:
+        """The sources that all but repeat the observations, as if they were made from them."""
+        exact = []
+        for at, truth in enumerate(self.truth):
+            known = ~np.isnan(truth)
+            if np.count_nonzero(truth > 0.5) <= 0.9 * np.count_nonzero(known):
+                continue
+            # Repeating a facies that dominates is no feat, so each facies counts the same.
+            totals = np.bincount(self.observed[known], minlength=1)
+            if known.sum() < 5 or np.count_nonzero(totals) < 2:
+                continue
+            share = 1 / (totals[self.observed[known]] * np.count_nonzero(totals))
+            if share @ (truth[known] > 0.5) > 0.97 and share @ truth[known] > 0.85:
+                exact.append(at)
+        return exact
+
+
+def proportions(observed: Array, counts: Array, n_facies: int) -> Array:
+    """The share of each facies, with half a count for each so that none is vetoed."""
+    totals = np.bincount(observed, counts, n_facies) + 0.5
+    return np.asarray(totals / totals.sum())
+
+
+def normalized(
+    p: Array, name: str = "", locate: Locate = str, floor: float = 0.0, normalize: bool = False
+) -> Array:
+    """Check probabilities that have the facies first, and make them sum to 1, in float64."""
+    ones = (1.0,) * len(p)
+    recipe = Recipe(_LINEAR, (name, ""), ones, "float64", floor=floor, normalize=normalize)
+    return pool_arrays(recipe, Inputs([p], [np.ones((1,) * p.ndim)]), locate).probabilities

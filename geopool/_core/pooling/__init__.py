@@ -1,0 +1,1 @@
+"""The pooling rules, and the kernel that computes them."""

@@ -1,0 +1,316 @@
+"""The one kernel of all the rules: eq. 33 of Allard et al., with its checks.
+
+It works on the `lanes` of a few cells at once, and keeps a row of them for each facies. Logarithms
+are in base 2. A veto is a score of minus infinity. What lasts beyond one step is kept as 0 and 1
+rather than as booleans, which most processors have to pack and unpack.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geopool._core.arrays import Array
+from geopool._core.jit import apart, inner, kernel
+from geopool._core.pooling.rules import MEAN_TOLERANCE, NOISE, SOFT_FLOOR, SUM_TOLERANCE, Link
+from geopool._core.simd.load_store import read, write
+from geopool._core.simd.log_exp import exp2, log2
+from geopool._core.simd.vector import WIDTH, bits, convert, get, put, where
+
+_IDENTITY, _LOG, _LOGIT = map(int, Link)
+_EVERY_LANE = 2**WIDTH - 1
+#: Gaps and zeros come together, so after one no plain run is tried for so many cells.
+_PAUSE = 16 * WIDTH
+
+
+class Operands(NamedTuple):
+    """The arrays of one call, each as its `strided.place`."""
+
+    sources: Array
+    weights: Array  # in the type of the scores
+    prior: tuple[int, int, int]
+    mask: tuple[int, int, int]
+    pooled: tuple[int, int, int]
+    #: The weights as numbers if `_pool_plain_run` applies, or else empty.
+    plain: Array
+
+
+class Settings(NamedTuple):
+    """The scalars of one call."""
+
+    link: int
+    floor: float
+    on_conflict: int
+    normalize: bool
+    has_prior: bool
+    has_mask: bool
+
+
+class _Rows(NamedTuple):
+    """A row of lanes for each facies. The last three are in the type of the scores."""
+
+    p: Array
+    spare: Array
+    prior: Array
+    score: Array
+    #: ln ν, or minus infinity where the prior vetoes.
+    base: Array
+    #: T(P₀).
+    linked: Array
+
+
+SOFTEN, GIVE_NAN, RAISE = range(3)
+#: In place of a culprit: all went well, or a conflict was to be raised.
+FINE, CONFLICT = -1, -2
+
+
+@inner
+def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
+    """Read probabilities into p.
+
+    Returns their sum, or 0 if they are missing; whether there may be zeros; and the faults.
+    """
+    total, least = convert(0, p), convert(1, p)
+    for k in range(len(p)):
+        value = read(at, k, span, p)
+        total, least = total + value, where(value < least, value, least)
+        put(p, k, value)
+    off = total - 1
+    if bits((off * off < SUM_TOLERANCE**2) & (least > 0)) == _EVERY_LANE:
+        return total * active, False, 0
+    total, faults = _look_closer(p, active > 0, normalize)
+    return total, True, faults
+
+
+@inner
+def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
+    total = convert(0, p)
+    some_gap, every_gap, negative = total != 0, total == 0, total != 0
+    for k in range(len(p)):
+        value = get(p, k)
+        gap = value != value
+        some_gap, every_gap, negative = some_gap | gap, every_gap & gap, negative | (value < NOISE)
+        value = where(active & (value > 0), value, 0)
+        total += value
+        put(p, k, value)
+    far = (total > 1 + SUM_TOLERANCE) | ((total < 1 - SUM_TOLERANCE) & (total > 0))
+    bad = negative | (total == np.inf) | ((far | (some_gap ^ every_gap)) & (not normalize))
+    return total, bits(bad & active)
+
+
+@inner
+def _raise_to_floor(p: Array, least: Any) -> Any:
+    total = convert(0, p)
+    for k in range(len(p)):
+        value = where(get(p, k) > least, get(p, k), least)
+        total += value
+        put(p, k, value)
+    return total
+
+
+@inner
+def _to_odds(p: Array, before: Array) -> None:
+    """Turn p into p / (1 − p), where 1 − p is the sum of the other facies: nothing cancels."""
+    running = convert(0, p)
+    for k in range(len(p)):
+        put(before, k, running)
+        running += get(p, k)
+    running = convert(0, p)
+    for k in range(len(p) - 1, -1, -1):
+        value = get(p, k)
+        put(p, k, value / (get(before, k) + running))
+        running += value
+
+
+@inner
+def _link_prior(rows: _Rows, total: Any, log_nu: Array, link: int) -> None:
+    for k in range(len(rows.p)):
+        put(rows.prior, k, get(rows.p, k) / total)
+    if link == _LOGIT:
+        _to_odds(rows.p, rows.spare)
+    for k in range(len(rows.p)):
+        value = get(rows.p, k)
+        put(rows.linked, k, convert(log2(value), rows.score))
+        put(rows.base, k, where(value == 0, -np.inf, convert(log_nu[k], rows.score)))
+
+
+@inner
+def _add_source(rows: _Rows, total: Any, weight: Any, zeros: bool, link: int) -> None:
+    """score += wᵢ T(Pᵢ), where a zero is a veto unless its weight is 0."""
+    p, score = rows.p, rows.score
+    if link == _IDENTITY:  # eq. 9
+        share = where(weight != 0, weight / convert(total, score), 0)
+        for k in range(len(p)):
+            put(score, k, get(score, k) + share * convert(get(p, k), score))
+        return
+    if zeros:
+        for k in range(len(p)):
+            put(score, k, where((weight != 0) & (get(p, k) == 0), -np.inf, get(score, k)))
+    if link == _LOGIT:
+        _to_odds(p, rows.spare)
+    for k in range(len(p)):
+        put(score, k, get(score, k) + weight * convert(log2(get(p, k)), score))
+
+
+@inner
+def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
+    """Add ln ν + (1 − Σ wᵢ) T(P₀), and leave in p the result up to a factor. Return its sum."""
+    p, score = rows.p, rows.score
+    total, best = convert(0, p), convert(-np.inf, score)
+    if link == _IDENTITY:
+        for k in range(len(p)):
+            put(p, k, convert(get(score, k), p))
+            total += get(p, k)
+        return total
+    for k in range(len(p)):
+        value = scale * get(score, k) + get(rows.base, k) + rest * get(rows.linked, k)
+        best = where(value > best, value, best)
+        put(score, k, value)
+    level = convert(0, p)
+    if link == _LOGIT:
+        best = where(best < 0, best, 0)
+        level = exp2(convert(best, p))
+    for k in range(len(p)):
+        below = convert(get(score, k) - best, p)
+        # The softmax of eq. 36; or O / (1 + O) of eq. 28, over the best odds if those are below 1.
+        share = exp2(below) if link == _LOG else 1 / (exp2(0 - below) + level)
+        share = where(below > -np.inf, share, 0)
+        total += share
+        put(p, k, share)
+    return total
+
+
+@inner
+def _pool_lanes(
+    at: Operands, span: Any, rows: _Rows, active: Any, floor: Any, how: Settings
+) -> Any:
+    """Return the sum of the result, whether any source spoke, a faulty source and its faults."""
+    given = used = convert(0, rows.score)
+    voices, floors = convert(0, rows.p), bits(floor > 0)
+    for k in range(len(rows.score)):
+        put(rows.score, k, 0)
+    for i in range(len(at.sources)):
+        source = at.sources[i, 0], at.sources[i, 1], at.sources[i, 2]
+        total, zeros, faults = _load(source, span, rows.p, active, how.normalize)
+        if faults:
+            return total, voices, i, faults
+        weight = read((at.weights[i, 0], 0, at.weights[i, 2]), 0, span, rows.score)
+        speaks = (weight == weight) & (total > 0)
+        given += where(weight == weight, weight, 0)
+        weight = where(speaks, weight, 0)
+        used, voices = used + weight, where(speaks, active, voices)
+        if floors:
+            total = _raise_to_floor(rows.p, floor * total)
+        _add_source(rows, total, weight, zeros, how.link)
+    scale = convert(1, rows.score)
+    if not how.has_prior and bits(used != given):  # a geometric mean makes up for missing sources
+        mean = (given > 1 - MEAN_TOLERANCE) & (given < 1 + MEAN_TOLERANCE)
+        scale = where(mean & (used > 0), given / used, scale)
+        voices = where(mean & (used == 0), 0, voices)
+    total = _invert_link(rows, scale, 1 - scale * used, how.link)
+    return total, where(total > 0, voices, 0) if how.link == _IDENTITY else voices, FINE, 0
+
+
+@apart
+def _pool_plain_run(at: Operands, first: int, n_cells: int, rows: _Rows) -> int:
+    """Pool logarithms under one set of weights and one prior, up to the first gap, zero or fault.
+
+    Returns where it stopped. The result is that of `_pool_lanes`, to the last bit.
+    """
+    p, score, weights = rows.p, rows.score, at.plain
+    used = convert(0, score)
+    for weight in weights:
+        used += convert(weight, score)
+    for start in range(first, n_cells - WIDTH + 1, WIDTH):
+        least, worst = convert(1, p), convert(0, p)
+        for k in range(len(p)):
+            put(score, k, 0)
+        for i in range(len(weights)):
+            source = at.sources[i, 0], at.sources[i, 1], at.sources[i, 2]
+            off, weight = convert(-1, p), convert(weights[i], score)
+            for k in range(len(p)):
+                value = read(source, k, (start, WIDTH), p)
+                off, least = off + value, where(value < least, value, least)
+                put(score, k, get(score, k) + weight * convert(log2(value), score))
+            worst += off * off
+        if bits((worst < SUM_TOLERANCE**2) & (least > 0)) != _EVERY_LANE:
+            return start
+        total = _invert_link(rows, 1, 1 - used, _LOG)
+        for k in range(len(p)):
+            write(at.pooled, k, (start, WIDTH), get(p, k) / total)
+    return n_cells - n_cells % WIDTH
+
+
+@inner
+def _count(flags: int) -> int:
+    count = 0
+    while flags:
+        flags, count = flags & (flags - 1), count + 1
+    return count
+
+
+@inner
+def _first(flags: int) -> int:
+    return _count((flags - 1) & ~flags)
+
+
+@inner
+def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: _Rows) -> Any:
+    conflicts, varies = 0, at.prior[2] != 0
+    unheard = 1.0 if how.has_mask else np.nan
+    done, next_run = 0, WIDTH if len(at.plain) else n_cells
+    for start in range(0, n_cells, WIDTH):
+        if start >= next_run:
+            done = _pool_plain_run(at, start, n_cells, rows)
+            next_run = done + _PAUSE
+        if start < done:
+            continue
+        span = start, min(WIDTH, n_cells - start)
+        active = read(at.mask, 0, span, rows.p)
+        if varies or start == 0:
+            checked = active if varies else convert(1, rows.p)
+            total, _, faults = _load(at.prior, span, rows.p, checked, how.normalize)
+            if faults:
+                return len(at.sources), start + _first(faults)
+            _link_prior(rows, total, log_nu, how.link)
+        active = where(get(rows.prior, 0) < np.inf, active, 0)
+        floor, softened = convert(how.floor, rows.p), False
+        while True:
+            total, heard, culprit, faults = _pool_lanes(at, span, rows, active, floor, how)
+            if faults:
+                return culprit, start + _first(faults)
+            vetoed = (heard > 0) & (total == 0)
+            if softened or not bits(vetoed):
+                break
+            if how.on_conflict == RAISE:
+                return CONFLICT, start + _first(bits(vetoed))
+            conflicts += _count(bits(vetoed))
+            if how.on_conflict == GIVE_NAN:
+                break
+            floor, softened = where(vetoed, SOFT_FLOOR, floor), True
+        # The share of the prior: 0 where a source spoke, else 1 under a mask, or else NaN.
+        rest = where(heard > 0, 0, where(active > 0, convert(unheard, rows.p), np.nan))
+        total = where(heard > 0, total, np.inf)
+        for k in range(len(rows.p)):
+            write(at.pooled, k, span, get(rows.p, k) / total + rest * get(rows.prior, k))
+    return FINE, conflicts
+
+
+@kernel
+def pool_cells(
+    at: Operands, n_cells: int, log_nu: Array, how: Settings, own: Array, wide: Array
+) -> Any:
+    """Pool `n_cells` cells in the type of `own`, with scores in that of `wide`. Both are `room`.
+
+    Returns (FINE, the number of conflicts), or the first (culprit, cell) at fault. The culprit is
+    CONFLICT, or counts the sources and then the prior.
+    """
+    rows = _Rows(own[0], own[1], own[2], wide[0], wide[1], wide[2])
+    return _pool_cells(at, n_cells, log_nu, how, rows)
+
+
+def room(n_facies: int, dtype: Any) -> Array:
+    """Three rows of lanes for each facies, which start at a cache line."""
+    size = 3 * n_facies * WIDTH
+    memory = np.empty(size + 16, dtype)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[skip : skip + size].reshape(3, n_facies, WIDTH)

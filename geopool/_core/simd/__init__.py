@@ -1,0 +1,1 @@
+"""Vector instructions for the pooling kernel. Nothing else imports llvmlite."""

@@ -1,0 +1,1 @@
+"""Neighborhoods, kriging, declustering, densities and training images."""

@@ -1,0 +1,57 @@
+"""Weights that undo the clustering of wells, and smooth vertical proportion curves."""
+
+import numpy as np
+
+from geopool._core.arrays import Array
+
+
+def weights(xy: Array, layers: Array, area: Array | None = None) -> Array:
+    """The area of each sample's polygon of influence in its layer, scaled to a mean of 1.
+
+    `area` is points that cover the map evenly. A layer counts for no more than the median layer,
+    however many samples a horizontal well has in it.
+    """
+    from scipy.spatial import KDTree
+
+    if not len(xy):
+        return np.ones(0)
+    numbers, sizes = np.unique(layers, return_counts=True)
+    if area is None or not len(area):
+        margin = np.ptp(xy, axis=0) / (2 * np.sqrt(sizes.max())) * (sizes.max() > 8)
+        sides = np.linspace(xy.min(axis=0) - margin, xy.max(axis=0) + margin, 128).T
+        area = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
+    if len(area) > (most := max(1024, 64 * sizes.max())):
+        area = area[np.random.default_rng(0).permutation(len(area))[:most]]
+    result = np.empty(len(xy))
+    for number, size in zip(numbers, sizes, strict=True):
+        rows = np.flatnonzero(layers == number)
+        places, owner, twins = np.unique(xy[rows], axis=0, return_inverse=True, return_counts=True)
+        areas = np.bincount(KDTree(places).query(area)[1], minlength=len(places)) + 0.1
+        result[rows] = (areas / twins / areas.sum())[owner.ravel()] * min(size, np.median(sizes))
+    return np.asarray(result / result.mean())
+
+
+def curve(counts: Array, layers: Array, n_layers: int, wells: Array, overall: Array) -> Array:
+    """Proportions (facies, layers) from weighted indicators (facies, n).
+
+    The Gaussian smoothing, and the pull toward the overall proportions, are those that best predict
+    each well from the others.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    groups = np.unique(wells, return_inverse=True)[1] % 50
+    table = np.zeros((groups.max() + 1, len(counts), n_layers))
+    np.add.at(table.transpose(0, 2, 1), (groups, layers), counts.T)
+
+    def smoothed(sums: Array, width: float, pull: float) -> Array:
+        near = gaussian_filter1d(sums, width, mode="constant") * max(1, width * np.sqrt(2 * np.pi))
+        near = near + pull * overall[:, np.newaxis]
+        return np.asarray(near / near.sum(axis=-2, keepdims=True))
+
+    total = table.sum(axis=0)
+    widths = np.geomspace(0.3, max(n_layers / 3, 1), 10)
+    options = [(width, pull) for width in widths for pull in (0.5, 2, 8, 32)]
+    if len(table) < 2:
+        return smoothed(total, max(n_layers / 10, 1), 2)
+    fits = [(table * np.log(smoothed(total - table, *option))).sum() for option in options]
+    return smoothed(total, *options[int(np.argmax(fits))])

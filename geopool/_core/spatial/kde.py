@@ -1,0 +1,96 @@
+"""How much likelier attribute values are in each facies than in the wells as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geopool._core.arrays import Array
+
+_MOST_KERNELS = 256
+#: Each facies' covariance is drawn toward the common one by this many observations.
+_COMMON = 20.0
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    """Equal Gaussian kernels. In whitened coordinates, they are standard."""
+
+    whiten: Array
+    centers: Array
+    log_weights: Array
+
+    @classmethod
+    def of(cls, values: Array, covariance: Array, width: float) -> "_Mixture":
+        """Kernels drawn toward the mean, so that the whole keeps its variance at any width."""
+        mean, whiten = values.mean(axis=0), np.linalg.cholesky(np.linalg.inv(covariance)) / width
+        centers, spacing = (mean + np.sqrt(1 - width**2) * (values - mean)) @ whiten, 0.3
+        while True:  # kernels that all but coincide are merged
+            _, group, sizes = np.unique(
+                np.floor(centers / spacing), axis=0, return_inverse=True, return_counts=True
+            )
+            if len(sizes) <= _MOST_KERNELS:
+                break
+            spacing *= 1.5
+        merged = np.transpose([np.bincount(group.ravel(), axis) / sizes for axis in centers.T])
+        return cls(whiten, merged, np.log(sizes / len(values)) + np.linalg.slogdet(whiten)[1])
+
+    def __call__(self, values: Array) -> Array:
+        at = values @ self.whiten
+        exponent = self.centers @ at.T - (at**2).sum(axis=1) / 2
+        exponent += (self.log_weights - (self.centers**2).sum(axis=1) / 2)[:, np.newaxis]
+        return np.asarray(np.exp(np.maximum(exponent, -600, out=exponent)).sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Densities:
+    """The density of normal scores in each facies; None for a facies that was not observed."""
+
+    mixtures: list[_Mixture | None]
+    #: How many independent observations each facies has.
+    counts: Array
+
+    @classmethod
+    def of(
+        cls, values: Array, facies: Array, n_facies: int, worth: float, width: float
+    ) -> "Densities":
+        """From values (n, attributes), each of which counts for `worth` independent ones.
+
+        `width` is that of the kernels over that of the facies: 1 gives one Gaussian.
+        """
+        groups, dims = [values[facies == k] for k in range(n_facies)], values.shape[1]
+        counts = np.array([len(group) * worth for group in groups])
+        centered = [group - group.mean(axis=0) if len(group) else group for group in groups]
+        scatters = [worth * group.T @ group for group in centered]
+        free = np.maximum(counts - worth, 0)
+        common = (sum(scatters) + np.eye(dims)) / (free.sum() + 1)
+        mixtures: list[_Mixture | None] = []
+        for group, scatter, n_free in zip(groups, scatters, free, strict=True):
+            covariance = (scatter + _COMMON * common) / (n_free + _COMMON)
+            mixtures.append(_Mixture.of(group, covariance, width) if len(group) else None)
+        return cls(mixtures, counts)
+
+    def ratios(self, values: Array) -> Array:
+        """(facies, n). One observation of doubt keeps each above 0, however clean the split."""
+        own = np.zeros((len(self.counts), len(values)))
+        for k, mixture in enumerate(self.mixtures):
+            if mixture is not None:
+                for at in range(0, len(values), 2048):
+                    own[k, at : at + 2048] = mixture(values[at : at + 2048])
+        if not self.counts.any():
+            return own + 1
+        counts = self.counts[:, np.newaxis]
+        return np.asarray((counts * own / (self.counts @ own / counts.sum()) + 1) / (counts + 1))
+
+
+def category_ratios(
+    seen: Array, facies: Array, n_facies: int, worth: float, wanted: Array
+) -> Array:
+    """The same for an attribute of codes. A code that no well has seen says nothing."""
+    known = ~np.isnan(seen)
+    codes, index = np.unique(seen[known], return_inverse=True)
+    table = np.zeros((n_facies, len(codes) + 1))
+    np.add.at(table, (facies[known], index), worth)
+    shares = (table.sum(axis=1, keepdims=True) + 0.5) / (table.sum() + n_facies / 2)
+    ratios = (table / shares + 2 * n_facies) / (table.sum(axis=0) + 2 * n_facies)
+    at = np.searchsorted(codes, wanted)
+    return np.asarray(ratios[:, np.where(np.r_[codes, np.nan][at] == wanted, at, -1)])

@@ -1,0 +1,321 @@
+"""`pool`: checks the parameters, matches the cubes, and hands their blocks to the core."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool._core.pooling.pool import Inputs, Pooled, Recipe, beta_shapes, pool_arrays
+from geopool._core.pooling.rules import MEAN_TOLERANCE, RULES, Link, Rule, find_rule
+from geopool._cubes.arguments import PRIOR, Role, Sources, numbers
+from geopool._cubes.blocks import Frame, Locator, block_extent, is_lazy, same_blocks, threads
+from geopool._cubes.facies import Facies
+from geopool._cubes.matching import arrange_by_source, match_cubes, shown
+from geopool._errors import InputError, check_choice, listing, warn
+from geopool._version import __version__
+
+_MASK = Role("The mask")
+
+
+def pool(
+    sources: Any,
+    rule: str = "log-linear",
+    *,
+    weights: Any = None,
+    prior: Any = None,
+    nu: Any = None,
+    beta_shape: Any = None,
+    mask: Any = None,
+    floor: float = 0.0,
+    on_conflict: str = "soften",
+    normalize: bool = False,
+) -> Any:
+    """Pool several probability cubes into one, cell by cell.
+
+    Every rule but the two linear ones is (Allard, Comunian and Renard, 2012)::
+
+        score(k) = ln ν(k) + T(P₀(k)) + Σᵢ wᵢ [T(Pᵢ(k)) − T(P₀(k))]
+
+    where T is the logarithm or the logit. A missing source abstains, and a zero is a veto.
+
+    Parameters
+    ----------
+    sources
+        A mapping of names to cubes, a Dataset or a list. Plain arrays have the facies last.
+    rule
+        ``linear``, ``beta-linear``, ``log-linear``, ``generalized-log-linear``, ``max-entropy``,
+        ``nu-1``, ``tau`` (or ``bordley``), ``nu-2`` or ``generalized-odds``.
+    weights
+        One number or grid per source, in order or by name. The default is 1 for the rules on
+        odds, and 1/n for the others.
+    prior
+        The proportions P₀, in order or by facies, or a cube. The default is uniform.
+    nu
+        The factor ν of each facies, in order or by facies. The default is 1.
+    beta_shape
+        (α, β) of ``beta-linear``; the default (1, 1) changes nothing. With two facies and
+        α ≠ β, ``{facies: (α, β)}``.
+    mask
+        Marks the active cells; 0 and NaN are inactive. An active cell without sources gets the
+        prior.
+    floor
+        Raise the sources' probabilities to at least this, so that none vetoes.
+    on_conflict
+        Where every facies is vetoed: ``"soften"`` the zeros to 0.001, give ``"nan"``, or
+        ``"raise"``.
+    normalize
+        Rescale cells whose sums are more than 0.05 from 1, and count a lone NaN as 0.
+
+    Returns
+    -------
+    A cube with the first source's facies, lazy if any input is. Plain arrays give an array,
+    and DataFrames (a column per facies, with rows matched by their index) give a DataFrame.
+
+    Examples
+    --------
+    >>> seismic, wells = [0.6, 0.4], [0.7, 0.3]
+    >>> pool([seismic, wells], "tau", prior=[0.5, 0.5]).round(3)
+    array([0.778, 0.222])
+    """
+    given = Sources.of(sources)
+    job = _plan(given, rule, weights, prior, nu, beta_shape, mask, floor, on_conflict, normalize)
+    return given.like_input(job.label(job.run()))
+
+
+def pool_tallied(
+    sources: Any, rule: str = "log-linear", **options: Any
+) -> tuple[xr.DataArray, Any]:
+    """`pool`, and from the same tasks [cells with a value, conflicts, the sum of each facies]."""
+    defaults = pool.__kwdefaults__ or {}
+    job = _plan(Sources.of(sources), rule, **defaults | options)
+    pooled = job.run()
+    if isinstance(pooled, Pooled):
+        return job.label(pooled), pooled.tally()
+    chunks = ((2 + len(pooled),), *((1,) * count for count in pooled.numblocks[1:]))
+    tallies = pooled.map_blocks(_tally, chunks=chunks, meta=np.empty((0,) * pooled.ndim))
+    return job.label(pooled), tallies.sum(axis=tuple(range(1, pooled.ndim)))
+
+
+def checked(cube: xr.DataArray, name: str = "The cube") -> xr.DataArray:
+    """A cube whose cells sum to 1 or are NaN. Any other is an error, when it is computed."""
+    result: xr.DataArray = pool({name: cube}, "linear")
+    result.attrs = dict(cube.attrs) if "geopool_rule" in cube.attrs else {}
+    return result
+
+
+def _tally(pooled: Pooled) -> Any:
+    return pooled.tally().reshape(-1, *(1,) * (pooled.probabilities.ndim - 1))
+
+
+@dataclass(frozen=True)
+class _Job:
+    recipe: Recipe
+    frame: Frame
+    inputs: Inputs
+    parameters: dict[str, Any]
+
+    def run(self) -> Any:
+        """A `Pooled`, or a dask array with one in place of each block."""
+        inputs, locator = self.inputs, self.frame.locator()
+        optional = {"prior": inputs.prior, "mask": inputs.mask}
+        extras = {role: array for role, array in optional.items() if array is not None}
+        arrays = [*inputs.sources, *inputs.weights, *extras.values()]
+        if not any(map(is_lazy, arrays)):
+            return pool_arrays(self.recipe, inputs, locator, threads())
+        import dask.array as da
+
+        blocks, chunks = same_blocks(arrays, self.frame.shape)
+        return da.map_blocks(
+            _pool_block,
+            *blocks,
+            task=_Task(self.recipe, len(inputs.sources), tuple(extras), locator, chunks),
+            chunks=((len(self.recipe.nu),), *chunks),
+            meta=np.empty((0,) * (1 + len(chunks)), self.recipe.dtype),
+            token="pool",
+        )
+
+    def label(self, pooled: Any) -> xr.DataArray:
+        take = attrgetter("probabilities")
+        data = pooled.map_blocks(take, meta=pooled._meta) if is_lazy(pooled) else take(pooled)
+        return self.frame.cube(data).assign_attrs(
+            geopool_version=__version__,
+            geopool_rule=self.recipe.rule.name,
+            geopool_parameters=json.dumps(self.parameters),
+        )
+
+
+@dataclass(frozen=True)
+class _Task:
+    recipe: Recipe
+    n_sources: int
+    #: Which of "prior" and "mask" follow the sources and their weights.
+    extras: tuple[str, ...]
+    locator: Locator
+    chunks: tuple[tuple[int, ...], ...]
+
+
+def _pool_block(*blocks: Any, task: _Task, block_id: Sequence[int] = ()) -> Pooled:
+    n = task.n_sources
+    extras = dict(zip(task.extras, blocks[2 * n :], strict=True))
+    start, _ = block_extent(task.chunks, block_id)
+    inputs = Inputs(blocks[:n], blocks[n : 2 * n], **extras)
+    return pool_arrays(task.recipe, inputs, partial(task.locator, start=start))
+
+
+def _plan(
+    given: Sources,
+    rule_name: str,
+    weights: Any,
+    prior: Any,
+    nu: Any,
+    beta_shape: Any,
+    mask: Any,
+    floor: float,
+    on_conflict: str,
+    normalize: bool,
+) -> _Job:
+    rule, facies, names = find_rule(rule_name), given.facies, list(given.cubes)
+    _check_parameters(rule, weights=weights, nu=nu, beta_shape=beta_shape)
+    check_choice("on_conflict", on_conflict, ("soften", "nan", "raise"))
+    check_floor(floor, facies)
+    grids = _weights(given, rule, weights)
+    prior = None if prior is None else given.prior(prior, normalize=normalize)
+    mask = None if mask is None else given.grid(mask, "The mask")
+    if prior is None and rule.link != Link.IDENTITY:
+        _warn_of_double_counting(rule, list(grids.values()))
+    named = {**given.cubes, **grids, PRIOR: prior, _MASK: mask}
+    matched = match_cubes({name: array for name, array in named.items() if array is not None})
+    frame = Frame.around(list(matched.values()))
+    if mask is not None and mask.dtype != bool:
+        matched[_MASK] = matched[_MASK].fillna(0) != 0
+    recipe = Recipe(
+        rule,
+        tuple(shown(name, named[name]) for name in (*names, PRIOR)),
+        _nu(nu, facies),
+        _precision(given),
+        _beta_shapes(beta_shape, facies, given.plain),
+        float(floor),
+        on_conflict,
+        bool(normalize),
+    )
+    data = {name: frame.data(array) for name, array in matched.items()}
+    inputs = Inputs(
+        [data[n] for n in names], [data[w] for w in grids], data.get(PRIOR), data.get(_MASK)
+    )
+    by_source = dict(zip(names, grids.values(), strict=True))
+    return _Job(recipe, frame, inputs, _parameters(recipe, facies, by_source, matched.get(PRIOR)))
+
+
+def _precision(given: Sources) -> str:
+    widest = np.result_type(np.float32, *(cube.dtype for cube in given.cubes.values()))
+    return "float32" if widest == np.float32 else "float64"
+
+
+def _parameters(
+    recipe: Recipe, facies: Facies, weights: Mapping[str, xr.DataArray], prior: xr.DataArray | None
+) -> dict[str, Any]:
+    """What the result records of how it was made."""
+    labels = [str(label) for label in facies.labels]
+    parameters = {
+        "weights": {name: _recorded(weight) for name, weight in weights.items()},
+        "prior": None if prior is None else _recorded(prior, labels),
+        "nu": dict(zip(labels, recipe.nu, strict=True)) if recipe.rule.has_nu else None,
+        "beta_shape": recipe.beta_shapes and dict(zip(labels, recipe.beta_shapes, strict=True)),
+        "floor": recipe.floor,
+        "on_conflict": recipe.on_conflict,
+        "normalize": recipe.normalize,
+    }
+    return {name: value for name, value in parameters.items() if value is not None}
+
+
+def _recorded(array: xr.DataArray, labels: Sequence[str] = ()) -> Any:
+    if array.ndim > bool(labels) or is_lazy(array.data):
+        return "by cell"
+    return dict(zip(labels, array.values.tolist(), strict=True)) if labels else float(array)
+
+
+def _check_parameters(rule: Rule, **given: Any) -> None:
+    for name, value in given.items():
+        if value is not None and not getattr(rule, f"has_{name}"):
+            others = [other.name for other in RULES if getattr(other, f"has_{name}")]
+            raise InputError(
+                f"The rule {rule.name} has no {name}. Leave out {name}= "
+                f"(--{name.replace('_', '-')}), or use a rule that has: {listing(others)}."
+            )
+
+
+def check_floor(floor: float, facies: Facies) -> None:
+    """Refuse a floor that leaves no room for evidence."""
+    if not isinstance(floor, int | float | np.number) or not 0 <= floor < 1 / len(facies):
+        raise InputError(
+            f"The floor is {floor!r}. With {len(facies)} facies it must be at least 0 and below "
+            f"{1 / len(facies):.3g}; 0.001 is usual."
+        )
+
+
+def _weights(given: Sources, rule: Rule, weights: Any) -> dict[str, xr.DataArray]:
+    names = list(given.cubes)
+    weights = rule.default_weight(len(names)) if weights is None else weights
+    arranged = arrange_by_source(weights, names, "weights")
+    whats: list[str] = [Role(f"The weight of {name}") for name in names]
+    grids = {what: given.grid(value, what) for what, value in zip(whats, arranged, strict=True)}
+    constant = {what: float(g) for what, g in grids.items() if not g.ndim and not g.chunks}
+    for what, value in constant.items():
+        if not np.isfinite(value) or (value < 0 and rule.link == Link.IDENTITY):
+            raise InputError(
+                f"{what} is {value:g}. Weights must be finite, and at least 0 in the linear rules."
+            )
+    if rule.link == Link.IDENTITY and len(constant) == len(names) and not any(constant.values()):
+        raise InputError("Every weight is 0. The linear rules need one that is above 0.")
+    return grids
+
+
+def _warn_of_double_counting(rule: Rule, weights: Sequence[xr.DataArray]) -> None:
+    if any(is_lazy(weight.data) for weight in weights):
+        return
+    # Of weights by cell the mean is enough, and needs no matching.
+    total = sum(float(weight.mean()) for weight in weights)
+    if abs(total - 1) > MEAN_TOLERANCE:
+        warn(
+            f"The weights of {rule.name} sum to {total:.3g} and there is no prior, so the facies "
+            "proportions count more than once (or less), unless they are really equal. Give "
+            "them with prior= (--prior)."
+        )
+
+
+def _nu(nu: Any, facies: Facies) -> tuple[float, ...]:
+    if nu is None:
+        return (1.0,) * len(facies)
+    values = numbers(facies.arrange(nu, "nu", default=1.0), "nu")
+    if values.ndim > 1 or not ((values > 0) & np.isfinite(values)).all():
+        raise InputError(f"nu is {listing(values)}. Give one finite number above 0 per facies.")
+    return tuple(map(float, values))
+
+
+def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, float], ...] | None:
+    if shape is None:
+        return None
+    named = None
+    if isinstance(shape, Mapping):
+        if len(shape) != 1 or len(facies) != 2:
+            raise InputError(
+                "beta_shape names a facies only when there are two, and then one. Give (α, β)."
+            )
+        [(label, shape)] = shape.items()
+        [named] = facies.positions(Facies.named([label]), names=("The sources", "beta_shape"))
+    pair = numbers(shape, "beta_shape")
+    if pair.shape != (2,) or not ((pair > 0) & np.isfinite(pair)).all():
+        raise InputError(f"beta_shape is {shape!r}. Give (α, β), both above 0.")
+    alpha, beta = map(float, pair)
+    if len(facies) == 2 and named is None and alpha != beta and not plain:
+        raise InputError(
+            f"With two facies and α ≠ β, name the one to transform, as in beta_shape="
+            f"{{{facies.labels[0]!r}: ({alpha:g}, {beta:g})}} "
+            f"(--beta-shape {facies.labels[0]}={alpha:g},{beta:g})."
+        )
+    return beta_shapes(*((beta, alpha) if named else (alpha, beta)), len(facies))

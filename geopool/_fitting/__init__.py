@@ -1,0 +1,1 @@
+"""`fit`, `score` and `compare`: cubes against observed facies."""

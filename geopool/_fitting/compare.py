@@ -1,0 +1,158 @@
+"""`compare`: ranks the rules, the sources and the prior on observations that they have not seen."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geopool._core.arrays import Array
+from geopool._core.fitting import scores
+from geopool._core.fitting.estimation import Parameters, Penalty, estimate
+from geopool._core.fitting.samples import Samples
+from geopool._core.pooling.rules import RULES, Rule, find_rule
+from geopool._cubes.arguments import Sources
+from geopool._cubes.facies import Facies
+from geopool._errors import warn
+from geopool._fitting.fit import criteria, warn_of_exact
+from geopool._fitting.folds import check_folds, splits, wells_of
+from geopool._fitting.samples import choose_floor, gather
+
+UNFITTED = "tau (unfitted)"
+_COLUMNS = ["log_loss", "brier", "reliability", "sharpness", "uncertainty", "accuracy", "n"]
+#: Every rule is fitted once for each fold, so lazy grids give fewer cells than they give `fit`.
+_MOST_CELLS = 200_000
+
+
+def compare(
+    sources: Any,
+    observed: Any,
+    rules: Iterable[str] | None = None,
+    *,
+    prior: Any = None,
+    folds: int = 5,
+    normalize: bool = False,
+) -> pd.DataFrame:
+    """Rank the rules, each source alone and the prior by their cross-validated log loss.
+
+    Each rule is fitted as `fit` does by default. Tau with weights of 1, the usual practice, is
+    always there as ``"tau (unfitted)"``. Where a source is missing, its row uses the prior.
+
+    Parameters
+    ----------
+    sources, observed, prior, normalize
+        As for `fit`. Without a prior, each fold uses the proportions of the other folds.
+    rules
+        The rules to try. The default is all nine.
+    folds
+        How many parts the observations are cut into. Each holds whole wells, or spatial blocks.
+
+    Returns
+    -------
+    A table by name, best first. ``kind`` is ``"rule"``, ``"unfitted"``, ``"source"`` or
+    ``"prior"``. The scores are those of `Scores`, out of sample. ``bic`` and ``parameters`` come
+    from a fit on all the observations.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> p = rng.dirichlet([2, 2], 2000)
+    >>> table = compare({"a": p, "b": p}, rng.random(2000) > p[:, 0], ["log-linear"])
+    >>> table.index[-2:].tolist()
+    ['tau (unfitted)', 'prior']
+    """
+    names = [rules] if isinstance(rules, str) else rules
+    chosen = list(RULES if names is None else dict.fromkeys(map(find_rule, names)))
+    check_folds(folds)
+    gathered = gather(Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS)
+    warn_of_exact(gathered.samples, gathered.names)
+    floor = choose_floor(gathered.samples, gathered.names, gathered.facies, None)
+    samples = gathered.samples.floored(floor)
+    pairs = []
+    for train, test in splits(gathered.observations, wells_of(gathered.observations), folds):
+        learn, judge = samples[train], samples[test]
+        if prior is None:
+            learn = learn.under_own_proportions()
+            judge = replace(judge, prior=learn.prior)
+        pairs.append((learn, judge))
+    return Contest(gathered.names, gathered.facies, chosen).run(samples, pairs).table
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The table, and what each row predicted for the observations that it had not seen."""
+
+    table: pd.DataFrame
+    predictions: dict[str, Array]
+    observed: Array
+    wells: Array | None
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The rows of a comparison."""
+
+    names: Sequence[str]
+    facies: Facies
+    rules: Sequence[Rule]
+    penalty: Penalty = field(default_factory=Penalty)
+    #: Further rows, whose parameters are not fitted.
+    given: Sequence[tuple[str, Parameters]] = ()
+
+    def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Outcome:
+        """Fit on the first samples of each fold and judge on the second."""
+        ones = Parameters(find_rule("tau"), np.ones(len(self.names)), np.ones(len(self.facies)))
+        tests, rows, predictions = [test for _, test in folds], {}, {}
+
+        def enter(
+            name: str, kind: str, whole: Array, parts: list[Array], n_free: int = 0, text: str = ""
+        ) -> None:
+            bic = criteria(samples.of_observed(whole), samples, n_free)[1]
+            predictions[name] = np.concatenate(parts, axis=1)
+            rows[name] = {"kind": kind, "bic": bic, "parameters": text}
+
+        for rule in self.rules:
+            found = [
+                estimate(rule, part, self.penalty, errors=False)
+                for part in (samples, *(train for train, _ in folds))
+            ]
+            if not all(each.converged for each in found):
+                warn(f"The fit of {rule.name} has not converged, so its row is not to be trusted.")
+            whole = found[0].parameters
+            parts = [f.parameters.pool(test) for f, test in zip(found[1:], tests, strict=True)]
+            enter(rule.name, "rule", whole.pool(samples), parts, found[0].n_free, self._text(whole))
+        for name, fixed in ((UNFITTED, ones), *self.given):
+            parts = [fixed.pool(test) for test in tests]
+            enter(name, "unfitted", fixed.pool(samples), parts, text=self._text(fixed))
+        enter("prior", "prior", _alone(samples, None), [_alone(test, None) for test in tests])
+        for at, name in enumerate(self.names):
+            row = f"{name} (source)" if name in rows else name
+            enter(row, "source", _alone(samples, at), [_alone(test, at) for test in tests])
+        observed = np.concatenate([test.observed for test in tests])
+        for name, p in predictions.items():
+            rows[name] |= vars(scores.scores(scores.sums(p, observed, 10), len(p)))
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+        table = table.sort_values("log_loss", kind="stable")[
+            ["kind", *_COLUMNS, "bic", "parameters"]
+        ]
+        wells = None if tests[0].wells is None else np.concatenate([t.wells for t in tests])
+        return Outcome(table, predictions, observed, wells)
+
+    def _text(self, parameters: Parameters) -> str:
+        rule, parts = parameters.rule, []
+        if rule.has_weights:
+            pairs = zip(self.names, parameters.weights, strict=True)
+            parts.append(", ".join(f"{name}={weight:.2f}" for name, weight in pairs))
+        if rule.has_nu:
+            parts.append("nu=" + ",".join(f"{value:.2f}" for value in parameters.nu))
+        if parameters.beta_shape:
+            parts.append("beta_shape={:.2f},{:.2f}".format(*parameters.beta_shape))
+        return "; ".join(parts)
+
+
+def _alone(samples: Samples, source: int | None) -> Array:
+    prior = np.broadcast_to(samples.prior, samples.sources.shape[1:])
+    if source is None:
+        return prior
+    return np.where(np.isnan(samples.sources[source]), prior, samples.sources[source])

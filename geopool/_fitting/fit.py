@@ -1,0 +1,183 @@
+"""`fit`: learns a rule's parameters, and says when they should not be trusted."""
+
+import itertools
+import numbers
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geopool._core.arrays import Array
+from geopool._core.fitting.estimation import Estimate, Penalty, estimate
+from geopool._core.fitting.samples import Samples
+from geopool._core.pooling.rules import Link, Rule, find_rule
+from geopool._cubes.arguments import Sources
+from geopool._errors import InputError, listing, warn
+from geopool._fitting.folds import wells_of
+from geopool._fitting.result import Fit, other_parameters
+from geopool._fitting.samples import Gathered, choose_floor, gather
+
+
+def fit(
+    sources: Any,
+    observed: Any,
+    rule: str = "generalized-log-linear",
+    *,
+    prior: Any = None,
+    tied: bool = False,
+    ridge: float = 4.0,
+    nonnegative: bool = True,
+    floor: float | None = None,
+    sample_weight: Any = None,
+    normalize: bool = False,
+) -> Fit:
+    """Learn the parameters of a rule from observed facies (Allard et al., 2012, section 5).
+
+    It maximizes the log-likelihood, less ``ridge / 2`` times the squared distance of the weights
+    from 1/n, and of ln ν, ln α and ln β from 0. The sources must not have been made from these
+    observations; `integrate` takes care of that.
+
+    Parameters
+    ----------
+    sources
+        As for `pool`. Lazy cubes are read only where they are observed.
+    observed
+        A table of wells, or a facies map with NaN where it is unknown. For plain arrays, the
+        codes 0 to K − 1. Samples that share a cell count as one, of their most frequent facies.
+    rule
+        As for `pool`.
+    prior
+        Proportions or a cube. The default is the observed proportions.
+    tied
+        Give all sources one weight, and make α = β.
+    ridge, nonnegative
+        These keep a fit on few wells sensible. ``ridge=0, nonnegative=False`` is plain maximum
+        likelihood. Linear weights are never negative.
+    floor
+        As for `pool`. The default is 0, or 0.001 if a source gives 0 to an observed facies.
+    sample_weight
+        How many observations each counts for: one number per row, a column's name, or a grid.
+        Weights that average 1 leave the ridge and the standard errors their meaning.
+    normalize
+        As for `pool`.
+
+    Examples
+    --------
+    Two copies of one calibrated source share a weight of about 1.
+
+    >>> rng = np.random.default_rng(0)
+    >>> p = rng.dirichlet([2, 2], 5000)
+    >>> observed = rng.random(5000) > p[:, 0]
+    >>> result = fit({"a": p, "b": p}, observed, "log-linear", tied=True)
+    >>> round(result.weights["a"], 1)
+    0.5
+    """
+    found = find_rule(rule)
+    if not isinstance(ridge, numbers.Real) or not 0 <= float(ridge) < np.inf:
+        raise InputError(f"ridge is {ridge!r}. Give a number of at least 0.")
+    gathered = gather(Sources.of(sources), observed, prior, sample_weight, normalize=normalize)
+    samples = replace(gathered.samples, wells=wells_of(gathered.observations))
+    if samples.counts.mean() < 0.1:
+        warn(
+            f"The sample weights sum to {samples.counts.sum():.3g}, so the fit takes them for only "
+            "that many observations. Rescale them to a mean of 1."
+        )
+    warn_of_exact(samples, gathered.names)
+    linear = found.link == Link.IDENTITY
+    floor = choose_floor(samples, gathered.names, gathered.facies, floor, linear=linear)
+    penalty = Penalty(float(ridge), bool(nonnegative), bool(tied))
+    return fit_gathered(replace(gathered, samples=samples), found, penalty, floor)
+
+
+def fit_gathered(gathered: Gathered, rule: Rule, penalty: Penalty, floor: float) -> Fit:
+    """Fit on samples that are already read."""
+    samples, labels = gathered.samples.floored(floor), gathered.facies.labels
+    found = estimate(rule, samples, penalty)
+    parameters = found.parameters
+    truth = samples.of_observed(parameters.pool(samples))
+    _warn_of_the_optimum(samples, found, penalty, truth)
+    _warn_of_the_observations(gathered, found.n_free)
+    if rule.has_weights and not penalty.tied:
+        _warn_of_the_sources(gathered.samples, gathered.names)
+    log_likelihood, bic = criteria(truth, samples, found.n_free)
+    shares = gathered.proportions
+    result = Fit(
+        rule=rule.name,
+        weights=dict(zip(gathered.names, parameters.weights.tolist(), strict=True)),
+        nu=dict(zip(labels, parameters.nu.tolist(), strict=True)),
+        beta_shape=parameters.beta_shape,
+        prior=None if shares is None else dict(zip(labels, shares.tolist(), strict=True)),
+        floor=float(floor),
+        standard_errors={},
+        log_likelihood=log_likelihood,
+        bic=bic,
+        n=len(samples),
+        _codes=gathered.facies.codes,
+    )
+    names = [*gathered.names, *other_parameters(result)]
+    return replace(result, standard_errors=dict(zip(names, found.errors.tolist(), strict=False)))
+
+
+def criteria(truth: Array, samples: Samples, n_free: int) -> tuple[float, float]:
+    """The log-likelihood (eq. 38) and the BIC (eq. 39), from P of each observed facies."""
+    log_likelihood = float(np.log(np.maximum(truth, 1e-300)) @ samples.counts)
+    return log_likelihood, -2 * log_likelihood + n_free * float(np.log(samples.counts.sum()))
+
+
+def warn_of_exact(samples: Samples, names: tuple[str, ...]) -> None:
+    """Warn of sources that seem to have seen the observations."""
+    if exact := samples.exact_sources():
+        warn(
+            f"{listing(names[at] for at in exact)} is all but exact at the observations. If it was "
+            "made from them, the fit trusts it far too much: use integrate (geopool run), which "
+            "rebuilds a source without each well, or other observations."
+        )
+
+
+def _warn_of_the_optimum(samples: Samples, found: Estimate, penalty: Penalty, truth: Array) -> None:
+    rule = found.parameters.rule
+    if not found.converged:
+        warn(
+            f"The fit of {rule.name} has not converged: the likelihood goes on rising, as it does "
+            "when the sources separate the facies perfectly or a facies is never observed. Its "
+            f"parameters are not to be trusted. Use a ridge above {penalty.ridge:g} (--ridge)."
+        )
+    sharpens = rule.has_beta_shape or (rule.has_weights and rule.link != Link.IDENTITY)
+    separated = (truth > 0.5).all() and np.ptp(samples.observed) > 0
+    if found.converged and sharpens and separated and not samples.exact_sources():
+        warn(
+            "The sources separate the observed facies perfectly, so only the ridge limits how "
+            "sure of itself the pool is. More observations would settle that."
+        )
+
+
+def _warn_of_the_observations(gathered: Gathered, n_free: int) -> None:
+    samples, labels = gathered.samples, gathered.facies.labels
+    totals = np.bincount(samples.observed, samples.counts, len(labels))
+    if not totals.all():
+        never = listing(labels[at] for at in np.flatnonzero(totals == 0))
+        warn(f"The facies {never} is never observed, so the fit can only make it rarer.")
+    if len(samples) < 5 * n_free:
+        warn(
+            f"{len(samples)} observations are few for {n_free} parameters, which are therefore "
+            "uncertain. A simpler rule or tied=True (--tied) needs fewer."
+        )
+
+
+def _warn_of_the_sources(samples: Samples, names: tuple[str, ...]) -> None:
+    absent = np.isnan(samples.sources[:, 0]).all(axis=1)
+    if absent.any():
+        which = listing(names[at] for at in np.flatnonzero(absent))
+        warn(f"{which} is missing at every observation, so its weight is not learned.")
+    few = samples.sources[..., :: 1 + len(samples) // 2000]
+    for one, other in itertools.combinations(np.flatnonzero(~absent), 2):
+        if all(_same(p[one], p[other]) for p in (few, samples.sources)):
+            warn(
+                f"{names[one]} and {names[other]} are the same at the observations, so only the "
+                "sum of their weights is known. They share it."
+            )
+
+
+def _same(one: Array, other: Array) -> bool:
+    gaps = np.array_equal(np.isnan(one[0]), np.isnan(other[0]))
+    return gaps and not (np.abs(one - other) > 1e-3).any()

@@ -1,0 +1,148 @@
+"""`Fit`: the parameters of a rule, ready to pool with, to print and to store."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geopool._core.pooling.rules import find_rule
+from geopool._cubes.arguments import Sources
+from geopool._cubes.facies import Facies, Label
+from geopool._cubes.matching import named_sources
+from geopool._cubes.pool import pool
+from geopool._errors import InputError, listing, warn
+from geopool._fitting.observations import warn_of_invented
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Fit:
+    """A pooling rule with its parameters. `fit` makes one, and `Fit.load` reads one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import geopool as gp
+    >>> sand = np.random.default_rng(0).uniform(0.1, 0.9, 500)
+    >>> observed = np.random.default_rng(1).random(500) > sand
+    >>> fit = gp.fit({"seismic": np.c_[sand, 1 - sand]}, observed, "log-linear")
+    >>> fit.pool({"seismic": [0.8, 0.2]}).round(1)
+    array([0.8, 0.2])
+    """
+
+    #: The name of the rule.
+    rule: str
+    #: By source. They are 1 in the rules that have no weights.
+    weights: dict[str, float]
+    #: By facies. It is 1 in the rules that have no ν.
+    nu: dict[Label, float]
+    #: (α, β) of ``beta-linear``; with two facies, those of the first.
+    beta_shape: tuple[float, float] | None
+    #: The proportions by facies, or None if the prior was a cube.
+    prior: dict[Label, float] | None
+    #: The sources were floored at this, and are so again by `pool`.
+    floor: float
+    #: Of each weight by source, and of ``nu[facies]``, ``alpha`` and ``beta`` where those are
+    #: free. NaN for a parameter that is fixed, at its bound, or cannot be told from another.
+    standard_errors: dict[str, float] = field(compare=False)
+    #: Eq. 38, without the ridge.
+    log_likelihood: float = field(compare=False)
+    #: Eq. 39. Lower is better.
+    bic: float = field(compare=False)
+    #: The number of observed cells. It is 0 if the weights were given.
+    n: int
+    _codes: tuple[int, ...] | None = field(default=None, compare=False)
+
+    def pool(
+        self,
+        sources: Any,
+        prior: Any = None,
+        mask: Any = None,
+        *,
+        on_conflict: str = "soften",
+        normalize: bool = False,
+    ) -> Any:
+        """Pool with these parameters. Sources and facies are matched by name.
+
+        `prior` takes the place of the fit's own. It is needed if that was a cube. The other
+        arguments are those of `geopool.pool`.
+        """
+        arguments = pool_arguments(self, sources, prior)
+        return pool(**arguments, mask=mask, on_conflict=on_conflict, normalize=normalize)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the fit as JSON."""
+        from geopool._fitting.fit_file import write_fit
+
+        write_fit(self, path, overwrite=overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Fit":
+        """Read a fit that `save` wrote, in this or any earlier release."""
+        from geopool._fitting.fit_file import read_fit
+
+        return cls(**read_fit(path))
+
+    def __repr__(self) -> str:
+        values = {**self.weights, **other_parameters(self)}
+        width = max(map(len, values))
+        fitted = f"fitted to {self.n:,} observations" if self.n else "with given weights"
+        lines = [f"{self.rule}, {fitted}", f"  {'':{width}}  {'value':>8}  {'error':>8}"]
+        for name, value in values.items():
+            error = self.standard_errors.get(name, np.nan)
+            shown = f"  {error:8.4f}" if np.isfinite(error) else ""
+            lines.append(f"  {name:{width}}  {value:8.4f}{shown}")
+        shares = listing((f"{name} {share:.3f}" for name, share in (self.prior or {}).items()), 30)
+        lines.append(f"prior: {shares if self.prior else 'a cube'}")
+        lines += [f"floor: {self.floor:g}"] * (self.floor > 0)
+        lines += [f"log-likelihood: {self.log_likelihood:.2f}, BIC: {self.bic:.2f}"] * (self.n > 0)
+        return "\n".join(lines)
+
+
+Fit.__module__ = "geopool"
+
+
+def other_parameters(fit: Fit) -> dict[str, float]:
+    """The rule's parameters beside the weights, named as in ``standard_errors``."""
+    if fit.beta_shape is not None:
+        names = [f"beta_shape[{n}]" if n in fit.weights else n for n in ("alpha", "beta")]
+        return dict(zip(names, fit.beta_shape, strict=True))
+    has_nu = find_rule(fit.rule).has_nu
+    return {f"nu[{label}]": value for label, value in fit.nu.items() if has_nu}
+
+
+def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
+    """The arguments with which `pool` applies a fit."""
+    named, rule = named_sources(sources), find_rule(fit.rule)
+    if absent := [name for name in fit.weights if name not in named]:
+        raise InputError(
+            f"The fit needs the sources {listing(fit.weights)}, and {listing(absent)} is not among "
+            f"those given ({listing(named)}). Name them as in the fit (NAME=FILE), or fit again."
+        )
+    if unused := [name for name in named if name not in fit.weights]:
+        warn(f"The fit has no weight for {listing(unused)}, which is left out.")
+    if prior is None and fit.prior is None:
+        raise InputError(
+            "The fit was made with a cube as its prior. Give it with prior= (--prior)."
+        )
+    named = {name: cube for name, cube in named.items() if name in fit.weights}
+    given, own = Sources.of(named), Facies(tuple(fit.nu), fit._codes)
+    order = given.facies.order_in(own, names=("the sources", "the fit"))
+    if own.labels != given.facies.labels:
+        warn_of_invented(given)
+
+    def by_facies(values: dict[Label, float]) -> list[float]:
+        return [values[own.labels[at]] for at in order]
+
+    shape: Any = fit.beta_shape
+    if shape is not None and len(own) == 2:
+        shape = {given.facies.labels[order.index(0)]: shape}
+    return {
+        "sources": named,
+        "rule": fit.rule,
+        "weights": fit.weights if rule.has_weights else None,
+        "prior": by_facies(fit.prior) if prior is None and fit.prior else prior,
+        "nu": by_facies(fit.nu) if rule.has_nu else None,
+        "beta_shape": shape,
+        "floor": fit.floor,
+    }

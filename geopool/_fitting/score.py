@@ -1,0 +1,168 @@
+"""`score` and `reliability`: one pass over a cube, whatever its size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._core.arrays import Array, slabs
+from geopool._core.fitting import scores
+from geopool._core.fitting.samples import normalized
+from geopool._cubes.arguments import Role, Sources
+from geopool._cubes.blocks import Frame, Locator, block_extent, is_lazy, same_blocks
+from geopool._cubes.facies import Facies
+from geopool._cubes.matching import match_grids, shown
+from geopool._errors import InputError
+from geopool._fitting.observations import Codebook, as_map, require_dims, warn_of_invented
+from geopool._fitting.samples import gather, warn_of_missing
+
+_NAME = "The cube"
+
+
+def score(cube: Any, observed: Any, *, bins: int = 10, normalize: bool = False) -> scores.Scores:
+    """Score probabilities against observed facies.
+
+    The Brier score is summed over the facies (Allard et al., 2012, eq. 47). Its parts (eq. 48)
+    depend on the bins: chance alone adds about ``facies * bins / (6 * n)`` to both ``reliability``
+    and ``sharpness``, and too few bins hide some of each. The other scores do not depend on them.
+
+    Parameters
+    ----------
+    cube
+        A cube, or a plain array with the facies last.
+    observed
+        As for `fit`.
+    bins
+        The number of equal intervals of probability.
+    normalize
+        As for `pool`.
+
+    Examples
+    --------
+    >>> result = score([[0.8, 0.2], [0.4, 0.6]], [0, 0])
+    >>> round(result.brier, 2), result.accuracy
+    (0.4, 0.5)
+    """
+    summed, facies = tally(cube, observed, bins, normalize)
+    return scores.scores(summed, len(facies))
+
+
+def reliability(cube: Any, observed: Any, *, bins: int = 10, normalize: bool = False) -> xr.Dataset:
+    """The calibration curve of each facies.
+
+    For each facies and bin, ``forecast`` is the mean probability, ``observed`` how often the
+    facies occurred, and ``count`` the number of observations. A calibrated cube has the first two
+    equal. A probability on an edge belongs to the lower bin. The arguments are those of `score`.
+
+    Examples
+    --------
+    >>> curves = reliability([[0.8, 0.2], [0.9, 0.1]], [0, 1], bins=2)
+    >>> curves["observed"].sel(facies=0).values
+    array([nan, 0.5])
+    """
+    return as_curves(*tally(cube, observed, bins, normalize))
+
+
+def as_curves(summed: Array, facies: Facies) -> xr.Dataset:
+    """Label the curves of `scores.sums`."""
+    count, forecast, observed = scores.curves(summed, len(facies))
+    middles = (np.arange(count.shape[1]) + 0.5) / count.shape[1]
+    parts = {"forecast": forecast, "observed": observed, "count": count.astype(int)}
+    variables = {name: (("facies", "bin"), values) for name, values in parts.items()}
+    return xr.Dataset(variables, {**facies.coords(), "bin": middles})
+
+
+def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple[Array, Facies]:
+    """The sums from which the scores and the curves follow, and the facies."""
+    if not isinstance(bins, int | np.integer) or bins < 1:
+        raise InputError(f"bins is {bins!r}. Give a whole number of at least 1.")
+    if isinstance(observed, pd.DataFrame):
+        gathered = gather(Sources.of({_NAME: cube}), observed, normalize=normalize)
+        samples = gathered.samples
+        return scores.sums(samples.sources[0], samples.observed, bins), gathered.facies
+    summer = _of_rows if _are_rows(cube, observed) else _of_grids
+    summed, facies = summer(cube, observed, bins, normalize)
+    dropped, scored = scores.counted(summed, len(facies))
+    if not scored:
+        raise InputError("There is nothing to score: no cell has both probabilities and a facies.")
+    if dropped:
+        warn_of_missing(dropped, dropped + scored)
+    return summed, facies
+
+
+def _are_rows(cube: Any, observed: Any) -> bool:
+    """Whether these are a matrix and its labels, which need no matching."""
+    plain = type(cube) is type(observed) is np.ndarray and cube.dtype.kind == "f"
+    return plain and cube.ndim == 2 and cube.shape[1] > 1 and observed.shape == cube.shape[:1]
+
+
+def _of_rows(p: Array, codes: Array, bins: int, normalize: bool) -> tuple[Array, Facies]:
+    codebook = Codebook(Facies.unnamed(p.shape[1]), "the observed facies")
+    scorer = _Scorer(codebook, bins, normalize, _NAME, Locator(("row",), ((0, 1),)))
+    return scorer.sums(p.T, codes[np.newaxis], [0], codes.shape), codebook.facies
+
+
+def _of_grids(cube: Any, observed: Any, bins: int, normalize: bool) -> tuple[Array, Facies]:
+    given = Sources.of({_NAME: cube})
+    observed, codebook = as_map(observed, given)
+    matched = list(match_grids({**given.cubes, Role("The observed facies"): observed}).values())
+    require_dims(matched[0], matched[1].dims)
+    frame = Frame.around(matched)
+    p, codes = map(frame.data, matched)
+    scorer = _Scorer(codebook, bins, normalize, shown(_NAME, cube), frame.locator())
+    if is_lazy(p) or is_lazy(codes):
+        import dask.array as da
+
+        blocks, cells = same_blocks([p, codes], frame.shape)
+        chunks = ((scorer.size,), *((1,) * len(sizes) for sizes in cells))
+        meta = np.empty((0,) * p.ndim)
+        parts = da.map_blocks(_of_block, *blocks, work=(scorer, cells), chunks=chunks, meta=meta)
+        summed = parts.sum(axis=tuple(range(1, p.ndim))).compute()
+    else:
+        summed = scorer.sums(p, codes, [0] * len(frame.shape), frame.shape)
+    warn_of_invented(given)
+    return summed, given.facies
+
+
+@dataclass(frozen=True)
+class _Scorer:
+    codebook: Codebook
+    bins: int
+    normalize: bool
+    name: str
+    locator: Locator
+
+    @property
+    def size(self) -> int:
+        return scores.size(len(self.codebook.facies), self.bins)
+
+    def sums(self, p: Array, codes: Array, corner: Sequence[int], shape: Sequence[int]) -> Array:
+        """Of a block whose first cell is `corner`, a slab at a time."""
+        p, codes = np.broadcast_to(p, (len(p), *shape)), np.broadcast_to(codes[0], shape)
+        total = np.zeros(self.size)
+        for slab in slabs(shape, 2**16):
+            start = np.add(corner, [piece.start for piece in slab])
+            total += self._of_slab(p[(slice(None), *slab)], codes[slab], start)
+        return total
+
+    def _of_slab(self, p: Array, codes: Array, start: Array) -> Array:
+        observed = self.codebook.positions(codes).ravel()
+        known, p = np.flatnonzero(observed >= 0), p.reshape(len(p), -1)
+        if known.size < observed.size:
+            p, observed = p.take(known, axis=1), observed[known]
+
+        def locate(index: tuple[int, ...]) -> str:
+            cell = np.unravel_index(known[index[0]], codes.shape)
+            return self.locator([int(at) for at in cell], start)
+
+        p = normalized(p, self.name, locate, normalize=self.normalize)
+        return scores.sums(p, observed, self.bins)
+
+
+def _of_block(p: Array, codes: Array, work: tuple[_Scorer, Any], block_id: Any = ()) -> Array:
+    scorer, chunks = work
+    corner, shape = block_extent(chunks, block_id)
+    return scorer.sums(p, codes, corner, shape).reshape(-1, *(1,) * len(shape))

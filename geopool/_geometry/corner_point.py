@@ -1,0 +1,89 @@
+"""Corner-point geometry: the centers of the cells, and the cell that holds a point."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geopool import _geometry as geo
+
+#: The variable that holds 1 in the active cells, and NaN in the others.
+ACTIVE = "active"
+#: Marks that variable in its encoding: it stands aside when a file has properties.
+OUTLINE = "outline"
+
+
+@dataclass(frozen=True)
+class Corners:
+    """A grid as Eclipse lays it out, with k = 0 on top."""
+
+    #: x, y and depth of two points on each pillar, in the shape (ny + 1, nx + 1, 2, 3).
+    pillars: NDArray[np.float64]
+    #: The depth of each corner of each cell, in the shape (nz, 2, ny, 2, nx, 2).
+    depths: NDArray[np.floating[Any]]
+    #: In the shape (nz, ny, nx).
+    active: NDArray[np.bool_]
+    units: str | None = None
+
+    def dataset(self) -> xr.Dataset:
+        """The grid in index space, with its true cell centers and the variable ``active``."""
+        coords = {
+            name: geo.index_axis(name, count, "down" if name == "z" else None)
+            for name, count in zip(geo.AXES, self.active.shape, strict=True)
+        }
+        for name, values in zip(geo.CORNER_POINT, self._centers(), strict=True):
+            coords[name] = xr.Variable(geo.AXES, values)
+        coords["depth"].attrs = {"positive": "down"} | ({"units": self.units} if self.units else {})
+        ones = np.where(self.active, np.float32(1), np.float32("nan"))
+        return xr.Dataset({ACTIVE: xr.Variable(geo.AXES, ones, encoding={OUTLINE: True})}, coords)
+
+    def _centers(self) -> NDArray[np.float64]:
+        """The mean of the eight corners of each cell. A corner lies on its pillar, at its depth."""
+        nz, ny, nx = self.active.shape
+        top, along = self.pillars[:, :, 0], self.pillars[:, :, 1] - self.pillars[:, :, 0]
+        rise = along[..., 2:]
+        centers = np.zeros((3, nz, ny, nx))
+        with np.errstate(all="ignore"):
+            slope = np.divide(along, rise, out=np.zeros_like(along), where=np.abs(rise) > 1e-9)
+            slope[..., 2] = 1
+            for j, i in np.ndindex(2, 2):
+                pillar = np.s_[j : j + ny, i : i + nx]
+                below = self.depths[:, :, :, j, :, i].mean(1, dtype=float) - top[pillar][..., 2]
+                for axis in range(3):
+                    centers[axis] += (top[pillar][..., axis] + slope[pillar][..., axis] * below) / 4
+        return centers
+
+
+def masked(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Dataset:
+    """The properties with NaN in the inactive cells."""
+    if active.all():
+        return properties
+    for name, array in properties.data_vars.items():
+        values = array.values if array.dtype.kind == "f" else array.values.astype(float)
+        values = values if values.flags.writeable else values.copy()
+        values[..., ~active.reshape(values.shape)] = np.nan
+        properties[name] = array.variable.copy(data=values)
+    return properties
+
+
+def _as_xtgeo(corners: Corners, xtgeo: Any) -> tuple[Any, int]:
+    """xtgeo's layers must touch, so gaps between layers become inactive layers of their own."""
+    nz, ny, nx = corners.active.shape
+    surfaces, active = corners.depths.reshape(2 * nz, ny, 2, nx, 2), corners.active
+    touching = np.allclose(surfaces[1:-1:2], surfaces[2::2], rtol=0, atol=0.01)
+    if touching:
+        surfaces = surfaces[[*range(0, 2 * nz, 2), -1]]
+    else:
+        active = np.zeros((2 * nz - 1, ny, nx), bool)
+        active[::2] = corners.active
+    # Around each pillar stand four cells: southwest, southeast, northwest and northeast.
+    sides = np.pad(surfaces.reshape(-1, 2 * ny, 2 * nx), [(0, 0), (1, 1), (1, 1)], mode="edge")
+    around = sides.reshape(-1, ny + 1, 2, nx + 1, 2).transpose(3, 1, 0, 2, 4)
+    grid = xtgeo.Grid(
+        np.ascontiguousarray(corners.pillars.reshape(ny + 1, nx + 1, 6).swapaxes(0, 1)),
+        np.ascontiguousarray(around.reshape(nx + 1, ny + 1, -1, 4), np.float32),
+        np.ascontiguousarray(active.T, np.int32),
+    )
+    return grid, 1 if touching else 2

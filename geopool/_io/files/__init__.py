@@ -1,0 +1,1 @@
+"""Paths, limits, chunks and safe replacement."""

@@ -1,0 +1,160 @@
+"""Outputs that appear whole or not at all, and never take an input's place."""
+
+import os
+import re
+import shutil
+import socket
+import tempfile
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from geopool._errors import GeopoolError, InputError
+from geopool._io.files.paths import PathLike, filesystem
+
+_HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+
+
+def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse, before any work, an output that would destroy something."""
+    target = Path(path).expanduser()
+    resolved = target.resolve()
+    for used in inputs:
+        source = Path(used).expanduser().resolve()
+        linked = target.exists() and source.exists() and target.samefile(source)
+        if linked or source == resolved or resolved in source.parents or source in resolved.parents:
+            raise InputError(
+                f"{path}: the output would overwrite the input {used}. Choose another name."
+            )
+    if target.exists() and not overwrite:
+        raise InputError(f"{path} exists. Pass overwrite=True (--overwrite) to replace it.")
+    is_store = any((target / mark).exists() for mark in _ZARR_MARKS)
+    if target.is_dir() and not is_store and any(target.iterdir()):
+        raise InputError(f"{path} is a folder with other things in it. Choose another name.")
+    return target
+
+
+@contextmanager
+def replacing(
+    path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()
+) -> Iterator[Path]:
+    """Give a path to write to, and move it to `path` once the block has ended without an error.
+
+    The path lies alone in a hidden folder beside the output, which may hold scratch files too.
+    """
+    target = check_target(path, overwrite=overwrite, inputs=inputs).resolve()
+    try:
+        with scratch_beside(target) as folder:
+            draft = folder / f"draft{target.suffix}"
+            yield draft
+            _move(draft, target)
+    except OSError as error:
+        raise GeopoolError(
+            f"{path} could not be written: {error.strerror or error}. Nothing was changed."
+        ) from error
+
+
+@contextmanager
+def scratch_beside(target: Path) -> Iterator[Path]:
+    """A hidden folder on the output's disk. It clears away those of killed processes."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    clear_abandoned(target)
+    folder = target.parent / f"{_stem(target)}{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        _discard(folder, target)
+
+
+def _move(draft: Path, target: Path) -> None:
+    if target.exists() and (draft.is_dir() or target.is_dir()):
+        # Folders cannot swap in one step. If we stop between the two, `_discard` puts it back.
+        target.rename(draft.with_name("earlier"))
+    draft.replace(target)
+
+
+def _discard(folder: Path, target: Path) -> None:
+    earlier = folder / "earlier"
+    if earlier.exists() and not target.exists():
+        earlier.rename(target)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _stem(target: Path) -> str:
+    return f".{target.name[:100]}.partial-{_HOST}-"
+
+
+def clear_abandoned(target: Path) -> None:
+    """Remove what killed processes of this machine left beside an output."""
+    stem = _stem(target)
+    for entry in os.scandir(target.parent):
+        owner = entry.name.startswith(stem) and re.match(r"\d+", entry.name[len(stem) :])
+        if owner and not _is_running(int(owner[0])):
+            with suppress(OSError):
+                _discard(Path(entry.path), target)
+
+
+def _is_running(pid: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True
+
+
+def check_url(url: str, *, overwrite: bool, inputs: Iterable[str]) -> None:
+    """Refuse an output that would destroy something."""
+    for used in inputs:
+        one, other = (f"{location.rstrip('/')}/" for location in (url, used))
+        if one.startswith(other) or other.startswith(one):
+            raise InputError(
+                f"{url}: the output would overwrite the input {used}. Choose another name."
+            )
+    system, path = filesystem(url)
+    if system.exists(path) and not overwrite:
+        raise InputError(f"{url} exists. Pass overwrite=True (--overwrite) to replace it.")
+    is_store = any(system.exists(f"{path}/{mark}") for mark in ("zarr.json", ".zgroup"))
+    if system.isdir(path) and not is_store and system.ls(path):
+        raise InputError(f"{url} is a folder with other things in it. Choose another name.")
+
+
+@contextmanager
+def drafting(url: str) -> Iterator[str]:
+    """Give a URL to write to, and move what is there to `url` if no error came."""
+    system, path = filesystem(url)
+    mark = f".partial-{uuid.uuid4().hex[:8]}"
+    draft = path.rstrip("/") + mark
+    try:
+        yield url.rstrip("/") + mark
+        if not system.isdir(draft):
+            system.mv(draft, path)
+            return
+        # A store is moved file by file. It cannot be opened until its root, which comes last.
+        if system.exists(path):
+            system.rm(path, recursive=True)
+        for file in sorted(system.find(draft), key=lambda file: file == f"{draft}/zarr.json"):
+            moved = path.rstrip("/") + file.removeprefix(draft)
+            system.makedirs(moved.rpartition("/")[0], exist_ok=True)
+            system.mv(file, moved)
+    except OSError as error:
+        raise GeopoolError(f"{url} could not be written: {error}.") from error
+    finally:
+        with suppress(OSError):
+            system.rm(draft, recursive=True)
+
+
+@contextmanager
+def uploading(url: str) -> Iterator[Path]:
+    """Give a local path to write one file to, and upload it if no error came."""
+    with tempfile.TemporaryDirectory() as folder, drafting(url) as remote_draft:
+        draft = Path(folder, "draft" + Path(url).suffix)
+        yield draft
+        system, path = filesystem(remote_draft)
+        system.put_file(str(draft), path)

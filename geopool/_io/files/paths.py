@@ -1,0 +1,60 @@
+"""Paths and URLs, and the record of which files an object was read from."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from geopool._errors import InputError
+
+_URL = re.compile(r"[a-zA-Z][\w+.-]+(://|::)|/vsi")
+
+
+def is_url(location: str) -> bool:
+    """Whether a location lies outside the local file system."""
+    return bool(_URL.match(location))
+
+
+def locate(path: Any) -> str:
+    """A path or URL as text. A ``file://`` URL becomes a path."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, but got a {type(path).__name__}.")
+    location = os.fsdecode(path).removeprefix("file://")
+    return location if is_url(location) else str(Path(location).expanduser())
+
+
+def absolute(location: str) -> str:
+    """The location as another process would need it."""
+    return location if is_url(location) else str(Path(location).resolve())
+
+
+def file_name(location: str) -> str:
+    """The last part of a path or URL."""
+    if is_url(location):
+        parts = urlsplit(location.split("::")[-1])
+        return Path(parts.netloc + parts.path).name
+    return Path(location).name
+
+
+def filesystem(url: str) -> tuple[Any, str]:
+    """The fsspec file system of a URL, and the path within it."""
+    import fsspec
+
+    try:
+        system, path = fsspec.core.url_to_fs(url)
+    except (ImportError, ValueError) as error:
+        raise InputError(f"{url}: this kind of URL cannot be opened. {error}") from None
+    return system, path
+
+
+def exists(path: str) -> bool:
+    """Whether there is a file or a folder at a path or URL."""
+    location = locate(path)
+    if not is_url(location):
+        return Path(location).exists()
+    system, inner = filesystem(location)
+    return bool(system.exists(inner))
+
+
+PathLike = str | os.PathLike[str]

@@ -1,0 +1,1 @@
+"""The file formats. `table.FORMATS` lists them."""

@@ -1,0 +1,1 @@
+"""The formats of geostatistical programs, and grids in CSV."""

@@ -1,0 +1,224 @@
+"""Tables whose rows are the nodes of a regular grid, in any order and with some left out."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geopool import _geometry as geo
+from geopool._errors import InputError, listing
+from geopool._io.files.limits import MOST_ALONG_AXIS, MOST_CELLS, check_memory
+from geopool._io.formats.base import Request
+from geopool._io.layout import cell_order
+from geopool._io.text import column_roles
+from geopool._io.text.bulk_numbers import Values
+from geopool._io.text.tables import simplified
+
+Table = Mapping[str, Values]
+#: The column that holds each of x, y and perhaps z.
+Axes = dict[str, str]
+Indices = dict[str, NDArray[np.intp]]
+
+_UNNAMED = re.compile(r"(?:col(?:umn)?|var(?:iable)?|v|d)?[0-9]+(?:unknown)?|unknown[0-9]*")
+
+
+class ScatteredError(InputError):
+    """The rows of a table are samples, not the cells of a grid."""
+
+
+def is_coordinate(name: str) -> bool:
+    """Whether a column of this name is taken for x or y."""
+    return any(column_roles.candidates(axis, [name]) for axis in "xy")
+
+
+def named_axes(names: Sequence[str]) -> Axes | None:
+    """The columns that are named as coordinates; None without both x and y."""
+    axes = {}
+    for axis in "xyz":
+        if found := column_roles.candidates(axis, names):
+            axes[axis] = axis if axis in found else found[0]
+    return axes if {"x", "y"} <= set(axes) else None
+
+
+def unnamed_axes(table: Table) -> Axes | None:
+    """The first three columns, as MPSlib has them, if they have no true names and form a grid."""
+    axes = dict(zip("xyz", table, strict=False))
+    if len(table) < 4 or not all(_UNNAMED.fullmatch(simplified(name)) for name in axes.values()):
+        return None
+    points = np.column_stack([table[name][:10_000] for name in axes.values()])
+    unique = len(np.unique(points, axis=0)) == len(points)
+    even = all(_axis(name, points[:, at]) is not None for at, name in enumerate(axes))
+    return axes if unique and even and not are_fractions(table, axes) else None
+
+
+def are_fractions(table: Table, axes: Axes) -> bool:
+    """Whether the supposed x and y may as well be probabilities."""
+    return not any((np.abs(table[axes[name]] - 0.5) > 0.5).any() for name in "xy")
+
+
+def from_table(
+    table: Table,
+    axes: Axes,
+    path: str,
+    request: Request,
+    *,
+    positive: str | None = None,
+    attrs: Mapping[str, Mapping[str, Any]] | None = None,
+) -> xr.Dataset:
+    """Put the other columns on the caller's grid if the rows are its nodes, or on their own."""
+    if axes.get("z", "z").lower() != "z" and _is_a_surface(table, axes):
+        axes = {name: axes[name] for name in "xy"}
+    for name in axes.values():
+        if (absent := np.flatnonzero(~np.isfinite(table[name]))).size:
+            raise ScatteredError(
+                f"{path}: row {absent[0] + 1} of the data has no {name}. Complete or remove it."
+            )
+    others = {name: values for name, values in table.items() if name not in axes.values()}
+    if not request.probabilities and (wells := column_roles.candidates("well", table)):
+        raise _scattered(path, len(table[wells[0]]), f"the column {wells[0]!r} names wells")
+    if "z" in axes:
+        positive, repeat = _direction(table, axes["z"], positive)
+        others.pop(repeat, None)
+    points = {name: table[axes[name]] for name in geo.AXES if name in axes}
+    geometry, at = _on_given(points, request.grid, positive) or _on_own(
+        points, path, positive, request.probabilities
+    )
+    shape = [geometry.sizes[name] for name in at]
+    check_memory(8 * math.prod(shape) * (len(others) + 1), path)
+    cells = np.ravel_multi_index(list(at.values()), shape)
+    complete = cells.size == math.prod(shape) and bool((cells[1:] > cells[:-1]).all())
+    if not complete:
+        _check_unique(cells, math.prod(shape), points, path)
+    spread = {
+        name: values.reshape(shape) if complete else _spread(values, cells, shape)
+        for name, values in others.items()
+    }
+    if set(geo.CORNER_POINT) <= set(spread) and all(geo.is_index(geometry[name]) for name in at):
+        centers = {name: (list(at), spread.pop(name)) for name in geo.CORNER_POINT}
+        geometry = geo.with_z_positive(geometry.assign_coords(centers), positive or "down")
+    for name in set(filter(is_coordinate, spread)) - set(request.variables or ()):
+        if (np.abs(spread[name] - 0.5) > 0.5).any():  # the same places in another system
+            del spread[name]
+    if not spread:
+        raise InputError(f"{path} has coordinates ({listing(table)}), but no values.")
+    renamed = dict(zip(cell_order.distinct_names(list(spread)), spread, strict=True))
+    return geometry.assign(
+        {new: (list(at), spread[old], (attrs or {}).get(old)) for new, old in renamed.items()}
+    )
+
+
+def _is_a_surface(table: Table, axes: Axes) -> bool:
+    """Whether the supposed z is a value on a map, such as the height of the ground."""
+    x, y, z = (table[axes[name]] for name in "xyz")
+    return not (z == z[0]).all() and np.unique(x + 1j * y).size == z.size
+
+
+def _direction(table: Table, z: str, default: str | None) -> tuple[str | None, str]:
+    """The direction of z, from its name or from a column that repeats it; and that column."""
+    for name, values in table.items():
+        if (positive := column_roles.direction(name)) and np.array_equal(values, table[z]):
+            return positive, name
+    return default, z
+
+
+def _spread(values: Values, cells: NDArray[np.intp], shape: list[int]) -> Values:
+    spread = np.full(math.prod(shape), np.nan)
+    spread[cells] = values
+    return spread.reshape(shape)
+
+
+def _on_given(
+    points: Table, grid: xr.Dataset | None, positive: str | None
+) -> tuple[xr.Dataset, Indices] | None:
+    """The place of each row in the caller's grid, if all are at centers of its cells."""
+    if grid is None or not {"x", "y"} <= set(grid.dims):
+        return None
+    if "z" not in grid.dims and "z" in points and np.ptp(points["z"]) == 0:
+        points = {name: points[name] for name in "yx"}
+    if "z" not in points:
+        grid = grid.drop_dims("z", errors="ignore")
+    if list(points) != geo.axes_of(grid):
+        return None
+    at = {}
+    turned = geo.toward(grid, positive)
+    for name, values in points.items():
+        at[name] = geo.cell_index(turned[name], values)
+        off = np.abs(turned[name].values[at[name]] - values)
+        if (at[name] < 0).any() or off.max() > geo.slack(turned[name]):
+            return None
+    return geo.with_z_positive(grid, geo.z_positive(grid) or positive), at
+
+
+def _on_own(
+    points: Table, path: str, positive: str | None, soft: bool
+) -> tuple[xr.Dataset, Indices]:
+    """The rows' own grid. They must fill much of it, unless they are `soft` data at a few cells."""
+    coords = {}
+    for name, values in points.items():
+        coordinate = _axis(name, values)
+        if coordinate is None:
+            raise _scattered(path, len(values), f"their {name} is not evenly spaced")
+        coords[name] = coordinate
+    geometry = geo.with_z_positive(xr.Dataset(coords=coords), positive)
+    at = {name: geo.cell_index(geometry[name], values) for name, values in points.items()}
+    rows, shape = len(points["x"]), [coordinate.size for coordinate in coords.values()]
+    cells = math.prod(shape)
+    if not soft and cells > 1 and shape[-2:] == [1, 1]:
+        raise _scattered(path, rows, "they lie on one vertical line")
+    enough = rows > cells / 4 or (soft and cells <= 1000 * rows)
+    if not enough and (cells > MOST_CELLS or not _are_dense(at, shape)):
+        raise _scattered(path, rows, f"they fill little of {cell_order.shown(shape[::-1])} cells")
+    return geometry, at
+
+
+def _axis(name: str, values: Values) -> xr.Variable | None:
+    """The evenly spaced coordinate on which these values lie, allowing for their rounding."""
+    levels = np.unique(values)
+    if not np.abs(levels).max() < 1e30:
+        return None
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > max(1e-4 * gaps.max(initial=0), 1e-12 * np.abs(levels).max())]
+    if not gaps.size:
+        return geo.axis(name, levels[0], 1, 1)
+    # Counting gap by gap keeps a rounded step from adding up along the axis.
+    rough = gaps[gaps < 1.5 * gaps.min()].mean()
+    # A step that no two nodes show must fit exactly, or anything would pass.
+    for parts, slack in ((1, 3 * geo.TOLERANCE), *((parts, 1e-6) for parts in range(2, 9))):
+        steps = int(np.rint(gaps * parts / (rough if parts == 1 else gaps.min())).sum())
+        size = (levels[-1] - levels[0]) / steps
+        places = (levels - levels[0]) / size
+        if steps < MOST_ALONG_AXIS and np.abs(places - np.rint(places)).max() <= slack:
+            return geo.axis(name, levels[0], float(f"{size:.13g}"), steps + 1)
+    return None
+
+
+def _are_dense(at: Indices, shape: list[int]) -> bool:
+    """Whether most nodes have a neighbor beside them, as in a model with a narrow outline."""
+    padded = [count + 1 for count in shape]
+    cells = np.ravel_multi_index(list(at.values()), padded)
+    beside = np.isin(cells + 1, cells) | np.isin(cells + padded[-1], cells)
+    return bool(beside.mean() > 0.6)
+
+
+def _scattered(path: str, rows: int, cause: str) -> InputError:
+    return ScatteredError(
+        f"{path}: the {rows} rows are scattered points, not a grid: {cause}. Read samples with "
+        "read_wells. If the rows are some of the cell centers of a grid, pass grid= (--grid)."
+    )
+
+
+def _check_unique(cells: NDArray[np.intp], size: int, points: Table, path: str) -> None:
+    last = np.empty(size, np.intp)
+    order = np.arange(cells.size)
+    last[cells] = order
+    if (twice := np.flatnonzero(last[cells] != order)).size:
+        row = twice[0]
+        place = ", ".join(f"{name}={points[name][row]:.10g}" for name in sorted(points))
+        raise ScatteredError(
+            f"{path}: rows {row + 1} and {last[cells[row]] + 1} of the data are both at {place}. "
+            "A grid has one row per cell; read samples with read_wells."
+        )

@@ -1,0 +1,170 @@
+"""Writes GeoTIFF: tiled, north up, and with a named band for each facies."""
+
+import errno
+import json
+import math
+import os
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._cubes.facies import Facies
+from geopool._errors import InputError, listing
+from geopool._io.files.chunking import aligned, chunk_bytes, threads
+from geopool._io.formats.base import Format, Options, Pour
+from geopool._io.formats.raster import gdal
+from geopool._io.layout.decoding import CODING_ATTRS
+
+_TILE = 256
+_CACHE_BYTES = 32 * 2**20
+
+
+def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> None:
+    import rasterio
+
+    dataset = _north_up(dataset, options.target)
+    tile = _tile(dataset)
+    dataset = aligned(dataset, tile)
+    bands = [(name, *band) for name, array in dataset.items() for band in _bands(array)]
+    profile = _profile(dataset, len(bands), options.compress)
+    owners, lock = [band[0] for band in bands], threading.Lock()
+
+    def sink(name: str, region: tuple[slice, ...], values: Any) -> None:
+        values = values.astype(profile["dtype"], copy=False).reshape(-1, *values.shape[-2:])
+        first = owners.index(name) + 1
+        window = tuple((span.start, span.stop) for span in region[-2:])
+        with lock:
+            file.write(values, list(range(first, first + len(values))), window=window)
+
+    try:
+        with (
+            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+            rasterio.open(path, "w", blockysize=tile["y"], blockxsize=tile["x"], **profile) as file,
+        ):
+            _describe(file, dataset, bands)
+            pour(dataset, sink)
+    except rasterio.errors.RasterioError as error:
+        raise OSError(errno.EIO, f"{error.__cause__ or error} (is the disk full?)") from error
+    _verify(path)
+
+
+def _north_up(dataset: xr.Dataset, target: str) -> xr.Dataset:
+    single = [d for d, size in dataset.sizes.items() if size == 1 and d not in ("facies", "y", "x")]
+    dataset = dataset.squeeze(single)
+    for array in dataset.values():
+        if set(array.dims) - {"facies"} != {"y", "x"}:
+            raise InputError(
+                f"{target}: a GeoTIFF holds a map on y and x, but this has "
+                f"{listing(array.dims)}. Write NetCDF (.nc), Zarr (.zarr), GSLIB (.gslib) or "
+                "VTK (.vtk), or select one layer."
+            )
+    dataset = dataset.assign_coords(geo.geometry_of(dataset).coords)
+    for axis in ("x", "y"):
+        if not geo.is_regular(dataset[axis]):
+            raise InputError(
+                f"{target}: a GeoTIFF needs cells of one size, but {axis} is uneven. "
+                "Write NetCDF (.nc) or Zarr (.zarr), or regrid first."
+            )
+    if not geo.rotation_of(dataset):
+        wrong = {"x": geo.step(dataset["x"]) < 0, "y": geo.step(dataset["y"]) > 0}
+        dataset = dataset.isel({axis: slice(None, None, -1) for axis in wrong if wrong[axis]})
+    return dataset.transpose(..., "y", "x")
+
+
+def _tile(dataset: xr.Dataset) -> dict[str, int]:
+    """Tiles fit a small raster, and are lower where a striped source comes in thin chunks."""
+    tile = {dim: min(_TILE, -(-dataset.sizes[dim] // 16) * 16) for dim in ("y", "x")}
+    for array in (array.data for array in dataset.values() if array.chunks):
+        *bands, _, width = array.chunksize
+        row = math.prod(bands) * width * array.itemsize
+        while tile["y"] % 32 == 0 and tile["y"] > max(array.chunksize[-2], chunk_bytes() // row):
+            tile["y"] //= 2
+    return tile
+
+
+def _profile(dataset: xr.Dataset, count: int, compress: bool) -> dict[str, Any]:
+    from rasterio.transform import Affine
+
+    dtype = np.result_type(*(array.dtype for array in dataset.values()))
+    fills = [array.attrs.get("_FillValue") for array in dataset.values()]
+    t = geo.transform_of(dataset)
+    if t[5] > 0 and not geo.rotation_of(dataset):  # a single row has no direction
+        t = (*t[:3], t[3] + t[5] * dataset.sizes["y"], t[4], -t[5])
+    profile = {
+        "driver": "GTiff",
+        "height": dataset.sizes["y"],
+        "width": dataset.sizes["x"],
+        "count": count,
+        "dtype": dtype.name,
+        "nodata": np.nan if dtype.kind == "f" else fills[0],
+        "crs": geo.crs_of(dataset),
+        "transform": Affine.from_gdal(*t),
+        "tiled": True,
+        "interleave": "band",
+        "photometric": "MINISBLACK",  # or the fourth facies of a byte file would be transparency
+        "bigtiff": "IF_SAFER",
+    }
+    if compress:
+        profile |= {"compress": "deflate", "zlevel": 1, "num_threads": threads()}
+        profile["predictor"] = 1 if dtype.kind == "f" else 2
+    return profile
+
+
+def _bands(array: xr.DataArray) -> list[tuple[str, dict[Any, Any]]]:
+    """The description and the attributes of each of a variable's bands."""
+    if "facies" not in array.dims:
+        return [(str(array.name), array.attrs)]
+    facies = Facies.of(array)
+    if facies.invented:
+        return [("", {})] * len(facies)
+    codes = [{"code": code} for code in facies.codes] if facies.codes else [{}] * len(facies)
+    return [(str(n), {"facies": n, **c}) for n, c in zip(facies.labels, codes, strict=True)]
+
+
+def _describe(file: Any, dataset: xr.Dataset, bands: list[Any]) -> None:
+    file.update_tags(**{k: v for k, v in dataset.attrs.items() if k.startswith("geopool_")})
+    scales = [dataset[name].attrs.get("scale_factor", 1.0) for name, _, _ in bands]
+    if set(scales) != {1.0}:
+        file.scales = scales
+    for number, (_, description, attrs) in enumerate(bands, 1):
+        file.set_band_description(number, description)
+        kept = {k: np.asarray(v).tolist() for k, v in attrs.items() if k not in CODING_ATTRS}
+        if kept:
+            file.update_tags(number, **{gdal.ATTRS_TAG: json.dumps(kept)})
+
+
+def _verify(path: Path) -> None:
+    """GDAL does not report a write that fails while the file is being closed."""
+    length = path.stat().st_size
+    try:
+        with gdal.opened(os.fspath(path), path.name) as file:
+            whole = all(size and at + size <= length for at, size in gdal.tiff_blocks(file))
+    except InputError:
+        whole = False
+    if not whole:
+        raise OSError(errno.EIO, "part of it did not reach the disk, which may be full")
+
+
+def sidecar_of(path: Path) -> bytes | None:
+    """What GDAL wrote beside a file, as it does with a CRS that the format cannot hold."""
+    sidecar = Path(f"{path}.aux.xml")
+    return sidecar.read_bytes() if sidecar.exists() else None
+
+
+def replace_sidecars(path: str, content: bytes | None) -> None:
+    """Remove those of an earlier file, which GDAL would believe, and write the new file's."""
+    for suffix in (".aux.xml", ".ovr", ".msk"):
+        Path(path + suffix).unlink(missing_ok=True)
+    if content is not None:
+        Path(f"{path}.aux.xml").write_bytes(content)
+
+
+def _recognizes(path: Path, head: bytes) -> bool:
+    return head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+GEOTIFF = Format("GeoTIFF", (".tif", ".tiff"), _recognizes, gdal.read, stream=_stream)

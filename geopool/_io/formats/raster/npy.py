@@ -1,0 +1,100 @@
+"""NumPy's ``.npy``. Its axes run as those of the caller's grid, or else as (z,) y, x."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._errors import InputError
+from geopool._io.files.lazy import stored
+from geopool._io.files.limits import checked_counts
+from geopool._io.formats.base import Format, Request
+from geopool._io.formats.optional import reading
+from geopool._io.layout import cell_order
+from geopool._io.layout.cell_order import on_axes
+from geopool._io.layout.decoding import SCALES
+
+_MAGIC = b"\x93NUMPY"
+
+
+def recognizes(path: Path, head: bytes) -> bool:
+    return head.startswith(_MAGIC)
+
+
+def read(path: str, request: Request) -> xr.Dataset:
+    with Path(path).open("rb") as file, reading(path, "a NumPy array"):
+        if file.peek(2).startswith(b"\x1f\x8b"):
+            raise InputError(f"{path} is a gzipped binary file. Unzip it first.")
+        old = np.lib.format.read_magic(file) == (1, 0)
+        header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, fortran, dtype = header(file)
+        offset = file.tell()
+    if dtype.kind not in "biuf" or not 1 <= len(shape) <= 4:
+        raise InputError(
+            f"{path} holds {dtype} in the shape {shape}. Save an array of plain numbers, with one "
+            "dimension for each axis and perhaps one for the facies."
+        )
+    checked_counts(shape, path)
+
+    def variable(dims: list[str]) -> xr.Variable:
+        step = -1 if fortran else 1
+        return stored(dims[::step], path, offset, shape[::step], dtype).transpose(*dims)
+
+    layouts = _layouts(shape, request, path)
+    if len(layouts) > 1:
+        layouts = [dims for dims in layouts if _adds_up(variable(dims))]
+    if len(layouts) != 1:
+        raise InputError(
+            f"{path} has the shape {shape}, and its sums do not show whether the facies are on "
+            "the first axis or the last. Pass grid= (--grid), or save it as NetCDF."
+        )
+    return on_axes(variable(layouts[0]), request.grid)
+
+
+def _layouts(shape: tuple[int, ...], request: Request, path: str) -> list[list[str]]:
+    """The ways to name the array's dimensions."""
+    if request.grid is not None:
+        return _fitting(shape, request.grid, path)
+    cube = len(shape) == 4 or (request.probabilities and len(shape) == 3)
+    axes = list(geo.AXES[-(len(shape) - cube) :])
+    return [["facies", *axes], [*axes, "facies"]] if cube else [axes]
+
+
+def _fitting(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[list[str]]:
+    whole = geo.axes_of(grid)
+    # A map serves for every layer, and an axis of one cell may be left out.
+    for axes in (whole, [dim for dim in whole if grid.sizes[dim] > 1], whole[-2:]):
+        cells = tuple(grid.sizes[dim] for dim in axes)
+        if shape == cells:
+            return [axes]
+        fits = [["facies", *axes]] * (shape[1:] == cells)
+        if fits := fits + [[*axes, "facies"]] * (shape[:-1] == cells):
+            return fits
+    cells = tuple(grid.sizes[dim] for dim in whole)
+    raise InputError(
+        f"{path} has the shape {shape}, but the grid has {cells} ({math.prod(cells)} cells, "
+        f"{cell_order.shown(cell_order.counts_of(grid))} along x, y and z). Check grid= (--grid), or "
+        f"save the array as ({', '.join(whole)}) with any facies first or last."
+    )
+
+
+def _adds_up(values: xr.Variable) -> bool:
+    """Whether the facies have one sum in nearly all of a sample of cells."""
+    window: dict[Any, slice] = {
+        dim: slice(None, None, -(-size // 24)) for dim, size in values.sizes.items()
+    }
+    if values.sizes["facies"] > 256:
+        return False
+    sample = values.isel(window | {"facies": slice(None)})
+    with np.errstate(all="ignore"):
+        sums = np.sum(sample.values, axis=sample.get_axis_num("facies"), dtype=float)
+        sums = sums[np.isfinite(sums) & (sums > 0)]
+        usual = float(np.median(sums)) if sums.size else 1.0
+        plausible = any(abs(usual / scale - 1) < 0.05 for scale in SCALES)
+        return bool(sums.size and plausible and np.mean(np.abs(sums / usual - 1) < 0.05) > 0.9)
+
+
+NPY = Format(name="NumPy array", suffixes=(".npy",), recognizes=recognizes, read=read)

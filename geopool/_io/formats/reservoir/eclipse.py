@@ -1,0 +1,61 @@
+"""Corner-point geometry from Eclipse's keywords, which GRDECL and EGRID share."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geopool._errors import InputError
+from geopool._geometry.corner_point import Corners
+
+_METERS = {"METRES": 1.0, "METERS": 1.0, "FEET": 0.3048, "CM": 0.01}
+_SYMBOLS = {"METRES": "m", "METERS": "m", "FEET": "ft", "CM": "cm"}
+
+
+def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -> Corners:
+    """A grid from COORD and ZCORN, and perhaps ACTNUM, MAPAXES, MAPUNITS and GRIDUNIT."""
+    nx, ny, nz = counts
+    for keyword in ("COORD", "ZCORN", "ACTNUM"):
+        found = np.size(keywords.get(keyword, ()))
+        if (keyword in keywords or keyword != "ACTNUM") and found != size_of(keyword, counts):
+            raise InputError(
+                f"{path}: found {found} values of {keyword}, expected {size_of(keyword, counts)}. "
+                "Export the grid with both COORD and ZCORN."
+            )
+    active = keywords["ACTNUM"] > 0 if "ACTNUM" in keywords else np.ones(nx * ny * nz, bool)
+    unit, relative_to = [*keywords.get("GRIDUNIT", []), "", ""][:2]
+    corners = Corners(
+        np.asarray(keywords["COORD"], float).reshape(ny + 1, nx + 1, 2, 3),
+        keywords["ZCORN"].reshape(nz, 2, ny, 2, nx, 2),
+        active.reshape(nz, ny, nx),
+        _SYMBOLS.get(unit),
+    )
+    if "MAPAXES" not in keywords or relative_to == "MAP":
+        return corners
+    map_unit = [*keywords.get("MAPUNITS", []), ""][0]
+    scale = _METERS[unit] / _METERS[map_unit] if {unit, map_unit} <= set(_METERS) else 1.0
+    return replace(corners, pillars=_on_map(corners.pillars, keywords["MAPAXES"], scale, path))
+
+
+def size_of(keyword: str, counts: tuple[int, ...]) -> int:
+    """How many values an Eclipse keyword has."""
+    nx, ny, nz = counts
+    sizes = {"COORD": 6 * (nx + 1) * (ny + 1), "ZCORN": 8 * nx * ny * nz}
+    return sizes.get(keyword, nx * ny * nz)
+
+
+def _on_map(pillars: NDArray[Any], mapaxes: ArrayLike, scale: float, path: str) -> NDArray[Any]:
+    """MAPAXES gives a point on the grid's y axis, its origin, and a point on its x axis."""
+    terms = np.asarray(mapaxes, float)
+    if terms.size != 6 or not (np.abs(terms) < 1e30).all():
+        raise InputError(f"{path}: MAPAXES must have six numbers. Export the grid again.")
+    on_y, origin, on_x = terms.reshape(3, 2)
+    axes = np.array([on_x - origin, on_y - origin])
+    lengths = np.hypot(*axes.T)
+    if not lengths.all():  # Zeros stand for no transform.
+        return pillars
+    mapped = pillars.copy()
+    with np.errstate(all="ignore"):
+        mapped[..., :2] = origin + scale * pillars[..., :2] @ (axes / lengths[:, None])
+    return mapped

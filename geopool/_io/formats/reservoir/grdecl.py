@@ -1,0 +1,149 @@
+"""GRDECL: Eclipse keywords, with i running fastest and k = 0 on top."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geopool._cubes.facies import is_categorical
+from geopool._errors import InputError
+from geopool._geometry import corner_point
+from geopool._geometry.corner_point import ACTIVE, Corners
+from geopool._io.formats.base import Format, Options, Request
+from geopool._io.formats.reservoir.eclipse import from_eclipse
+from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
+from geopool._io.layout import cell_order, flatten, metadata
+from geopool._io.layout.decoding import NO_DATA
+from geopool._io.text.bulk_numbers import DEFAULTED, NUMBER, end_to_end, spelled
+from geopool._io.text.charset import decode
+
+_SUFFIXES = (".grdecl", ".inc")
+_LONGEST_LINE = 132
+_LONGEST_KEYWORD = 8
+
+
+def recognizes(path: Path, head: bytes) -> bool:
+    try:
+        text = decode(head)
+    except InputError:
+        return False
+    bare = re.sub("--.*", "", text)
+    words = bare.split(None, 2)
+    if len(words) < 2 or not KEYWORD.fullmatch(words[0]):
+        return not words and "--" in text
+    if words[0] in RESERVED or text.lstrip().startswith("--"):
+        return True
+    if not re.fullmatch(rf"[0-9]+\*\S*|{NUMBER}/?", words[1]):
+        return False
+    named = any(suffix.lower() in _SUFFIXES for suffix in path.suffixes)
+    # A title of one word and a count also begin a GSLIB file, but then a name follows.
+    numbers_only = re.match(r"\s*\S+[\s0-9.eEdD*+-]*(/|\Z)", bare)
+    return named or bool(numbers_only and (numbers_only[1] or words[0].isupper()))
+
+
+def read(path: str, request: Request) -> xr.Dataset:
+    grid = request.grid
+    deck = scan(path, None if grid is None else cell_order.counts_of(grid))
+    corners = _corners(deck, path)
+    if deck.counts is None or not (corners or deck.properties or "ACTNUM" in deck.geometry):
+        raise InputError(f"{path} holds neither properties nor a grid. Export it again.")
+    variables = deck.noted.variables([name for name, _ in deck.properties])
+    columns = dict(
+        zip(variables, end_to_end([values for _, values in deck.properties]), strict=True)
+    )
+    if corners:
+        geometry = corners.dataset()
+    else:
+        geometry = deck.noted.geometry(deck.counts, grid, path, "down")
+    if not columns and not corners:
+        columns = {ACTIVE: np.ones(len(deck.geometry["ACTNUM"]), np.float32)}
+    dataset = cell_order.on_grid(geometry, columns, variables)
+    active = deck.geometry.get("ACTNUM")
+    dataset.encoding["inputs"] = tuple(map(str, deck.included))
+    return dataset if active is None else corner_point.masked(dataset, active > 0)
+
+
+def read_corners(path: str) -> Corners | None:
+    return _corners(scan(path, None), path)
+
+
+def _corners(deck: Deck, path: str) -> Corners | None:
+    if deck.counts is None or not {"COORD", "ZCORN"} & set(deck.geometry):
+        return None
+    return from_eclipse(deck.counts, deck.geometry, path)
+
+
+def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
+    grid = flatten.arranged(dataset, options.target, "down")
+    flatten.warn_if_uneven(grid, options.target)
+    arrays = list(grid.data_vars.values())
+    keywords = _keywords(arrays)
+    active = [
+        np.packbits(np.logical_or.reduce([np.isfinite(slab) for slab in slabs]))
+        for slabs in zip(*(flatten.slabs(array.variable) for array in arrays), strict=True)
+    ]
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        file.write(_preamble(grid, keywords))
+        gaps = False
+        for keyword, array in zip(keywords, arrays, strict=True):
+            file.write(f"\n-- {ascii(array.name)[1:-1][:120]}\n{keyword}\n")
+            for slab, bits in zip(flatten.slabs(array.variable), active, strict=True):
+                inside = np.unpackbits(bits, count=slab.size).astype(bool)
+                gaps = gaps or not inside.all()
+                file.writelines(_lines(_filled(slab, inside, array), flatten.digits(array)))
+            file.write("/\n")
+        if gaps:
+            file.write("\nACTNUM\n")
+            for slab, bits in zip(flatten.slabs(arrays[0].variable), active, strict=True):
+                file.writelines(_lines(np.unpackbits(bits, count=slab.size), 1))
+            file.write("/\n")
+
+
+def _preamble(grid: xr.Dataset, keywords: list[str]) -> str:
+    note = metadata.compose(grid, keywords, geometry=True)
+    width = _LONGEST_LINE - len(NOTE)
+    # A blank at the end of a line would not survive an editor.
+    pieces = textwrap.wrap(note.replace(" ", "\\u0020"), width, break_on_hyphens=False)
+    counts = cell_order.shown(cell_order.counts_of(grid))
+    title = f"-- Properties of {counts} cells. I runs fastest, and K = 1 is the top layer.\n"
+    return title + "".join(f"{NOTE}{piece}\n" for piece in pieces)
+
+
+def _keywords(arrays: list[xr.DataArray]) -> list[str]:
+    """Distinct keywords. ``P_`` keeps a facies such as SALT from being taken for a command."""
+    keywords: list[str] = []
+    for array in arrays:
+        letters = unicodedata.normalize("NFKD", str(array.name)).encode("ascii", "ignore").decode()
+        stem = re.sub("[^A-Z0-9]+", "_", letters.upper()).strip("_")
+        if "facies" in array.attrs or not stem[:1].isalpha() or stem[:_LONGEST_KEYWORD] in RESERVED:
+            stem = f"P_{stem}"
+        keyword, count = stem[:_LONGEST_KEYWORD], 1
+        while keyword in keywords:
+            count += 1
+            keyword = f"{stem[: _LONGEST_KEYWORD - len(str(count))]}{count}"
+        keywords.append(keyword)
+    return keywords
+
+
+def _filled(values: NDArray[Any], active: NDArray[np.bool_], array: xr.DataArray) -> NDArray[Any]:
+    """No NaN: inactive cells and missing probabilities are 0, and codes stay integers."""
+    absent = 0 if "facies" in array.attrs else NO_DATA if is_categorical(array) else DEFAULTED
+    return np.where(np.isfinite(values), values.astype(float), np.where(active, absent, 0))
+
+
+def _lines(values: NDArray[Any], digits: int) -> Iterator[str]:
+    # A sign, a point, an exponent and a blank come with the digits.
+    across = 40 if digits == 1 else _LONGEST_LINE // (digits + 8)
+    whole = values.size - values.size % across
+    for part in (values[:whole].reshape(-1, across), values[whole:].reshape(1, -1)):
+        if part.size:
+            yield spelled(list(part.T), [digits] * part.shape[1])
+
+
+GRDECL = Format(name="GRDECL", suffixes=_SUFFIXES, recognizes=recognizes, read=read, write=write)

@@ -1,0 +1,232 @@
+"""Scans Eclipse keyword files.
+
+xtgeo's scanner expands a repeat before it looks at it, and cannot name the line of a fault.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geopool._errors import InputError
+from geopool._io.files.limits import check_memory, check_variables, checked_counts
+from geopool._io.formats.reservoir.eclipse import size_of
+from geopool._io.layout import cell_order, metadata
+from geopool._io.text.bulk_numbers import NUMBER, Growing, Lines, open_lines, runs, to_float
+
+#: How each line of our notes begins.
+NOTE = "-- note: "
+
+KEYWORD = re.compile(r"[A-Za-z][\w+.]*(?:-[\w+.]+)*")
+_COMMENT = re.compile("--.*")
+_MOST_INCLUDED = 1000
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_ALONE = _set("ECHO NOECHO GRID EDIT PROPS REGIONS INIT NEWTRAN OLDTRAN NONNC NOGGF ENDBOX")
+_ONE_RECORD = _set(
+    "SPECGRID DIMENS MAPAXES MAPUNITS GRIDUNIT GDORIENT COORDSYS GRIDFILE PINCH MINPV MINPORV "
+    "FILEUNIT MESSAGES RPTGRID INCLUDE"
+)
+_MANY_RECORDS = _set("FAULTS MULTFLT MULTREGT NNC EDITNNC THPRESFT AQUNUM AQUCON")
+_EDITS = _set(
+    "BOX EQUALS COPY ADD MULTIPLY OPERATE OPERATER EQUALREG COPYREG ADDREG MULTIREG COPYBOX "
+    "MINVALUE MAXVALUE CARFIN RADFIN"
+)
+#: Words that cannot name a property.
+RESERVED = _ALONE | _ONE_RECORD | _MANY_RECORDS | _EDITS | _set("END ENDINC COORD ZCORN ACTNUM")
+
+
+@dataclass
+class Deck:
+    """What has been read of a file and those that it includes."""
+
+    #: The caller's nx, ny and nz, for a file that gives none.
+    fallback: tuple[int, ...] | None = None
+    counts: tuple[int, ...] | None = None
+    noted: metadata.Notes = field(default_factory=metadata.Notes)
+    geometry: dict[str, Any] = field(default_factory=dict)
+    properties: list[tuple[str, Growing]] = field(default_factory=list)
+    included: set[Path] = field(default_factory=set)
+    held: int = 0
+
+
+def scan(path: str, counts: tuple[int, ...] | None) -> Deck:
+    """Read all the keywords of a file."""
+    deck = Deck(fallback=counts)
+    _scan(path, deck, Path(path).resolve().parent, depth=0)
+    return deck
+
+
+def _scan(path: str, deck: Deck, home: Path, depth: int) -> None:
+    with open_lines(path) as lines:
+        for keyword in _keywords(lines, deck):
+            word = keyword.upper()
+            if word in ("END", "ENDINC"):
+                return
+            if word in _EDITS:
+                raise lines.fault(
+                    f"{word} edits or refines the grid, which geopool does not do. Export each "
+                    "property with one value for every cell.",
+                    lines.number,
+                )
+            if word == "INCLUDE":
+                _scan(_included(lines, deck, home, depth), deck, home, depth + 1)
+            elif word in _ONE_RECORD:
+                _setting(word, _words(lines, word), lines, deck)
+            elif word in _MANY_RECORDS:
+                while _words(lines, word):
+                    pass
+            elif word in ("COORD", "ZCORN", "ACTNUM"):
+                deck.geometry[word] = _values(lines, word, deck).array()
+            elif word not in _ALONE:
+                check_variables(len(deck.properties) + 1, path)
+                deck.properties.append((keyword, _values(lines, keyword, deck)))
+
+
+def _keywords(lines: Lines, deck: Deck) -> Iterator[str]:
+    """Each keyword, with the lines left standing just after it."""
+    note: list[str] = []
+    while (line := lines.line()) is not None:
+        text = line.lstrip(" \t\xa0\ufeff\x1a")
+        if text.startswith(NOTE) and (note or text.startswith(NOTE + metadata.MARK)):
+            note.append(text.removeprefix(NOTE).rstrip())
+        if not text.strip() or text.startswith(("--", "/")):
+            continue
+        if note and not deck.properties:
+            deck.noted, note = metadata.parse("".join(note), lines.path), []
+            if deck.noted.counts and not deck.counts:
+                deck.counts = checked_counts(deck.noted.counts, lines.path)
+        found = KEYWORD.match(text)
+        if not found:
+            raise lines.fault(
+                f"expected a keyword, found {text[:40]!r}. Is there a stray slash above it?"
+            )
+        lines.give_back(text[found.end() :] + "\n")
+        yield found[0]
+
+
+def _words(lines: Lines, keyword: str) -> list[str]:
+    """The words up to the next slash, without their quotes."""
+    words: list[str] = []
+    while (line := lines.line()) is not None and len(words) < 1000:
+        for word in re.findall(r"""'[^']*'|"[^"]*"|--.*|/|(?:(?!--)[^\s/'"])+""", line):
+            if word == "/":
+                return words
+            if not word.startswith("--"):
+                words.append(word.strip("'\"").strip())
+    raise lines.fault(f"{keyword} has no closing slash. The file may be cut short.")
+
+
+def _setting(keyword: str, words: list[str], lines: Lines, deck: Deck) -> None:
+    if keyword in ("GRIDUNIT", "MAPUNITS"):
+        deck.geometry[keyword] = [word.upper() for word in words]
+    elif keyword == "MAPAXES":
+        deck.geometry[keyword] = _numbers(words, 6, keyword, lines)
+    elif keyword in ("SPECGRID", "DIMENS"):
+        counts = checked_counts(_numbers(words, 3, keyword, lines), lines.path)
+        if deck.held and counts != deck.counts:
+            raise lines.fault(f"{keyword} changes the size of the grid. Keep one grid per file.")
+        if words[-1].upper() == "T":
+            raise lines.fault("the grid is radial. Export a Cartesian corner-point grid.")
+        deck.counts = counts
+
+
+def _numbers(words: list[str], count: int, keyword: str, lines: Lines) -> list[float]:
+    numbers: list[float] = []
+    for word in words:
+        if not (found := re.fullmatch(rf"(?:([0-9])\*)?({NUMBER})", word)):
+            break
+        numbers += [to_float(found[2])] * int(found[1] or 1)
+    if len(numbers) < count:
+        raise lines.fault(f"found {len(numbers)} numbers in {keyword}, expected {count}.")
+    return numbers[:count]
+
+
+def _included(lines: Lines, deck: Deck, home: Path, depth: int) -> str:
+    name = "".join(_words(lines, "INCLUDE")[:1])
+    try:
+        file = (home / name.replace("\\", "/")).resolve()
+        usable = file.is_relative_to(home) and file.is_file()
+    except (OSError, ValueError, RuntimeError):
+        usable = False
+    if not usable:
+        raise lines.fault(
+            f"the included {name[:200]!r} is not a file in {home} or below it. Copy it there."
+        )
+    if file in deck.included or len(deck.included) >= _MOST_INCLUDED or depth >= 20:
+        raise lines.fault(f"{name!r} is included twice, or there are too many includes.")
+    deck.included.add(file)
+    return str(file)
+
+
+def _values(lines: Lines, keyword: str, deck: Deck) -> Growing:
+    """A keyword's array. Repeats are counted first, and expanded only if the count is right."""
+    counts = deck.counts or deck.fallback
+    expected = size_of(keyword, counts) if counts else 0
+    start, found = lines.number, 0
+    plain = Growing(np.float32 if keyword in ("ZCORN", "ACTNUM") else np.float64)
+    waiting = []
+    for values, repeats in runs(_record(lines, keyword), lines):
+        found += len(values) if repeats is None else int(repeats.sum())
+        # Repeats may wait in their short form, as long as that is much the shorter.
+        if found <= expected:
+            waiting.append((values, repeats))
+            if found - len(plain) <= 8 * sum(len(values) for values, _ in waiting):
+                _expand(waiting, plain, deck, lines.path)
+    if counts is None:
+        raise InputError(
+            f"{lines.path} has {found} values of {keyword}, but does not say how they form a "
+            f"grid. {cell_order.ASK_FOR_GRID}"
+        )
+    if found != expected:
+        raise lines.fault(
+            f"found {found} values of {keyword}, expected {expected} for {cell_order.shown(counts)} "
+            f"cells. {'Is the file complete?' if deck.counts else 'Check grid= (--grid).'}",
+            start,
+        )
+    check_memory(deck.held + 8 * (found - len(plain)), lines.path)
+    _expand(waiting, plain, deck, lines.path)
+    deck.counts = counts
+    return plain
+
+
+def _expand(waiting: list[Any], array: Growing, deck: Deck, path: str) -> None:
+    while waiting:
+        values, repeats = waiting.pop(0)
+        deck.held += 8 * (len(values) if repeats is None else int(repeats.sum()))
+        check_memory(deck.held, path)
+        if repeats is None:
+            array.extend(values)
+        else:
+            array.repeat(values, repeats)
+
+
+def _record(lines: Lines, keyword: str) -> Iterator[tuple[int, str]]:
+    """The text up to the closing slash, without comments, in blocks with their line numbers."""
+    while True:
+        first, text = lines.number, lines.block()
+        if not text:
+            raise lines.fault(f"{keyword} has no closing slash. The file may be cut short.")
+        end = _slash(text)
+        if end >= 0:
+            tail, _, rest = text[end + 1 :].partition("\n")
+            # Eclipse ignores what follows the slash, but another keyword there would be lost.
+            lines.give_back(f"{tail}\n{rest}" if "/" in _COMMENT.sub("", tail) else rest)
+            text = text[:end]
+        yield first, _COMMENT.sub("", text) if "-" in text else text
+        if end >= 0:
+            return
+
+
+def _slash(text: str) -> int:
+    at = text.find("/")
+    while at >= 0 and "--" in text[text.rfind("\n", 0, at) + 1 : at]:
+        at = text.find("/", text.index("\n", at))
+    return at

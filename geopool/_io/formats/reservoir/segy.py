@@ -1,0 +1,247 @@
+"""Post-stack SEG-Y, through segyio. Inlines run along y, crosslines along x, and samples down z."""
+
+import itertools
+import math
+import re
+import struct
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geopool import _geometry as geo
+from geopool._errors import InputError, warn
+from geopool._geometry.overlay import TIME_OR_DEPTH
+from geopool._io.files.lazy import lazy_variable
+from geopool._io.formats.base import Format, Request
+from geopool._io.formats.optional import library, reading
+
+Whole = NDArray[np.int64]
+
+#: The codes of the sample formats that segyio reads.
+_SAMPLE_FORMATS = (1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16)
+#: The bytes of the inline and the crossline number: the standard, then what programs use.
+_USUAL_BYTES = ((189, 193), (9, 21), (5, 21), (9, 13), (17, 21), (221, 21), (181, 185))
+_OTHER_BYTES = (1, 5, 9, 13, 17, 21, 25, 181, 185, 189, 193, 197, 205, 225, 233, 237)
+#: The bytes of x and y: the midpoint, the source, the receiver.
+_POSITION_BYTES = ((181, 185), (73, 77), (81, 85))
+_KIND, _SCALAR, _DEAD = 29, 71, 2
+_TIME = re.compile(
+    r"\b(twt|two.way.time|m?secs?|ms|(milli|micro)seconds?|pstm|time (domain|migr\w+)"
+    r"|domain\W+time)\b"
+)
+_DEPTH = re.compile(r"\b(tvdss|psdm|depth (domain|migr\w+|conver\w+)|domain\W+depth)\b")
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """The line numbers along y and x, and the row and column of each trace."""
+
+    inlines: Whole
+    crosslines: Whole
+    rows: Whole
+    columns: Whole
+
+    @property
+    def fill(self) -> float:
+        return self.rows.size / (self.inlines.size * self.crosslines.size)
+
+
+def recognizes(path: Path, head: bytes) -> bool:
+    return _endian(head) is not None and b"\0" in head[3200:3212] + head[3260:3300]
+
+
+def _endian(head: bytes) -> str | None:
+    """The byte order in which the binary header makes sense, after a header of text."""
+    text = head[:3200]
+    blanks = max(text.count(b"\x40"), text.count(b" "))
+    if len(head) < 3840 or not (blanks > 400 or not text.strip(b"\0")):
+        return None
+    for endian, mark in (("big", ">"), ("little", "<")):
+        samples, _, code = struct.unpack_from(f"{mark}3H", head, 3220)
+        if code in _SAMPLE_FORMATS and samples:
+            return endian
+    return None
+
+
+def read(path: str, request: Request) -> xr.Dataset:
+    with Path(path).open("rb") as file:
+        head = file.read(3840)
+    if head.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path} is a gzipped binary file. Unzip it first.")
+    endian = "little" if head[3224:3225].strip(b"\0") else "big"
+    with reading(path, "SEG-Y"), _open(path, endian) as survey:
+        lines = _find_lines(survey, path)
+        traces = np.full((lines.inlines.size, lines.crosslines.size), -1, np.int64)
+        live = _field(survey, _KIND) != _DEAD
+        traces[lines.rows[live], lines.columns[live]] = np.flatnonzero(live)
+        grid = _geometry(lines, _transform(survey, lines, path), _levels(survey, head, path))
+        dtype = np.promote_types(survey.dtype, np.float32)
+    fetch = partial(_samples, str(Path(path).resolve()), endian, traces, grid.sizes["z"], dtype)
+    sizes = {name: grid.sizes[name] for name in geo.AXES}
+    amplitude = lazy_variable(fetch, sizes, dtype, {"categorical": 0}, {"z": sizes["z"]})
+    return grid.assign(amplitude=amplitude)
+
+
+def _open(path: str, endian: str) -> Any:
+    with warnings.catch_warnings():
+        # segyio would go on with a sample format that it has guessed.
+        warnings.filterwarnings("error", "Unknown trace value format")
+        return library("segyio", path).open(path, ignore_geometry=True, endian=endian)
+
+
+def _field(survey: Any, byte: int) -> Whole:
+    return np.asarray(survey.attributes(byte)[:], np.int64)
+
+
+def _find_lines(survey: Any, path: str) -> _Lines:
+    """The pair of header fields under which the traces fill a grid best."""
+    standard = _as_lines(*(_field(survey, byte) for byte in _USUAL_BYTES[0]))
+    if standard and standard.fill > 0.02 and (_is_areal(standard) or standard.inlines.any()):
+        return standard
+    fields = {
+        byte: _field(survey, byte) for byte in {*_OTHER_BYTES, *sum(_USUAL_BYTES, ())} - {221}
+    }
+    fields[221] = _word_at_221(survey)
+    varied = [byte for byte in _OTHER_BYTES if np.ptp(fields[byte])]
+    best = None
+    for pair in (*_USUAL_BYTES, *itertools.combinations(varied, 2)):
+        found = _as_lines(*(fields[byte] for byte in pair))
+        if found and _is_areal(found) and found.fill > (best.fill if best else 0.25):
+            best = found
+        if best and best.fill == 1:
+            break
+    if best is None:
+        raise InputError(
+            f"{path}: no two fields of the trace headers put each trace in a cell of its own. "
+            "Export a stacked 3D volume, with the inline and crossline at bytes 189 and 193."
+        )
+    return best
+
+
+def _word_at_221(survey: Any) -> Whole:
+    """Older programs put the inline here, across two of the standard's fields."""
+    return (_field(survey, 219) & 0xFFFF) << 16 | _field(survey, 223) & 0xFFFF
+
+
+def _is_areal(lines: _Lines) -> bool:
+    return min(lines.inlines.size, lines.crosslines.size) > 1
+
+
+def _as_lines(inlines: Whole, crosslines: Whole) -> _Lines | None:
+    steps = [int(np.gcd.reduce(numbers - numbers.min())) or 1 for numbers in (inlines, crosslines)]
+    rows, columns = (
+        (numbers - numbers.min()) // step
+        for numbers, step in zip((inlines, crosslines), steps, strict=True)
+    )
+    ny, nx = int(rows.max()) + 1, int(columns.max()) + 1
+    if ny * nx > 50 * rows.size or np.bincount(rows * nx + columns).max() > 1:
+        return None
+    along_y = inlines.min() + steps[0] * np.arange(ny)
+    return _Lines(along_y, crosslines.min() + steps[1] * np.arange(nx), rows, columns)
+
+
+def _transform(survey: Any, lines: _Lines, path: str) -> geo.Transform | None:
+    """The affine transform that fits the traces' positions; None if they have none."""
+    scalar = _field(survey, _SCALAR)
+    scale = np.where(scalar < 0, 1 / np.maximum(-scalar, 1), np.maximum(scalar, 1))
+    indices = np.column_stack([np.ones(scale.size), lines.columns + 0.5, lines.rows + 0.5])
+    misfit = False
+    for pair in _POSITION_BYTES:
+        raw = np.column_stack([_field(survey, byte) for byte in pair])
+        known = raw.any(axis=1)
+        numbers = np.column_stack([lines.inlines[lines.rows], lines.crosslines[lines.columns]])
+        if np.array_equal(raw, numbers) or np.array_equal(raw, numbers[:, ::-1]):
+            continue
+        if known.sum() < 3 or not np.ptp(raw[known], axis=0).any():
+            continue
+        positions = raw[known] * scale[known, np.newaxis]
+        terms = _fitted(indices[known], positions, float(np.median(scale[known])))
+        if terms is not None:
+            return terms
+        misfit = True
+    if misfit:
+        warn(
+            f"{path}: the positions of the traces do not lie on a grid, so x and y only count "
+            "crosslines and inlines. Give the true geometry with grid= (--grid)."
+        )
+    return None
+
+
+def _fitted(indices: NDArray[Any], positions: NDArray[Any], unit: float) -> geo.Transform | None:
+    """Least squares, where `unit` is the rounding of the positions."""
+    terms, _, rank, _ = np.linalg.lstsq(indices, positions, rcond=None)
+    area = abs(np.linalg.det(terms[1:]))
+    if rank < 3 or area < 1e-3 * np.square(terms[1:]).sum():
+        return None
+    if np.abs(indices @ terms - positions).max() > max(unit, math.sqrt(area) / 4):
+        return None
+    x0, y0, a, d, b, e = (round(float(term), 9) for term in terms.flat)
+    return (x0, a, b, y0, d, e)
+
+
+def _levels(survey: Any, head: bytes, path: str) -> xr.Variable:
+    """The samples' times or depths. Only the textual header can tell which they are."""
+    segyio = library("segyio", path)
+    interval = segyio.tools.dt(survey, fallback_dt=0.0) or survey.bin[segyio.BinField.Interval]
+    if interval <= 0:
+        raise InputError(f"{path} gives no sample interval. Set it at byte 3217, and at 117.")
+    delays = _field(survey, segyio.TraceField.DelayRecordingTime)
+    live = delays[_field(survey, _KIND) != _DEAD]
+    if live.size and np.ptp(live):
+        raise InputError(f"{path}: the traces start at different times. Export them aligned.")
+    scalar = survey.header[0][segyio.TraceField.ScalarTraceHeader]
+    first = (live[0] if live.size else 0) * (1 / -scalar if scalar < 0 else scalar or 1)
+    levels = geo.axis("z", first, interval / 1000, len(survey.samples), "down")
+    text = (head[:3200].decode("cp037") + head[:3200].decode("latin-1")).lower()
+    time, depth = _TIME.search(text), _DEPTH.search(text)
+    if bool(time) == bool(depth):
+        levels.attrs["long_name"] = TIME_OR_DEPTH
+    elif time:
+        levels.attrs["units"] = "ms"
+    else:
+        levels.attrs["units"] = "ft" if survey.bin[segyio.BinField.MeasurementSystem] == 2 else "m"
+    return levels
+
+
+def _geometry(lines: _Lines, t: geo.Transform | None, levels: xr.Variable) -> xr.Dataset:
+    ny, nx = lines.inlines.size, lines.crosslines.size
+    coords = {
+        "z": levels,
+        "y": geo.index_axis("y", ny),
+        "x": geo.index_axis("x", nx),
+        "inline": xr.Variable("y", lines.inlines),
+        "crossline": xr.Variable("x", lines.crosslines),
+    }
+    if t is None:
+        return xr.Dataset(coords=coords)
+    if abs(t[2]) * ny < geo.TOLERANCE * abs(t[1]) and abs(t[4]) * nx < geo.TOLERANCE * abs(t[5]):
+        coords["x"] = geo.axis("x", t[0] + t[1] / 2 + t[2] * ny / 2, t[1], nx)
+        coords["y"] = geo.axis("y", t[3] + t[5] / 2 + t[4] * nx / 2, t[5], ny)
+        return xr.Dataset(coords=coords)
+    coords |= {"z": geo.index_axis("z", levels.size, "down"), geo.VERTICAL: levels}
+    return geo.georeference(xr.Dataset(coords=coords), transform=t)
+
+
+def _samples(
+    path: str, endian: str, traces: Whole, count: int, dtype: Any, box: tuple[slice, ...]
+) -> NDArray[Any]:
+    """A block of the cube. Traces that follow each other in the file are read in one go."""
+    wanted = traces[box[1:]]
+    block = np.full((wanted.size, len(range(count)[box[0]])), np.nan, dtype)
+    cells = np.argsort(wanted, axis=None)[np.count_nonzero(wanted < 0) :]
+    numbers = wanted.ravel()[cells]
+    breaks = (np.diff(numbers, prepend=-2) != 1) | (np.arange(numbers.size) % 2048 == 0)
+    with reading(path, "SEG-Y"), _open(path, endian) as survey:
+        for start, end in itertools.pairwise([*np.flatnonzero(breaks), numbers.size]):
+            run = survey.trace.raw[int(numbers[start]) : int(numbers[end - 1]) + 1]
+            block[cells[start:end]] = run[:, box[0]]
+    return np.moveaxis(block.reshape(*wanted.shape, block.shape[1]), -1, 0)
+
+
+SEGY = Format(name="SEG-Y", suffixes=(".sgy", ".segy"), recognizes=recognizes, read=read)

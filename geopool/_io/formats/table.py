@@ -1,0 +1,101 @@
+"""The table of file formats, and how a file's format is found."""
+
+import gzip
+import zlib
+from pathlib import Path
+
+from geopool._errors import InputError, listing, suggestion
+from geopool._io.files.paths import file_name, is_url
+from geopool._io.formats.base import Format
+from geopool._io.formats.geostat import csv_grid, gslib, sgems, vtk
+from geopool._io.formats.points import las, rms_well
+from geopool._io.formats.raster import gdal, geotiff, netcdf, npy, zarr
+from geopool._io.formats.reservoir import egrid, grdecl, roff, segy
+
+#: In the order in which they are tried. GDAL takes a great deal, so it comes last.
+FORMATS: tuple[Format, ...] = (
+    zarr.ZARR,
+    geotiff.GEOTIFF,
+    netcdf.NETCDF,
+    sgems.SGEMS,
+    roff.ROFF,
+    egrid.EGRID,
+    npy.NPY,
+    vtk.VTK,
+    segy.SEGY,
+    las.FORMAT,
+    rms_well.FORMAT,
+    grdecl.GRDECL,
+    gslib.GSLIB,
+    csv_grid.CSV,
+    gdal.GDAL,
+)
+
+_HEAD_BYTES = 65536
+
+
+def identify(location: str) -> Format:
+    """The format of a file: by its content first, and by its suffix second."""
+    suffix = suffix_of(location)
+    named = [row for row in FORMATS if suffix in row.suffixes]
+    if is_url(location):
+        return _remote(location, named)
+    path = Path(location)
+    head = _head(path)
+    for row in FORMATS:
+        if row.recognizes(path, head):
+            return row
+    if named and not path.is_dir():
+        return named[0]
+    raise InputError(
+        f"{location} is in no format that geopool knows, or it is damaged. "
+        f"The formats are {listing((row.name for row in FORMATS), 30)}."
+    )
+
+
+def for_output(location: str) -> Format:
+    """The format that an output's suffix asks for."""
+    writers = [row for row in FORMATS if row.write or row.stream]
+    suffix = suffix_of(location)
+    for row in writers:
+        if suffix in row.suffixes:
+            return row
+    known = list(dict.fromkeys(suffix for row in writers for suffix in row.suffixes))
+    problem = f"{suffix} cannot be written.{suggestion(suffix, known)}"
+    raise InputError(
+        f"{location}: {problem if suffix else 'the name has no suffix.'} "
+        f"The suffix chooses the format: use one of {listing(known, 40)}."
+    )
+
+
+def suffix_of(location: str) -> str:
+    """The suffix in lower case, or the one before ``.gz``."""
+    return Path(file_name(location).lower().removesuffix(".gz")).suffix
+
+
+def _remote(url: str, named: list[Format]) -> Format:
+    row = named[0] if named else gdal.GDAL
+    if row not in (zarr.ZARR, geotiff.GEOTIFF, netcdf.NETCDF, gdal.GDAL):
+        raise InputError(f"{url}: {row.name} is read from local files only. Download it first.")
+    return row
+
+
+def _head(path: Path) -> bytes:
+    if path.is_dir():
+        return b""
+    if not path.exists():
+        others = [entry.name for entry in path.parent.glob("*")]
+        raise InputError(f"{path}: there is no such file.{suggestion(path.name, others[:2000])}")
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        if head.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as unzipped:
+                head = unzipped.read(_HEAD_BYTES)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path} is truncated or damaged: it cannot be unzipped.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if not head:
+        raise InputError(f"{path} is empty. Export or copy it again.")
+    return head

@@ -1,0 +1,1 @@
+"""How cells, values and labels are laid out in a file."""

@@ -1,0 +1,385 @@
+"""Opens cubes, grids and sets of sources, from files of any format."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._cubes.conventions import with_bands_as_facies
+from geopool._cubes.facies import Facies, key
+from geopool._cubes.matching import match_cubes
+from geopool._cubes.provenance import inputs_of
+from geopool._cubes.regrid import regrid
+from geopool._errors import InputError, listing
+from geopool._geometry.corner_point import ACTIVE, OUTLINE
+from geopool._io import bands
+from geopool._io.bands import relabeled
+from geopool._io.files.chunking import is_lazy
+from geopool._io.files.paths import PathLike, file_name, locate
+from geopool._io.formats.base import Request
+from geopool._io.formats.geostat.from_rows import ScatteredError
+from geopool._io.formats.table import identify
+from geopool._io.layout import decoding
+from geopool._io.read import (
+    NoData,
+    StoredCube,
+    as_geometry,
+    decoded_grid,
+    layers_of,
+    provenance,
+    read_stored,
+)
+from geopool._io.text import column_roles
+from geopool._io.wells.read import read_wells
+
+
+def open_cube(
+    path: PathLike | Mapping[Any, PathLike],
+    *,
+    variables: Sequence[Any] | str | None = None,
+    facies: Sequence[Any] | Mapping[Any, Any] | None = None,
+    scale: float | None = None,
+    nodata: NoData = None,
+    grid: Any = None,
+    chunks: Any = "auto",
+    codes: Sequence[int] | Mapping[Any, int] | None = None,
+    z_positive: str | None = None,
+) -> xr.DataArray:
+    """Open a cube of probabilities as (facies, z, y, x), lazily where the format allows.
+
+    Parameters
+    ----------
+    path
+        One file, or ``{facies: file}`` with one file per facies.
+    variables
+        Which bands, columns or variables to take, in order: names, or positions from 0.
+    facies
+        ``{old: new}`` labels, or a list by position. If the list is one longer than the file,
+        the last facies is the complement of the others.
+    scale
+        The stored value that means a probability of 1, such as 100, or its reciprocal. By default
+        it comes from the file's tag, or from the sums of a sample of cells.
+    nodata
+        Stored values that mean missing, besides those that the file declares.
+    grid
+        The geometry, for files that carry none: a grid, or a file that has one.
+    chunks
+        ``"auto"``, a size for each dimension, or None to read everything at once.
+    codes
+        The integer code of each named facies, as the wells have them.
+    z_positive
+        ``"up"`` if z is an elevation, ``"down"`` if it is a depth.
+
+    Examples
+    --------
+    >>> import tempfile, geopool as gp, xarray as xr
+    >>> percent = xr.DataArray([[[70.0, 20.0]], [[30.0, 80.0]]], dims=("facies", "y", "x"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     percent.to_netcdf(f"{folder}/a.nc")
+    ...     cube = gp.open_cube(f"{folder}/a.nc", facies=["sand", "shale"], chunks=None)
+    >>> cube.sel(facies="sand").values
+    array([[0.7, 0.2]])
+    """
+    stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
+    return stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks, codes=codes)
+
+
+def open_grid(
+    path: PathLike,
+    *,
+    variable: str | int | None = None,
+    nodata: NoData = None,
+    grid: Any = None,
+    chunks: Any = "auto",
+    z_positive: str | None = None,
+) -> xr.DataArray:
+    """Open an attribute, a facies map or a training image. Missing cells are NaN.
+
+    Parameters
+    ----------
+    path
+        The file.
+    variable
+        The band, column or variable, if there are several: its name, or its position from 0.
+        By default, a corner-point grid with no properties or with several gives ``active``:
+        1 in its active cells, and NaN in the others.
+    nodata, grid, chunks, z_positive
+        As in `open_cube`.
+
+    Examples
+    --------
+    >>> import tempfile, geopool as gp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gp.write(gp.make_grid(x=(5, 10, 3), y=(5, 10, 2)), f"{folder}/ones.tif")
+    ...     gp.open_grid(f"{folder}/ones.tif").x.values
+    array([ 5., 15., 25.])
+    """
+    wanted = None if variable is None else (variable,)
+    dataset = read_stored(path, Request(as_geometry(grid), wanted), z_positive)
+    name = dataset.encoding["source"]
+    choices = layers_of(dataset)
+    outlined = ACTIVE in dataset and dataset[ACTIVE].encoding.get(OUTLINE)
+    if outlined and (variable == ACTIVE or (wanted is None and len(choices) > 1)):
+        choices = {ACTIVE: dataset[ACTIVE]}
+    if wanted is None and len(choices) > 1:
+        raise InputError(
+            f"{name} holds several variables: {listing(choices, 30)}. Choose one with variable=."
+        )
+    chosen = list(choices)[bands.positions(wanted or (0,), list(choices), name)[0]]
+    return decoded_grid(choices[chosen].rename(chosen), dataset, nodata, chunks)
+
+
+def open_contents(
+    path: PathLike,
+    *,
+    variables: Sequence[Any] | None = None,
+    facies: Any = None,
+    scale: float | None = None,
+    nodata: NoData = None,
+    grid: Any = None,
+    chunks: Any = "auto",
+    z_positive: str | None = None,
+) -> xr.Dataset:
+    """Open whatever a file holds: one cube if it looks like one, and else all its variables."""
+    request = Request(
+        as_geometry(grid),
+        tuple(variables) if variables else None,
+        facies is not None or scale is not None,
+    )
+    dataset = read_stored(path, request, z_positive)
+    name = dataset.encoding["source"]
+    if facies is not None or scale is not None or _holds_a_cube(dataset, variables, nodata):
+        stored = StoredCube.of(dataset, variables or None)
+        if not request.probabilities and all(map(is_lazy, stored.stack.parts)):
+            # Asked for probabilities, a raster reads all its bands in one go.
+            stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
+        opened = [stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks)]
+    else:
+        names = bands.fields(dataset, name)
+        names = [names[at] for at in bands.positions(variables or names, names, name)]
+        opened = [
+            StoredCube.of(dataset, [own]).decoded(nodata=nodata, chunks=chunks).rename(own)
+            if "facies" in dataset[own].dims
+            else decoded_grid(dataset[own], dataset, nodata, chunks)
+            for own in names
+        ]
+    contents = xr.Dataset({array.name: array for array in opened}, attrs=provenance(dataset))
+    contents.encoding = dict(dataset.encoding)
+    return contents
+
+
+def _holds_a_cube(dataset: xr.Dataset, variables: Sequence[Any] | None, nodata: NoData) -> bool:
+    try:
+        stored = StoredCube.of(dataset, variables)
+    except InputError:
+        return False
+    parts = stored.stack.parts
+    if all("facies" in part.dims or "facies" in part.attrs for part in parts):
+        return len(stored.facies) > 1
+    if len(parts) < 2 or any("flag_values" in part.attrs for part in parts):
+        return False
+    sample = stored.stack.sample(stored.coding(nodata).informative, insist=False)[0]
+    if not sample.size or sample.min() < -1e-6:
+        return False
+    sums = sample.sum(axis=0)
+    return any(np.mean(np.abs(sums / scale - 1) <= 0.05) > 0.5 for scale in decoding.SCALES)
+
+
+def open_sources(
+    sources: Mapping[Any, Any] | Sequence[Any],
+    *,
+    facies: Sequence[Any] | Mapping[Any, Any] | None = None,
+    like: Any = None,
+    z_positive: str | None = None,
+) -> xr.Dataset:
+    """Open several cubes as one Dataset, with their facies and their grids matched.
+
+    Parameters
+    ----------
+    sources
+        ``{name: path or cube}``. A list of paths takes its names from the files.
+    facies
+        Labels as in `open_cube`. They leave alone a source that already has them.
+    like
+        The grid to resample every source to: a grid, a file, or the name of one of the sources.
+    z_positive
+        ``"up"`` or ``"down"``, for the files.
+
+    Examples
+    --------
+    >>> import geopool as gp, xarray as xr
+    >>> a = xr.DataArray([0.7, 0.3], coords={"facies": ["sand", "shale"]})
+    >>> b = xr.DataArray([0.4, 0.6], coords={"facies": ["Shale", "Sand"]})
+    >>> gp.open_sources({"a": a, "b": b})["b"].values
+    array([0.6, 0.4])
+    """
+    cubes = open_each(sources, facies=facies, like=like, z_positive=z_positive)
+    matched = match_cubes(cubes)
+    coords: dict[Hashable, xr.Variable] = {}
+    for cube in matched.values():
+        coords = {name: coordinate.variable for name, coordinate in cube.coords.items()} | coords
+    dataset = xr.Dataset({name: cube.variable for name, cube in matched.items()}, coords)
+    for name, cube in cubes.items():
+        dataset[name].encoding = dict(cube.encoding)
+    return dataset
+
+
+def open_each(
+    sources: Mapping[Any, Any] | Sequence[Any],
+    *,
+    facies: Any = None,
+    like: Any = None,
+    scale: float | None = None,
+    nodata: NoData = None,
+    **finding: Any,
+) -> dict[Any, xr.DataArray]:
+    """Open, label and resample each source. `finding` holds variables, grid and z_positive."""
+    if isinstance(sources, str | os.PathLike):
+        sources = [sources]
+    named = dict(sources) if isinstance(sources, Mapping) else by_stem(sources)
+    if not named:
+        raise InputError("There are no sources. Give at least one.")
+    finding["grid"] = as_geometry(finding.get("grid"))
+    found = {
+        name: with_bands_as_facies(source)
+        if isinstance(source, xr.DataArray)
+        else StoredCube.open(source, **finding)
+        for name, source in named.items()
+    }
+    own = {
+        name: source.facies if isinstance(source, StoredCube) else Facies.of(source, name)
+        for name, source in found.items()
+    }
+    labels = _labels_for_each(own, facies)
+    cubes = {
+        name: source.decoded(facies=labels[name], scale=scale, nodata=nodata)
+        if isinstance(source, StoredCube)
+        else _relabeled_cube(source, labels[name], name)
+        for name, source in found.items()
+    }
+    if like is None:
+        return cubes
+    grid = as_geometry(cubes[like] if isinstance(like, str) and like in cubes else like)
+    return {name: resampled(cube, grid) for name, cube in cubes.items()}
+
+
+def resampled(array: xr.DataArray, grid: Any) -> xr.DataArray:
+    """An opened cube or grid on another grid. It still knows its file."""
+    moved = regrid(array, grid).copy(deep=False)
+    moved.encoding = {**array.encoding, "inputs": tuple(inputs_of(array))}
+    return moved
+
+
+def by_stem(sources: Sequence[Any], taken: Sequence[str] = ()) -> dict[str, Any]:
+    """Name each file after its stem. Where stems are the same, the folder or a number is added."""
+    paths = [locate(s) if isinstance(s, str | os.PathLike) else "source" for s in sources]
+    stems = [Path(file_name(path).removesuffix(".gz")).stem for path in paths]
+    named: dict[str, Any] = {}
+    for source, path, stem in zip(sources, paths, stems, strict=True):
+        folder = Path(path).parent.name
+        base = f"{folder}_{stem}" if stems.count(stem) > 1 and folder else stem
+        name, number = base, 1
+        while name in named or name in (*taken, "x", "y", "z", "facies", "code"):
+            number += 1
+            name = f"{base}_{number}"
+        named[name] = source
+    return named
+
+
+def _labels_for_each(own: Mapping[Any, Facies], facies: Any) -> dict[Any, Any]:
+    """The part of the user's labels that concerns each source."""
+    if facies is None:
+        return dict.fromkeys(own)
+    if isinstance(facies, Mapping):
+        # A label that no source has goes to all of them, which then refuse it.
+        stray = [old for old in facies if all(one.find(old) is None for one in own.values())]
+        return {
+            name: {o: new for o, new in facies.items() if o in stray or one.find(o) is not None}
+            or None
+            for name, one in own.items()
+        }
+    wanted = [key(label) for label in (facies.split(",") if isinstance(facies, str) else facies)]
+    keys = {name: [key(label) for label in one.labels] for name, one in own.items()}
+    shuffled = [
+        name
+        for name, labels in keys.items()
+        if labels != wanted and set(labels) == set(wanted) and not own[name].invented
+    ]
+    spared = shuffled if len(shuffled) < len(own) else []
+    if not shuffled or spared:
+        _check_one_order({n: one for n, one in own.items() if n not in spared}, wanted)
+    return {name: None if name in spared else facies for name in own}
+
+
+def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
+    """Labels by position must not part the bands that the sources name alike."""
+    seen: dict[Any, tuple[Any, Any]] = {}
+    for name, facies in own.items():
+        for old, new in zip(() if facies.invented else facies.labels, wanted, strict=False):
+            other, known = seen.setdefault(key(old), (name, new))
+            if known != new and other != name:
+                raise InputError(
+                    "The sources have their facies in different orders, so a list in facies= "
+                    f"(--facies) would give {old!r} two labels.\n  {other}: {own[other]}\n"
+                    f"  {name}: {facies}\nGive old=new pairs instead."
+                )
+
+
+def _relabeled_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
+    if facies is None:
+        return cube
+    labels = relabeled(Facies.of(cube, name), facies, str(name))
+    if len(labels) > cube.sizes["facies"]:
+        raise Facies.of(cube).mismatch(labels, (name, "facies="))
+    return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())
+
+
+@dataclass(frozen=True)
+class WellOptions:
+    """The arguments that only `read_wells` has. Giving any says that a file holds samples."""
+
+    columns: dict[str, str | None] | None = None
+    crs: str | None = None
+    block_to: str | None = None
+
+
+def grid_or_wells(
+    path: str, reading: dict[str, Any], wells: WellOptions
+) -> xr.Dataset | pd.DataFrame:
+    """What `open_contents` gives with `reading`, or else a table of wells."""
+    row = identify(locate(path))
+    no_grid = ""
+    if row.read is not None and wells == WellOptions():
+        try:
+            return open_contents(path, **reading)
+        except ScatteredError as error:
+            if any(reading.get(name) is not None for name in ("facies", "variables", "scale")):
+                raise
+            no_grid = f"\n{error}"
+    options = vars(wells) | {name: reading.get(name) for name in ("nodata", "z_positive")}
+    try:
+        table = read_wells(path, **options)
+    except InputError as error:
+        table = _without_facies(path, options, InputError(f"{error}{no_grid}"))
+    table.attrs["format"] = row.name
+    return table
+
+
+def _without_facies(path: str, options: dict[str, Any], error: InputError) -> pd.DataFrame:
+    """Samples need no facies to be shown or converted. Any other fault stands."""
+    columns = options["columns"] or {}
+    if "facies" in columns:
+        raise error
+    options = options | {"columns": columns | {"facies": None}}
+    try:
+        table = read_wells(path, **options)
+    except InputError:
+        raise error from None
+    if column_roles.candidates("facies", table.columns):
+        raise error
+    return table

@@ -1,0 +1,267 @@
+"""The steps from a file's stored variables to cubes and grids."""
+
+import os
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._cubes.facies import Facies, is_categorical
+from geopool._cubes.matching import match_grids
+from geopool._errors import InputError, listing
+from geopool._geometry.corner_point import ACTIVE, OUTLINE
+from geopool._io import axis_names, bands
+from geopool._io.bands import Stack
+from geopool._io.files.paths import PathLike, absolute, locate
+from geopool._io.formats.base import Request
+from geopool._io.formats.table import identify
+from geopool._io.layout import decoding
+from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
+
+NoData = float | Sequence[float] | None
+#: What a cube takes over from the attributes of its file.
+_PROVENANCE = ("geopool_rule", "geopool_parameters")
+#: These often keep facies codes in the same type as measurements.
+_UNTYPED_FORMATS = ("GSLIB", "SGeMS", "GRDECL", "CSV", "VTK")
+_STORAGE_ATTRS = (*decoding.CODING_ATTRS, "grid_mapping", "coordinates", "valid_range")
+
+
+def as_geometry(grid: Any) -> xr.Dataset | None:
+    """The coordinates of a grid, of a file, or of counts (nx, ny, nz).
+
+    A corner-point grid keeps its variable ``active``, if it has inactive cells.
+    """
+    if grid is None:
+        return None
+    if isinstance(grid, str | os.PathLike):
+        grid = read_stored(grid, Request())
+    elif isinstance(grid, Sequence) and len(grid) in (2, 3):
+        counts = zip("xyz", grid, strict=False)
+        grid = geo.make_grid(**{axis: (0, 1, count) for axis, count in counts})  # type: ignore[arg-type]
+    if not isinstance(grid, xr.DataArray | xr.Dataset):
+        raise InputError(
+            f"A {type(grid).__name__} is no grid. Give one from make_grid or open_grid, or a file."
+        )
+    bare = geo.geometry_of(grid)
+    active = grid.get(ACTIVE) if isinstance(grid, xr.Dataset) else grid
+    if active is None or active.name != ACTIVE or not geo.is_corner_point(active):
+        return bare
+    return bare.assign({ACTIVE: active.variable}) if active.isnull().any() else bare
+
+
+def read_stored(path: PathLike, request: Request, z_positive: str | None = None) -> xr.Dataset:
+    """A file's variables as they are stored, on axes with the usual names."""
+    location = locate(path)
+    row = identify(location)
+    if row.read is None:
+        raise InputError(f"{location} is {row.name}, which holds no grid. Use read_wells.")
+    read = row.read(location, replace(request, grid=_for_reader(request.grid, z_positive)))
+    dataset = geo.with_z_positive(axis_names.named_axes(read), z_positive)
+    if request.grid is not None:
+        dataset = _only_active(axis_names.placed(dataset, request.grid, location), request.grid)
+    dataset = axis_names.one_layer_squeezed(dataset).copy()
+    files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
+    dataset.encoding = {"source": location, "inputs": files, "format": row.name}
+    return dataset
+
+
+def _for_reader(grid: xr.Dataset | None, z_positive: str | None) -> xr.Dataset | None:
+    """The bare coordinates. A direction that the user declares takes the place of the format's."""
+    if grid is None:
+        return None
+    grid = geo.geometry_of(grid)
+    if z_positive is None or "z" not in grid.dims:
+        return grid
+    z = geo.toward(grid, z_positive)["z"]
+    undirected = {key: value for key, value in z.attrs.items() if key != "positive"}
+    return grid.assign_coords(z=("z", z.values, undirected))
+
+
+def _only_active(dataset: xr.Dataset, grid: xr.Dataset) -> xr.Dataset:
+    """Make the grid's inactive cells missing, whatever the file has in them."""
+    if ACTIVE not in grid or not set(grid[ACTIVE].dims) <= set(dataset.dims):
+        return dataset
+    order = {dim: dataset[dim].values for dim in grid[ACTIVE].dims}
+    active = grid[ACTIVE].sel(order).notnull().variable
+    masked = {}
+    for name, array in dataset.data_vars.items():
+        if set(active.dims) <= set(array.dims):
+            masked[name] = bands.in_chunks(array.variable, 8).where(active)  # type: ignore[no-untyped-call]
+            masked[name].attrs = {"categorical": 1} if is_categorical(array) else {}
+            masked[name].attrs |= array.attrs
+            masked[name].encoding = {OUTLINE: array.encoding.get(OUTLINE, False)}
+    return dataset.assign(masked)
+
+
+@dataclass(frozen=True)
+class StoredCube:
+    """A cube whose bands are found, but not yet labeled by the user or decoded."""
+
+    stack: Stack
+    facies: Facies
+    dataset: xr.Dataset
+
+    @classmethod
+    def open(
+        cls, path: Any, *, variables: Any = None, grid: Any = None, z_positive: str | None = None
+    ) -> "StoredCube":
+        """Find the bands in one file, or in one file per facies."""
+        if isinstance(variables, str | int):
+            variables = [variables]
+        wanted = None if variables is None else tuple(variables)
+        request = Request(as_geometry(grid), wanted, probabilities=True)
+        if not isinstance(path, Mapping):
+            return cls.of(read_stored(path, request, z_positive), wanted)
+        files = [cls.of(read_stored(file, request, z_positive), wanted) for file in path.values()]
+        return cls._joined(files, Facies.named(path))
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset, variables: Sequence[Any] | None) -> "StoredCube":
+        """Find the bands among a file's variables."""
+        name = dataset.encoding["source"]
+        parts, facies = bands.cube_parts(dataset, variables, name)
+        return cls(Stack(tuple(parts), name, dataset.encoding["inputs"]), facies, dataset)
+
+    @classmethod
+    def _joined(cls, files: list["StoredCube"], facies: Facies) -> "StoredCube":
+        if not files:
+            raise InputError("The mapping of facies to files is empty.")
+        grids = {}
+        for number, file in enumerate(files):
+            name = file.stack.name
+            if len(file.facies) > 1:
+                raise InputError(
+                    f"{name} should hold one facies, but it has {len(file.facies)} bands or "
+                    f"variables ({file.facies}). Choose one with variables= (--variables)."
+                )
+            band = file.stack.parts[0].isel(facies=0, missing_dims="ignore")
+            band = bands.in_chunks(band, 4 * len(files))
+            grid = xr.DataArray(band, _coords(file.dataset, band.dims))
+            grids[f"{name} ({facies.labels[number]})"] = grid
+        matched = list(match_grids(grids).values())
+        if len({frozenset(grid.dims) for grid in matched}) > 1:
+            shapes = (f"{name}: {geo.describe(grid)}" for name, grid in grids.items())
+            raise InputError(
+                "The files of one cube have different grids.\n  " + "\n  ".join(shapes)
+            )
+        parts = tuple(
+            xr.Variable(grid.dims, grid.data, file.stack.parts[0].attrs)
+            for grid, file in zip(matched, files, strict=True)
+        )
+        inputs = tuple(own for file in files for own in file.stack.files)
+        stack = Stack(parts, listing(file.stack.name for file in files), inputs)
+        return cls(stack, facies, matched[0].coords.to_dataset())
+
+    def coding(self, nodata: NoData, *, complement: bool = False) -> CubeCoding:
+        """What the file's own tags say."""
+        stored = self.stack.bands
+        double = any(band.dtype.kind == "f" and band.dtype.itemsize > 4 for band in stored)
+        tags = tuple(Band.of(band, nodata) for band in stored)
+        return CubeCoding(tags, "float64" if double else "float32", complement)
+
+    def decoded(
+        self,
+        *,
+        facies: Any = None,
+        scale: float | None = None,
+        nodata: NoData = None,
+        chunks: Any = "auto",
+        codes: Any = None,
+    ) -> xr.DataArray:
+        """The cube of probabilities."""
+        stack = self.stack
+        labels = bands.relabeled(self.facies, facies, stack.name)
+        if codes is not None:
+            labels = Facies.named(labels.labels, labels.arrange(codes, "codes")).checked("codes")
+        coding = self.coding(nodata, complement=len(labels) > len(self.facies))
+        if len(labels) < 2:
+            raise self._single_band(coding)
+        tagged = coding.bands[0].tagged
+        coding = self._inferred(coding) if scale is None else coding.with_scale(scale)
+        cube = xr.DataArray(
+            stack.decoded(coding, np.empty(len(labels), coding.dtype), chunks),
+            dims=["facies", *stack.dims],
+            coords={**_coords(self.dataset, stack.dims), **labels.coords()},
+            attrs=provenance(self.dataset),
+            name="probability",
+        )
+        origin = "given" if scale is not None else "tag" if tagged else "inferred"
+        cube.encoding = {"scale": coding.bands[0].divisor, "scale_from": origin}
+        return _with_source(cube, stack)
+
+    def _inferred(self, coding: CubeCoding) -> CubeCoding:
+        untagged = self.stack.parts[0].dtype.kind in "iu" and not coding.bands[0].tagged
+        sample = self.stack.sample(coding.informative, insist=untagged)[0]
+        name = self.stack.name
+        return coding.scaled(decoding.infer_scale(sample, name, complement=coding.complement))
+
+    def _single_band(self, coding: CubeCoding) -> InputError:
+        sample = self.stack.sample(coding.informative, insist=False)[0]
+        labels = "name that facies and its complement, as in facies=['sand', 'shale'] (--facies)."
+        if decoding.are_codes(sample):
+            codes = decoding.codes_message(sample, self.stack.name)
+            return InputError(f"{codes} If it is the probability of one facies, {labels}")
+        return InputError(
+            f"{self.stack.name} has a single band. If it is the probability of one facies, {labels}"
+        )
+
+
+def layers_of(dataset: xr.Dataset) -> dict[Hashable, xr.DataArray]:
+    """Each variable, and each band of a cube."""
+    layers: dict[Hashable, xr.DataArray] = {}
+    for name in bands.fields(dataset, dataset.encoding["source"]):
+        if "facies" not in dataset[name].dims:
+            layers[name] = dataset[name]
+            continue
+        for at, label in enumerate(Facies.of(dataset[name]).labels):
+            own = name if dataset.sizes["facies"] == 1 else str(label)
+            layers[f"{name} {label}" if own in layers else own] = dataset[name].isel(facies=at)
+    return layers
+
+
+def decoded_grid(
+    stored: xr.DataArray, dataset: xr.Dataset, nodata: NoData, chunks: Any
+) -> xr.DataArray:
+    """The real values of one of a file's variables."""
+    stack = Stack((stored.variable,), dataset.encoding["source"], dataset.encoding["inputs"])
+    band = Band.of(stored.variable, nodata)
+
+    def present(block: Array) -> Array:
+        return np.atleast_2d(block[(block == block) & ~np.isin(block, band.fills)])
+
+    sample, whole = stack.sample(present, insist=False)
+    untyped = dataset.encoding["format"] in _UNTYPED_FORMATS
+    coding = GridCoding.of(stored.attrs, band, sample, whole=whole, untyped=untyped)
+    attrs = {key: value for key, value in stored.attrs.items() if key not in _STORAGE_ATTRS}
+    if coding.categorical or np.dtype(coding.dtype).kind != "f":
+        attrs["categorical"] = int(coding.categorical)
+    grid = xr.DataArray(
+        stack.decoded(coding, np.empty(1, coding.dtype), chunks)[0],
+        dims=stack.dims,
+        coords=_coords(dataset, stack.dims),
+        attrs=attrs,
+        name=stored.name,
+    )
+    return _with_source(grid, stack)
+
+
+def _coords(dataset: xr.Dataset, dims: Sequence[Hashable]) -> dict[Hashable, xr.Variable]:
+    return {
+        name: xr.Variable(coordinate.dims, coordinate.data, coordinate.attrs)
+        for name, coordinate in dataset.coords.items()
+        if set(coordinate.dims) <= set(dims) and name not in ("facies", "code")
+    }
+
+
+def provenance(dataset: xr.Dataset) -> dict[str, Any]:
+    """What a file says of how it was pooled."""
+    return {key: dataset.attrs[key] for key in _PROVENANCE if key in dataset.attrs}
+
+
+def _with_source(array: xr.DataArray, stack: Stack) -> xr.DataArray:
+    array.encoding |= {"source": stack.name, "inputs": stack.files}
+    return array

@@ -1,0 +1,107 @@
+"""The cells of an xlsx workbook, as text."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from geopool._errors import InputError
+from geopool._io.files.limits import MOST_RATIO, SUSPECT_SIZE
+from geopool._io.files.paths import PathLike
+
+#: A row's number in its file, and its cells.
+Row = tuple[int, list[str]]
+
+MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
+
+
+def read_sheets(path: PathLike) -> dict[str, list[Row]]:
+    """The rows that hold something, of each visible sheet."""
+    try:
+        data = Path(path).expanduser().read_bytes()
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > max(SUSPECT_SIZE, MOST_RATIO * len(data)):
+            raise InputError(f"{path} unpacks to {size // 2**20} MB. Save the sheet as CSV.")
+        with warnings.catch_warnings():
+            # They are about styles and extensions, which are not read.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            return _sheets(data, path)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of zip, XML and its own code through
+        raise InputError(
+            f"{path} is no xlsx workbook, or is damaged ({error}). Save it as .xlsx or CSV."
+        ) from None
+
+
+def _sheets(data: bytes, path: PathLike) -> dict[str, list[Row]]:
+    cells = _cells(data, results=False)
+    formulas = [
+        (name, number, at)
+        for name, rows in cells.items()
+        for number, row in rows.items()
+        for at, cell in enumerate(row)
+        if cell.data_type == "f"
+    ]
+    if formulas:
+        cells = _cells(data, results=True)
+    for name, number, at in formulas:
+        cell = cells[name][number][at]
+        if cell.value is None and cell.data_type == "n":
+            raise InputError(
+                f"{path}, sheet {name!r}, row {number}: a formula has no stored result. Open the "
+                "workbook in a spreadsheet program and save it."
+            )
+    texts = {
+        name: [(number, [_text(cell) for cell in row]) for number, row in rows.items()]
+        for name, rows in cells.items()
+    }
+    return {name: [row for row in rows if any(row[1])] for name, rows in texts.items()}
+
+
+def _cells(data: bytes, *, results: bool) -> dict[str, dict[int, Sequence[Any]]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+    sheets = {}
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            sheet.reset_dimensions()  # some programs store a wrong size
+            numbered = zip(range(1, MOST_ROWS + 1), sheet.iter_rows(), strict=False)
+            sheets[sheet.title] = {number: row for number, row in numbered if row}
+    book.close()
+    return sheets
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))
+    return "" if value is None else str(value).strip()
+
+
+def write_sheet(rows: Iterable[Sequence[Any]], draft: Path, path: PathLike) -> None:
+    """Write one sheet, in which no text is a formula."""
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for number, row in enumerate(rows, start=1):
+        for at, value in enumerate(row, start=1):
+            is_text = isinstance(value, str)
+            if is_text and (len(value) > MOST_CHARACTERS or ILLEGAL_CHARACTERS_RE.search(value)):
+                raise InputError(f"{path}: a workbook cannot hold {value[:40]!r}. Write CSV.")
+            cell = sheet.cell(number, at, value)
+            if is_text:
+                cell.data_type = "s"
+                cell.quotePrefix = value.startswith(tuple("=+-@"))
+    sheet.freeze_panes = "A2"
+    book.save(draft)

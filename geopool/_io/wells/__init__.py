@@ -1,0 +1,1 @@
+"""Wells from files, as one table."""

@@ -1,0 +1,236 @@
+"""Writes cubes, grids and tables, in the format that the suffix names."""
+
+import gzip
+import json
+import shutil
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._cubes.conventions import (
+    with_grid_mapping,
+    with_indices,
+    without_fill_value,
+    without_stale_flags,
+)
+from geopool._cubes.facies import Facies
+from geopool._cubes.provenance import inputs_of
+from geopool._errors import InputError, check_choice
+from geopool._geometry.crs import grid_mappings
+from geopool._io.axis_names import named_axes, usual_order
+from geopool._io.block_writer import Pourer
+from geopool._io.files.atomic import check_target, check_url, drafting, replacing, uploading
+from geopool._io.files.chunking import chunk_bytes
+from geopool._io.files.paths import PathLike, absolute, is_url, locate
+from geopool._io.formats.base import Format, Options
+from geopool._io.formats.raster import geotiff, zarr
+from geopool._io.formats.table import for_output, suffix_of
+from geopool._io.layout.decoding import CODING_ATTRS
+from geopool._io.layout.encoding import DTYPES, packed
+from geopool._version import __version__
+
+#: The version of the layout of geopool's own attributes and tags.
+FORMAT_VERSION = 1
+_STALE_ATTRS = (*CODING_ATTRS, "grid_mapping", "coordinates")
+
+
+def write(
+    obj: xr.DataArray | xr.Dataset | pd.DataFrame,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    dtype: Any = None,
+    compress: bool = True,
+) -> None:
+    """Write a cube, a grid, a Dataset of them, or a table. The suffix chooses the format.
+
+    A lazy object is computed block by block. The output appears whole or not at all, and never
+    takes the place of a file that the object was read from.
+
+    Parameters
+    ----------
+    obj
+        What to write.
+    path
+        The output, such as ``pooled.tif``, ``pooled.nc`` or ``pooled.zarr``.
+    overwrite
+        Whether to replace an existing output.
+    dtype
+        ``"float32"`` or ``"float64"``; or ``"uint8"`` or ``"uint16"`` for scaled integers.
+    compress
+        Whether to compress GeoTIFF, NetCDF and Zarr. No information is lost.
+
+    Examples
+    --------
+    >>> import tempfile, geopool as gp, xarray as xr
+    >>> sand = gp.make_grid(x=(5, 10, 3), y=(5, 10, 2), crs="EPSG:32631") * 0.25
+    >>> cube = xr.concat([sand, 1 - sand], "facies").assign_coords(facies=["sand", "shale"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     gp.write(cube, f"{folder}/cube.tif", dtype="uint16")
+    ...     gp.open_cube(f"{folder}/cube.tif").facies.values.tolist()
+    ['sand', 'shale']
+    """
+    if isinstance(obj, pd.DataFrame):
+        from geopool._io.text.tables import write_table
+
+        write_table(obj, path, overwrite=overwrite)
+    else:
+        write_with(obj, path, overwrite=overwrite, dtype=dtype, compress=compress)
+
+
+def check_output(
+    path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = (), dtype: str | None = None
+) -> Format:
+    """Refuse, before any work, an output that cannot or must not be written."""
+    location = locate(path)
+    row = for_output(location)
+    if row.stream and location.lower().endswith(".gz"):
+        raise InputError(f"{location}: {row.name} is compressed inside. Leave out the .gz.")
+    if dtype is not None:
+        check_choice("dtype", dtype, DTYPES)
+        if dtype.startswith("uint") and not row.stream:
+            raise InputError(
+                f"{location}: {row.name} has no tag for a scale, so it cannot hold {dtype}. "
+                "Leave out dtype (--dtype), or write GeoTIFF, NetCDF or Zarr."
+            )
+    files = [locate(file) for file in inputs]
+    if is_url(location):
+        check_url(location, overwrite=overwrite, inputs=files)
+    else:
+        check_target(location, overwrite=overwrite, inputs=[f for f in files if not is_url(f)])
+    return row
+
+
+def write_with(
+    obj: xr.DataArray | xr.Dataset,
+    path: PathLike,
+    *,
+    overwrite: bool = False,
+    dtype: Any = None,
+    compress: bool = True,
+    inputs: Iterable[PathLike] = (),
+    extra: Any = None,
+    on_complete: Callable[[Path], None] | None = None,
+) -> Any:
+    """Write like `write`, and return the values of `extra`: a 1-D array computed in the same pass.
+
+    `inputs` are more files that must not be overwritten. `on_complete` sees a local output just
+    before it is moved into place.
+    """
+    location = locate(path)
+    dtype = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).name
+    dataset = _as_dataset(obj)
+    row = check_output(
+        location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype
+    )
+    options = Options(location, compress)
+    if row.stream or dtype:
+        dataset = packed(dataset, dtype, location)
+    if is_url(location) and row is zarr.ZARR:
+        with drafting(location) as store:
+            zarr.stream(dataset, store, options, pour := Pourer(Path(), extra))
+        return pour.extra
+    place = uploading if is_url(location) else partial(replacing, overwrite=overwrite)
+    with place(location) as draft:
+        pour = Pourer(draft.with_name("staged.zarr"), extra)
+        if row.stream:
+            row.stream(dataset, draft, options, pour)
+        else:
+            _write_at_once(row, dataset, draft, options, pour)
+        if on_complete and not is_url(location):
+            on_complete(draft)
+        notes = geotiff.sidecar_of(draft)
+    if row is geotiff.GEOTIFF and not is_url(location):
+        geotiff.replace_sidecars(absolute(location), notes)
+    return pour.extra
+
+
+def _write_at_once(
+    row: Format, dataset: xr.Dataset, draft: Path, options: Options, pour: Pourer
+) -> None:
+    assert row.write is not None
+    if any(array.chunks for array in dataset.values()):
+        large = dataset.nbytes > 8 * chunk_bytes()
+        dataset = pour.staged(dataset) if large else pour.loaded(dataset)
+    if not options.target.lower().endswith(".gz"):
+        row.write(dataset, draft, options)
+        return
+    plain = draft.with_name(f"plain{suffix_of(options.target)}")
+    row.write(dataset, plain, options)
+    with plain.open("rb") as source, draft.open("wb") as file:  # noqa: SIM117
+        with gzip.GzipFile("", "wb", 4, file, mtime=0) as zipped:
+            shutil.copyfileobj(source, zipped)
+
+
+def _as_dataset(obj: Any) -> xr.Dataset:
+    """The object with the usual axes, without inherited encodings, and with our attributes."""
+    if isinstance(obj, xr.DataArray):
+        default = "probability" if "facies" in obj.dims else "value"
+        name = default if obj.name in (None, "", *obj.coords, *obj.dims) else str(obj.name)
+        obj = obj.to_dataset(name=name)
+    if not isinstance(obj, xr.Dataset):
+        raise InputError(
+            f"A {type(obj).__name__} cannot be written. Give a DataArray, Dataset or DataFrame."
+        )
+    dataset = _with_usual_coords(obj)
+    variables = {str(name): _real_values(array) for name, array in dataset.items()}
+    if not variables:
+        raise InputError("The Dataset has no variables to write.")
+    coords = {k: xr.Variable(v.dims, v.data, _plain(v.attrs)) for k, v in dataset.coords.items()}
+    if "facies" in dataset.dims:
+        coords.update(Facies.of(dataset).coords().items())
+    attrs = _plain(obj.attrs)
+    for variable in variables.values():
+        ours = {k: variable.attrs.pop(k) for k in list(variable.attrs) if k.startswith("geopool_")}
+        attrs |= ours if len(variables) == 1 else {}
+    attrs |= {"geopool_format": FORMAT_VERSION, "geopool_version": __version__}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _with_usual_coords(dataset: xr.Dataset) -> xr.Dataset:
+    if dataset.sizes.get("band") == 1:
+        dataset = dataset.squeeze("band", drop=True)
+    dataset = with_indices(named_axes(with_grid_mapping(dataset), squeeze=False))
+    mappings = grid_mappings(dataset)
+    if mappings and "spatial_ref" not in dataset.variables:
+        return dataset.rename({mappings[0]: "spatial_ref"})
+    return dataset
+
+
+def _real_values(array: xr.DataArray) -> xr.Variable:
+    """A variable in the usual order. rioxarray may have left it as it was stored."""
+    if array.dtype.kind not in "biuf" or not array.size or not array.ndim:
+        raise InputError(f"{array.name} cannot be written: it is not a grid of numbers.")
+    array = without_stale_flags(array)
+    variable = without_fill_value(array).variable.transpose(*usual_order(array.dims))
+    values = variable.data
+    scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
+    if array.dtype.kind in "iu" and (scale, offset) != (1, 0):
+        values = values.astype(np.result_type(array.dtype, np.float32)) * float(scale) + float(
+            offset
+        )
+    return xr.Variable(variable.dims, values, _plain(array.attrs))
+
+
+def _plain(attrs: Mapping[Hashable, Any]) -> dict[str, Any]:
+    """Attributes that every format can store: text, numbers and lists of numbers."""
+    return {
+        str(key): _plain_value(value)
+        for key, value in attrs.items()
+        if not (key in _STALE_ATTRS or value is None or str(key).startswith("_"))
+    }
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    items = value if is_list else [value]
+    if isinstance(value, str) or all(isinstance(item, int | float | np.number) for item in items):
+        return value
+    return json.dumps(value, default=str)

@@ -1,0 +1,1 @@
+"""From wells and sources to a pooled cube: train, predict, pool."""

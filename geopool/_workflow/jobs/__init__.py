@@ -1,0 +1,1 @@
+"""Jobs from files to files, as the command line runs them."""

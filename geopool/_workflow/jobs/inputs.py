@@ -1,0 +1,182 @@
+"""Opens the files that a job names: sources, priors, weights and observed facies."""
+
+import glob
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from geopool._cubes.facies import key
+from geopool._cubes.regrid import regrid
+from geopool._errors import InputError, listing
+from geopool._io.files.paths import is_url, locate
+from geopool._io.formats.geostat.csv_grid import CSV
+from geopool._io.formats.geostat.from_rows import ScatteredError
+from geopool._io.formats.table import identify
+from geopool._io.open import by_stem, open_each, open_grid, resampled
+from geopool._io.read import StoredCube, as_geometry
+from geopool._io.wells.read import read_wells
+from geopool._workflow.jobs.file_patterns import without_fields
+
+Cubes = Mapping[str, xr.DataArray]
+
+
+def by_name(pairs: Sequence[tuple[str | None, Any]]) -> dict[str, Any]:
+    """The sources in order. Those without a name are named after their files."""
+    given = [name for name, _ in pairs if name is not None]
+    if twice := {name for name in given if given.count(name) > 1}:
+        raise InputError(f"Two sources are named {listing(twice)}. Give each its own name.")
+    files = [source for name, source in pairs if name is None]
+    stems = iter(by_stem([without_fields(f) if isinstance(f, str) else f for f in files], given))
+    return {next(stems) if name is None else name: source for name, source in pairs}
+
+
+def files_in(value: Any) -> Iterator[str]:
+    """The text within nested lists and mappings, which names files."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from files_in(item)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """How input files are opened. The fields are those of `open_cube` and `open_sources`."""
+
+    facies: Any = None
+    variables: Any = None
+    scale: float | None = None
+    nodata: Any = None
+    grid: Any = None
+    z_positive: str | None = None
+    like: Any = None
+
+    def reading(self) -> dict[str, Any]:
+        """The keyword arguments of `open_cube`."""
+        return {name: value for name, value in vars(self).items() if name != "like"}
+
+    def files(self, sources: Mapping[str, Any]) -> list[str]:
+        """The sources' files, and those that give a geometry."""
+        like = None if isinstance(self.like, str) and self.like in sources else self.like
+        return list(files_in([sources, self.grid, like]))
+
+    def open_sources(self, sources: Mapping[str, Any]) -> dict[str, xr.DataArray]:
+        """Each source as a cube."""
+        return open_each(sources, like=self.like, **self.reading())
+
+    def open_grid(self, path: str, cubes: Cubes) -> xr.DataArray:
+        """A mask, a weight or a facies map, to go with the sources."""
+        grid = open_grid(path, grid=self.grid, z_positive=self.z_positive)
+        return self._like(grid, cubes)
+
+    def open_prior(self, prior: Any, cubes: Cubes) -> Any:
+        """A prior that is given as files becomes a cube; numbers stay as they are."""
+        if not any(files_in(prior)):
+            return prior
+        stored = StoredCube.open(prior, grid=self.grid, z_positive=self.z_positive)
+        labels = self.facies
+        if isinstance(labels, Mapping):
+            labels = {
+                old: new for old, new in labels.items() if stored.facies.find(old) is not None
+            }
+        elif labels and not stored.facies.invented:
+            named = {key(own) for own in stored.facies.labels} == {key(new) for new in labels}
+            labels = None if named else labels
+        try:
+            cube = stored.decoded(facies=labels, nodata=self.nodata)
+        except InputError:  # --scale is for the sources, unless the prior needs it too
+            if self.scale is None:
+                raise
+            cube = stored.decoded(facies=labels, nodata=self.nodata, scale=self.scale)
+        return self._like(cube, cubes)
+
+    def open_weights(self, weights: Any, cubes: Cubes) -> Any:
+        """Weights that are given as files become grids."""
+        if isinstance(weights, Mapping):
+            return {name: self.open_weights(weight, cubes) for name, weight in weights.items()}
+        if isinstance(weights, list | tuple):
+            return [self.open_weights(weight, cubes) for weight in weights]
+        return self.open_grid(weights, cubes) if isinstance(weights, str) else weights
+
+    def _like(self, array: xr.DataArray, cubes: Cubes) -> xr.DataArray:
+        if self.like is None:
+            return array
+        named = isinstance(self.like, str) and self.like in cubes
+        return resampled(array, as_geometry(cubes[self.like] if named else self.like))
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The files or patterns, and the arguments of `read_wells` or of `open_grid`."""
+
+    paths: Sequence[str]
+    columns: dict[str, str | None] | None = None
+    crs: str | None = None
+    block_to: str | None = None
+    z_positive: str | None = None
+    nodata: Any = None
+    variable: str | None = None
+
+    def files(self) -> list[str]:
+        """Every file that is read."""
+        return [*self._expanded(), *filter(None, [self.block_to])]
+
+    def open(self, inputs: Inputs, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
+        """A table of wells if the file can be read as one, and else a facies map."""
+        paths = self._expanded()
+        if len(paths) > 1 or self.columns or self.crs or self.block_to:
+            return self._wells(paths)
+        try:
+            row = identify(locate(paths[0]))
+        except InputError:
+            if is_url(paths[0]):
+                raise
+            return self._wells(paths)  # the formats of grids are all known, so it is a table
+        if row.read is None:
+            return self._wells(paths)
+        if self.variable is not None or not (row.read_points or row is CSV):
+            return self._map(paths[0], inputs, cubes)
+        try:
+            return self._wells(paths)
+        except InputError as error:
+            as_wells = error
+        try:
+            return self._map(paths[0], inputs, cubes)
+        except ScatteredError:
+            raise as_wells from None
+        except InputError as error:
+            raise InputError(f"As wells: {as_wells}\nAs a grid: {error}") from None
+
+    def _expanded(self) -> list[str]:
+        def matches(path: str) -> list[str]:
+            literal = is_url(path) or os.path.exists(path)  # noqa: PTH110
+            return [] if literal else sorted(glob.glob(locate(path)))  # noqa: PTH207
+
+        return [file for path in self.paths for file in matches(path) or [path]]
+
+    def _wells(self, paths: list[str]) -> pd.DataFrame:
+        return read_wells(
+            paths,
+            columns=self.columns,
+            nodata=self.nodata,
+            crs=self.crs,
+            block_to=self.block_to,
+            z_positive=self.z_positive,
+        )
+
+    def _map(self, path: str, inputs: Inputs, cubes: Cubes) -> xr.DataArray:
+        found = open_grid(
+            path,
+            variable=self.variable,
+            nodata=self.nodata,
+            grid=inputs.grid,
+            z_positive=self.z_positive,
+        )
+        if inputs.like is None:
+            return found
+        widest = max(cubes.values(), key=lambda cube: cube.ndim)
+        return regrid(found, widest)

@@ -1,0 +1,89 @@
+"""Chooses the map and the sections to show, and the cell behind each of their pixels."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._cubes.facies import Facies
+from geopool.plot._slices import Slice
+
+#: The most pixels along a side of one picture, and in all the pictures together.
+_SIDE, _PIXELS = 400, 4_000_000
+
+
+@dataclass(frozen=True)
+class WellCells:
+    """The blocked wells: their cells along each axis, their facies by position, their numbers."""
+
+    cells: dict[str, Array]
+    facies: Array
+    wells: Array
+    #: By number. Some wells, or all, may have none.
+    names: Mapping[int, str]
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, names: Mapping[int, str], cube: xr.DataArray) -> "WellCells":
+        cells = {axis: geo.cell_index(cube[axis], table[axis]) for axis in geo.axes_of(cube)}
+        positions = pd.Index(Facies.of(cube).labels, dtype=object).get_indexer(table["facies"])
+        return cls(cells, positions, table["well"].to_numpy(), names)
+
+    def __len__(self) -> int:
+        return len(self.facies)
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A slice, and for each axis of the grid the cells to read: from the top left corner on."""
+
+    slice: Slice
+    picks: dict[str, Array]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.picks[self.slice.up]), len(self.picks[self.slice.across])
+
+
+def choose_planes(grid: Any, wells: WellCells, pictures: int) -> list[Plane]:
+    """A map and two sections, through as many well cells as can be. Each has so many pictures."""
+    axes, blank = geo.axes_of(grid), geo.blank(grid)
+    if len(axes) < 3:
+        slices = [Slice(blank, axes[1], axes[0])] if len(axes) == 2 else []
+    else:
+        cells = wells.cells if len(wells) else _some_active(grid)
+        slices = [
+            Slice(blank, across, up, cut, _busiest(cells[cut], grid.sizes[cut]))
+            for cut, up, across in ("zyx", "yzx", "xzy")
+        ]
+        slices = [s for s in slices if min(grid.sizes[s.up], grid.sizes[s.across]) > 1] or slices
+    side = min(_SIDE, math.isqrt(_PIXELS // (pictures * max(len(slices), 1))))
+    return [Plane(each, _picks(each, side)) for each in slices]
+
+
+def _some_active(grid: xr.DataArray) -> dict[str, Array]:
+    lattice = {axis: np.arange(n // 64, n, -(-n // 32)) for axis, n in grid.sizes.items()}
+    found = np.nonzero(grid.variable.isel(lattice).notnull().values)
+    return {str(axis): lattice[axis][at] for axis, at in zip(grid.dims, found, strict=True)}
+
+
+def _busiest(cells: Array, size: int) -> int:
+    """The index that is most frequent, with a leaning to the middle of the grid."""
+    off_center = np.abs(np.arange(size) - (size - 1) / 2) / size
+    return int(np.argmax((np.bincount(cells, minlength=size) + 0.1) * (1 - 2 * off_center**2)))
+
+
+def _picks(plane: Slice, side: int) -> dict[str, Array]:
+    picks = {plane.cut: np.array([plane.cell])} if plane.cut else {}
+    for axis, order in ((plane.across, 1), (plane.up, -1)):
+        levels, (first, last) = plane.grid[axis], plane.limits(axis)[::order]
+        count = min(levels.size, side) if geo.is_regular(levels) else side
+        picks[axis] = geo.cell_index(
+            levels, first + (last - first) * (np.arange(count) + 0.5) / count
+        )
+    return picks

@@ -1,0 +1,152 @@
+"""Turns the wells, the grid and the prior that a source is given into plain arrays."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._cubes.arguments import as_prior
+from geopool._cubes.conventions import without_fill_value
+from geopool._cubes.facies import Facies, key, label
+from geopool._cubes.pool import checked
+from geopool._cubes.sampling import column, no_column, positions, sample, table_name
+from geopool._errors import InputError, listing, warn
+from geopool._fitting.observations import observed_facies
+from geopool.sources._points import Known, Places, Setting
+
+
+def check_table(wells: Any) -> None:
+    """Refuse wells that are no table."""
+    if not isinstance(wells, pd.DataFrame):
+        raise InputError(f"wells is a {type(wells).__name__}. Give a table, as from read_wells.")
+
+
+def facies_of_wells(wells: pd.DataFrame, wider: Iterable[Facies] = ()) -> Facies:
+    """The facies in a table, sorted, with their names if it has them.
+
+    A set from `wider` takes their place if it holds them all and more: wells miss rare facies.
+    """
+    check_table(wells)
+    if "facies" not in wells.columns:
+        raise no_column(wells, "facies")
+    seen = sorted({label(value) for value in wells["facies"].dropna().unique()} - {""}, key=str)
+    spellings = {key(value): value for value in reversed(seen)}
+    labels = [spellings[k] for k in sorted(spellings, key=lambda k: (isinstance(k, str), k))]
+    facies = Facies.named(labels)
+    if "facies_name" in wells.columns and all(isinstance(value, int) for value in labels):
+        pairs = wells[["facies", "facies_name"]].dropna().drop_duplicates("facies").to_numpy()
+        names = {label(code): name for code, name in pairs}
+        if set(names) >= set(labels):
+            facies = Facies.named([names[code] for code in labels], labels)
+    for other in wider:
+        if len(other) > len(facies) and all(other.find(value) is not None for value in labels):
+            facies = other
+    return facies.checked(table_name(wells))
+
+
+def facies_of_prior(prior: Any) -> Facies | None:
+    """The facies that a prior names, if it does."""
+    if isinstance(prior, xr.DataArray):
+        return Facies.of(prior, "The prior")
+    return Facies.named(prior.keys()).checked("The prior") if hasattr(prior, "items") else None
+
+
+def as_grid(grid: Any) -> xr.DataArray:
+    """Anything with a geometry, as one value per cell that is NaN where the cell is inactive."""
+    if not isinstance(grid, geo.Gridded) or not {"x", "y"} & set(grid.dims):
+        raise InputError(
+            "The grid must have x and y coordinates, as those of make_grid and open_grid do."
+        )
+    if isinstance(grid, xr.Dataset):
+        whole = (each for each in grid.data_vars.values() if geo.axes_of(each) == geo.axes_of(grid))
+        grid = next(whole, geo.blank(grid))
+    grid = grid.isel({dim: 0 for dim in grid.dims if dim not in geo.AXES}, drop=True)
+    grid = grid.astype(np.float32).where(grid) if grid.dtype == bool else without_fill_value(grid)
+    cells: xr.DataArray = grid.assign_coords(geo.geometry_of(grid).coords)
+    return cells.transpose(*geo.axes_of(cells))
+
+
+def setting_from(wells: pd.DataFrame, at: Any, prior: Any) -> Setting:
+    """The setting of one call of `predict`."""
+    check_table(wells)
+    if prior is None or isinstance(prior, str):
+        raise InputError(
+            f"prior is {prior!r}. Give proportions by facies, or a cube. sources.proportions finds "
+            "them from the wells."
+        )
+    facies = facies_of_prior(prior) or facies_of_wells(wells, [Facies.named(range(np.size(prior)))])
+    shares = checked(as_prior(prior, facies), "The prior")
+    if not isinstance(at, pd.DataFrame):
+        grid = as_grid(at)
+        return Setting(facies, shares, tuple(geo.axes_of(grid)), grid, wells)
+    axes = [axis for axis in geo.AXES if axis in at.columns]
+    if not axes:
+        raise InputError(
+            f"The table of points has the columns {listing(at.columns)}. Name those of the "
+            "positions x, y and perhaps z."
+        )
+    if "z" in axes[:-1] and "z" in wells.columns and len({*at["z"], *wells["z"]}) == 1:
+        axes.remove("z")  # a map, whose points all have one z
+    positive = at.attrs.get("positive") or wells.attrs.get("positive")
+    return Setting(facies, shares, tuple(axes), None, wells, {**at.attrs, "positive": positive})
+
+
+def in_frame_of(wells: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
+    """The wells in the CRS and the direction of z of a table of points."""
+    positive = points.attrs.get("positive")
+    if {wells.attrs.get("positive"), positive} == {"up", "down"} and "z" in wells.columns:
+        wells = wells.assign(z=-column(wells, "z"))
+        wells.attrs = {**wells.attrs, "positive": positive}
+    known = points["crs"].dropna().unique() if "crs" in points.columns else []
+    if len(known) and "crs" in wells.columns and not wells.attrs.get("blocked"):
+        if len(known) > 1:
+            raise InputError(f"The points are in {len(known)} CRSs. Predict those of each apart.")
+        frame = geo.make_grid(x=(0, 1, 1), y=(0, 1, 1), crs=known[0])
+        wells = wells.assign(**positions(wells, frame), crs=known[0])
+    return wells
+
+
+def _read(array: xr.DataArray, table: pd.DataFrame, setting: Setting) -> Array:
+    """(values, n) at the rows of a table; NaN outside the array."""
+    array = array.transpose(..., "facies", missing_dims="ignore")
+    values = np.full((len(table), array.sizes.get("facies", 1)), np.nan)
+    if not geo.axes_of(array):
+        return np.broadcast_to(array.values, values.shape).T
+    cells = {a: geo.cell_index(array[a], at) for a, at in positions(table, array).items()}
+    inside = np.logical_and.reduce([index >= 0 for index in cells.values()])
+    found = sample(array, {dim: index[inside] for dim, index in cells.items()})
+    values[inside] = found.reshape(-1, values.shape[1])
+    return values.T
+
+
+def places_from(table: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]) -> Places:
+    """The rows of a table."""
+    if setting.grid is None:
+        at = {axis: column(table, axis) for axis in setting.axes}
+    else:
+        at = positions(table, setting.grid)
+    xyz = np.array([at[axis] if axis in at else np.zeros(len(table)) for axis in "xyz"])
+    values = [_read(grid, table, setting) for grid in grids]
+    return Places(xyz, _read(setting.prior, table, setting), np.zeros(len(table)), values)
+
+
+def known_from(wells: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]) -> Known:
+    """The samples as they are, unblocked. Those without a name are a well to each column."""
+    for axis in setting.axes:
+        column(wells, axis)
+    places, facies = places_from(wells, setting, grids), observed_facies(wells, setting.facies)
+    names = pd.factorize(wells["well"])[0] if "well" in wells.columns else np.full(len(wells), -1)
+    columns = np.unique(places.xyz[:2], axis=1, return_inverse=True)[1].ravel()
+    numbers = np.where(names >= 0, names, len(wells) + columns)
+    known = Known(**vars(places), facies=facies, wells=numbers, rows=np.arange(len(wells)))
+    usable = (facies >= 0) & np.isfinite(places.xyz).all(axis=0) & ~np.isnan(places.prior[0])
+    if not usable.all():
+        warn(
+            f"{np.count_nonzero(~usable)} of the {len(wells)} samples of {table_name(wells)} have "
+            "no position, no facies or no prior, and are left out."
+        )
+    return known[usable]

@@ -1,0 +1,132 @@
+"""What a source is told, as plain arrays: the wells, and the places to predict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._cubes.facies import Facies
+
+
+@dataclass(frozen=True)
+class Places:
+    """Points in the grid's coordinates. Every array has them on its last axis."""
+
+    #: (3, n): x, y and z, which is 0 along an axis that the grid lacks.
+    xyz: Array
+    #: (facies, n).
+    prior: Array
+    zones: Array
+    #: The values of the source's own grids, each (1, n), or (facies, n) for a cube.
+    values: Sequence[Array]
+
+    def __len__(self) -> int:
+        return len(self.zones)
+
+    def __getitem__(self, index: Any) -> Self:
+        arrays = {each.name: getattr(self, each.name) for each in fields(self)}
+        values = [array[..., index] for array in arrays.pop("values")]
+        return replace(self, values=values, **{k: a[..., index] for k, a in arrays.items()})
+
+
+@dataclass(frozen=True)
+class Known(Places):
+    """Places where the facies is known."""
+
+    #: Positions among the facies.
+    facies: Array
+    #: The number of each sample's well.
+    wells: Array
+    #: Its row in the user's table.
+    rows: Array
+
+    @property
+    def indicators(self) -> Array:
+        """(facies, n): 1 for the observed facies, and 0 for the others."""
+        return np.eye(len(self.prior))[:, self.facies]
+
+    def hidden(self) -> Places:
+        """The same places, without their facies."""
+        return Places(self.xyz, self.prior, self.zones, self.values)
+
+    def worth(self) -> float:
+        """How many independent observations a sample counts for: one per bed, up to one."""
+        order = np.lexsort((*self.xyz, self.wells))
+        along = np.diff(self.wells[order]) == 0
+        shares = np.bincount(self.facies) / max(len(self), 1)
+        if not along.any() or shares.max() == 1:
+            return 1.0
+        # A Markov chain that is correlated r from step to step gives (1 - r) / (1 + r).
+        changes = (np.count_nonzero(np.diff(self.facies[order])[along]) + 1) / (along.sum() + 1)
+        r = max(0.0, 1 - changes / (1 - shares @ shares))
+        n_wells = len(self) - along.sum()
+        return float((n_wells + along.sum() * (1 - r) / (1 + r)) / len(self))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is the same for every place."""
+
+    facies: Facies
+    #: Constant, or a cube.
+    prior: xr.DataArray
+    axes: tuple[str, ...]
+    #: The model's grid, if it is known.
+    grid: xr.DataArray | None = None
+    #: The user's table of wells.
+    samples: pd.DataFrame | None = None
+    #: With no grid: the attributes of the table of points, which stand in for those of a grid.
+    attrs: Mapping[Any, Any] = field(default_factory=dict)
+
+    @property
+    def steps(self) -> dict[str, float]:
+        """The size of the model's cells along each axis; empty if that is unknown."""
+        if self.grid is None:
+            return dict(self.attrs.get("cell_size", {}))
+        return {axis: abs(geo.step(self.grid[axis])) for axis in self.axes}
+
+    @property
+    def positive(self) -> str | None:
+        """The direction of z, if it is known."""
+        return self.attrs.get("positive") if self.grid is None else geo.z_positive(self.grid)
+
+    def table(self, places: Places) -> pd.DataFrame:
+        """Places as the table that a source's `predict` takes."""
+        columns = {axis: places.xyz["xyz".index(axis)] for axis in reversed(self.axes)}
+        table = pd.DataFrame(columns)
+        if isinstance(places, Known):
+            table.insert(0, "well", places.wells)
+            table["facies"] = np.array(self.facies.labels, object)[places.facies]
+        table["zone"] = places.zones
+        blocked = self.attrs.get("blocked")
+        if self.grid is not None:
+            blocked = geo.rotation_of(self.grid) or geo.is_corner_point(self.grid)
+        table.attrs = {"positive": self.positive, "blocked": bool(blocked), "cell_size": self.steps}
+        return table.infer_objects()
+
+    def wells(self, known: Known) -> pd.DataFrame:
+        """The table of these samples, with the user's names of wells and further columns."""
+        table = self.table(known)
+        if self.samples is None:
+            return table
+        own = self.samples.iloc[known.rows].reset_index(drop=True)
+        if "well" in own.columns and own["well"].notna().all():
+            table["well"] = own["well"]
+        stale = {*table.columns, *geo.AXES, "crs", "facies_name"}
+        for name in own.columns.unique():
+            if name not in stale and own[name].ndim == 1:
+                table[name] = own[name]
+        return table
+
+
+def rescaled(prior: Array, ratios: Array) -> Array:
+    """The prior times these ratios, renormalized; the prior where they are missing."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        p = prior * ratios
+        p /= p.sum(axis=0)
+    return np.where(np.isnan(p[0]), prior, p)

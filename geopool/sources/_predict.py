@@ -1,0 +1,121 @@
+"""Carries tables and grids to a source as `Places`, and its answers back as cubes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool._core.arrays import Array, slabs
+from geopool._cubes.arguments import PRIOR, Role
+from geopool._cubes.blocks import Frame, block_extent, is_lazy, same_blocks
+from geopool._cubes.matching import match_grids
+from geopool._errors import InputError
+from geopool.sources._arguments import places_from
+from geopool.sources._points import Places, Setting
+
+Predict = Callable[[Places], Array]
+
+_BLOCK_CELLS = 2**17
+_SLAB_CELLS = 2**15
+
+
+def _where_active(predict: Predict, places: Places, active: Any = True) -> Array:
+    active = active & ~np.isnan(places.prior[0]) & np.isfinite(places.xyz).all(axis=0)
+    if active.all() and active.size:
+        return predict(places)
+    p = np.full(places.prior.shape, np.nan)
+    if active.any():
+        p[:, active] = predict(places[active])
+    return p
+
+
+def at_table(
+    predict: Predict, table: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]
+) -> xr.DataArray:
+    """The probabilities at the rows of a table."""
+    p = _where_active(predict, places_from(table, setting, grids))
+    return xr.DataArray(p, setting.facies.coords(), ("facies", "point"), name="probability")
+
+
+def on_grid(
+    predict: Predict,
+    setting: Setting,
+    grids: Sequence[xr.DataArray],
+    zones: Any = 0,
+    beside: Sequence[xr.DataArray] = (),
+) -> xr.DataArray:
+    """The lazy cube. It is missing where the grid, the zones or the prior is.
+
+    Cubes that will be pooled get the same chunks by naming all their grids as `beside`.
+    """
+    import dask
+    import dask.array as da
+
+    assert setting.grid is not None
+    named: dict[str, xr.DataArray] = {
+        Role("The grid"): setting.grid,
+        PRIOR: setting.prior,
+        Role("The zones"): xr.DataArray(zones),
+    }
+    named |= {Role(grid.name or "The source"): grid for grid in grids}
+    matched = list(match_grids(named).values())
+    frame = Frame.around(matched)
+    if set(frame.dims) != set(setting.axes):
+        raise InputError(
+            f"The grid has the dimensions {setting.axes}, and the prior or a source has "
+            f"{frame.dims}. Give a grid with all of them, or select one slice."
+        )
+    arrays = [frame.data(array) for array in matched]
+    chunks = _chunks(frame, [*beside, *matched])
+    lead = da.empty((1, *frame.shape), chunks=(1, *chunks), dtype=bool)
+    blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]
+    blocks[0] = da.broadcast_to(blocks[0], lead.shape, chunks=lead.chunks)
+    axes = {axis: setting.grid[axis].values for axis in setting.axes}
+    task = dask.delayed(_Task(predict, axes, chunks), traverse=False)
+    shape, meta = ((len(setting.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)
+    return frame.cube(da.map_blocks(_predict_block, *blocks, task=task, chunks=shape, meta=meta))
+
+
+def _chunks(frame: Frame, grids: Sequence[xr.DataArray]) -> Any:
+    """Small chunks within those of the first lazy grid. Crossing them would hold whole rows."""
+    import dask.array as da
+
+    whole = (grid for grid in grids if set(grid.dims) - {"facies"} == set(frame.dims))
+    lazy = next((frame.data(grid) for grid in whole if is_lazy(grid.data)), None)
+    if lazy is None:
+        return da.core.normalize_chunks("auto", frame.shape, limit=_BLOCK_CELLS, dtype=np.uint8)
+    steps = np.array(lazy.chunksize[1:])
+    while steps.prod() > 2 * _BLOCK_CELLS:
+        steps[steps.argmax()] -= steps.max() // 2
+    return tuple(
+        tuple(min(step, size - at) for size in sizes for at in range(0, size, step))
+        for sizes, step in zip(lazy.chunks[1:], steps.tolist(), strict=True)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    predict: Predict
+    axes: dict[str, Array]
+    chunks: Any
+
+
+def _predict_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) -> Array:
+    start, shape = block_extent(task.chunks, block_id)
+    centers = [
+        at[first:][:size] for at, first, size in zip(task.axes.values(), start, shape, strict=True)
+    ]
+    mesh = dict(zip(task.axes, np.meshgrid(*centers, indexing="ij", sparse=True), strict=True))
+    arrays = [*(np.asarray(mesh.get(axis, 0.0))[np.newaxis] for axis in "xyz"), *blocks]
+    result = np.empty((len(blocks[1]), *shape), np.float32)
+    for slab in slabs(shape, _SLAB_CELLS):
+        piece = (slice(None), *slab)
+        flat = [np.broadcast_to(a, (len(a), *shape))[piece].reshape(len(a), -1) for a in arrays]
+        x, y, z, grid, prior, zones, *values = (np.asarray(a, float) for a in flat)
+        places = Places(np.concatenate([x, y, z]), prior, zones[0], values)
+        p = _where_active(task.predict, places, ~np.isnan(grid[0] + zones[0]))
+        result[piece] = p.reshape(result[piece].shape)
+    return result

@@ -1,0 +1,163 @@
+"""Facies from a training image, given the joint pattern of the nearest well data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._cubes.conventions import without_fill_value
+from geopool._cubes.facies import Facies, flag_names
+from geopool._cubes.matching import shown
+from geopool._cubes.provenance import inputs_of
+from geopool._errors import InputError
+from geopool._fitting.observations import Codebook
+from geopool.sources._base import Habit, Learned, Learner, check_count
+from geopool.sources._points import Known, Places, Setting, rescaled
+from geopool.sources._realizations import facies_codes
+
+if TYPE_CHECKING:
+    from geopool._core.spatial.neighbors import Tree
+    from geopool._core.spatial.training_image import Image
+
+_PER_WELL = 2
+#: Away from a well, no facies gets less than this share of its prior.
+_LEAST_RATIO = 0.01
+
+
+class TrainingImage(Learner):
+    """How often each facies occurs in an image, given the joint pattern of the nearest well data.
+
+    The data join the pattern one by one, nearest first, and each step counts for less as its
+    matches run out. The result is rebased from the image's proportions onto the prior. Data
+    farther off than the image shows any correlation, or than half its size, are not used.
+
+    Parameters
+    ----------
+    image
+        A facies map. It is held in memory.
+    neighbors
+        The most data in a pattern. At most two come from one well, if there are enough wells.
+    cell_size
+        The size of the image's cells along x, y and perhaps z, in the units of the model's grid.
+        The default is the grid's own cell; with no grid, the spacing of the image's coordinates.
+
+    Examples
+    --------
+    >>> import geopool as gp, pandas as pd
+    >>> grid = gp.make_grid(x=(0, 1, 60), y=(0, 1, 60))
+    >>> stripes = (grid * grid.y // 5 % 2).astype(int)
+    >>> wells = pd.DataFrame({"x": [10], "y": [10], "facies": [1]})
+    >>> cube = TrainingImage(stripes).predict(wells, grid, prior={0: 0.5, 1: 0.5})
+    >>> bool(cube.sel(facies=1, x=25, y=10) > 0.8)
+    True
+    """
+
+    _habit = Habit("wells", calibrated=True, share=2.0)
+
+    def __init__(
+        self, image: xr.DataArray, *, neighbors: int = 8, cell_size: Sequence[float] | None = None
+    ) -> None:
+        if not isinstance(image, xr.DataArray) or not set(image.dims) <= set(geo.AXES):
+            raise InputError(
+                "The training image must be a grid of facies codes on x, y and perhaps z, such as "
+                "open_grid gives."
+            )
+        self._name = shown("The training image", image)
+        self._files = tuple(inputs_of(image))
+        image = without_fill_value(image)
+        self._image = image.assign_coords(geo.geometry_of(image).coords).compute()
+        codes = facies_codes(self._image, self._name)
+        names = flag_names(image)
+        named = all(code in names for code in codes)
+        labels = [names[code] for code in codes] if named else codes
+        self._facies = Facies.named(labels, codes if named else None)
+        sizes = np.asarray(() if cell_size is None else cell_size, float)
+        if cell_size is not None and (sizes.shape not in ((2,), (3,)) or not (sizes > 0).all()):
+            raise InputError(f"cell_size is {cell_size!r}. Give two or three sizes above 0.")
+        self._cell_size = dict(zip("xyz", sizes, strict=False))
+        self._neighbors = check_count("neighbors", neighbors)
+        self._prepared: dict[tuple[Facies, bool], tuple[Image, Array, float]] = {}
+
+    def _prepare(self, setting: Setting) -> "tuple[Image, Array, float]":
+        from geopool._core.spatial.training_image import Image, metric
+
+        flipped = {setting.positive, geo.z_positive(self._image)} == {"up", "down"}
+        if (setting.facies, flipped) not in self._prepared:
+            image = self._image.reset_coords(drop=True).sortby(geo.axes_of(self._image))
+            image = image.expand_dims([axis for axis in geo.AXES if axis not in image.dims])
+            values = image.transpose(*geo.AXES).values[:: -1 if flipped else 1]
+            codes, count = self._positions(values, setting.facies), len(setting.facies)
+            self._prepared[setting.facies, flipped] = Image.of(codes, count), *metric(codes, count)
+        return self._prepared[setting.facies, flipped]
+
+    def _positions(self, values: Array, facies: Facies) -> Array:
+        try:
+            return Codebook(facies, self._name, flag_names(self._image)).positions(values)
+        except InputError:
+            raise InputError(
+                f"The facies differ.\n  The model: {facies}\n  {self._name}: {self._facies}\n"
+                "Give the image the codes or the names of the wells, and name in the prior any "
+                "facies that no well has. If a value marks missing cells, read it with nodata=."
+            ) from None
+
+    def _learn(self, known: Known, setting: Setting) -> Learned:
+        from geopool._core.spatial.neighbors import Tree, with_zones
+
+        axes = geo.axes_of(self._image)
+        steps = setting.steps or {axis: abs(geo.step(self._image[axis])) for axis in axes}
+        size = np.array([(steps | self._cell_size).get(axis, 1.0) for axis in "xyz"])
+        cell = np.array([steps.get(axis, 1.0) for axis in "xyz"])
+        if self._cell_size and not setting.steps:  # the model's cell is unknown
+            cell = size / 1e6
+        image, rounding, radius = self._prepare(setting)
+        tree = Tree.of(with_zones(known.xyz.T / size @ rounding, known.zones))
+        matcher = _Matcher(image, rounding, radius, size, cell, tree, known, self._neighbors)
+        shape = " x ".join(str(self._image.sizes[axis]) for axis in reversed(axes))
+        text = f"Patterns of up to {self._neighbors} data, in a training image of {shape} cells"
+        return Learned(matcher, lambda: matcher(known, known.wells), text)
+
+
+@dataclass(frozen=True)
+class _Matcher:
+    image: "Image"
+    rounding: Array
+    radius: float
+    #: The cell of the image, and that of the model.
+    size: Array
+    cell: Array
+    tree: "Tree"
+    known: Known
+    neighbors: int
+
+    def __call__(self, places: Places, own_wells: Array | None = None) -> Array:
+        from geopool._core.spatial.neighbors import with_zones
+
+        known = self.known
+        if not len(known):
+            return places.prior
+        barred = None if own_wells is None else (known.wells, own_wells, own_wells)
+        per_well = max(_PER_WELL, self.neighbors // len(np.unique(known.wells)))
+        at = with_zones(places.xyz.T / self.size @ self.rounding, places.zones)
+        near = self.tree.nearest(at, self.neighbors, known.wells, per_well, barred, self.radius)
+        offsets = known.xyz.T[near] - places.xyz.T[:, np.newaxis]
+        lags, facies = _in_cells(offsets, self.size), np.where(near >= 0, known.facies[near], -1)
+        distances = np.linalg.norm(lags @ self.rounding, axis=2)
+        frequencies = self.image.frequencies(lags, facies, distances)
+        own = self.image.proportions[:, np.newaxis]
+        # The image can say nothing of a facies that it lacks.
+        ratios = np.where(own > 0, frequencies / np.where(own > 0, own, 1), 1)
+        p = rescaled(places.prior, np.maximum(ratios, _LEAST_RATIO))
+        within = lags if (self.size == self.cell).all() else _in_cells(offsets, self.cell)
+        hits = (facies >= 0) & ~within.any(axis=2)
+        rows = np.flatnonzero(hits.any(axis=1))
+        p[:, rows] = np.eye(len(p))[:, facies[rows, hits[rows].argmax(axis=1)]]
+        return p
+
+
+def _in_cells(offsets: Array, size: Array) -> Array:
+    """Whole cells. An edge belongs to the higher coordinate."""
+    return np.asarray(np.floor(offsets / size + (0.5 + 1e-7)), np.intp)

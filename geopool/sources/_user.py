@@ -1,0 +1,95 @@
+"""A user's own source, which is spoken to in tables and grids."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._core.fitting.samples import normalized
+from geopool._cubes.arguments import as_cube
+from geopool._cubes.facies import Facies
+from geopool._cubes.matching import match_facies
+from geopool._cubes.sampling import Cells, positions, sample
+from geopool._errors import InputError, listing
+from geopool.sources._base import Learned, Learner, Source, rebuilding
+from geopool.sources._points import Known, Places, Setting
+
+
+@dataclass(frozen=True)
+class Foreign(Learner):
+    """Makes a `Learner` of anything with `predict`."""
+
+    source: Source
+    name: str
+
+    def _learn(self, known: Known, setting: Setting) -> Learned:
+        def learn(some: Known) -> _Call:
+            return _Call(self, replace(setting, samples=None), setting.wells(some))
+
+        return Learned(learn(known), lambda: rebuilding(learn, known), type(self.source).__name__)
+
+    def cube(self, wells: pd.DataFrame, at: Any, setting: Setting) -> xr.DataArray:
+        """Its answer, with the facies in order."""
+        prior = setting.prior.copy()
+        found = self.source.predict(wells.copy(), at.copy(deep=False), prior=prior)
+        if found is None:
+            raise InputError(f"The predict of {self.name} returned nothing. Return probabilities.")
+        cube = as_cube(found, self.name)
+        if not isinstance(found, xr.DataArray) and cube.ndim > 1:
+            cube = self._placed(cube, at)
+        if Facies.of(cube).invented and cube.sizes["facies"] == len(setting.facies):
+            cube = cube.assign_coords(setting.facies.coords())  # in the order of the prior
+        return match_facies(cube, setting.facies, ("the prior", self.name))
+
+    def _placed(self, cube: xr.DataArray, at: Any) -> xr.DataArray:
+        """Give a plain array, or a table, the dimensions of what was asked for."""
+        table = isinstance(at, pd.DataFrame)
+        shape = (len(at),) if table else at.shape
+        if cube.shape[:-1] not in (shape, (np.prod(shape),)):
+            raise InputError(
+                f"{self.name} gave an array of shape {cube.shape}, where {shape} and then the "
+                "facies were due. Put the facies last, or give a DataArray."
+            )
+        dims, coords = (("point",), {}) if table else (at.dims, at.coords)
+        data = cube.data.reshape(*shape, -1)
+        return xr.DataArray(data, {**coords, "facies": cube["facies"].variable}, (*dims, "facies"))
+
+
+@dataclass(frozen=True)
+class _Call:
+    foreign: Foreign
+    setting: Setting
+    wells: pd.DataFrame
+
+    def __call__(self, places: Places) -> Array:
+        name, table = self.foreign.name, self.setting.table(places)
+        p = _at_points(self.foreign.cube(self.wells, table, self.setting), table, name)
+        p = normalized(np.ascontiguousarray(p, float), name, lambda _: "")
+        return np.where(np.isnan(p[0]), places.prior, p)
+
+
+def _at_points(cube: xr.DataArray, table: pd.DataFrame, name: str) -> Array:
+    """(facies, points). An answer that varies along the grid, as a trend does, is read at each."""
+    rows = np.arange(len(table))
+    along = [axis for axis in geo.axes_of(cube) if axis in table and _is_axis(cube, axis, table)]
+    others = [dim for dim in cube.dims if dim not in (*along, "facies")]
+    if [cube.sizes[dim] for dim in others] not in ([], [len(table)]):
+        sizes = listing(f"{dim}: {size}" for dim, size in cube.sizes.items())
+        raise InputError(
+            f"{name} gave a cube of ({sizes}) for a table of {len(table)} points. Give one row of "
+            "probabilities for each point."
+        )
+    at = positions(table, cube) if along else {}
+    cells: Cells = {axis: geo.cell_index(cube[axis], at[axis]) for axis in along}
+    inside = np.all([rows >= 0, *(index >= 0 for index in cells.values())], axis=0)
+    found = sample(cube, {**cells, others[0] if others else "point": rows})
+    return np.where(inside, found.T, np.nan)
+
+
+def _is_axis(cube: xr.DataArray, dim: str, table: pd.DataFrame) -> bool:
+    """Whether a dimension is an axis of a grid, and not just the points under another name."""
+    return dim in cube.coords and (cube.ndim > 2 or not np.array_equal(cube[dim], table[dim]))

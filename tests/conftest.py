@@ -1,0 +1,21 @@
+"""What the tests of cubes and of fitting share."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import geopool as gp
+
+
+@pytest.fixture
+def random_cube():
+    """Make a cube of sand, silt and shale on a grid: by default 4 layers of 5 x 6 cells."""
+
+    def make(grid=None, seed=0):
+        if grid is None:
+            grid = gp.make_grid(x=(340_125.1, 50, 6), y=(8_940_125.3, 50, 5), z=(1001, 2, 4))
+        p = np.random.default_rng(seed).dirichlet([2, 2, 2], grid.shape)
+        coords = {"facies": ["sand", "silt", "shale"], **grid.coords}
+        return xr.DataArray(np.moveaxis(p, -1, 0).copy(), coords, ("facies", *grid.dims))
+
+    return make
