@@ -38,7 +38,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
+def record_warnings() -> Iterator[list[str]]:
     """Keep the warnings of a block, for a report. At its end, each is given once."""
     said: list[str] = []
     caught: list[warnings.WarningMessage] = []
@@ -55,7 +55,7 @@ def recorded_warnings() -> Iterator[list[str]]:
                 warn(said[-1])
 
 
-def listing(items: Iterable[object], most: int = 12) -> str:
+def join_words(items: Iterable[object], most: int = 12) -> str:
     """Join items for a message, and cut a long list short."""
     words = [str(item) for item in items]
     if len(words) > most:
@@ -63,7 +63,7 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words) or "none"
 
 
-def suggestion(word: object, choices: Iterable[object]) -> str:
+def suggest(word: object, choices: Iterable[object]) -> str:
     """Return " Did you mean ...?" for the nearest choice, or nothing if none is near."""
     spellings = {str(choice).casefold(): str(choice) for choice in choices}
     nearest = difflib.get_close_matches(str(word).casefold(), spellings, n=1, cutoff=0.55)
@@ -75,6 +75,6 @@ def check_choice(what: str, word: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if word not in choices:
         raise InputError(
-            f"Unknown {what} {word!r}.{suggestion(word, choices)} "
-            f"Choose from {listing(choices, 30)}."
+            f"Unknown {what} {word!r}.{suggest(word, choices)} "
+            f"Choose from {join_words(choices, 30)}."
         )

@@ -10,11 +10,11 @@ import click
 from geopool._cli import options
 from geopool._cli.output import echo, echo_json, json_option
 from geopool._cli.progress import bar
-from geopool._errors import listing
-from geopool._workflow.jobs.batch import Outcome, find_tiles, run_tiles
-from geopool._workflow.jobs.cluster import computing
-from geopool._workflow.jobs.inputs import Inputs
-from geopool._workflow.jobs.pool import Job, Parameters
+from geopool._errors import join_words
+from geopool._workflow.jobs.batch import TileResult, find_tiles, run_tiles
+from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.inputs import OpenOptions
+from geopool._workflow.jobs.pool import PoolJob, PoolParameters
 
 _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 
@@ -34,8 +34,8 @@ _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 def command(
     sources: dict[str, Any],
     output: str,
-    parameters: Parameters,
-    inputs: Inputs,
+    parameters: PoolParameters,
+    inputs: OpenOptions,
     dtype: str | None,
     compress: bool,
     overwrite: bool,
@@ -57,12 +57,12 @@ def command(
           --mask 'land/{tile}.tif' -o 'out/{date}/{tile}.tif'
     """
     options.check_parameters(parameters)
-    template = Job(sources, output, inputs, parameters, dtype, compress)
+    template = PoolJob(sources, output, inputs, parameters, dtype, compress)
     tiles = find_tiles(template)
-    outcomes: list[Outcome] = []
+    outcomes: list[TileResult] = []
     said: set[str] = set()
     with (
-        computing(**vars(resources), cubes=template.cubes()) as client,
+        use_resources(**vars(resources), cubes=template.cubes()) as client,
         bar("Tiles") as update,
         closing(run_tiles(tiles, overwrite=overwrite, client=client)) as running,
     ):
@@ -76,7 +76,7 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def _report(outcome: Outcome, said: set[str]) -> None:
+def _report(outcome: TileResult, said: set[str]) -> None:
     for note in outcome.warnings:
         if note not in said:
             said.add(note)
@@ -85,7 +85,7 @@ def _report(outcome: Outcome, said: set[str]) -> None:
         echo(f"Error: {outcome.tile}: {outcome.error}", err=True)
 
 
-def _summarize(outcomes: list[Outcome], as_json: bool) -> None:
+def _summarize(outcomes: list[TileResult], as_json: bool) -> None:
     counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
     if as_json:
         totals = {status: counts[status] for status in _STATUSES}
@@ -99,4 +99,4 @@ def _summarize(outcomes: list[Outcome], as_json: bool) -> None:
         echo(f"Cells in conflict: {conflicts:,}")
     for status in ("unmatched", "failed"):
         if names := [outcome.tile for outcome in outcomes if outcome.status == status]:
-            echo(f"{status.capitalize()}: {listing(names, 50)}")
+            echo(f"{status.capitalize()}: {join_words(names, 50)}")

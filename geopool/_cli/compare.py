@@ -13,8 +13,8 @@ from geopool._cli.progress import progress
 from geopool._fitting.compare import compare
 from geopool._io.files.atomic import check_target
 from geopool._io.text.tables import write_table
-from geopool._workflow.jobs.cluster import computing
-from geopool._workflow.jobs.inputs import Inputs, Observed, files_in
+from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions, files_in
 
 _SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
 
@@ -46,8 +46,8 @@ _SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
 @json_option
 def command(
     sources: dict[str, Any],
-    observed: Observed,
-    inputs: Inputs,
+    observed: ObservedFiles,
+    inputs: OpenOptions,
     normalize: bool,
     rules: tuple[str, ...],
     prior: Any,
@@ -75,7 +75,7 @@ def command(
     if plot is not None:
         check_figure(plot, overwrite=overwrite, inputs=files)
     chosen = [name for text in rules for name in text.split(",")] or None
-    with computing(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
+    with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
         cubes = inputs.open_sources(sources)
         known = open_observed(observed, inputs, cubes)
         prior = inputs.open_prior(prior, cubes)

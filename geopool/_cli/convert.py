@@ -10,11 +10,11 @@ from geopool._cli.well_options import well_options
 from geopool._errors import InputError
 from geopool._io.files.atomic import check_target
 from geopool._io.formats.table import suffix_of
-from geopool._io.open import WellOptions, grid_or_wells, resampled
+from geopool._io.open import WellOptions, grid_or_wells, resample
 from geopool._io.read import as_geometry
 from geopool._io.text.tables import write_table
 from geopool._io.write import check_output, write_with
-from geopool._workflow.jobs.inputs import Inputs
+from geopool._workflow.jobs.inputs import OpenOptions
 
 _TABLES_ONLY = (".tsv", ".xlsx")
 
@@ -32,7 +32,7 @@ def command(
     source: str,
     target: str | None,
     output: str | None,
-    inputs: Inputs,
+    inputs: OpenOptions,
     wells: WellOptions,
     dtype: str | None,
     compress: bool,
@@ -65,7 +65,7 @@ def command(
         return
     if inputs.like is not None:
         grid = as_geometry(inputs.like)
-        contents = contents.map(resampled, args=[grid], keep_attrs=True)
+        contents = contents.map(resample, args=[grid], keep_attrs=True)
     with progress("Writing"):
         write_with(
             contents, path, overwrite=overwrite, dtype=dtype, compress=compress, inputs=files

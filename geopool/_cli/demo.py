@@ -28,11 +28,11 @@ def command(folder: str, overwrite: bool, as_json: bool) -> None:
     demo = run_demo(Path(folder).expanduser(), overwrite=overwrite, stage=stage)
     if as_json:
         found = {"config": demo.config, "picture": demo.picture, "truth": demo.scores}
-        echo_json(as_record(demo.ran) | found)
+        echo_json(as_record(demo.run_result) | found)
         return
-    echo_findings(demo.ran)
+    echo_findings(demo.run_result)
     echo(f"\nScores against the truth, in the {demo.scores['n'].iloc[0]:,} cells without a well:")
     echo_table(demo.scores.drop(columns="n"))
-    written = [*(output.path for output in demo.ran.outputs), str(demo.picture)]
+    written = [*(output.path for output in demo.run_result.outputs), str(demo.picture)]
     echo("\n  ".join(["\nWrote:", *written]))
     echo(f"\nOpen the report in a browser. For your own field, copy {demo.config}.")

@@ -12,9 +12,15 @@ from geopool._cli.output import echo, echo_json, echo_table, json_option, overwr
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._io.open import WellOptions
-from geopool._workflow.jobs.cluster import computing
-from geopool._workflow.jobs.distributions import RULES, Job, Summary, Wells, fitted_errors
-from geopool._workflow.jobs.inputs import Inputs
+from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.distributions import (
+    RULES,
+    DistributionJob,
+    DistributionSummary,
+    MeasuredWells,
+    fitted_errors,
+)
+from geopool._workflow.jobs.inputs import OpenOptions
 
 
 def _numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
@@ -122,7 +128,7 @@ def command(
     """
     of_wells = {"column": column, "observed_z_positive": observed_z_positive, **vars(wells)}
     if given["observed"] is not None:
-        given["observed"] = Wells(given["observed"], column, wells, observed_z_positive)
+        given["observed"] = MeasuredWells(given["observed"], column, wells, observed_z_positive)
     elif stray := [name for name, value in of_wells.items() if value]:
         raise click.UsageError(f"--{stray[0].replace('_', '-')} needs --observed.")
     given["correlation"] = _correlation(given["correlation"], list(sources))
@@ -133,13 +139,13 @@ def command(
     chosen = {
         name: value for name, value in given.items() if value is not None and value is not False
     }
-    job = Job(sources, Inputs(**files), options=chosen, **own)
-    with computing(**vars(resources), cubes=3 * len(sources) + 9), progress("Pooling"):
+    job = DistributionJob(sources, OpenOptions(**files), options=chosen, **own)
+    with use_resources(**vars(resources), cubes=3 * len(sources) + 9), progress("Pooling"):
         summary = job.run(output, overwrite=overwrite, compress=compress)
     _print(summary, as_json)
 
 
-def _print(summary: Summary, as_json: bool) -> None:
+def _print(summary: DistributionSummary, as_json: bool) -> None:
     fit = summary.fit
     if as_json:
         echo_json(vars(summary) | {"fit": fit and fitted_errors(fit)})

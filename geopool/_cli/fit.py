@@ -10,12 +10,12 @@ from geopool._cli.observed_options import observed_options, open_observed
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._core.pooling.rules import RULES, find_rule
-from geopool._errors import listing
+from geopool._errors import join_words
 from geopool._fitting.fit import fit
 from geopool._fitting.fit_file import fit_document
 from geopool._io.files.atomic import check_target
-from geopool._workflow.jobs.cluster import computing
-from geopool._workflow.jobs.inputs import Inputs, Observed, files_in
+from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions, files_in
 
 
 @click.command("fit", short_help="Learn the weights from observed facies.")
@@ -27,7 +27,7 @@ from geopool._workflow.jobs.inputs import Inputs, Observed, files_in
     default="generalized-log-linear",
     show_default=True,
     metavar="RULE",
-    help=f"One of {listing(rule.name for rule in RULES)}.",
+    help=f"One of {join_words(rule.name for rule in RULES)}.",
 )
 @options.prior_option
 @click.option("--tied", is_flag=True, help="Give all sources one weight.")
@@ -60,8 +60,8 @@ from geopool._workflow.jobs.inputs import Inputs, Observed, files_in
 @json_option
 def command(
     sources: dict[str, Any],
-    observed: Observed,
-    inputs: Inputs,
+    observed: ObservedFiles,
+    inputs: OpenOptions,
     output: str | None,
     rule: str,
     prior: Any,
@@ -87,7 +87,7 @@ def command(
     if output is not None:
         files = [*inputs.files(sources), *observed.files(), *files_in([prior, sample_weight])]
         check_target(output, overwrite=overwrite, inputs=files)
-    with computing(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
+    with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
         cubes = inputs.open_sources(sources)
         known = open_observed(observed, inputs, cubes)
         counts: Any = sample_weight

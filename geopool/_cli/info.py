@@ -9,10 +9,10 @@ from geopool._cli import options
 from geopool._cli.output import echo, echo_json, json_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
-from geopool._errors import listing
-from geopool._io.describe import survey
+from geopool._errors import join_words
+from geopool._io.describe import describe_contents
 from geopool._io.open import WellOptions, grid_or_wells
-from geopool._workflow.jobs.inputs import Inputs
+from geopool._workflow.jobs.inputs import OpenOptions
 
 _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "given": "as given"}
 
@@ -22,7 +22,7 @@ _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "
 @options.file_options
 @well_options
 @json_option
-def command(files: tuple[str, ...], inputs: Inputs, wells: WellOptions, as_json: bool) -> None:
+def command(files: tuple[str, ...], inputs: OpenOptions, wells: WellOptions, as_json: bool) -> None:
     """Show the format, grid, CRS, facies, scale, missing cells and range of the sums.
 
     For a file of wells, show the samples, their extent and their facies.
@@ -35,7 +35,7 @@ def command(files: tuple[str, ...], inputs: Inputs, wells: WellOptions, as_json:
     found = []
     for file in files:
         with progress("Reading"):
-            found.append(survey(grid_or_wells(file, inputs.reading(), wells)))
+            found.append(describe_contents(grid_or_wells(file, inputs.reading(), wells)))
         if not as_json:
             _print(found[-1])
     if as_json:
@@ -68,13 +68,13 @@ def _print_rows(rows: dict[str, str], indent: str) -> None:
 def _well_rows(facts: dict[str, Any]) -> dict[str, str]:
     rows = {"format": facts["format"], "samples": f"{facts['samples']:,}"}
     if facts["wells"]:
-        rows["wells"] = f"{len(facts['wells'])}: {listing(facts['wells'])}"
+        rows["wells"] = f"{len(facts['wells'])}: {join_words(facts['wells'])}"
     rows |= {axis: "{:.10g} to {:.10g}".format(*span) for axis, span in facts["extent"].items()}
     if "z" in rows and facts["z_positive"]:
         rows["z"] += f" ({facts['z_positive']})"
     counts = (f"{label} ({count:,})" for label, count in facts["facies"].items())
-    rows["facies"] = listing(counts, 50) + ("" if facts["facies"] else " (see --columns)")
-    return rows | {"columns": listing(facts["columns"], 50)}
+    rows["facies"] = join_words(counts, 50) + ("" if facts["facies"] else " (see --columns)")
+    return rows | {"columns": join_words(facts["columns"], 50)}
 
 
 def _missing(variable: dict[str, Any]) -> str:
@@ -86,7 +86,7 @@ def _cube_rows(cube: dict[str, Any]) -> dict[str, str]:
     if cube["codes"]:
         labels = [f"{label} ({code})" for label, code in zip(labels, cube["codes"], strict=True)]
     rows = {
-        "facies": listing(labels, 50) + ("" if cube["named"] else " (unnamed; see --facies)"),
+        "facies": join_words(labels, 50) + ("" if cube["named"] else " (unnamed; see --facies)"),
         "scale": f"{cube['scale']:g}, {_SCALES[cube['scale_from']]}",
         "missing": _missing(cube),
     }
@@ -96,7 +96,7 @@ def _cube_rows(cube: dict[str, Any]) -> dict[str, str]:
         low, high = cube["sums"]
         advice = " (pooling needs --normalize)" if low < 0.95 or high > 1.05 else ""
         rows["sums"] = f"{low:.4f} to {high:.4f}{advice}"
-        rows["means"] = listing((f"{mean:.4f}" for mean in cube["means"]), 50)
+        rows["means"] = join_words((f"{mean:.4f}" for mean in cube["means"]), 50)
         rows["zeros"] = f"{cube['zeros']:,} values"
     return rows
 
@@ -106,7 +106,7 @@ def _grid_rows(grid: dict[str, Any]) -> dict[str, str]:
     if "counts" in grid:
         names = {code: f" {name}" for code, name in grid["names"].items()}
         counts = (f"{code}{names.get(code, '')} ({n:,})" for code, n in grid["counts"].items())
-        rows["codes"] = listing(counts, 50)
+        rows["codes"] = join_words(counts, 50)
     elif grid["range"]:
         rows["values"] = "{:.6g} to {:.6g}, mean {:.6g}".format(*grid["range"], grid["mean"])
     return rows

@@ -14,7 +14,7 @@ from geopool._cli import options
 from geopool._cli.well_options import well_options
 from geopool._errors import InputError
 from geopool._io.open import WellOptions
-from geopool._workflow.jobs.inputs import Cubes, Inputs, Observed
+from geopool._workflow.jobs.inputs import Cubes, ObservedFiles, OpenOptions
 
 observed_z_option = click.option(
     "--observed-z-positive",
@@ -59,14 +59,16 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def run(*, wells: WellOptions, **values: Any) -> Any:
-        observed = Observed(
+        observed = ObservedFiles(
             values.pop("observed"),
             **vars(wells),
             z_positive=values.pop("observed_z_positive"),
             nodata=values.pop("observed_nodata") or None,
             variable=values.pop("observed_variable"),
         )
-        inputs = Inputs(**{f.name: values.pop(f.name) for f in fields(Inputs) if f.name in values})
+        inputs = OpenOptions(
+            **{f.name: values.pop(f.name) for f in fields(OpenOptions) if f.name in values}
+        )
         return command(observed=observed, inputs=inputs, **values)
 
     decorated: Callable[..., Any] = run
@@ -75,7 +77,9 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return decorated
 
 
-def open_observed(observed: Observed, inputs: Inputs, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
+def open_observed(
+    observed: ObservedFiles, inputs: OpenOptions, cubes: Cubes
+) -> pd.DataFrame | xr.DataArray:
     """Open the observations. An error names these commands' flags, not those of the cubes."""
     try:
         return observed.open(inputs, cubes)

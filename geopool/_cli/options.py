@@ -15,8 +15,8 @@ from geopool._errors import InputError
 from geopool._geometry.grid import make_grid
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
-from geopool._workflow.jobs.inputs import Inputs, by_name
-from geopool._workflow.jobs.pool import Parameters
+from geopool._workflow.jobs.inputs import OpenOptions, by_name
+from geopool._workflow.jobs.pool import PoolParameters
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -127,16 +127,16 @@ def parse_sources(words: Sequence[str]) -> dict[str, Any]:
         raise click.BadParameter(str(error)) from None
 
 
-def _parsed(parse: Callable[[Any], Any]) -> Callable[..., Any]:
+def _as_callback(parse: Callable[[Any], Any]) -> Callable[..., Any]:
     return lambda context, parameter, text: None if text is None else parse(text)
 
 
 def _option(flag: str, metavar: str, parse: Callable[[str], Any], text: str) -> Decorator:
-    return click.option(flag, metavar=metavar, callback=_parsed(parse), help=text)
+    return click.option(flag, metavar=metavar, callback=_as_callback(parse), help=text)
 
 
 sources_argument = click.argument(
-    "sources", nargs=-1, required=True, callback=_parsed(parse_sources)
+    "sources", nargs=-1, required=True, callback=_as_callback(parse_sources)
 )
 facies_option = _option(
     "--facies",
@@ -225,13 +225,13 @@ _FILE_OPTIONS = (
     z_positive_option,
 )
 #: Gives the command `inputs: Inputs`.
-input_options = _bundle("inputs", Inputs, (*_FILE_OPTIONS, like_option))
+input_options = _bundle("inputs", OpenOptions, (*_FILE_OPTIONS, like_option))
 #: The same without --like.
-file_options = _bundle("inputs", Inputs, _FILE_OPTIONS)
+file_options = _bundle("inputs", OpenOptions, _FILE_OPTIONS)
 #: Gives the command `parameters: Parameters`.
 parameter_options = _bundle(
     "parameters",
-    Parameters,
+    PoolParameters,
     (
         rule_option,
         weights_option,
@@ -266,7 +266,7 @@ resource_options = _bundle(
 )
 
 
-def check_parameters(parameters: Parameters) -> None:
+def check_parameters(parameters: PoolParameters) -> None:
     """Refuse options that contradict each other."""
     if settled := parameters.settled_by_fit():
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in settled)

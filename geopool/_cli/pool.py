@@ -8,9 +8,9 @@ import click
 from geopool._cli import options
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option, plain_errors
 from geopool._cli.progress import progress
-from geopool._workflow.jobs.cluster import computing
-from geopool._workflow.jobs.inputs import Inputs
-from geopool._workflow.jobs.pool import Job, Parameters, Summary
+from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.inputs import OpenOptions
+from geopool._workflow.jobs.pool import PoolJob, PoolParameters, PoolSummary
 
 
 @click.command("pool", short_help="Pool probability cubes into one.")
@@ -28,8 +28,8 @@ from geopool._workflow.jobs.pool import Job, Parameters, Summary
 def command(
     sources: dict[str, Any],
     output: str,
-    parameters: Parameters,
-    inputs: Inputs,
+    parameters: PoolParameters,
+    inputs: OpenOptions,
     dtype: str | None,
     compress: bool,
     overwrite: bool,
@@ -49,8 +49,8 @@ def command(
       geopool pool seismic=a.nc analog=b.nc --fit fit.json -o pooled.zarr
     """
     options.check_parameters(parameters)
-    job = Job(sources, output, inputs, parameters, dtype, compress)
-    with computing(**vars(resources), cubes=job.cubes()), progress("Pooling"):
+    job = PoolJob(sources, output, inputs, parameters, dtype, compress)
+    with use_resources(**vars(resources), cubes=job.cubes()), progress("Pooling"):
         summary = job.run(overwrite=overwrite)
     if as_json:
         echo_json(asdict(summary))
@@ -58,7 +58,7 @@ def command(
         _print(summary)
 
 
-def _print(summary: Summary) -> None:
+def _print(summary: PoolSummary) -> None:
     echo(f"Wrote {summary.output} ({summary.rule})")
     echo(
         f"Cells: {summary.pooled:,} pooled, {summary.missing:,} missing, "

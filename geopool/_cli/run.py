@@ -9,10 +9,10 @@ import click
 from geopool._cli import options
 from geopool._cli.output import echo, echo_json, echo_table, json_option
 from geopool._cli.progress import progress
-from geopool._workflow.jobs.cluster import computing
+from geopool._workflow.jobs.cluster import use_resources
 
 if TYPE_CHECKING:
-    from geopool._workflow.run import Ran
+    from geopool._workflow.run import RunResult
 
 _SHOWN = ["log_loss", "brier", "reliability", "accuracy"]
 _PARAMETERS = ("rule", "weights", "nu", "beta_shape", "prior", "floor", "standard_errors", "n")
@@ -37,10 +37,10 @@ def command(
       geopool run field.toml --check
       geopool run field.toml --overwrite --memory 2GB
     """
-    from geopool._workflow.config import load
+    from geopool._workflow.config import load_config
     from geopool._workflow.run import run
 
-    loaded = load(config, overwrite=overwrite or check)
+    loaded = load_config(config, overwrite=overwrite or check)
     if check:
         outputs = [output.path for output in loaded.outputs]
         if as_json:
@@ -48,13 +48,13 @@ def command(
         else:
             echo("\n  ".join([f"{config} has no faults. It writes:", *outputs]))
         return
-    with computing(**vars(resources), cubes=len(loaded.config.sources) + 1):
-        ran = run(loaded, overwrite=overwrite, stage=stage)
+    with use_resources(**vars(resources), cubes=len(loaded.config.sources) + 1):
+        run_result = run(loaded, overwrite=overwrite, stage=stage)
     if as_json:
-        echo_json(as_record(ran))
+        echo_json(as_record(run_result))
     else:
-        echo_findings(ran)
-        echo("\n  ".join(["\nWrote:", *(output.path for output in ran.outputs)]))
+        echo_findings(run_result)
+        echo("\n  ".join(["\nWrote:", *(output.path for output in run_result.outputs)]))
 
 
 @contextmanager
@@ -65,24 +65,27 @@ def stage(title: str) -> Iterator[None]:
         yield
 
 
-def as_record(ran: "Ran") -> dict[str, Any]:
+def as_record(run_result: "RunResult") -> dict[str, Any]:
     """A run, for programs."""
     return {
-        "fit": {name: getattr(ran.fit, name) for name in _PARAMETERS},
-        "sources": ran.descriptions,
-        "comparison": ran.comparison,
-        "outputs": [output._asdict() for output in ran.outputs],
-        "warnings": ran.warnings,
+        "fit": {name: getattr(run_result.fit, name) for name in _PARAMETERS},
+        "sources": run_result.descriptions,
+        "comparison": run_result.comparison,
+        "outputs": [output._asdict() for output in run_result.outputs],
+        "warnings": run_result.warnings,
     }
 
 
-def echo_findings(ran: "Ran") -> None:
+def echo_findings(run_result: "RunResult") -> None:
     """Print what the sources learned, the weights and the comparison."""
-    echo("\n  ".join(["\nSources:", *map(": ".join, ran.descriptions.items())]))
-    echo(f"\nWeights: {ran.fit!r}")
-    if ran.comparison is not None:
-        table = ran.comparison[_SHOWN]
-        echo(f"\nScores at {ran.comparison['n'].iloc[0]:,} cells of wells left out, best first:")
-        marks = ["<- the result" if row == ran.row else "" for row in table.index]
+    echo("\n  ".join(["\nSources:", *map(": ".join, run_result.descriptions.items())]))
+    echo(f"\nWeights: {run_result.fit!r}")
+    if run_result.comparison is not None:
+        table = run_result.comparison[_SHOWN]
+        echo(
+            f"\nScores at {run_result.comparison['n'].iloc[0]:,} cells of wells left out, best "
+            "first:"
+        )
+        marks = ["<- the result" if row == run_result.row else "" for row in table.index]
         echo_table(table.assign(**{"": marks}))
-        echo(f"\n{ran.verdict}")
+        echo(f"\n{run_result.verdict}")

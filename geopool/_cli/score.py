@@ -13,8 +13,8 @@ from geopool._cli.output import echo, echo_json, echo_table, json_option, overwr
 from geopool._cli.progress import progress
 from geopool._core.fitting.scores import scores
 from geopool._fitting.score import as_curves, tally
-from geopool._workflow.jobs.cluster import computing
-from geopool._workflow.jobs.inputs import Inputs, Observed
+from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
 
 _MEANINGS = {
     "brier": "lower is better; 0 to 2",
@@ -44,8 +44,8 @@ _MEANINGS = {
 @json_option
 def command(
     cube: str,
-    observed: Observed,
-    inputs: Inputs,
+    observed: ObservedFiles,
+    inputs: OpenOptions,
     normalize: bool,
     bins: int,
     curves: bool,
@@ -66,7 +66,7 @@ def command(
     sources = options.parse_sources([cube])
     if plot is not None:
         check_figure(plot, overwrite=overwrite, inputs=[*inputs.files(sources), *observed.files()])
-    with computing(**vars(resources), cubes=2), progress("Scoring"):
+    with use_resources(**vars(resources), cubes=2), progress("Scoring"):
         cubes = inputs.open_sources(sources)
         known = open_observed(observed, inputs, cubes)
         summed, facies = tally(next(iter(cubes.values())), known, bins, normalize)

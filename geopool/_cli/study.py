@@ -7,11 +7,11 @@ import click
 import pandas as pd
 
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
-from geopool._errors import InputError, listing
-from geopool._io.files.atomic import check_target, replacing
+from geopool._errors import InputError, join_words
+from geopool._io.files.atomic import check_target, replace_atomically
 from geopool._io.text.tables import write_table
 from geopool.studies._figures import FIGURES
-from geopool.studies._harness import HORA, NAMES, Outcome, conduct, study_name
+from geopool.studies._harness import HORA, NAMES, StudyResult, conduct, study_name
 from geopool.studies._on_grid import GRID_MODELS
 from geopool.studies._setups import STUDIES
 
@@ -82,7 +82,7 @@ def command(
     if as_json:
         echo_json(tables)
     if failed := [study for study, table in tables.items() if (table["check"] == "failed").any()]:
-        raise click.ClickException(f"A check failed for no known reason in {listing(failed)}.")
+        raise click.ClickException(f"A check failed for no known reason in {join_words(failed)}.")
 
 
 def _has_misprint(study: str) -> bool:
@@ -103,17 +103,17 @@ def _files(folder: Path | None, study: str, as_published: bool, on_grid: bool) -
     return [folder / name for name in names]
 
 
-def _save(study: str, outcome: Outcome, files: list[Path], overwrite: bool) -> None:
+def _save(study: str, outcome: StudyResult, files: list[Path], overwrite: bool) -> None:
     for path in files:
         if path.suffix == ".csv":
             write_table(outcome.table, path, overwrite=overwrite)
         else:
-            with replacing(path, overwrite=overwrite) as draft:
-                FIGURES[study][1](outcome).savefig(draft, dpi=150)
+            with replace_atomically(path, overwrite=overwrite) as temporary:
+                FIGURES[study][1](outcome).savefig(temporary, dpi=150)
         echo(f"Wrote {path}", err=True)
 
 
-def _show(study: str, outcome: Outcome) -> None:
+def _show(study: str, outcome: StudyResult) -> None:
     """Print a table that fits a terminal, with the reasons as numbered notes."""
     table = outcome.table
     reasons = [" ".join(filter(None, row)) for row in table.filter(["reason", "note"]).to_numpy()]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.jit import inner, kernel
+from geopool._core.jit import jit_inline, jit_kernel
 
 X, P, Z = 0, 1, 2
 
@@ -24,12 +24,12 @@ _CERTAIN = 9.0
 _TIE = 1e-12
 
 
-@inner
+@jit_inline
 def _phi(z: float) -> float:
     return 0.5 * math.erfc(-z * math.sqrt(0.5))
 
 
-@inner
+@jit_inline
 def _count(row: Array, value: float, inclusive: bool) -> int:
     """How many entries of a sorted row are below a value, or equal to it too."""
     low, high = 0, len(row)
@@ -42,7 +42,7 @@ def _count(row: Array, value: float, inclusive: bool) -> int:
     return low
 
 
-@inner
+@jit_inline
 def _tail_spread(knots: Array, end: int, inward: int) -> float:
     """The standard deviation of the normal tail beyond the knot `end`."""
     x, z, last = knots[X], knots[Z], knots.shape[1] - 1
@@ -60,7 +60,7 @@ def _tail_spread(knots: Array, end: int, inward: int) -> float:
     return float(abs(x[other] - x[end]) / max(abs(z[other] - z[end]), _SHORTEST_CHORD))
 
 
-@kernel
+@jit_kernel
 def complete_tails(curves: Array, low: float, high: float) -> None:
     """Fill in the first and the last knot of each distribution."""
     last = curves.shape[2] - 1
@@ -85,7 +85,7 @@ def complete_tails(curves: Array, low: float, high: float) -> None:
                     knots[row, outer + inward] = knots[row, outer]
 
 
-@kernel
+@jit_kernel
 def spread_atoms(curves: Array, widths: Array) -> None:
     """Spread each point mass evenly over a tiny width, so that it has a density."""
     for cell in range(len(curves)):
@@ -103,7 +103,7 @@ def spread_atoms(curves: Array, widths: Array) -> None:
             x[j] = max(x[j], x[j - 1])
 
 
-@inner
+@jit_inline
 def _cdf(knots: Array, at: float) -> float:
     j = _count(knots[X], at, True)
     if j == 0 or j == knots.shape[1]:
@@ -116,7 +116,7 @@ def _cdf(knots: Array, at: float) -> float:
     return _phi(knots[Z, near] + share * rise)
 
 
-@inner
+@jit_inline
 def _quantile(knots: Array, level: float, score: float) -> float:
     """Hora's eq. 3: the smallest x whose cumulative probability reaches the level."""
     if math.isinf(score):
@@ -129,7 +129,7 @@ def _quantile(knots: Array, level: float, score: float) -> float:
     return float(knots[X, near] + share * (knots[X, far] - knots[X, near]))
 
 
-@kernel
+@jit_kernel
 def evaluate(curves: Array, at: Array, scores: Array, inverse: bool) -> Array:
     """Each distribution function, or its inverse, at its own row of points."""
     found = np.full(at.shape, np.nan)
@@ -144,7 +144,7 @@ def evaluate(curves: Array, at: Array, scores: Array, inverse: bool) -> Array:
     return found
 
 
-@kernel
+@jit_kernel
 def describe(curves: Array, at: Array, grains: Array) -> Array:
     """The normal score, log density and slope of the score, for each cell and each of its points.
 
@@ -172,7 +172,7 @@ def describe(curves: Array, at: Array, grains: Array) -> Array:
     return found
 
 
-@kernel
+@jit_kernel
 def search_rows(rows: Array, at: Array, inclusive: bool) -> Array:
     """`numpy.searchsorted`, for each row and its own points."""
     found = np.empty(at.shape, np.intp)
@@ -182,7 +182,7 @@ def search_rows(rows: Array, at: Array, inclusive: bool) -> Array:
     return found
 
 
-@inner
+@jit_inline
 def _sort(values: Array, weights: Array, count: int) -> None:
     """Shell's sort, which is a plain insertion for a handful of sources."""
     gap = 1
@@ -198,7 +198,7 @@ def _sort(values: Array, weights: Array, count: int) -> None:
         gap //= 3
 
 
-@inner
+@jit_inline
 def _trimmed(values: Array, weights: Array, count: int, trim: float) -> tuple[float, float, float]:
     """The mean of what is left when the share `trim` of the weight is cut from each end.
 
@@ -224,7 +224,7 @@ def _trimmed(values: Array, weights: Array, count: int, trim: float) -> tuple[fl
     return min(max(total / kept, lowest), highest), lowest, highest
 
 
-@kernel
+@jit_kernel
 def blend(values: Array, weights: Array, trim: float) -> Array:
     """Combine values (cells, sources, points). The weights of a cell sum to 1, or are all 0."""
     n_cells, n_sources, n_points = values.shape
@@ -242,7 +242,7 @@ def blend(values: Array, weights: Array, trim: float) -> Array:
     return found
 
 
-@inner
+@jit_inline
 def _pooled(
     sources: Array, weights: Array, trim: float, at: float, score: float, work: Array
 ) -> tuple[float, float, float]:
@@ -257,7 +257,7 @@ def _pooled(
     return _trimmed(work[0], work[1], count, trim)
 
 
-@inner
+@jit_inline
 def _excess(
     sources: Array, weights: Array, trim: float, t: float, by_score: bool, work: Array
 ) -> float:
@@ -266,7 +266,7 @@ def _excess(
     return _pooled(sources, weights, trim, at, score, work)[0]
 
 
-@inner
+@jit_inline
 def _solve(
     sources: Array,
     weights: Array,
@@ -304,7 +304,7 @@ def _solve(
     return high
 
 
-@kernel
+@jit_kernel
 def invert_pool(
     curves: Array, weights: Array, trim: float, targets: Array, scores: Array, by_score: bool
 ) -> Array:

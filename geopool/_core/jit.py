@@ -13,7 +13,7 @@ OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"
 _PRIVATE = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
-def kernel(function: F) -> F:
+def jit_kernel(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk if any folder is writable."""
     try:
         return cast(F, numba.njit(cache=True, **OPTIONS)(function))
@@ -21,11 +21,11 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(**OPTIONS)(function))
 
 
-def inner(function: F) -> F:
+def jit_inline(function: F) -> F:
     """Compile a function that only kernels call. It must allocate nothing."""
     return cast(F, numba.njit(forceinline=True, **_PRIVATE)(function))
 
 
-def apart(function: F) -> F:
+def jit_loop(function: F) -> F:
     """As `inner`, for a whole loop: it is not inlined, and so has the registers to itself."""
     return cast(F, numba.njit(**_PRIVATE)(function))

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.pooling.pool import fault
+from geopool._core.pooling.pool import probability_error
 from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.conventions import with_bands_as_facies, without_fill_value
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import common_facies, named_sources, shown
-from geopool._errors import InputError, listing
+from geopool._cubes.matching import common_facies, format_source, named_sources
+from geopool._errors import InputError, join_words
 
 
-class Role(str):
+class ArgumentName(str):
     """Names an array that is no source. As a key, it never equals a source's name."""
 
     def __eq__(self, other: object) -> bool:
@@ -30,7 +30,7 @@ class Role(str):
     __hash__ = object.__hash__
 
 
-PRIOR = Role("The prior")
+PRIOR = ArgumentName("The prior")
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,8 @@ class Sources:
         cubes = {name: as_cube(cube, name) for name, cube in named.items()}
         if 0 < len(labeled) < len(named):
             raise InputError(
-                f"Only some sources have labels ({listing(labeled)}). Give all as DataArrays, or "
-                "all as plain arrays with the facies last."
+                f"Only some sources have labels ({join_words(labeled)}). Give all as DataArrays, "
+                "or all as plain arrays with the facies last."
             )
         if not labeled:
             _check_shapes(cubes)
@@ -64,8 +64,8 @@ class Sources:
         if len(facies) < 2:
             name, cube = next(iter(cubes.items()))
             raise InputError(
-                f"{shown(name, cube)} has one facies only. Give the other as its complement: "
-                "open the file with both labels in facies= (--facies)."
+                f"{format_source(name, cube)} has one facies only. Give the other as its "
+                "complement: open the file with both labels in facies= (--facies)."
             )
         return cls(cubes, facies, not labeled, rows)
 
@@ -87,9 +87,11 @@ class Sources:
         """A number or a grid, such as a weight or a mask."""
         if isinstance(value, xr.DataArray):
             if "facies" in value.dims:
-                raise InputError(f"{shown(what, value)} has facies. Give one value per cell.")
+                raise InputError(
+                    f"{format_source(what, value)} has facies. Give one value per cell."
+                )
             return _numeric(value, what)
-        data = numbers(_by_row(value, self.rows, what), what)
+        data = as_numbers(_by_row(value, self.rows, what), what)
         if data.ndim == 0:
             return xr.DataArray(data)
         return _shaped_like(self.widest.isel(facies=0, drop=True), data, what)
@@ -99,14 +101,14 @@ class Sources:
         if isinstance(value, pd.DataFrame):
             return as_cube(_by_row(value, self.rows, "The prior"), "The prior")
         labeled = isinstance(value, xr.DataArray) or hasattr(value, "items")
-        if labeled or numbers(value, "The prior").ndim < 2:
+        if labeled or as_numbers(value, "The prior").ndim < 2:
             return as_prior(value, self.facies, normalize=normalize)
         if self.plain and self.widest.ndim == 1:
             return as_cube(value, "The prior")
-        return _shaped_like(self.widest, numbers(value, "The prior"), "The prior")
+        return _shaped_like(self.widest, as_numbers(value, "The prior"), "The prior")
 
 
-def numbers(value: Any, what: str) -> Any:
+def as_numbers(value: Any, what: str) -> Any:
     """A numeric array, lazy or not. Masked values become NaN."""
     if isinstance(value, str | os.PathLike):
         raise InputError(
@@ -127,11 +129,11 @@ def as_cube(value: Any, name: str) -> xr.DataArray:
     """A cube from a DataArray, a table with a column per facies, or an array with facies last."""
     if isinstance(value, xr.DataArray):
         value = with_bands_as_facies(value)
-        Facies.of(value, shown(name, value))
+        Facies.of(value, format_source(name, value))
         return _numeric(value, name)
     if isinstance(value, Mapping):
         value = pd.Series(dict(value))
-    data = numbers(value, name)
+    data = as_numbers(value, name)
     if data.ndim == 0:
         raise InputError(f"{name} is a single number. Give one probability per facies.")
     if isinstance(value, pd.DataFrame | pd.Series):
@@ -147,20 +149,20 @@ def as_prior(
     """A cube as it is, or constant proportions as a checked cube without cells."""
     if isinstance(value, xr.DataArray) and (value.ndim > 1 or is_lazy(value.data)):
         return as_cube(value, what)
-    shares = numbers(facies.arrange(value, what), what).astype(float)
+    shares = as_numbers(facies.arrange(value, what), what).astype(float)
     if shares.ndim > 1:
         raise InputError(f"{what} should be one number per facies, or a cube.")
     total = shares.sum()
     if not (shares >= 0).all() or not 0 < total < np.inf:
-        raise InputError(f"{what} is {listing(shares)}. Give proportions that sum to 1.")
+        raise InputError(f"{what} is {join_words(shares)}. Give proportions that sum to 1.")
     if abs(total - 1) > SUM_TOLERANCE and not normalize:
-        raise fault(what, shares)
+        raise probability_error(what, shares)
     return xr.DataArray(shares / total, dims="facies", coords=facies.coords())
 
 
 def _numeric(array: xr.DataArray, name: str) -> xr.DataArray:
     if array.dtype.kind not in "biuf":
-        array = array.copy(data=numbers(array.data, shown(name, array)))
+        array = array.copy(data=as_numbers(array.data, format_source(name, array)))
     return without_fill_value(array)
 
 
@@ -170,8 +172,9 @@ def _by_row(table: Any, rows: Any, name: str) -> Any:
         return table
     if len(table) != len(rows) or not rows.is_unique or not rows.isin(table.index).all():
         raise InputError(
-            f"{name} has other rows ({listing(table.index, 4)}) than the first table "
-            f"({listing(rows, 4)}). Rows are matched by their index: give the tables the same one."
+            f"{name} has other rows ({join_words(table.index, 4)}) than the first table "
+            f"({join_words(rows, 4)}). Rows are matched by their index: give the tables the same "
+            "one."
         )
     return table.reindex(rows)
 
@@ -183,7 +186,7 @@ def _axis_names(count: int) -> list[str]:
 def _check_shapes(cubes: dict[str, xr.DataArray]) -> None:
     cells = {cube.shape[:-1] for cube in cubes.values() if cube.ndim > 1}
     if len(cells) > 1 or len({cube.shape[-1] for cube in cubes.values()}) > 1:
-        shapes = listing(f"{name} {cube.shape}" for name, cube in cubes.items())
+        shapes = join_words(f"{name} {cube.shape}" for name, cube in cubes.items())
         raise InputError(f"The shapes differ: {shapes}. Give arrays of one shape, facies last.")
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._cubes.provenance import provenance
+from geopool._cubes.provenance import inputs_encoding
 
 
 @dataclass(frozen=True)
-class Frame:
+class OutputGrid:
     """The dimensions and coordinates of the result of a cell-wise operation."""
 
     #: The dimensions of the cells, in the order of the first array that has the most.
@@ -25,7 +25,7 @@ class Frame:
     encoding: dict[str, Any]
 
     @classmethod
-    def around(cls, arrays: Sequence[xr.DataArray]) -> "Frame":
+    def around(cls, arrays: Sequence[xr.DataArray]) -> "OutputGrid":
         """The frame that matched arrays broadcast to."""
         widest = max(arrays, key=lambda array: len(set(array.dims) - {"facies"}))
         sizes = {dim: size for array in (widest, *arrays) for dim, size in array.sizes.items()}
@@ -39,7 +39,7 @@ class Frame:
         at = len(dims) if 0 < at == len(first) - 1 else at
         order = (*dims[:at], "facies", *dims[at:])
         return cls(
-            tuple(dims), tuple(sizes[dim] for dim in dims), coords, order, provenance(arrays)
+            tuple(dims), tuple(sizes[dim] for dim in dims), coords, order, inputs_encoding(arrays)
         )
 
     def data(self, array: xr.DataArray) -> Any:
@@ -60,7 +60,7 @@ class Frame:
         coords = {key: value for key, value in self.coords.items() if "facies" not in value.dims}
         return xr.DataArray(np.broadcast_to(np.float32(1), self.shape), coords, self.dims)
 
-    def locator(self) -> "Locator":
+    def cell_namer(self) -> "CellNamer":
         """What says where a cell is."""
         axes: list[Any] = []
         for dim in self.dims:
@@ -71,11 +71,11 @@ class Frame:
                 axes.append((float(axis[0]), geo.step(axis)))
             else:
                 axes.append(axis.values)
-        return Locator(self.dims, tuple(axes))
+        return CellNamer(self.dims, tuple(axes))
 
 
 @dataclass(frozen=True)
-class Locator:
+class CellNamer:
     """Names a cell in a message. It goes with every task, so a regular axis is (first, step)."""
 
     dims: tuple[Hashable, ...]
@@ -97,7 +97,7 @@ def is_lazy(data: Any) -> bool:
 
 
 def same_blocks(arrays: Sequence[Any], shape: Sequence[int]) -> tuple[list[Any], tuple[Any, ...]]:
-    """Chunk arrays from `Frame.data` like the first lazy one, with all facies in each block.
+    """Chunk arrays from `OutputGrid.data` like the first lazy one, with all facies in each block.
 
     Returns them, and the chunks of the cells.
     """

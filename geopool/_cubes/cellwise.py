@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from geopool._core.arrays import Array, slabs
-from geopool._cubes.arguments import numbers
-from geopool._cubes.blocks import Frame, Locator, is_lazy, same_blocks
-from geopool._cubes.matching import match_grids, shown
-from geopool._errors import InputError, listing
+from geopool._cubes.arguments import as_numbers
+from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, same_blocks
+from geopool._cubes.matching import format_source, match_grids
+from geopool._errors import InputError, join_words
 
 #: Says where the cell in a row is, such as " at x=3, y=4".
 Where = Callable[[Any], str]
@@ -54,9 +54,9 @@ class Operand:
                 "open_grid opens a file."
             )
         if not isinstance(values, xr.DataArray):
-            values = np.asarray(numbers(values, name))
+            values = np.asarray(as_numbers(values, name))
         elif values.dtype.kind not in "biuf":
-            raise InputError(f"{shown(name, values)} holds {values.dtype}. Give numbers.")
+            raise InputError(f"{format_source(name, values)} holds {values.dtype}. Give numbers.")
         if axis is not None and not values.ndim:
             raise InputError(f"{name} is one number, but needs a value for each {axis}.")
         if axis != "facies" and "facies" in getattr(values, "dims", ()):
@@ -65,10 +65,10 @@ class Operand:
 
     @property
     def shown(self) -> str:
-        return shown(self.name, self.values)
+        return format_source(self.name, self.values)
 
 
-def matched(operands: Sequence[Operand]) -> list[Operand]:
+def match_operands(operands: Sequence[Operand]) -> list[Operand]:
     """The operands as DataArrays on one grid, if any is a DataArray."""
     if not any(operand.labeled for operand in operands):
         return list(operands)
@@ -78,7 +78,9 @@ def matched(operands: Sequence[Operand]) -> list[Operand]:
     dims = [dim for grid in grids.values() for dim in grid.dims if dim not in axes]
     sizes = {dim: grid.sizes[dim] for grid in grids.values() for dim in dims if dim in grid.dims}
     found = iter(grids.values())
-    return [replace(o, values=next(found) if o.labeled else _labeled(o, sizes)) for o in operands]
+    return [
+        replace(o, values=next(found) if o.labeled else _label_operand(o, sizes)) for o in operands
+    ]
 
 
 def _unique(position: int, operands: Sequence[Operand]) -> str:
@@ -86,7 +88,7 @@ def _unique(position: int, operands: Sequence[Operand]) -> str:
     return f"{name} ({position})" if name in [o.name for o in operands[:position]] else name
 
 
-def _labeled(operand: Operand, sizes: Mapping[Hashable, int]) -> xr.DataArray:
+def _label_operand(operand: Operand, sizes: Mapping[Hashable, int]) -> xr.DataArray:
     """A plain array among labeled ones: the same in every cell, or along their one dimension.
 
     If the labeled ones have no cells, there is nothing to match.
@@ -109,7 +111,7 @@ def cell_shape(operands: Sequence[Operand]) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
-        found = listing(f"{o.name} {o.values.shape}" for o in operands if o.values.ndim)
+        found = join_words(f"{o.name} {o.values.shape}" for o in operands if o.values.ndim)
         raise InputError(f"The arrays do not have the same cells: {found}.") from None
 
 
@@ -125,13 +127,13 @@ def cellwise(
     Each output has one value per cell, or a row along the given coordinate. `width` is about the
     number of values per cell that the function holds at once. float32 stays float32.
     """
-    operands = matched(operands)
+    operands = match_operands(operands)
     rows = [o.axis is not None for o in operands]
     arrays = [o.values for o, row in zip(operands, rows, strict=True) if o.values.ndim > row]
     floats = [array.dtype for array in arrays or [operands[0].values] if array.dtype.kind == "f"]
     dtype = np.float32 if floats and all(own.itemsize <= 4 for own in floats) else np.float64
     lengths = [() if axis is None else axis.shape for axis in outputs.values()]
-    job = _Job(function, rows, lengths, dtype, max(_SLAB_VALUES // width, _FEWEST_CELLS))
+    job = _CellwiseJob(function, rows, lengths, dtype, max(_SLAB_VALUES // width, _FEWEST_CELLS))
     if operands[0].labeled:
         return _apply_labeled(job, operands, outputs)
     results = job.run([o.values for o in operands], cell_shape(operands), _at_index)
@@ -158,7 +160,7 @@ def _at_index(index: tuple[int, ...]) -> str:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _CellwiseJob:
     function: Function
     #: Whether each input has a row per cell, and the shape of each output in one cell.
     rows: Sequence[bool]
@@ -184,7 +186,11 @@ class _Job:
         return results
 
     def run_block(
-        self, *blocks: Array, locator: Locator, chunks: Any, block_id: tuple[int, ...] | None = None
+        self,
+        *blocks: Array,
+        cell_namer: CellNamer,
+        chunks: Any,
+        block_id: tuple[int, ...] | None = None,
     ) -> Array:
         """One lazy block. Rows are on the first axis, where the outputs follow each other."""
         at = (block_id or (0,) * (1 + len(chunks)))[1:]
@@ -194,7 +200,7 @@ class _Job:
             np.moveaxis(block, 0, -1) if row else block[0]
             for block, row in zip(blocks, self.rows, strict=True)
         ]
-        results = self.run(arrays, shape, lambda index: locator(np.add(corner, index).tolist()))
+        results = self.run(arrays, shape, lambda index: cell_namer(np.add(corner, index).tolist()))
         return np.concatenate([np.moveaxis(r.reshape(*shape, -1), -1, 0) for r in results])
 
 
@@ -214,13 +220,13 @@ def _as_cube(operand: Operand) -> xr.DataArray:
     return bare if operand.axis in (None, "facies") else bare.rename({operand.axis: "facies"})
 
 
-def frame_of(operands: Sequence[Operand]) -> Frame:
+def frame_of(operands: Sequence[Operand]) -> OutputGrid:
     """The cells of matched operands."""
-    return Frame.around([_as_cube(operand) for operand in operands])
+    return OutputGrid.around([_as_cube(operand) for operand in operands])
 
 
 def _apply_labeled(
-    job: _Job, operands: Sequence[Operand], outputs: Mapping[str, xr.Variable | None]
+    job: _CellwiseJob, operands: Sequence[Operand], outputs: Mapping[str, xr.Variable | None]
 ) -> dict[str, Any]:
     frame = frame_of(operands)
     arrays = [frame.data(_as_cube(operand)) for operand in operands]
@@ -229,7 +235,7 @@ def _apply_labeled(
         stacked = _lazily(job, frame, arrays, sum(counts))
     else:
         whole = [(size,) for size in frame.shape]
-        stacked = job.run_block(*arrays, locator=frame.locator(), chunks=whole)
+        stacked = job.run_block(*arrays, cell_namer=frame.cell_namer(), chunks=whole)
     results = {}
     for (name, axis), start in zip(outputs.items(), np.cumsum([0, *counts]), strict=False):
         if axis is None:
@@ -242,7 +248,7 @@ def _apply_labeled(
     return results
 
 
-def _lazily(job: _Job, frame: Frame, arrays: Sequence[Any], n_outputs: int) -> Any:
+def _lazily(job: _CellwiseJob, frame: OutputGrid, arrays: Sequence[Any], n_outputs: int) -> Any:
     import dask.array as da
 
     blocks, chunks = same_blocks(arrays, frame.shape)
@@ -256,7 +262,7 @@ def _lazily(job: _Job, frame: Frame, arrays: Sequence[Any], n_outputs: int) -> A
     return da.map_blocks(
         _run_block,
         *blocks,
-        task=partial(job.run_block, locator=frame.locator(), chunks=chunks),
+        task=partial(job.run_block, cell_namer=frame.cell_namer(), chunks=chunks),
         chunks=((n_outputs,), *chunks),
         meta=np.empty((0,) * (1 + len(chunks)), job.dtype),
         token="cellwise",

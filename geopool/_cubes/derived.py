@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.arguments import as_cube, as_prior
-from geopool._cubes.blocks import Frame
+from geopool._cubes.blocks import OutputGrid
 from geopool._cubes.facies import Facies, flag_attrs
 from geopool._cubes.matching import match_cubes, match_facies, match_grids
-from geopool._cubes.pool import checked
+from geopool._cubes.pool import check_cube
 from geopool._errors import InputError
 
 
@@ -35,18 +35,18 @@ def refine(cube: xr.DataArray, groups: Mapping[Any, Any], prior: Any) -> xr.Data
     >>> refine(cube, {"reservoir": ["sand", "silt"]}, prior).values.round(2)
     array([0.4, 0.2, 0.4])
     """
-    cube = checked(as_cube(cube, "The cube"))
+    cube = check_cube(as_cube(cube, "The cube"))
     members = _members(Facies.of(cube), groups)
     fine = Facies.named(label for group in members for label in group).checked("groups")
     parents = np.repeat(np.arange(len(members)), [len(group) for group in members])
-    prior = checked(as_prior(prior, fine), "The prior")
+    prior = check_cube(as_prior(prior, fine), "The prior")
     own = Facies.of(prior)
     order = fine.order_in(own, names=("The groups", "The prior"))
     fine = Facies(fine.labels, own.codes and tuple(own.codes[at] for at in order))
     prior = match_facies(prior, fine, ("The groups", "The prior"))
     spread = cube.isel(facies=parents).drop_vars(["facies", "code"], errors="ignore")
     both = match_grids({"The cube": spread.assign_coords(fine.coords()), "The prior": prior})
-    frame = Frame.around(list(both.values()))
+    frame = OutputGrid.around(list(both.values()))
     p, shares = (frame.data(array) for array in both.values())
     parts = []
     for parent, group in enumerate(members):
@@ -93,8 +93,8 @@ def rebase(cube: xr.DataArray, old_prior: Any, new_prior: Any) -> xr.DataArray:
     facies = Facies.of(cube)
     priors = {"The old prior": old_prior, "The new prior": new_prior}
     named = {"The cube": cube, **{n: as_prior(prior, facies, n) for n, prior in priors.items()}}
-    matched = [checked(array, name) for name, array in match_cubes(named).items()]
-    frame = Frame.around(matched)
+    matched = [check_cube(array, name) for name, array in match_cubes(named).items()]
+    frame = OutputGrid.around(matched)
     p, old, new = map(frame.data, matched)
     scaled = p * (new.astype(float) / np.where(old == 0, np.inf, old))
     total = scaled.sum(axis=0)
@@ -115,7 +115,7 @@ def summarize(cube: xr.DataArray) -> xr.Dataset:
     >>> int(summary.most_likely), float(summary.confidence), round(float(summary.entropy), 3)
     (1, 0.8, 0.5)
     """
-    cube = checked(as_cube(cube, "The cube"))
+    cube = check_cube(as_cube(cube, "The cube"))
     facies = Facies.of(cube)
     codes = np.array(facies.numbers())
     kind = np.float32 if np.abs(codes).max() < 2**24 else np.float64

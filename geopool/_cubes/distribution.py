@@ -12,7 +12,7 @@ from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 
 QUANTILE, THRESHOLD, NORMAL = "quantile", "threshold", "normal"
 #: The argument that gives the points of each kind.
@@ -28,7 +28,7 @@ _CONVENTION = (
 
 def row_text(values: Array) -> str:
     """Some numbers for a message."""
-    return f"({listing(f'{value:.6g}' for value in values)})"
+    return f"({join_words(f'{value:.6g}' for value in values)})"
 
 
 @dataclass(frozen=True)
@@ -198,7 +198,7 @@ class Distribution:
             return cls.normal(name, source["mean"], source["variance"])
         kind, dim = _kind(name, source, points, default)
         operand = Operand.of(name, source, dim)
-        form = Form(operand.shown, kind, bounds=checked_bounds(bounds), repair=repair)
+        form = Form(operand.shown, kind, bounds=check_bounds(bounds), repair=repair)
         given = points.get(kind)
         if operand.labeled and dim in source.coords:
             given = source[dim].values if given is None else given
@@ -206,7 +206,7 @@ class Distribution:
             given = None if isinstance(source.keys(), pd.RangeIndex) else source.keys().tolist()
         if given is None:
             return cls(form, (operand,))
-        own = checked_points(given, kind, f"The {POINTS[kind]} of {form.name}")
+        own = check_points(given, kind, f"The {POINTS[kind]} of {form.name}")
         count = source.sizes[dim] if operand.labeled else operand.values.shape[-1]
         if len(own) != count:
             raise InputError(
@@ -240,9 +240,9 @@ def _kind(
     known = [*([default] if default else []), *((kind, kind) for kind in POINTS)]
     if isinstance(source, xr.DataArray):
         found = [(kind, dim) for kind, dim in known if dim in source.dims]
-        has = f"has the dimensions {listing(source.dims)}"
+        has = f"has the dimensions {join_words(source.dims)}"
     elif isinstance(source, xr.Dataset):
-        found, has = [], f"has the variables {listing(source.data_vars)}"
+        found, has = [], f"has the variables {join_words(source.data_vars)}"
     else:
         found = [(kind, kind) for kind in POINTS if points.get(kind) is not None]
         if len(found) > 1:
@@ -259,7 +259,7 @@ def _kind(
     return found[0]
 
 
-def checked_points(points: Any, kind: str, what: str) -> Array:
+def check_points(points: Any, kind: str, what: str) -> Array:
     """Levels or thresholds as distinct float64 numbers, in the order given."""
     try:
         given = np.atleast_1d(points)
@@ -269,7 +269,7 @@ def checked_points(points: Any, kind: str, what: str) -> Array:
         values = np.array([np.nan])
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(
-            f"{what} are {listing(np.ravel(np.array(points, object)))}. Give finite numbers."
+            f"{what} are {join_words(np.ravel(np.array(points, object)))}. Give finite numbers."
         )
     if kind == QUANTILE and (values.min() < 0 or values.max() > 1):
         raise InputError(f"{what} are {row_text(values)}. Give them from 0 to 1: P10 is 0.1.")
@@ -278,7 +278,7 @@ def checked_points(points: Any, kind: str, what: str) -> Array:
     return np.asarray(values)
 
 
-def checked_bounds(bounds: Any) -> Bounds:
+def check_bounds(bounds: Any) -> Bounds:
     """The lowest and the highest possible value; None is no limit."""
     if bounds is None:
         return UNBOUNDED
@@ -310,13 +310,13 @@ def weight_operands(weights: Any, names: Sequence[str], default: float) -> list[
     given = arrange_by_source(default if weights is None else weights, names, "weights")
     operands = [Operand.of(f"The weight of {n}", w) for n, w in zip(names, given, strict=True)]
     if not any(operand.values.ndim for operand in operands):
-        numbers = checked_weights([np.ravel(o.values) for o in operands], names, lambda _: "")
+        numbers = check_weights([np.ravel(o.values) for o in operands], names, lambda _: "")
         if not numbers.any():
             raise InputError("Every weight is 0. Give some source a positive one.")
     return operands
 
 
-def checked_weights(arrays: Sequence[Array], names: Sequence[str], where: Where) -> Array:
+def check_weights(arrays: Sequence[Array], names: Sequence[str], where: Where) -> Array:
     """The weights (cells, sources). A source abstains where its weight is missing."""
     weights = np.stack(arrays, axis=1)
     if (bad := (weights < 0) | np.isinf(weights)).any():

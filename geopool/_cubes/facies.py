@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 
 Label = int | str
 
@@ -61,7 +61,7 @@ class Facies:
 
     labels: tuple[Label, ...]
     codes: tuple[int, ...] | None = None
-    invented: bool = False
+    unnamed_bands: bool = False
 
     @classmethod
     def named(cls, labels: Iterable[Any], codes: Iterable[Any] | None = None) -> "Facies":
@@ -74,30 +74,30 @@ class Facies:
     @classmethod
     def unnamed(cls, count: int) -> "Facies":
         """The facies 0 to count - 1, of bands or columns that have no names."""
-        return cls(tuple(range(count)), invented=True)
+        return cls(tuple(range(count)), unnamed_bands=True)
 
     @classmethod
     def of(cls, cube: xr.DataArray | xr.Dataset, name: object = "The cube") -> "Facies":
         """The facies of a cube."""
         if "facies" not in cube.dims:
             raise InputError(
-                f"{name} has no 'facies' dimension (it has {listing(cube.dims)}). Rename the "
+                f"{name} has no 'facies' dimension (it has {join_words(cube.dims)}). Rename the "
                 "dimension of the classes to 'facies', or open the file with open_cube."
             )
         if "facies" not in cube.coords:
             return cls.unnamed(cube.sizes["facies"])
         facies = cls.named(cube["facies"].values, _codes(cube)).checked(name)
         counted = cls.unnamed(len(facies))
-        invented = cube["facies"].attrs.get("invented") and facies.labels == counted.labels
-        return counted if invented else facies
+        unnamed_bands = cube["facies"].attrs.get("invented") and facies.labels == counted.labels
+        return counted if unnamed_bands else facies
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __str__(self) -> str:
         if self.codes is None:
-            return listing(self.labels, 30)
-        return listing((f"{n} ({c})" for n, c in zip(self.labels, self.codes, strict=True)), 30)
+            return join_words(self.labels, 30)
+        return join_words((f"{n} ({c})" for n, c in zip(self.labels, self.codes, strict=True)), 30)
 
     def checked(self, name: object) -> "Facies":
         """Refuse a label or a code that stands twice."""
@@ -112,7 +112,7 @@ class Facies:
 
     def coords(self) -> dict[str, xr.Variable]:
         """The coordinates ``facies`` and ``code`` of a cube."""
-        attrs = {"invented": 1} if self.invented else {}
+        attrs = {"invented": 1} if self.unnamed_bands else {}
         coords = {"facies": xr.Variable("facies", np.array(self.labels), attrs)}
         if self.codes is not None:
             coords["code"] = xr.Variable("facies", np.array(self.codes))
@@ -155,7 +155,7 @@ class Facies:
 
     def mismatch(self, other: "Facies", names: tuple[object, object], hint: str = "") -> InputError:
         """The error that lists both sets."""
-        unnamed = self.invented or other.invented
+        unnamed = self.unnamed_bands or other.unnamed_bands
         first = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
         hint = hint or f"{first} with facies= (--facies). To split a coarser class, use refine."
         return InputError(

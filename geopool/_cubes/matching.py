@@ -10,7 +10,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes import conventions
 from geopool._cubes.facies import Facies, key
-from geopool._errors import InputError, listing, suggestion
+from geopool._errors import InputError, join_words, suggest
 
 Named = dict[str, xr.DataArray]
 
@@ -25,7 +25,7 @@ def named_sources(sources: Any) -> dict[str, Any]:
     elif isinstance(sources, xr.DataArray) and "source" in sources.dims:
         names = [str(name) for name in sources["source"].values]
         if len(set(names)) < len(names):
-            raise InputError(f"Two sources have one name: {listing(names)}. Give each its own.")
+            raise InputError(f"Two sources have one name: {join_words(names)}. Give each its own.")
         named = {name: sources.isel(source=at, drop=True) for at, name in enumerate(names)}
     elif isinstance(sources, Mapping | pd.Series):
         named = {str(name): cube for name, cube in sources.items()}
@@ -51,7 +51,7 @@ def _own_name(cube: Any) -> str:
     return str(cube.name or "") if named else ""
 
 
-def shown(name: object, obj: Any) -> str:
+def format_source(name: object, obj: Any) -> str:
     """A name for messages, with the file that the array came from."""
     path = getattr(obj, "encoding", {}).get("source")
     return f"{name} ({path})" if path and str(path) != str(name) else str(name)
@@ -70,14 +70,15 @@ def arrange_by_source(values: Any, names: Sequence[str], what: str) -> list[Any]
         if set(given) != set(names):
             stray = next((name for name in given if name not in names), "")
             raise InputError(
-                f"{what} are given for {listing(given)}, but the sources are {listing(names)}."
-                f"{suggestion(stray, names) if stray else ''} Give one for each source."
+                f"{what} are given for {join_words(given)}, but the sources are "
+                f"{join_words(names)}.{suggest(stray, names) if stray else ''} Give one for each "
+                "source."
             )
         return [given[name] for name in names]
     ordered = list(values)
     if len(ordered) != len(names):
         raise InputError(
-            f"There are {len(ordered)} {what} for {len(names)} sources ({listing(names)}). "
+            f"There are {len(ordered)} {what} for {len(names)} sources ({join_words(names)}). "
             "Give one for each source."
         )
     return ordered
@@ -110,7 +111,10 @@ def _with_coords(
 
 def common_facies(named: Mapping[str, xr.DataArray]) -> Facies:
     """The first cube's facies, with the codes of another if it has none itself."""
-    sets = {shown(name, cube): Facies.of(cube, shown(name, cube)) for name, cube in named.items()}
+    sets = {
+        format_source(name, cube): Facies.of(cube, format_source(name, cube))
+        for name, cube in named.items()
+    }
     _check_band_order(named)
     (first, facies), *others = sets.items()
     for name, other in others:
@@ -118,7 +122,7 @@ def common_facies(named: Mapping[str, xr.DataArray]) -> Facies:
         if alike and facies.codes is None and other.codes is not None:
             order = facies.order_in(other, names=(first, name))
             facies = Facies(facies.labels, tuple(other.codes[at] for at in order))
-        if facies.invented and not other.invented:
+        if facies.unnamed_bands and not other.unnamed_bands:
             facies = Facies(facies.labels, facies.codes)
     return facies
 
@@ -143,8 +147,8 @@ def match_cubes(named: Mapping[str, xr.DataArray]) -> Named:
     """Match the grids of all the arrays, and the facies of the first and of those with any."""
     first = next(iter(named))
     cubes = {n: cube for n, cube in named.items() if n == first or "facies" in cube.dims}
-    facies, reference = common_facies(cubes), shown(first, named[first])
-    cubes = {n: match_facies(c, facies, (reference, shown(n, c))) for n, c in cubes.items()}
+    facies, reference = common_facies(cubes), format_source(first, named[first])
+    cubes = {n: match_facies(c, facies, (reference, format_source(n, c))) for n, c in cubes.items()}
     return match_grids({**named, **cubes})
 
 
@@ -153,7 +157,7 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
 
     Absent dimensions stay absent, and those in `ignore` are left alone.
     """
-    labels = {name: shown(name, array) for name, array in named.items()}
+    labels = {name: format_source(name, array) for name, array in named.items()}
     arrays = {name: tidy(array, labels[name], ignore) for name, array in named.items()}
     spaces = {name: set(array.dims) - set(ignore) for name, array in arrays.items()}
     directions = (geo.z_positive(array) for array in arrays.values() if "z" in array.dims)
@@ -269,7 +273,7 @@ def _order(coordinate: xr.DataArray, reference: xr.DataArray) -> Any:
     ours, theirs = coordinate.values, reference.values
     numeric = ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf"
     if numeric:
-        slack = max(geo.slack(reference), geo.slack(coordinate) if ours.size > 1 else 0)
+        slack = max(geo.tolerance(reference), geo.tolerance(coordinate) if ours.size > 1 else 0)
         for order in (slice(None), slice(None, None, -1)):
             if np.abs(ours[order].astype(float) - theirs).max() <= slack:
                 return order

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._cubes.cellwise import Operand, cell_shape, frame_of, matched
+from geopool._cubes.cellwise import Operand, cell_shape, frame_of, match_operands
 from geopool._cubes.sampling import locate, sample
-from geopool._errors import InputError, listing, suggestion, warn
+from geopool._errors import InputError, join_words, suggest, warn
 
 _NO_PROPERTY = ("well", "x", "y", "z", "crs", "facies")
 
@@ -24,14 +24,14 @@ def column_of(wells: pd.DataFrame, column: str | None) -> "pd.Series[Any]":
         if len(found) != 1:
             raise InputError(
                 "Say which column of the wells holds the measurements, with column= (--column). "
-                f"They have {listing(others)}."
+                f"They have {join_words(others)}."
             )
         return wells[found[0]]
     found = [name for name in wells.columns if str(name).casefold() == column.strip().casefold()]
     if column not in wells and len(found) != 1:
         raise InputError(
-            f"The wells have no column {column!r}.{suggestion(column, wells.columns)} They have "
-            f"{listing(wells.columns)}."
+            f"The wells have no column {column!r}.{suggest(column, wells.columns)} They have "
+            f"{join_words(wells.columns)}."
         )
     return wells[column if column in wells else found[0]]
 
@@ -53,7 +53,7 @@ def at_wells(
     operands: Sequence[Operand], wells: pd.DataFrame, values: Array
 ) -> tuple[list[Operand], Array]:
     """The operands at the samples that have a value and lie in the grid, and which those are."""
-    operands = matched(operands)
+    operands = match_operands(operands)
     if not operands[0].labeled:
         raise InputError(
             "Wells cannot be placed in plain arrays. Give the sources as DataArrays with x and y, "
@@ -69,10 +69,10 @@ def at_wells(
     if outside := np.count_nonzero(known & ~inside):
         warn(f"{outside} of {known.sum()} samples lie outside the grid, and are left out.")
     used = known & inside
-    return _sampled(operands, {dim: index[used] for dim, index in cells.items()}), used
+    return _sample_operands(operands, {dim: index[used] for dim, index in cells.items()}), used
 
 
-def _sampled(operands: Sequence[Operand], cells: dict[Any, Array]) -> list[Operand]:
+def _sample_operands(operands: Sequence[Operand], cells: dict[Any, Array]) -> list[Operand]:
     """Plain arrays with the samples first."""
     found = []
     for operand in operands:
@@ -97,11 +97,13 @@ def at_observations(
         values = measurements(observed, column)
         found, used = at_wells(operands, observed, values)
         return found, values[used]
-    every = matched([*operands, Operand.of("observed", observed)])
+    every = match_operands([*operands, Operand.of("observed", observed)])
     if every[0].labeled:
         sizes = {d: n for o in every for d, n in o.values.sizes.items() if d != o.axis}
         unknown = every[-1].values.variable.isnull().set_dims(sizes or {"sample": 1})
-        every = _sampled(every, dict(zip(unknown.dims, np.nonzero(~unknown.values), strict=True)))
+        every = _sample_operands(
+            every, dict(zip(unknown.dims, np.nonzero(~unknown.values), strict=True))
+        )
     else:
         shape = cell_shape(every)
         known = ~np.isnan(np.broadcast_to(every[-1].values, shape))

@@ -10,16 +10,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._core.pooling.pool import Inputs, Pooled, Recipe, beta_shapes, pool_arrays
+from geopool._core.pooling.pool import (
+    PoolArrays,
+    PooledBlock,
+    PoolSettings,
+    beta_shapes,
+    pool_arrays,
+)
 from geopool._core.pooling.rules import MEAN_TOLERANCE, RULES, Link, Rule, find_rule
-from geopool._cubes.arguments import PRIOR, Role, Sources, numbers
-from geopool._cubes.blocks import Frame, Locator, block_extent, is_lazy, same_blocks, threads
+from geopool._cubes.arguments import PRIOR, ArgumentName, Sources, as_numbers
+from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks, threads
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import arrange_by_source, match_cubes, shown
-from geopool._errors import InputError, check_choice, listing, warn
+from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
+from geopool._errors import InputError, check_choice, join_words, warn
 from geopool._version import __version__
 
-_MASK = Role("The mask")
+_MASK = ArgumentName("The mask")
 
 
 def pool(
@@ -87,53 +93,53 @@ def pool(
     return given.like_input(job.label(job.run()))
 
 
-def pool_tallied(
+def pool_and_tally(
     sources: Any, rule: str = "log-linear", **options: Any
 ) -> tuple[xr.DataArray, Any]:
     """`pool`, and from the same tasks [cells with a value, conflicts, the sum of each facies]."""
     defaults = pool.__kwdefaults__ or {}
     job = _plan(Sources.of(sources), rule, **defaults | options)
     pooled = job.run()
-    if isinstance(pooled, Pooled):
+    if isinstance(pooled, PooledBlock):
         return job.label(pooled), pooled.tally()
     chunks = ((2 + len(pooled),), *((1,) * count for count in pooled.numblocks[1:]))
     tallies = pooled.map_blocks(_tally, chunks=chunks, meta=np.empty((0,) * pooled.ndim))
     return job.label(pooled), tallies.sum(axis=tuple(range(1, pooled.ndim)))
 
 
-def checked(cube: xr.DataArray, name: str = "The cube") -> xr.DataArray:
+def check_cube(cube: xr.DataArray, name: str = "The cube") -> xr.DataArray:
     """A cube whose cells sum to 1 or are NaN. Any other is an error, when it is computed."""
     result: xr.DataArray = pool({name: cube}, "linear")
     result.attrs = dict(cube.attrs) if "geopool_rule" in cube.attrs else {}
     return result
 
 
-def _tally(pooled: Pooled) -> Any:
+def _tally(pooled: PooledBlock) -> Any:
     return pooled.tally().reshape(-1, *(1,) * (pooled.probabilities.ndim - 1))
 
 
 @dataclass(frozen=True)
-class _Job:
-    recipe: Recipe
-    frame: Frame
-    inputs: Inputs
+class _PoolPlan:
+    recipe: PoolSettings
+    frame: OutputGrid
+    inputs: PoolArrays
     parameters: dict[str, Any]
 
     def run(self) -> Any:
-        """A `Pooled`, or a dask array with one in place of each block."""
-        inputs, locator = self.inputs, self.frame.locator()
+        """A `PooledBlock`, or a dask array with one in place of each block."""
+        inputs, cell_namer = self.inputs, self.frame.cell_namer()
         optional = {"prior": inputs.prior, "mask": inputs.mask}
         extras = {role: array for role, array in optional.items() if array is not None}
         arrays = [*inputs.sources, *inputs.weights, *extras.values()]
         if not any(map(is_lazy, arrays)):
-            return pool_arrays(self.recipe, inputs, locator, threads())
+            return pool_arrays(self.recipe, inputs, cell_namer, threads())
         import dask.array as da
 
         blocks, chunks = same_blocks(arrays, self.frame.shape)
         return da.map_blocks(
             _pool_block,
             *blocks,
-            task=_Task(self.recipe, len(inputs.sources), tuple(extras), locator, chunks),
+            task=_PoolTask(self.recipe, len(inputs.sources), tuple(extras), cell_namer, chunks),
             chunks=((len(self.recipe.nu),), *chunks),
             meta=np.empty((0,) * (1 + len(chunks)), self.recipe.dtype),
             token="pool",
@@ -150,21 +156,21 @@ class _Job:
 
 
 @dataclass(frozen=True)
-class _Task:
-    recipe: Recipe
+class _PoolTask:
+    recipe: PoolSettings
     n_sources: int
     #: Which of "prior" and "mask" follow the sources and their weights.
     extras: tuple[str, ...]
-    locator: Locator
+    cell_namer: CellNamer
     chunks: tuple[tuple[int, ...], ...]
 
 
-def _pool_block(*blocks: Any, task: _Task, block_id: Sequence[int] = ()) -> Pooled:
+def _pool_block(*blocks: Any, task: _PoolTask, block_id: Sequence[int] = ()) -> PooledBlock:
     n = task.n_sources
     extras = dict(zip(task.extras, blocks[2 * n :], strict=True))
     start, _ = block_extent(task.chunks, block_id)
-    inputs = Inputs(blocks[:n], blocks[n : 2 * n], **extras)
-    return pool_arrays(task.recipe, inputs, partial(task.locator, start=start))
+    inputs = PoolArrays(blocks[:n], blocks[n : 2 * n], **extras)
+    return pool_arrays(task.recipe, inputs, partial(task.cell_namer, start=start))
 
 
 def _plan(
@@ -178,7 +184,7 @@ def _plan(
     floor: float,
     on_conflict: str,
     normalize: bool,
-) -> _Job:
+) -> _PoolPlan:
     rule, facies, names = find_rule(rule_name), given.facies, list(given.cubes)
     _check_parameters(rule, weights=weights, nu=nu, beta_shape=beta_shape)
     check_choice("on_conflict", on_conflict, ("soften", "nan", "raise"))
@@ -190,12 +196,12 @@ def _plan(
         _warn_of_double_counting(rule, list(grids.values()))
     named = {**given.cubes, **grids, PRIOR: prior, _MASK: mask}
     matched = match_cubes({name: array for name, array in named.items() if array is not None})
-    frame = Frame.around(list(matched.values()))
+    frame = OutputGrid.around(list(matched.values()))
     if mask is not None and mask.dtype != bool:
         matched[_MASK] = matched[_MASK].fillna(0) != 0
-    recipe = Recipe(
+    recipe = PoolSettings(
         rule,
-        tuple(shown(name, named[name]) for name in (*names, PRIOR)),
+        tuple(format_source(name, named[name]) for name in (*names, PRIOR)),
         _nu(nu, facies),
         _precision(given),
         _beta_shapes(beta_shape, facies, given.plain),
@@ -204,11 +210,13 @@ def _plan(
         bool(normalize),
     )
     data = {name: frame.data(array) for name, array in matched.items()}
-    inputs = Inputs(
+    inputs = PoolArrays(
         [data[n] for n in names], [data[w] for w in grids], data.get(PRIOR), data.get(_MASK)
     )
     by_source = dict(zip(names, grids.values(), strict=True))
-    return _Job(recipe, frame, inputs, _parameters(recipe, facies, by_source, matched.get(PRIOR)))
+    return _PoolPlan(
+        recipe, frame, inputs, _parameters(recipe, facies, by_source, matched.get(PRIOR))
+    )
 
 
 def _precision(given: Sources) -> str:
@@ -217,13 +225,16 @@ def _precision(given: Sources) -> str:
 
 
 def _parameters(
-    recipe: Recipe, facies: Facies, weights: Mapping[str, xr.DataArray], prior: xr.DataArray | None
+    recipe: PoolSettings,
+    facies: Facies,
+    weights: Mapping[str, xr.DataArray],
+    prior: xr.DataArray | None,
 ) -> dict[str, Any]:
     """What the result records of how it was made."""
     labels = [str(label) for label in facies.labels]
     parameters = {
-        "weights": {name: _recorded(weight) for name, weight in weights.items()},
-        "prior": None if prior is None else _recorded(prior, labels),
+        "weights": {name: _record_value(weight) for name, weight in weights.items()},
+        "prior": None if prior is None else _record_value(prior, labels),
         "nu": dict(zip(labels, recipe.nu, strict=True)) if recipe.rule.has_nu else None,
         "beta_shape": recipe.beta_shapes and dict(zip(labels, recipe.beta_shapes, strict=True)),
         "floor": recipe.floor,
@@ -233,7 +244,7 @@ def _parameters(
     return {name: value for name, value in parameters.items() if value is not None}
 
 
-def _recorded(array: xr.DataArray, labels: Sequence[str] = ()) -> Any:
+def _record_value(array: xr.DataArray, labels: Sequence[str] = ()) -> Any:
     if array.ndim > bool(labels) or is_lazy(array.data):
         return "by cell"
     return dict(zip(labels, array.values.tolist(), strict=True)) if labels else float(array)
@@ -245,7 +256,7 @@ def _check_parameters(rule: Rule, **given: Any) -> None:
             others = [other.name for other in RULES if getattr(other, f"has_{name}")]
             raise InputError(
                 f"The rule {rule.name} has no {name}. Leave out {name}= "
-                f"(--{name.replace('_', '-')}), or use a rule that has: {listing(others)}."
+                f"(--{name.replace('_', '-')}), or use a rule that has: {join_words(others)}."
             )
 
 
@@ -262,7 +273,7 @@ def _weights(given: Sources, rule: Rule, weights: Any) -> dict[str, xr.DataArray
     names = list(given.cubes)
     weights = rule.default_weight(len(names)) if weights is None else weights
     arranged = arrange_by_source(weights, names, "weights")
-    whats: list[str] = [Role(f"The weight of {name}") for name in names]
+    whats: list[str] = [ArgumentName(f"The weight of {name}") for name in names]
     grids = {what: given.grid(value, what) for what, value in zip(whats, arranged, strict=True)}
     constant = {what: float(g) for what, g in grids.items() if not g.ndim and not g.chunks}
     for what, value in constant.items():
@@ -291,9 +302,9 @@ def _warn_of_double_counting(rule: Rule, weights: Sequence[xr.DataArray]) -> Non
 def _nu(nu: Any, facies: Facies) -> tuple[float, ...]:
     if nu is None:
         return (1.0,) * len(facies)
-    values = numbers(facies.arrange(nu, "nu", default=1.0), "nu")
+    values = as_numbers(facies.arrange(nu, "nu", default=1.0), "nu")
     if values.ndim > 1 or not ((values > 0) & np.isfinite(values)).all():
-        raise InputError(f"nu is {listing(values)}. Give one finite number above 0 per facies.")
+        raise InputError(f"nu is {join_words(values)}. Give one finite number above 0 per facies.")
     return tuple(map(float, values))
 
 
@@ -308,7 +319,7 @@ def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, 
             )
         [(label, shape)] = shape.items()
         [named] = facies.positions(Facies.named([label]), names=("The sources", "beta_shape"))
-    pair = numbers(shape, "beta_shape")
+    pair = as_numbers(shape, "beta_shape")
     if pair.shape != (2,) or not ((pair > 0) & np.isfinite(pair)).all():
         raise InputError(f"beta_shape is {shape!r}. Give (α, β), both above 0.")
     alpha, beta = map(float, pair)

@@ -12,13 +12,13 @@ import xarray as xr
 from geopool._core.arrays import Array, slabs
 from geopool._core.pooling.proportions import Moments, Search
 from geopool._core.pooling.rules import SUM_TOLERANCE
-from geopool._cubes.arguments import as_cube, numbers
-from geopool._cubes.blocks import Frame, is_lazy, same_blocks
+from geopool._cubes.arguments import as_cube, as_numbers
+from geopool._cubes.blocks import OutputGrid, is_lazy, same_blocks
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names, key
 from geopool._cubes.matching import match_cubes, match_grids
-from geopool._cubes.pool import checked
-from geopool._errors import InputError, listing, suggestion
+from geopool._cubes.pool import check_cube
+from geopool._errors import InputError, join_words, suggest
 
 _MOST_PASSES = 60
 _SMALL_BYTES = 2**27
@@ -51,15 +51,15 @@ def match_proportions(cube: xr.DataArray, target: Any, *, by: Any = None) -> xr.
     >>> match_proportions(cube, {"sand": 0.5}).mean("x").values.round(4)
     array([0.5, 0.5])
     """
-    cube = checked(as_cube(cube, "The cube"))
+    cube = check_cube(as_cube(cube, "The cube"))
     zones, names = _zones(cube, by)
     matched = match_grids({"The cube": cube, "The zones": zones})
-    frame = Frame.around(list(matched.values()))
+    frame = OutputGrid.around(list(matched.values()))
     kind = by if isinstance(by, str | None) else "zone"
-    goal = _Goal(Facies.of(cube), _targets(cube, target, by, names), names, kind)
+    goal = _Targets(Facies.of(cube), _parse_targets(cube, target, by, names), names, kind)
     p, codes = map(frame.data, matched.values())
     if not is_lazy(p) and not is_lazy(codes):
-        tilted = _tilt(p, codes, goal.solve(p, codes))
+        scaled = _scale_to_proportions(p, codes, goal.solve(p, codes))
     else:
         import dask
         import dask.array as da
@@ -68,11 +68,11 @@ def match_proportions(cube: xr.DataArray, target: Any, *, by: Any = None) -> xr.
         shape = ((len(p),), *chunks)
         p = da.broadcast_to(p, (len(p), *frame.shape), chunks=shape)
         factors = dask.delayed(_Solver(goal, p, codes).run, pure=False, traverse=False)()
-        tilted = da.map_blocks(_tilt, p, codes, factors, chunks=shape, meta=p._meta)
-    return frame.cube(tilted).assign_attrs(_with_record(cube.attrs, goal, kind))
+        scaled = da.map_blocks(_scale_to_proportions, p, codes, factors, chunks=shape, meta=p._meta)
+    return frame.cube(scaled).assign_attrs(_with_record(cube.attrs, goal, kind))
 
 
-def _with_record(attrs: Mapping[Any, Any], goal: "_Goal", by: str | None) -> dict[Any, Any]:
+def _with_record(attrs: Mapping[Any, Any], goal: "_Targets", by: str | None) -> dict[Any, Any]:
     """Add the targets to what a pooled cube says of how it was made."""
     if "geopool_rule" not in attrs:
         return dict(attrs)
@@ -91,20 +91,20 @@ def _zones(cube: xr.DataArray, by: Any) -> tuple[xr.DataArray, dict[float, Any]]
     if isinstance(by, xr.DataArray) and "facies" not in by.dims and by.dtype.kind in "biuf":
         return without_fill_value(by), {float(c): name for c, name in flag_names(by).items()}
     if not isinstance(by, str) or by not in cube.dims or by == "facies":
-        dims = listing(dim for dim in cube.dims if dim != "facies")
+        dims = join_words(dim for dim in cube.dims if dim != "facies")
         raise InputError(f"by must be a DataArray of zone codes, or one of the dimensions {dims}.")
     layers = xr.DataArray(np.arange(cube.sizes[by]), dims=by)
     return layers, dict(enumerate(cube[by].values.tolist()))
 
 
-def _targets(cube: xr.DataArray, target: Any, by: Any, names: Mapping[float, Any]) -> _ByZone:
+def _parse_targets(cube: xr.DataArray, target: Any, by: Any, names: Mapping[float, Any]) -> _ByZone:
     """The target of each zone."""
     facies = Facies.of(cube)
     if isinstance(target, xr.DataArray) and target.ndim > 1:
         if not isinstance(by, str) or set(target.dims) != {"facies", by}:
             raise InputError(
-                f"The target varies along {listing(set(target.dims) - {'facies'})}. Name that one "
-                "dimension with by=."
+                f"The target varies along {join_words(set(target.dims) - {'facies'})}. Name that "
+                "one dimension with by=."
             )
         curve = match_cubes({"The cube": cube, "The target": target})["The target"]
         rows = enumerate(curve.transpose(by, "facies").values)
@@ -130,25 +130,25 @@ def _code(zone: Any, names: Mapping[float, Any], by: Any) -> float:
         return wanted
     raise InputError(
         f"There is no {by if isinstance(by, str) else 'zone'} {zone!r}."
-        f"{suggestion(zone, names.values())} Those with a name are: {listing(names.values())}."
+        f"{suggest(zone, names.values())} Those with a name are: {join_words(names.values())}."
     )
 
 
 def _shares(target: Any, facies: Facies) -> Array:
     """The wanted proportions, with NaN for those that are free."""
-    shares = numbers(facies.arrange(target, "The target", default=np.nan), "The target")
+    shares = as_numbers(facies.arrange(target, "The target", default=np.nan), "The target")
     shares = shares.astype(float)
     total, whole = np.nansum(shares), not np.isnan(shares).any()
     if (shares < 0).any() or (abs(total - 1) > SUM_TOLERANCE if whole else total > 1 + 1e-6):
         raise InputError(
-            f"The target is {listing(shares[~np.isnan(shares)])}. Give fractions that sum to 1, "
+            f"The target is {join_words(shares[~np.isnan(shares)])}. Give fractions that sum to 1, "
             "or to less if some facies are left out."
         )
     return np.asarray(np.nan_to_num(shares) / total if whole or total > 1 - 1e-6 else shares)
 
 
 @dataclass(frozen=True)
-class _Goal:
+class _Targets:
     facies: Facies
     targets: _ByZone
     names: Mapping[float, Any]
@@ -176,7 +176,9 @@ class _Goal:
     def _check_zones(self, sums: Mapping[float, Moments]) -> None:
         known = {None, *sums, *self.names}
         if unknown := [code for code in self.targets if code not in known]:
-            raise InputError(f"The target names the zones {listing(unknown)}, which have no cells.")
+            raise InputError(
+                f"The target names the zones {join_words(unknown)}, which have no cells."
+            )
 
     def _check_reach(self, code: float, target: Array, sums: Moments) -> None:
         if (beyond := sums.out_of_reach(target)).size:
@@ -200,7 +202,7 @@ class _Goal:
 class _Solver:
     """Hides the cube from dask, which would keep every block in memory from pass to pass."""
 
-    goal: _Goal
+    goal: _Targets
     p: Any
     codes: Any
 
@@ -241,16 +243,16 @@ def _zone_sums(p: Array, codes: Array, thetas: _ByZone) -> dict[float, Moments]:
     }
 
 
-def _tilt(p: Array, codes: Array, factors: Mapping[float, Array]) -> Array:
+def _scale_to_proportions(p: Array, codes: Array, factors: Mapping[float, Array]) -> Array:
     p, codes = np.broadcast_arrays(p, codes)
-    tilted = np.empty(p.shape, p.dtype)
+    scaled = np.empty(p.shape, p.dtype)
     for piece in _pieces(p):
         zones = codes[piece][0]
         present, index = np.unique(zones, return_inverse=True)
         table = np.transpose([factors.get(float(code), np.ones(len(p))) for code in present])
         q = p[piece] * table[:, index.reshape(zones.shape)]
-        tilted[piece] = q / q.sum(axis=0)
-    return tilted
+        scaled[piece] = q / q.sum(axis=0)
+    return scaled
 
 
 def _pieces(p: Array) -> list[tuple[slice, ...]]:

@@ -10,7 +10,7 @@ import xarray as xr
 _LAYERS: dict[str, tuple[str, ...]] = {}
 
 
-def remember(layer: str, files: Iterable[str]) -> None:
+def record_layer_inputs(layer: str, files: Iterable[str]) -> None:
     """Note which files a dask layer reads."""
     _LAYERS[layer] = tuple(files)
 
@@ -38,7 +38,7 @@ def with_inputs(cube: xr.DataArray, files: Sequence[Any], *others: Any) -> xr.Da
     return cube
 
 
-def provenance(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
+def inputs_encoding(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
     """The encoding that lists the files behind the arrays, so that `write` spares them."""
     files = tuple(inputs_of(*arrays))
     return {"inputs": files} if files else {}

@@ -15,8 +15,8 @@ from geopool._core.spatial import resampling
 from geopool._cubes import conventions
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import is_categorical
-from geopool._cubes.matching import match_grids, shown, tidy
-from geopool._cubes.provenance import provenance
+from geopool._cubes.matching import format_source, match_grids, tidy
+from geopool._cubes.provenance import inputs_encoding
 from geopool._errors import InputError, check_choice
 from geopool._geometry.overlay import Overlay, levels
 
@@ -79,7 +79,7 @@ def regrid(
 
 def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) -> xr.DataArray:
     array = conventions.without_stale_flags(array)
-    name, categorical = shown(array.name or "The grid", array), is_categorical(array)
+    name, categorical = format_source(array.name or "The grid", array), is_categorical(array)
     array = conventions.without_fill_value(tidy(array, name))
     blank = tidy(geo.blank(target), "like")
     try:
@@ -87,12 +87,12 @@ def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) 
     except InputError:
         _check_source(array, target, name)
         method = "nearest" if categorical and method == "linear" else method
-        moved = _resampled(array, target, name, method, categorical, same_z)
+        moved = _resample(array, target, name, method, categorical, same_z)
     # Missing cells turn codes into floats, which must still be known for codes.
     return moved if is_categorical(moved) == categorical else moved.assign_attrs(categorical=1)
 
 
-def _resampled(
+def _resample(
     array: xr.DataArray, target: xr.Dataset, name: str, method: str, categorical: bool, same_z: bool
 ) -> xr.DataArray:
     if unsorted := [axis for axis in geo.axes_of(array) if not _is_sorted(array[axis])]:
@@ -108,14 +108,14 @@ def _resampled(
     shape = tuple(target.sizes[dim] for dim in overlay.dims)
     facies_axis = kept.index("facies") if "facies" in kept else None
     dtype = _dtype(array, overlay, copies=method == "nearest" or categorical)
-    job = _Job(method, categorical, facies_axis, dtype, _samples(overlay, shape))
+    job = _Resampler(method, categorical, facies_axis, dtype, _samples(overlay, shape))
     data = _assemble(job, source.data, overlay, shape)
     if data is None:
         raise InputError(
             f"The grids do not overlap.\n  {name}: {geo.describe(array)}\n  like: "
             f"{geo.describe(target)}\nCheck the CRS of each, and the direction of z."
         )
-    return _labeled(data, array, target, [*kept, *overlay.dims], overlay)
+    return _label_result(data, array, target, [*kept, *overlay.dims], overlay)
 
 
 def _is_sorted(coordinate: xr.DataArray) -> bool:
@@ -181,7 +181,7 @@ def _window(overlay: Overlay, shape: tuple[int, ...]) -> list[slice] | None:
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Resampler:
     method: str
     categorical: bool
     facies_axis: int | None
@@ -219,7 +219,7 @@ class _Job:
         return resampling.mean((resampling.nearest(values, at(point)), 1) for point in points)
 
 
-def _assemble(job: _Job, source: Any, overlay: Overlay, shape: tuple[int, ...]) -> Any:
+def _assemble(job: _Resampler, source: Any, overlay: Overlay, shape: tuple[int, ...]) -> Any:
     import dask.array as da
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
@@ -243,7 +243,7 @@ def _assemble(job: _Job, source: Any, overlay: Overlay, shape: tuple[int, ...]) 
                 task: Any = (partial(np.full, (*lead, *size), np.nan, job.dtype),)
             else:
                 work = partial(job.block, part, window, size)
-                task = _reading(work, (source.name, *outer), starts, window)
+                task = _window_task(work, (source.name, *outer), starts, window)
             graph[(name, *outer, *place)] = task
     if not overlaps:
         return None
@@ -252,7 +252,7 @@ def _assemble(job: _Job, source: Any, overlay: Overlay, shape: tuple[int, ...]) 
     return result if lazy else result.compute(scheduler="threads")
 
 
-def _reading(work: Any, key: tuple[Any, ...], starts: list[Array], window: list[slice]) -> Any:
+def _window_task(work: Any, key: tuple[Any, ...], starts: list[Array], window: list[slice]) -> Any:
     """The task that gives `work` a window of the source."""
     spans = [
         range(np.searchsorted(s, w.start, "right") - 1, np.searchsorted(s, w.stop))
@@ -273,7 +273,7 @@ def _on_window(work: Any, cuts: list[list[slice]], blocks: list[Array]) -> Array
     return np.asarray(work(np.block(pieces.tolist())))
 
 
-def _labeled(
+def _label_result(
     data: Any, array: xr.DataArray, target: xr.Dataset, dims: list[Any], overlay: Overlay
 ) -> xr.DataArray:
     placed = target if "x" in overlay.dims else array
@@ -292,7 +292,7 @@ def _labeled(
         result = geo.georeference(result, crs=crs, transform=geo.rotation_of(result))
     if "z" in overlay.edges and levels(result).name == "z" and not geo.z_positive(result):
         result = geo.with_z_positive(result, geo.z_positive(array, str(levels(array).name)))
-    result.encoding = provenance([array])
+    result.encoding = inputs_encoding([array])
     if "source" in array.encoding:
         result.encoding["source"] = array.encoding["source"]
     return result.transpose(*array.dims) if set(dims) == set(array.dims) else result

@@ -11,7 +11,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.blocks import is_lazy
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._geometry.overlay import is_time, levels
 
 #: For each dimension, the index of each sample.
@@ -21,13 +21,13 @@ Cells = dict[Hashable, Array]
 def table_name(wells: pd.DataFrame) -> str:
     """What to call a table of wells in a message."""
     paths = wells.attrs.get("sources")
-    return f"the wells ({listing(paths, 3)})" if paths else "the wells"
+    return f"the wells ({join_words(paths, 3)})" if paths else "the wells"
 
 
 def no_column(wells: pd.DataFrame, name: str) -> InputError:
     """The error for a column that the table lacks."""
     return InputError(
-        f"There is no column {name!r} in {table_name(wells)}, only {listing(wells.columns)}. "
+        f"There is no column {name!r} in {table_name(wells)}, only {join_words(wells.columns)}. "
         "Rename one, or say which it is with columns= (--columns) as the file is read."
     )
 
@@ -83,8 +83,8 @@ def locate(wells: pd.DataFrame, grid: geo.Gridded, at: Mapping[str, Array] | Non
         cells[dim] = grid[dim].to_index().get_indexer(wells[dim])
     if not cells:
         raise InputError(
-            f"A table of wells needs a grid with x and y, but it has {listing(grid.dims)}. Rename "
-            "its dimensions, or give the observed facies as an array of its shape."
+            f"A table of wells needs a grid with x and y, but it has {join_words(grid.dims)}. "
+            "Rename its dimensions, or give the observed facies as an array of its shape."
         )
     inside = np.logical_and.reduce([index >= 0 for index in cells.values()])
     if not inside.any():

@@ -15,8 +15,8 @@ from geopool._core.pooling.rules import RULES, Rule, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._errors import warn
-from geopool._fitting.fit import criteria, warn_of_exact
-from geopool._fitting.folds import check_folds, splits, wells_of
+from geopool._fitting.fit import likelihood_and_bic, warn_of_exact
+from geopool._fitting.folds import check_folds, split_folds, wells_of
 from geopool._fitting.samples import choose_floor, gather
 
 UNFITTED = "tau (unfitted)"
@@ -65,22 +65,28 @@ def compare(
     names = [rules] if isinstance(rules, str) else rules
     chosen = list(RULES if names is None else dict.fromkeys(map(find_rule, names)))
     check_folds(folds)
-    gathered = gather(Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS)
-    warn_of_exact(gathered.samples, gathered.names)
-    floor = choose_floor(gathered.samples, gathered.names, gathered.facies, None)
-    samples = gathered.samples.floored(floor)
+    named_samples = gather(
+        Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS
+    )
+    warn_of_exact(named_samples.samples, named_samples.names)
+    floor = choose_floor(named_samples.samples, named_samples.names, named_samples.facies, None)
+    samples = named_samples.samples.floored(floor)
     pairs = []
-    for train, test in splits(gathered.observations, wells_of(gathered.observations), folds):
+    for train, test in split_folds(
+        named_samples.observations, wells_of(named_samples.observations), folds
+    ):
         learn, judge = samples[train], samples[test]
         if prior is None:
             learn = learn.under_own_proportions()
             judge = replace(judge, prior=learn.prior)
         pairs.append((learn, judge))
-    return Contest(gathered.names, gathered.facies, chosen).run(samples, pairs).table
+    return (
+        CrossValidation(named_samples.names, named_samples.facies, chosen).run(samples, pairs).table
+    )
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Comparison:
     """The table, and what each row predicted for the observations that it had not seen."""
 
     table: pd.DataFrame
@@ -90,7 +96,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Contest:
+class CrossValidation:
     """The rows of a comparison."""
 
     names: Sequence[str]
@@ -100,7 +106,7 @@ class Contest:
     #: Further rows, whose parameters are not fitted.
     given: Sequence[tuple[str, Parameters]] = ()
 
-    def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Outcome:
+    def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Comparison:
         """Fit on the first samples of each fold and judge on the second."""
         ones = Parameters(find_rule("tau"), np.ones(len(self.names)), np.ones(len(self.facies)))
         tests, rows, predictions = [test for _, test in folds], {}, {}
@@ -108,7 +114,7 @@ class Contest:
         def enter(
             name: str, kind: str, whole: Array, parts: list[Array], n_free: int = 0, text: str = ""
         ) -> None:
-            bic = criteria(samples.of_observed(whole), samples, n_free)[1]
+            bic = likelihood_and_bic(samples.of_observed(whole), samples, n_free)[1]
             predictions[name] = np.concatenate(parts, axis=1)
             rows[name] = {"kind": kind, "bic": bic, "parameters": text}
 
@@ -137,7 +143,7 @@ class Contest:
             ["kind", *_COLUMNS, "bic", "parameters"]
         ]
         wells = None if tests[0].wells is None else np.concatenate([t.wells for t in tests])
-        return Outcome(table, predictions, observed, wells)
+        return Comparison(table, predictions, observed, wells)
 
     def _text(self, parameters: Parameters) -> str:
         rule, parts = parameters.rule, []

@@ -12,10 +12,10 @@ from geopool._core.fitting.estimation import Estimate, Penalty, estimate
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule, find_rule
 from geopool._cubes.arguments import Sources
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._fitting.folds import wells_of
 from geopool._fitting.result import Fit, other_parameters
-from geopool._fitting.samples import Gathered, choose_floor, gather
+from geopool._fitting.samples import NamedSamples, choose_floor, gather
 
 
 def fit(
@@ -75,35 +75,35 @@ def fit(
     found = find_rule(rule)
     if not isinstance(ridge, numbers.Real) or not 0 <= float(ridge) < np.inf:
         raise InputError(f"ridge is {ridge!r}. Give a number of at least 0.")
-    gathered = gather(Sources.of(sources), observed, prior, sample_weight, normalize=normalize)
-    samples = replace(gathered.samples, wells=wells_of(gathered.observations))
+    named_samples = gather(Sources.of(sources), observed, prior, sample_weight, normalize=normalize)
+    samples = replace(named_samples.samples, wells=wells_of(named_samples.observations))
     if samples.counts.mean() < 0.1:
         warn(
             f"The sample weights sum to {samples.counts.sum():.3g}, so the fit takes them for only "
             "that many observations. Rescale them to a mean of 1."
         )
-    warn_of_exact(samples, gathered.names)
+    warn_of_exact(samples, named_samples.names)
     linear = found.link == Link.IDENTITY
-    floor = choose_floor(samples, gathered.names, gathered.facies, floor, linear=linear)
+    floor = choose_floor(samples, named_samples.names, named_samples.facies, floor, linear=linear)
     penalty = Penalty(float(ridge), bool(nonnegative), bool(tied))
-    return fit_gathered(replace(gathered, samples=samples), found, penalty, floor)
+    return fit_samples(replace(named_samples, samples=samples), found, penalty, floor)
 
 
-def fit_gathered(gathered: Gathered, rule: Rule, penalty: Penalty, floor: float) -> Fit:
+def fit_samples(named_samples: NamedSamples, rule: Rule, penalty: Penalty, floor: float) -> Fit:
     """Fit on samples that are already read."""
-    samples, labels = gathered.samples.floored(floor), gathered.facies.labels
+    samples, labels = named_samples.samples.floored(floor), named_samples.facies.labels
     found = estimate(rule, samples, penalty)
     parameters = found.parameters
     truth = samples.of_observed(parameters.pool(samples))
     _warn_of_the_optimum(samples, found, penalty, truth)
-    _warn_of_the_observations(gathered, found.n_free)
+    _warn_of_the_observations(named_samples, found.n_free)
     if rule.has_weights and not penalty.tied:
-        _warn_of_the_sources(gathered.samples, gathered.names)
-    log_likelihood, bic = criteria(truth, samples, found.n_free)
-    shares = gathered.proportions
+        _warn_of_the_sources(named_samples.samples, named_samples.names)
+    log_likelihood, bic = likelihood_and_bic(truth, samples, found.n_free)
+    shares = named_samples.proportions
     result = Fit(
         rule=rule.name,
-        weights=dict(zip(gathered.names, parameters.weights.tolist(), strict=True)),
+        weights=dict(zip(named_samples.names, parameters.weights.tolist(), strict=True)),
         nu=dict(zip(labels, parameters.nu.tolist(), strict=True)),
         beta_shape=parameters.beta_shape,
         prior=None if shares is None else dict(zip(labels, shares.tolist(), strict=True)),
@@ -112,13 +112,13 @@ def fit_gathered(gathered: Gathered, rule: Rule, penalty: Penalty, floor: float)
         log_likelihood=log_likelihood,
         bic=bic,
         n=len(samples),
-        _codes=gathered.facies.codes,
+        _codes=named_samples.facies.codes,
     )
-    names = [*gathered.names, *other_parameters(result)]
+    names = [*named_samples.names, *other_parameters(result)]
     return replace(result, standard_errors=dict(zip(names, found.errors.tolist(), strict=False)))
 
 
-def criteria(truth: Array, samples: Samples, n_free: int) -> tuple[float, float]:
+def likelihood_and_bic(truth: Array, samples: Samples, n_free: int) -> tuple[float, float]:
     """The log-likelihood (eq. 38) and the BIC (eq. 39), from P of each observed facies."""
     log_likelihood = float(np.log(np.maximum(truth, 1e-300)) @ samples.counts)
     return log_likelihood, -2 * log_likelihood + n_free * float(np.log(samples.counts.sum()))
@@ -128,9 +128,9 @@ def warn_of_exact(samples: Samples, names: tuple[str, ...]) -> None:
     """Warn of sources that seem to have seen the observations."""
     if exact := samples.exact_sources():
         warn(
-            f"{listing(names[at] for at in exact)} is all but exact at the observations. If it was "
-            "made from them, the fit trusts it far too much: use integrate (geopool run), which "
-            "rebuilds a source without each well, or other observations."
+            f"{join_words(names[at] for at in exact)} is all but exact at the observations. If it "
+            "was made from them, the fit trusts it far too much: use integrate (geopool run), "
+            "which rebuilds a source without each well, or other observations."
         )
 
 
@@ -151,11 +151,11 @@ def _warn_of_the_optimum(samples: Samples, found: Estimate, penalty: Penalty, tr
         )
 
 
-def _warn_of_the_observations(gathered: Gathered, n_free: int) -> None:
-    samples, labels = gathered.samples, gathered.facies.labels
+def _warn_of_the_observations(named_samples: NamedSamples, n_free: int) -> None:
+    samples, labels = named_samples.samples, named_samples.facies.labels
     totals = np.bincount(samples.observed, samples.counts, len(labels))
     if not totals.all():
-        never = listing(labels[at] for at in np.flatnonzero(totals == 0))
+        never = join_words(labels[at] for at in np.flatnonzero(totals == 0))
         warn(f"The facies {never} is never observed, so the fit can only make it rarer.")
     if len(samples) < 5 * n_free:
         warn(
@@ -167,7 +167,7 @@ def _warn_of_the_observations(gathered: Gathered, n_free: int) -> None:
 def _warn_of_the_sources(samples: Samples, names: tuple[str, ...]) -> None:
     absent = np.isnan(samples.sources[:, 0]).all(axis=1)
     if absent.any():
-        which = listing(names[at] for at in np.flatnonzero(absent))
+        which = join_words(names[at] for at in np.flatnonzero(absent))
         warn(f"{which} is missing at every observation, so its weight is not learned.")
     few = samples.sources[..., :: 1 + len(samples) // 2000]
     for one, other in itertools.combinations(np.flatnonzero(~absent), 2):

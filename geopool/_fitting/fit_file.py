@@ -10,7 +10,7 @@ import pydantic
 from geopool._core.pooling.rules import SUM_TOLERANCE, Rule, find_rule
 from geopool._cubes.facies import Facies, label
 from geopool._errors import InputError
-from geopool._io.files.atomic import replacing
+from geopool._io.files.atomic import replace_atomically
 from geopool._io.text.charset import read_text
 from geopool._version import __version__
 
@@ -75,8 +75,8 @@ def fit_document(fit: Any) -> dict[str, Any]:
 def write_fit(fit: Any, path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """Write a fit, whole or not at all."""
     text = json.dumps(fit_document(fit), indent=2, ensure_ascii=False, allow_nan=False)
-    with replacing(path, overwrite=overwrite) as draft:
-        draft.write_text(text + "\n", encoding="utf-8")
+    with replace_atomically(path, overwrite=overwrite) as temporary:
+        temporary.write_text(text + "\n", encoding="utf-8")
 
 
 def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -24,8 +24,8 @@ def wells_of(observations: Observations) -> Array | None:
     links = [visits + np.array([0, count])]
     nameless = np.setdiff1d(np.arange(count), visits[:, 0])
     if nameless.size:
-        links.append(nameless[_touching(_columns(observations.cells)[nameless])])
-    wells = _connected(np.concatenate(links), count)
+        links.append(nameless[_link_touching(_columns(observations.cells)[nameless])])
+    wells = _connected_components(np.concatenate(links), count)
     found = wells.max(initial=-1) + 1
     blocks = found < (_FEWEST_WELLS if nameless.size else 2)
     if nameless.size and "z" in observations.cells:
@@ -46,7 +46,7 @@ def _columns(cells: Cells) -> Array:
     return np.array(across if spread else list(cells.values())).T
 
 
-def _touching(columns: Array) -> Array:
+def _link_touching(columns: Array) -> Array:
     from scipy.spatial import KDTree
 
     unique, first, same = np.unique(columns, axis=0, return_index=True, return_inverse=True)
@@ -54,7 +54,7 @@ def _touching(columns: Array) -> Array:
     return np.concatenate([first[beside], np.c_[np.arange(len(columns)), first[same.ravel()]]])
 
 
-def _connected(links: Array, count: int) -> Array:
+def _connected_components(links: Array, count: int) -> Array:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -80,24 +80,24 @@ def spatial_blocks(cells: Cells, count: int) -> Array:
     return np.unique(blocks, return_inverse=True)[1]
 
 
-def deal(groups: Array, hands: int) -> Array:
+def assign_folds(groups: Array, n_folds: int) -> Array:
     """Share whole groups among at most `hands` folds of about one size, in a fixed random way."""
     sizes = np.bincount(groups)
     shuffled = np.random.default_rng(0).permutation(len(sizes))
-    fold, loads = np.zeros(len(sizes), np.intp), np.zeros(hands)
+    fold, loads = np.zeros(len(sizes), np.intp), np.zeros(n_folds)
     for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
         fold[group] = loads.argmin()
         loads[fold[group]] += sizes[group]
     return fold[groups]
 
 
-def splits(
+def split_folds(
     observations: Observations, wells: Array | None, folds: int
 ) -> list[tuple[Array, Array]]:
     """The masks (train, test) of each fold. Blocks of a grid have a rim of one cell between."""
     check_folds(folds)
     cells = observations.cells
-    fold = deal(spatial_blocks(cells, 4 * folds) if wells is None else wells, folds)
+    fold = assign_folds(spatial_blocks(cells, 4 * folds) if wells is None else wells, folds)
     tests = [fold == number for number in np.unique(fold)]
     if len(tests) < 2:
         raise InputError("Cross-validation needs at least two wells, or two observed cells.")

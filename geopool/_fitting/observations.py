@@ -11,12 +11,12 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array, slabs
-from geopool._cubes.arguments import Sources, numbers
+from geopool._cubes.arguments import Sources, as_numbers
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import Facies, flag_names, key, label
-from geopool._cubes.matching import shown
+from geopool._cubes.matching import format_source
 from geopool._cubes.sampling import Cells, column, locate, no_column, positions, table_name
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 
 #: Of lazy grids, about this many observed cells at most are held in memory to fit on.
 MOST_CELLS = 1_000_000
@@ -92,9 +92,9 @@ class Codebook:
         )
 
 
-def warn_of_invented(given: Sources) -> None:
+def warn_of_unnamed(given: Sources) -> None:
     """Labels that we made up may not be the codes that the observations use."""
-    if given.facies.invented and not given.plain:
+    if given.facies.unnamed_bands and not given.plain:
         warn(
             f"The cubes' bands have no names, so they are taken to be the facies {given.facies}, "
             "in that order. If that is not so, name them with facies= (--facies)."
@@ -188,7 +188,7 @@ def _visits(wells: pd.DataFrame, rows: Array, owner: Array) -> Array:
 
 def check_counts(sample_weight: Any, size: int, used: Any = slice(None)) -> Array:
     """The weights of the samples that are used, from one for each sample."""
-    counts = np.asarray(numbers(sample_weight, "sample_weight"), float)
+    counts = np.asarray(as_numbers(sample_weight, "sample_weight"), float)
     if counts.shape not in ((), (size,)):
         raise InputError(
             f"sample_weight has the shape {counts.shape}, and there are {size:,} samples. Give one "
@@ -211,8 +211,8 @@ def as_map(observed: Any, given: Sources) -> tuple[xr.DataArray, Codebook]:
         if isinstance(observed, pd.Series) and given.rows is not None:
             order = given.grid(pd.Series(range(len(observed)), observed.index), "observed")
             observed = observed.iloc[order.values.astype(int)]
-        observed = _labeled(observed, given.widest)
-    what = shown("the observed facies", observed)
+        observed = _label_array(observed, given.widest)
+    what = format_source("the observed facies", observed)
     if "facies" in observed.dims:
         raise InputError(f"{what} is a cube. Give a map of codes, such as summarize makes.")
     if not observed.ndim:
@@ -225,14 +225,14 @@ def as_map(observed: Any, given: Sources) -> tuple[xr.DataArray, Codebook]:
     return observed, codebook
 
 
-def _labeled(observed: Any, cube: xr.DataArray) -> xr.DataArray:
+def _label_array(observed: Any, cube: xr.DataArray) -> xr.DataArray:
     if isinstance(observed, str | os.PathLike | Mapping) or observed is None:
         raise InputError(
             f"observed is a {type(observed).__name__}. Give a table from read_wells, a facies map "
             "from open_grid, or an array of codes."
         )
     if isinstance(observed, np.ma.MaskedArray):
-        observed = numbers(observed, "observed")
+        observed = as_numbers(observed, "observed")
     data = observed if is_lazy(observed) else np.asarray(observed)
     like = cube.isel(facies=0, drop=True)
     if data.shape == like.shape:
@@ -297,6 +297,6 @@ def require_dims(grid: geo.Gridded, placed: Collection[Hashable]) -> None:
     """Refuse cubes with a dimension that the observations do not place."""
     if loose := [dim for dim in grid.dims if dim != "facies" and dim not in placed]:
         raise InputError(
-            f"The cubes vary along {listing(loose)}, and the observations do not say where they "
+            f"The cubes vary along {join_words(loose)}, and the observations do not say where they "
             "are along it. Select one slice of the cubes, or add that to the observations."
         )

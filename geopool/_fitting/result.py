@@ -11,8 +11,8 @@ from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies, Label
 from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool
-from geopool._errors import InputError, listing, warn
-from geopool._fitting.observations import warn_of_invented
+from geopool._errors import InputError, join_words, warn
+from geopool._fitting.observations import warn_of_unnamed
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -92,7 +92,9 @@ class Fit:
             error = self.standard_errors.get(name, np.nan)
             shown = f"  {error:8.4f}" if np.isfinite(error) else ""
             lines.append(f"  {name:{width}}  {value:8.4f}{shown}")
-        shares = listing((f"{name} {share:.3f}" for name, share in (self.prior or {}).items()), 30)
+        shares = join_words(
+            (f"{name} {share:.3f}" for name, share in (self.prior or {}).items()), 30
+        )
         lines.append(f"prior: {shares if self.prior else 'a cube'}")
         lines += [f"floor: {self.floor:g}"] * (self.floor > 0)
         lines += [f"log-likelihood: {self.log_likelihood:.2f}, BIC: {self.bic:.2f}"] * (self.n > 0)
@@ -116,11 +118,12 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
     named, rule = named_sources(sources), find_rule(fit.rule)
     if absent := [name for name in fit.weights if name not in named]:
         raise InputError(
-            f"The fit needs the sources {listing(fit.weights)}, and {listing(absent)} is not among "
-            f"those given ({listing(named)}). Name them as in the fit (NAME=FILE), or fit again."
+            f"The fit needs the sources {join_words(fit.weights)}, and {join_words(absent)} is "
+            f"not among those given ({join_words(named)}). Name them as in the fit (NAME=FILE), "
+            "or fit again."
         )
     if unused := [name for name in named if name not in fit.weights]:
-        warn(f"The fit has no weight for {listing(unused)}, which is left out.")
+        warn(f"The fit has no weight for {join_words(unused)}, which is left out.")
     if prior is None and fit.prior is None:
         raise InputError(
             "The fit was made with a cube as its prior. Give it with prior= (--prior)."
@@ -129,7 +132,7 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
     given, own = Sources.of(named), Facies(tuple(fit.nu), fit._codes)
     order = given.facies.order_in(own, names=("the sources", "the fit"))
     if own.labels != given.facies.labels:
-        warn_of_invented(given)
+        warn_of_unnamed(given)
 
     def by_facies(values: dict[Label, float]) -> list[float]:
         return [values[own.labels[at]] for at in order]

@@ -10,13 +10,13 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._core.fitting.samples import Samples, normalized
 from geopool._core.pooling.rules import SOFT_FLOOR
-from geopool._cubes.arguments import PRIOR, Role, Sources
-from geopool._cubes.blocks import Frame, is_lazy
+from geopool._cubes.arguments import PRIOR, ArgumentName, Sources
+from geopool._cubes.blocks import OutputGrid, is_lazy
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import match_cubes, shown
+from geopool._cubes.matching import format_source, match_cubes
 from geopool._cubes.pool import check_floor
 from geopool._cubes.sampling import Cells, sample
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._fitting.observations import (
     MOST_CELLS,
     Observations,
@@ -25,16 +25,16 @@ from geopool._fitting.observations import (
     from_map,
     from_wells,
     require_dims,
-    warn_of_invented,
+    warn_of_unnamed,
 )
 
-_OBSERVED, _COUNTS = Role("The observed facies"), Role("sample_weight")
+_OBSERVED, _COUNTS = ArgumentName("The observed facies"), ArgumentName("sample_weight")
 #: Lazy cubes give at most about this many probabilities to fit on.
 _MOST_VALUES = 16 * MOST_CELLS
 
 
 @dataclass(frozen=True)
-class Gathered:
+class NamedSamples:
     """The samples, with the labels that the core does without."""
 
     names: tuple[str, ...]
@@ -53,7 +53,7 @@ def gather(
     *,
     normalize: bool = False,
     most: int = MOST_CELLS,
-) -> Gathered:
+) -> NamedSamples:
     """Sample the cubes. Without a prior, the observed proportions serve.
 
     If any grid is lazy, about `most` cells of a facies map are used at most.
@@ -63,12 +63,14 @@ def gather(
         named[PRIOR] = given.prior(prior, normalize=normalize)
     most = min(most, _MOST_VALUES // (len(given.cubes) * len(given.facies)))
     cubes, observations = _observe(given, named, observed, sample_weight, most)
-    frame = Frame.around(list(cubes.values()))
+    frame = OutputGrid.around(list(cubes.values()))
     require_dims(frame.blank(), observations.cells)
-    warn_of_invented(given)
+    warn_of_unnamed(given)
 
     def read(name: str) -> Array:
-        return _read(cubes[name], shown(name, named[name]), observations.cells, frame, normalize)
+        return _read(
+            cubes[name], format_source(name, named[name]), observations.cells, frame, normalize
+        )
 
     sources = np.empty((len(given.cubes), len(given.facies), len(observations)))
     for at, name in enumerate(given.cubes):
@@ -81,7 +83,7 @@ def gather(
     samples = samples.under_own_proportions() if prior is None else samples
     constant = prior is None or named[PRIOR].ndim == 1
     shares = samples.prior[:, 0] if constant else None
-    return Gathered(tuple(given.cubes), given.facies, samples, observations, shares)
+    return NamedSamples(tuple(given.cubes), given.facies, samples, observations, shares)
 
 
 def _with_probabilities(samples: Samples) -> Array:
@@ -113,7 +115,7 @@ def _observe(
     cubes = match_cubes(grids)
     counts = cubes.pop(_COUNTS, None)
     if table:
-        grid = Frame.around(list(cubes.values())).blank()
+        grid = OutputGrid.around(list(cubes.values())).blank()
         observations = from_wells(observed, grid, given.facies, sample_weight)
     else:
         lazy = any(is_lazy(grid.data) for grid in cubes.values())
@@ -125,11 +127,11 @@ def _observe(
     return cubes, replace(observations, counts=values).where(values > 0)
 
 
-def _read(cube: xr.DataArray, name: str, cells: Cells, frame: Frame, normalize: bool) -> Array:
+def _read(cube: xr.DataArray, name: str, cells: Cells, frame: OutputGrid, normalize: bool) -> Array:
     """A cube's checked values, (facies, n); (facies, 1) if it has no cells."""
 
     def locate(index: tuple[int, ...]) -> str:
-        return frame.locator()([cells[dim][index[0]] for dim in frame.dims])
+        return frame.cell_namer()([cells[dim][index[0]] for dim in frame.dims])
 
     values = sample(cube, cells).T if cube.ndim > 1 else cube.values[:, np.newaxis]
     return normalized(values, name, locate, normalize=normalize)
@@ -146,7 +148,7 @@ def choose_floor(
     """The floor under which nothing vetoes an observation. A `linear` rule may do without."""
     vetoed = samples.of_observed(samples.prior) == 0
     if vetoed.any():
-        which = listing(facies.labels[at] for at in np.unique(samples.observed[vetoed]))
+        which = join_words(facies.labels[at] for at in np.unique(samples.observed[vetoed]))
         raise InputError(
             f"The prior gives 0 to {which} at {vetoed.sum()} cells where it was observed. Give it "
             "a proportion above 0, or leave out prior= (--prior) to use the observed proportions."
@@ -159,14 +161,14 @@ def choose_floor(
     if floor == 0 and linear and (samples.truth > 0).any(axis=0).all():
         return 0.0
     pairs = zip(names, zeros, strict=True)
-    culprits = listing(f"{name} (at {n:,} of {len(samples):,} cells)" for name, n in pairs if n)
+    vetoing = join_words(f"{name} (at {n:,} of {len(samples):,} cells)" for name, n in pairs if n)
     if floor is not None:
         raise InputError(
-            f"The observed facies gets a probability of 0 from {culprits}, so its likelihood is 0. "
+            f"The observed facies gets a probability of 0 from {vetoing}, so its likelihood is 0. "
             "Leave out floor= (--floor), or give one above 0."
         )
     warn(
-        f"The observed facies gets a probability of 0 from {culprits}. The sources are therefore "
+        f"The observed facies gets a probability of 0 from {vetoing}. The sources are therefore "
         f"floored at {SOFT_FLOOR}, here and wherever these parameters pool."
     )
     return SOFT_FLOOR

@@ -11,12 +11,12 @@ import xarray as xr
 from geopool._core.arrays import Array, slabs
 from geopool._core.fitting import scores
 from geopool._core.fitting.samples import normalized
-from geopool._cubes.arguments import Role, Sources
-from geopool._cubes.blocks import Frame, Locator, block_extent, is_lazy, same_blocks
+from geopool._cubes.arguments import ArgumentName, Sources
+from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import match_grids, shown
+from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError
-from geopool._fitting.observations import Codebook, as_map, require_dims, warn_of_invented
+from geopool._fitting.observations import Codebook, as_map, require_dims, warn_of_unnamed
 from geopool._fitting.samples import gather, warn_of_missing
 
 _NAME = "The cube"
@@ -80,12 +80,12 @@ def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple
     if not isinstance(bins, int | np.integer) or bins < 1:
         raise InputError(f"bins is {bins!r}. Give a whole number of at least 1.")
     if isinstance(observed, pd.DataFrame):
-        gathered = gather(Sources.of({_NAME: cube}), observed, normalize=normalize)
-        samples = gathered.samples
-        return scores.sums(samples.sources[0], samples.observed, bins), gathered.facies
+        named_samples = gather(Sources.of({_NAME: cube}), observed, normalize=normalize)
+        samples = named_samples.samples
+        return scores.sums(samples.sources[0], samples.observed, bins), named_samples.facies
     summer = _of_rows if _are_rows(cube, observed) else _of_grids
     summed, facies = summer(cube, observed, bins, normalize)
-    dropped, scored = scores.counted(summed, len(facies))
+    dropped, scored = scores.count_scored(summed, len(facies))
     if not scored:
         raise InputError("There is nothing to score: no cell has both probabilities and a facies.")
     if dropped:
@@ -101,18 +101,20 @@ def _are_rows(cube: Any, observed: Any) -> bool:
 
 def _of_rows(p: Array, codes: Array, bins: int, normalize: bool) -> tuple[Array, Facies]:
     codebook = Codebook(Facies.unnamed(p.shape[1]), "the observed facies")
-    scorer = _Scorer(codebook, bins, normalize, _NAME, Locator(("row",), ((0, 1),)))
+    scorer = _Scorer(codebook, bins, normalize, _NAME, CellNamer(("row",), ((0, 1),)))
     return scorer.sums(p.T, codes[np.newaxis], [0], codes.shape), codebook.facies
 
 
 def _of_grids(cube: Any, observed: Any, bins: int, normalize: bool) -> tuple[Array, Facies]:
     given = Sources.of({_NAME: cube})
     observed, codebook = as_map(observed, given)
-    matched = list(match_grids({**given.cubes, Role("The observed facies"): observed}).values())
+    matched = list(
+        match_grids({**given.cubes, ArgumentName("The observed facies"): observed}).values()
+    )
     require_dims(matched[0], matched[1].dims)
-    frame = Frame.around(matched)
+    frame = OutputGrid.around(matched)
     p, codes = map(frame.data, matched)
-    scorer = _Scorer(codebook, bins, normalize, shown(_NAME, cube), frame.locator())
+    scorer = _Scorer(codebook, bins, normalize, format_source(_NAME, cube), frame.cell_namer())
     if is_lazy(p) or is_lazy(codes):
         import dask.array as da
 
@@ -123,7 +125,7 @@ def _of_grids(cube: Any, observed: Any, bins: int, normalize: bool) -> tuple[Arr
         summed = parts.sum(axis=tuple(range(1, p.ndim))).compute()
     else:
         summed = scorer.sums(p, codes, [0] * len(frame.shape), frame.shape)
-    warn_of_invented(given)
+    warn_of_unnamed(given)
     return summed, given.facies
 
 
@@ -133,7 +135,7 @@ class _Scorer:
     bins: int
     normalize: bool
     name: str
-    locator: Locator
+    cell_namer: CellNamer
 
     @property
     def size(self) -> int:
@@ -156,7 +158,7 @@ class _Scorer:
 
         def locate(index: tuple[int, ...]) -> str:
             cell = np.unravel_index(known[index[0]], codes.shape)
-            return self.locator([int(at) for at in cell], start)
+            return self.cell_namer([int(at) for at in cell], start)
 
         p = normalized(p, self.name, locate, normalize=self.normalize)
         return scores.sums(p, observed, self.bins)

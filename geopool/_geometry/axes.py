@@ -55,7 +55,7 @@ def step(coordinate: xr.DataArray) -> float:
     return float(values[-1] - values[0]) / (values.size - 1)
 
 
-def slack(coordinate: xr.DataArray) -> float:
+def tolerance(coordinate: xr.DataArray) -> float:
     """How far a coordinate may be off: 1/100 of its least cell, or the rounding of float32."""
     values = np.atleast_1d(coordinate.values)
     gaps = np.diff(np.sort(values.astype(float))) if values.size > 1 else np.abs([step(coordinate)])
@@ -67,7 +67,7 @@ def is_regular(coordinate: xr.DataArray) -> bool:
     """Whether the cells along an axis have one size."""
     values = np.atleast_1d(coordinate.values).astype(float)
     even = values[0] + step(coordinate) * np.arange(values.size)
-    return bool(np.abs(values - even).max() <= slack(coordinate))
+    return bool(np.abs(values - even).max() <= tolerance(coordinate))
 
 
 def edges(coordinate: xr.DataArray) -> NDArray[np.float64]:

@@ -56,7 +56,7 @@ class Corners:
         return centers
 
 
-def masked(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Dataset:
+def mask_inactive(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Dataset:
     """The properties with NaN in the inactive cells."""
     if active.all():
         return properties

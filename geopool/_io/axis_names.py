@@ -25,12 +25,12 @@ _DIRECTIONS = dict.fromkeys(("depth", "tvd", "tvdss", "twt"), "down") | dict.fro
 )
 
 
-def named_axes(dataset: xr.Dataset, *, squeeze: bool = True) -> xr.Dataset:
+def name_axes(dataset: xr.Dataset, *, squeeze: bool = True) -> xr.Dataset:
     """Rename the dimensions that are known by another name, and drop other axes of one step."""
     for axis in _SPELLINGS:
         found = None if axis in dataset.dims else _find(dataset, axis)
         if found is not None:
-            dataset = _renamed(dataset, found, axis)
+            dataset = _rename_axis(dataset, found, axis)
     single = [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in _SPELLINGS]
     return dataset.isel(dict.fromkeys(single, 0), drop=True) if squeeze else dataset
 
@@ -48,7 +48,7 @@ def _find(dataset: xr.Dataset, axis: str) -> Hashable | None:
     return next((spelled[word] for word in _SPELLINGS[axis].split() if word in spelled), None)
 
 
-def _renamed(dataset: xr.Dataset, name: Hashable, axis: str) -> xr.Dataset:
+def _rename_axis(dataset: xr.Dataset, name: Hashable, axis: str) -> xr.Dataset:
     old = dataset[name].dims[0]
     if name != old:
         dataset = dataset.swap_dims({old: name})
@@ -79,7 +79,7 @@ def _named_bands(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars("facies")
 
 
-def one_layer_squeezed(dataset: xr.Dataset) -> xr.Dataset:
+def squeeze_one_layer(dataset: xr.Dataset) -> xr.Dataset:
     """A grid of one layer is a map. It keeps its level as a scalar z."""
     flat = dataset.sizes.get("z") == 1 and {"x", "y"} <= set(dataset.dims)
     return dataset.isel(z=0) if flat else dataset
@@ -91,7 +91,7 @@ def usual_order(dims: Any) -> list[Hashable]:
     return sorted(dims, key=lambda dim: rank.get(dim, 0))
 
 
-def placed(dataset: xr.Dataset, grid: xr.Dataset, name: str) -> xr.Dataset:
+def place_on_grid(dataset: xr.Dataset, grid: xr.Dataset, name: str) -> xr.Dataset:
     """Give the axes that only count cells their coordinates from `grid`. Others must agree."""
     axes = [axis for axis in geo.axes_of(dataset) if axis in grid.dims]
     alike = bool(axes) and all(dataset.sizes[axis] == grid.sizes[axis] for axis in axes)
@@ -127,7 +127,7 @@ def _order(dataset: xr.Dataset, grid: xr.Dataset, axis: str) -> Any:
         grid = geo.toward(grid, geo.z_positive(dataset))
     own, theirs = dataset[axis], grid[axis]
     order = np.argsort(theirs.values)[np.argsort(np.argsort(own.values))]
-    slack = max(geo.slack(own), geo.slack(theirs))
+    slack = max(geo.tolerance(own), geo.tolerance(theirs))
     agree = np.abs(theirs.values[order] - own.values).max() <= slack
     counts = geo.is_index(own) or geo.is_index(own - 0.5)
     return order if agree or counts else None

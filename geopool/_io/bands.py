@@ -11,8 +11,8 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, are_generic, key
-from geopool._cubes.provenance import remember
-from geopool._errors import InputError, listing, suggestion
+from geopool._cubes.provenance import record_layer_inputs
+from geopool._errors import InputError, join_words, suggest
 from geopool._geometry.corner_point import OUTLINE
 from geopool._io.axis_names import usual_order
 from geopool._io.files import chunking
@@ -65,8 +65,8 @@ class Stack:
     def _windows(self) -> Iterator[dict[Hashable, slice]]:
         """Every window once, in an order that spreads over the grid from its middle."""
         part = self.parts[0]
-        shape = chunking.grown(chunking.blocks_of(part), part.sizes, _WINDOW_CELLS)
-        shape = chunking.shrunk(shape, 16 * _WINDOW_CELLS)
+        shape = chunking.grow_blocks(chunking.blocks_of(part), part.sizes, _WINDOW_CELLS)
+        shape = chunking.shrink_blocks(shape, 16 * _WINDOW_CELLS)
         counts = [-(-part.sizes[dim] // size) for dim, size in shape.items()]
         total = math.prod(counts)
         stride = next(n for n in range(int(total * 0.618), 2 * total) if math.gcd(n, total) == 1)
@@ -83,26 +83,26 @@ class Stack:
             _signed_as_meant(part.data if "facies" in part.dims else part.data[None], part.attrs)
             for part in ordered
         ]
-        return arrays[0] if len(arrays) == 1 else _concatenated(arrays)
+        return arrays[0] if len(arrays) == 1 else _concatenate(arrays)
 
     def decoded(self, decode: Callable[[Array], Array], like: Array, chunks: Any) -> Any:
         """The real values with facies first. `like` has their type and their number of bands."""
-        lazy = all(chunking.is_lazy(part) for part in self.parts)
+        lazy = all(chunking.is_in_file(part) for part in self.parts)
         if chunks is None or (chunks == "auto" and not lazy):
             return decode(self._joined([part.compute() for part in self.parts]))
         shape = self._chunks(chunks, len(like) * like.itemsize)
-        stored = self._joined([_chunked(part, shape) for part in self.parts]).rechunk({0: -1})
+        stored = self._joined([_chunk(part, shape) for part in self.parts]).rechunk({0: -1})
         real = stored.map_blocks(
             decode,
             chunks=((len(like),), *stored.chunks[1:]),
             meta=np.empty((0,) * stored.ndim, like.dtype),
             token="decode",
         )
-        remember(real.name, self.files)
+        record_layer_inputs(real.name, self.files)
         return real
 
     def _chunks(self, chunks: Any, cell_bytes: int) -> dict[Hashable, Any]:
-        shape: dict[Hashable, Any] = chunking.automatic(self.parts[0], cell_bytes)
+        shape: dict[Hashable, Any] = chunking.choose_chunks(self.parts[0], cell_bytes)
         if isinstance(chunks, int):
             return dict.fromkeys(shape, chunks)
         if isinstance(chunks, Mapping) and set(chunks) <= {"facies", "z", *shape}:
@@ -110,12 +110,12 @@ class Stack:
         if chunks != "auto":
             raise InputError(
                 f"{self.name}: chunks is {chunks!r}. Give 'auto', None, a number, or a size "
-                f"for some of {listing(shape)}."
+                f"for some of {join_words(shape)}."
             )
         return shape
 
 
-def _concatenated(arrays: list[Any]) -> Any:
+def _concatenate(arrays: list[Any]) -> Any:
     """Bands that already lie end to end in one buffer are not copied."""
     first = arrays[0]
     if (
@@ -138,10 +138,14 @@ def _concatenated(arrays: list[Any]) -> Any:
 
 def in_chunks(part: xr.Variable, cell_bytes: int) -> xr.Variable:
     """A variable that can be flipped and transposed without being read."""
-    return _chunked(part, chunking.automatic(part, cell_bytes)) if chunking.is_lazy(part) else part
+    return (
+        _chunk(part, chunking.choose_chunks(part, cell_bytes))
+        if chunking.is_in_file(part)
+        else part
+    )
 
 
-def _chunked(part: xr.Variable, shape: Mapping[Hashable, Any]) -> xr.Variable:
+def _chunk(part: xr.Variable, shape: Mapping[Hashable, Any]) -> xr.Variable:
     # A new name each time: a scheduler must not mistake a rewritten file for the one it has read.
     sizes = {dim: shape.get(dim, -1) for dim in part.dims}
     return part.chunk(sizes, from_array_kwargs={"name": f"read-{uuid.uuid4().hex}"})
@@ -176,8 +180,8 @@ def positions(wanted: Sequence[Any], names: Sequence[Any], name: str) -> list[in
             at = keys.index(at)
         if not (isinstance(at, int) and 0 <= at < len(names)):
             raise InputError(
-                f"{name} has no band or variable {item!r}.{suggestion(item, names)} Give names, "
-                f"or positions from 0 to {len(names) - 1}. It has {listing(names, 30)}."
+                f"{name} has no band or variable {item!r}.{suggest(item, names)} Give names, "
+                f"or positions from 0 to {len(names) - 1}. It has {join_words(names, 30)}."
             )
         found.append(at)
     return found
@@ -199,7 +203,7 @@ def cube_parts(
         return _bands(dataset[names[0]], None, name)
     if set(names) & set(cubes) or len({frozenset(dataset[own].dims) for own in names}) > 1:
         raise InputError(
-            f"{name} holds several cubes or grids: {listing(names)}. "
+            f"{name} holds several cubes or grids: {join_words(names)}. "
             "Choose one cube, or one variable per facies, with variables= (--variables)."
         )
     parts = [dataset[own].variable for own in names]
@@ -215,13 +219,13 @@ def _bands(
     cube: xr.DataArray, variables: Sequence[Any] | None, name: str
 ) -> tuple[list[xr.Variable], Facies]:
     facies = Facies.of(cube, name)
-    unnamed = facies.invented or are_generic(facies.labels, in_order=True)
+    unnamed = facies.unnamed_bands or are_generic(facies.labels, in_order=True)
     if variables:
         cube = cube.isel(facies=positions(variables, facies.labels, name))
     return [cube.variable], Facies.unnamed(cube.sizes["facies"]) if unnamed else Facies.of(cube)
 
 
-def relabeled(own: Facies, facies: Any, name: str) -> Facies:
+def relabel(own: Facies, facies: Any, name: str) -> Facies:
     """Apply the user's labels: {old: new}, or a list by position with perhaps one more."""
     if facies is None:
         return own.checked(name)
@@ -235,9 +239,9 @@ def relabeled(own: Facies, facies: Any, name: str) -> Facies:
         labels = facies.split(",") if isinstance(facies, str) else list(facies)
         _check_list(own, Facies.named(labels), name)
     given = Facies.named(labels)
-    if given.labels == own.labels and not own.invented:
+    if given.labels == own.labels and not own.unnamed_bands:
         return own.checked(name)
-    numbered = not own.invented and all(isinstance(old, int) for old in own.labels)
+    numbered = not own.unnamed_bands and all(isinstance(old, int) for old in own.labels)
     named = not all(isinstance(new, int) for new in given.labels)
     codes = own.codes or (own.labels if numbered else None)
     return Facies.named(labels, codes if named and len(given) == len(own) else None).checked(name)
@@ -252,7 +256,7 @@ def _check_list(own: Facies, given: Facies, name: str) -> None:
     old, new = ([key(value) for value in facies.labels] for facies in (own, given))
     moved = [value for at, value in enumerate(old) if value in new and new[at] != value]
     permuted = len(moved) > 0 and set(old) == set(new)
-    if not own.invented and (permuted or any(isinstance(value, str) for value in moved)):
+    if not own.unnamed_bands and (permuted or any(isinstance(value, str) for value in moved)):
         raise InputError(
             f"{name} names its facies {own}, and facies= (--facies) would give the same names to "
             f"other bands: {given}. Facies are matched by label, so their order does not matter. "

@@ -13,8 +13,8 @@ import dask
 import numpy as np
 import xarray as xr
 
-from geopool._io.files.chunking import SHARE, stored_chunks, threads
-from geopool._io.formats.base import Options, Sink
+from geopool._io.files.chunking import JOB_LIMITS, stored_chunks, threads
+from geopool._io.formats.base import Sink, WriteOptions
 from geopool._io.formats.raster import zarr
 
 #: Shows the progress of the futures of a distributed computation, until they are done.
@@ -22,7 +22,7 @@ WATCHER: ContextVar[Callable[[Any], None] | None] = ContextVar("watcher", defaul
 
 
 @dataclass
-class Pourer:
+class BlockWriter:
     """A `Pour`, which also computes `extra` in the same pass and leaves its values there."""
 
     #: A path beside the output, for a temporary store.
@@ -33,14 +33,14 @@ class Pourer:
     def __call__(self, dataset: xr.Dataset, sink: Sink) -> None:
         lazy = [name for name, array in dataset.items() if array.chunks]
         for name in dataset.data_vars.keys() - lazy:
-            _pour_from_memory(str(name), dataset[name].variable, sink)
+            _write_from_memory(str(name), dataset[name].variable, sink)
         if lazy and not (is_local() or isinstance(sink, zarr.StoreSink)):
             # Other processes cannot share our handle on a single file.
             staged = self.staged(dataset[lazy])
             with dask.config.set(scheduler="threads"):
-                self._pour(staged, sink)
+                self._write(staged, sink)
         else:
-            self._pour(dataset[lazy], sink)
+            self._write(dataset[lazy], sink)
 
     def staged(self, dataset: xr.Dataset) -> xr.Dataset:
         """The same dataset, computed into a temporary store."""
@@ -49,7 +49,7 @@ class Pourer:
 
         names = {f"v{number}": name for number, name in enumerate(dataset.data_vars)}
         bare = xr.Dataset({n: (dataset[old].dims, dataset[old].data) for n, old in names.items()})
-        zarr.stream(bare, self.scratch, Options(str(self.scratch)), self)
+        zarr.stream(bare, self.scratch, WriteOptions(str(self.scratch)), self)
         stored = {
             old: da.from_zarr(open_array(self.scratch / new, mode="r"), name=_fresh("staged"))
             for new, old in names.items()
@@ -66,12 +66,12 @@ class Pourer:
         self(dataset, sink)
         return dataset.copy(data=targets)
 
-    def _pour(self, dataset: xr.Dataset, sink: Sink) -> None:
+    def _write(self, dataset: xr.Dataset, sink: Sink) -> None:
         import dask.array as da
 
-        if share := SHARE.get():
+        if share := JOB_LIMITS.get():
             sink = partial(_unless_stopped, share.stopped, sink)
-        pieces = [_poured(str(name), array.data, sink) for name, array in dataset.items()]
+        pieces = [_write_tasks(str(name), array.data, sink) for name, array in dataset.items()]
         pending = dask.is_dask_collection(self.extra)
         if not pieces and not pending:
             return
@@ -106,7 +106,7 @@ def _fresh(prefix: str) -> str:
     return f"{prefix}-{uuid.uuid4().hex}"
 
 
-def _poured(name: str, array: Any, sink: Sink) -> Any:
+def _write_tasks(name: str, array: Any, sink: Sink) -> Any:
     starts = tuple(tuple(np.cumsum((0, *sizes)).tolist()) for sizes in array.chunks)
     done = array.map_blocks(
         _Put(sink, name, starts),
@@ -117,7 +117,7 @@ def _poured(name: str, array: Any, sink: Sink) -> Any:
     return done.sum()[np.newaxis]
 
 
-def _pour_from_memory(name: str, variable: xr.Variable, sink: Sink) -> None:
+def _write_from_memory(name: str, variable: xr.Variable, sink: Sink) -> None:
     values, shape = variable.values, stored_chunks(variable)
     counts = [-(-size // step) for size, step in zip(values.shape, shape, strict=True)]
     regions = [
@@ -134,12 +134,12 @@ def _pour_from_memory(name: str, variable: xr.Variable, sink: Sink) -> None:
 def is_local() -> bool:
     """Whether dask computes inside this process."""
     local = (None, dask.threaded.get, dask.local.get_sync)
-    return SHARE.get() is not None or dask.base.get_scheduler() in local
+    return JOB_LIMITS.get() is not None or dask.base.get_scheduler() in local
 
 
 def compute(array: Any) -> Any:
     """Compute a dask array. After an error or Ctrl-C, none of its tasks runs on in this process."""
-    scheduler = None if SHARE.get() else dask.base.get_scheduler()
+    scheduler = None if JOB_LIMITS.get() else dask.base.get_scheduler()
     if scheduler in (None, dask.threaded.get):
         pool = ThreadPoolExecutor(threads())
         try:

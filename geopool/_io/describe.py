@@ -12,7 +12,7 @@ from geopool import _geometry as geo
 from geopool._cubes.facies import Facies, flag_names, is_categorical
 
 
-def survey(contents: xr.Dataset | pd.DataFrame) -> dict[str, Any]:
+def describe_contents(contents: xr.Dataset | pd.DataFrame) -> dict[str, Any]:
     """The format, grid and variables of what `grid_or_wells` gave. It reads every cell once."""
     if isinstance(contents, pd.DataFrame):
         return _wells(contents)
@@ -70,7 +70,7 @@ def _cube(cube: xr.DataArray) -> dict[str, Any]:
     return {
         "facies": list(facies.labels),
         "codes": facies.codes,
-        "named": not facies.invented,
+        "named": not facies.unnamed_bands,
         "scale": cube.encoding["scale"],
         "scale_from": cube.encoding["scale_from"],
         "cells": sums.size,

@@ -15,13 +15,13 @@ from geopool._cubes.facies import Facies, key
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import bands
-from geopool._io.bands import relabeled
-from geopool._io.files.chunking import is_lazy
+from geopool._io.bands import relabel
+from geopool._io.files.chunking import is_in_file
 from geopool._io.files.paths import PathLike, file_name, locate
-from geopool._io.formats.base import Request
+from geopool._io.formats.base import ReadRequest
 from geopool._io.formats.geostat.from_rows import ScatteredError
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
@@ -29,9 +29,9 @@ from geopool._io.read import (
     NoData,
     StoredCube,
     as_geometry,
-    decoded_grid,
+    decode_grid,
     layers_of,
-    provenance,
+    pooling_attrs,
     read_stored,
 )
 from geopool._io.text import column_roles
@@ -120,7 +120,7 @@ def open_grid(
     array([ 5., 15., 25.])
     """
     wanted = None if variable is None else (variable,)
-    dataset = read_stored(path, Request(as_geometry(grid), wanted), z_positive)
+    dataset = read_stored(path, ReadRequest(as_geometry(grid), wanted), z_positive)
     name = dataset.encoding["source"]
     choices = layers_of(dataset)
     outlined = ACTIVE in dataset and dataset[ACTIVE].encoding.get(OUTLINE)
@@ -128,10 +128,10 @@ def open_grid(
         choices = {ACTIVE: dataset[ACTIVE]}
     if wanted is None and len(choices) > 1:
         raise InputError(
-            f"{name} holds several variables: {listing(choices, 30)}. Choose one with variable=."
+            f"{name} holds several variables: {join_words(choices, 30)}. Choose one with variable=."
         )
     chosen = list(choices)[bands.positions(wanted or (0,), list(choices), name)[0]]
-    return decoded_grid(choices[chosen].rename(chosen), dataset, nodata, chunks)
+    return decode_grid(choices[chosen].rename(chosen), dataset, nodata, chunks)
 
 
 def open_contents(
@@ -146,7 +146,7 @@ def open_contents(
     z_positive: str | None = None,
 ) -> xr.Dataset:
     """Open whatever a file holds: one cube if it looks like one, and else all its variables."""
-    request = Request(
+    request = ReadRequest(
         as_geometry(grid),
         tuple(variables) if variables else None,
         facies is not None or scale is not None,
@@ -155,7 +155,7 @@ def open_contents(
     name = dataset.encoding["source"]
     if facies is not None or scale is not None or _holds_a_cube(dataset, variables, nodata):
         stored = StoredCube.of(dataset, variables or None)
-        if not request.probabilities and all(map(is_lazy, stored.stack.parts)):
+        if not request.probabilities and all(map(is_in_file, stored.stack.parts)):
             # Asked for probabilities, a raster reads all its bands in one go.
             stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
         opened = [stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks)]
@@ -165,10 +165,10 @@ def open_contents(
         opened = [
             StoredCube.of(dataset, [own]).decoded(nodata=nodata, chunks=chunks).rename(own)
             if "facies" in dataset[own].dims
-            else decoded_grid(dataset[own], dataset, nodata, chunks)
+            else decode_grid(dataset[own], dataset, nodata, chunks)
             for own in names
         ]
-    contents = xr.Dataset({array.name: array for array in opened}, attrs=provenance(dataset))
+    contents = xr.Dataset({array.name: array for array in opened}, attrs=pooling_attrs(dataset))
     contents.encoding = dict(dataset.encoding)
     return contents
 
@@ -259,16 +259,16 @@ def open_each(
     cubes = {
         name: source.decoded(facies=labels[name], scale=scale, nodata=nodata)
         if isinstance(source, StoredCube)
-        else _relabeled_cube(source, labels[name], name)
+        else _relabel_cube(source, labels[name], name)
         for name, source in found.items()
     }
     if like is None:
         return cubes
     grid = as_geometry(cubes[like] if isinstance(like, str) and like in cubes else like)
-    return {name: resampled(cube, grid) for name, cube in cubes.items()}
+    return {name: resample(cube, grid) for name, cube in cubes.items()}
 
 
-def resampled(array: xr.DataArray, grid: Any) -> xr.DataArray:
+def resample(array: xr.DataArray, grid: Any) -> xr.DataArray:
     """An opened cube or grid on another grid. It still knows its file."""
     moved = regrid(array, grid).copy(deep=False)
     moved.encoding = {**array.encoding, "inputs": tuple(inputs_of(array))}
@@ -308,7 +308,7 @@ def _labels_for_each(own: Mapping[Any, Facies], facies: Any) -> dict[Any, Any]:
     shuffled = [
         name
         for name, labels in keys.items()
-        if labels != wanted and set(labels) == set(wanted) and not own[name].invented
+        if labels != wanted and set(labels) == set(wanted) and not own[name].unnamed_bands
     ]
     spared = shuffled if len(shuffled) < len(own) else []
     if not shuffled or spared:
@@ -320,7 +320,7 @@ def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
     """Labels by position must not part the bands that the sources name alike."""
     seen: dict[Any, tuple[Any, Any]] = {}
     for name, facies in own.items():
-        for old, new in zip(() if facies.invented else facies.labels, wanted, strict=False):
+        for old, new in zip(() if facies.unnamed_bands else facies.labels, wanted, strict=False):
             other, known = seen.setdefault(key(old), (name, new))
             if known != new and other != name:
                 raise InputError(
@@ -330,10 +330,10 @@ def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
                 )
 
 
-def _relabeled_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
+def _relabel_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
     if facies is None:
         return cube
-    labels = relabeled(Facies.of(cube, name), facies, str(name))
+    labels = relabel(Facies.of(cube, name), facies, str(name))
     if len(labels) > cube.sizes["facies"]:
         raise Facies.of(cube).mismatch(labels, (name, "facies="))
     return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())

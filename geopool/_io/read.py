@@ -12,12 +12,12 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
 from geopool._io.files.paths import PathLike, absolute, locate
-from geopool._io.formats.base import Request
+from geopool._io.formats.base import ReadRequest
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
@@ -38,7 +38,7 @@ def as_geometry(grid: Any) -> xr.Dataset | None:
     if grid is None:
         return None
     if isinstance(grid, str | os.PathLike):
-        grid = read_stored(grid, Request())
+        grid = read_stored(grid, ReadRequest())
     elif isinstance(grid, Sequence) and len(grid) in (2, 3):
         counts = zip("xyz", grid, strict=False)
         grid = geo.make_grid(**{axis: (0, 1, count) for axis, count in counts})  # type: ignore[arg-type]
@@ -53,17 +53,19 @@ def as_geometry(grid: Any) -> xr.Dataset | None:
     return bare.assign({ACTIVE: active.variable}) if active.isnull().any() else bare
 
 
-def read_stored(path: PathLike, request: Request, z_positive: str | None = None) -> xr.Dataset:
+def read_stored(path: PathLike, request: ReadRequest, z_positive: str | None = None) -> xr.Dataset:
     """A file's variables as they are stored, on axes with the usual names."""
     location = locate(path)
     row = identify(location)
     if row.read is None:
         raise InputError(f"{location} is {row.name}, which holds no grid. Use read_wells.")
     read = row.read(location, replace(request, grid=_for_reader(request.grid, z_positive)))
-    dataset = geo.with_z_positive(axis_names.named_axes(read), z_positive)
+    dataset = geo.with_z_positive(axis_names.name_axes(read), z_positive)
     if request.grid is not None:
-        dataset = _only_active(axis_names.placed(dataset, request.grid, location), request.grid)
-    dataset = axis_names.one_layer_squeezed(dataset).copy()
+        dataset = _only_active(
+            axis_names.place_on_grid(dataset, request.grid, location), request.grid
+        )
+    dataset = axis_names.squeeze_one_layer(dataset).copy()
     files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
     dataset.encoding = {"source": location, "inputs": files, "format": row.name}
     return dataset
@@ -113,7 +115,7 @@ class StoredCube:
         if isinstance(variables, str | int):
             variables = [variables]
         wanted = None if variables is None else tuple(variables)
-        request = Request(as_geometry(grid), wanted, probabilities=True)
+        request = ReadRequest(as_geometry(grid), wanted, probabilities=True)
         if not isinstance(path, Mapping):
             return cls.of(read_stored(path, request, z_positive), wanted)
         files = [cls.of(read_stored(file, request, z_positive), wanted) for file in path.values()]
@@ -153,7 +155,7 @@ class StoredCube:
             for grid, file in zip(matched, files, strict=True)
         )
         inputs = tuple(own for file in files for own in file.stack.files)
-        stack = Stack(parts, listing(file.stack.name for file in files), inputs)
+        stack = Stack(parts, join_words(file.stack.name for file in files), inputs)
         return cls(stack, facies, matched[0].coords.to_dataset())
 
     def coding(self, nodata: NoData, *, complement: bool = False) -> CubeCoding:
@@ -174,7 +176,7 @@ class StoredCube:
     ) -> xr.DataArray:
         """The cube of probabilities."""
         stack = self.stack
-        labels = bands.relabeled(self.facies, facies, stack.name)
+        labels = bands.relabel(self.facies, facies, stack.name)
         if codes is not None:
             labels = Facies.named(labels.labels, labels.arrange(codes, "codes")).checked("codes")
         coding = self.coding(nodata, complement=len(labels) > len(self.facies))
@@ -186,7 +188,7 @@ class StoredCube:
             stack.decoded(coding, np.empty(len(labels), coding.dtype), chunks),
             dims=["facies", *stack.dims],
             coords={**_coords(self.dataset, stack.dims), **labels.coords()},
-            attrs=provenance(self.dataset),
+            attrs=pooling_attrs(self.dataset),
             name="probability",
         )
         origin = "given" if scale is not None else "tag" if tagged else "inferred"
@@ -223,7 +225,7 @@ def layers_of(dataset: xr.Dataset) -> dict[Hashable, xr.DataArray]:
     return layers
 
 
-def decoded_grid(
+def decode_grid(
     stored: xr.DataArray, dataset: xr.Dataset, nodata: NoData, chunks: Any
 ) -> xr.DataArray:
     """The real values of one of a file's variables."""
@@ -257,7 +259,7 @@ def _coords(dataset: xr.Dataset, dims: Sequence[Hashable]) -> dict[Hashable, xr.
     }
 
 
-def provenance(dataset: xr.Dataset) -> dict[str, Any]:
+def pooling_attrs(dataset: xr.Dataset) -> dict[str, Any]:
     """What a file says of how it was pooled."""
     return {key: dataset.attrs[key] for key in _PROVENANCE if key in dataset.attrs}
 

@@ -22,16 +22,22 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError, check_choice
 from geopool._geometry.crs import grid_mappings
-from geopool._io.axis_names import named_axes, usual_order
-from geopool._io.block_writer import Pourer
-from geopool._io.files.atomic import check_target, check_url, drafting, replacing, uploading
+from geopool._io.axis_names import name_axes, usual_order
+from geopool._io.block_writer import BlockWriter
+from geopool._io.files.atomic import (
+    check_target,
+    check_url,
+    replace_atomically,
+    replace_remote,
+    upload_atomically,
+)
 from geopool._io.files.chunking import chunk_bytes
 from geopool._io.files.paths import PathLike, absolute, is_url, locate
-from geopool._io.formats.base import Format, Options
+from geopool._io.formats.base import Format, WriteOptions
 from geopool._io.formats.raster import geotiff, zarr
 from geopool._io.formats.table import for_output, suffix_of
 from geopool._io.layout.decoding import CODING_ATTRS
-from geopool._io.layout.encoding import DTYPES, packed
+from geopool._io.layout.encoding import DTYPES, pack
 from geopool._version import __version__
 
 #: The version of the layout of geopool's own attributes and tags.
@@ -128,41 +134,47 @@ def write_with(
     row = check_output(
         location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype
     )
-    options = Options(location, compress)
+    options = WriteOptions(location, compress)
     if row.stream or dtype:
-        dataset = packed(dataset, dtype, location)
+        dataset = pack(dataset, dtype, location)
     if is_url(location) and row is zarr.ZARR:
-        with drafting(location) as store:
-            zarr.stream(dataset, store, options, pour := Pourer(Path(), extra))
-        return pour.extra
-    place = uploading if is_url(location) else partial(replacing, overwrite=overwrite)
-    with place(location) as draft:
-        pour = Pourer(draft.with_name("staged.zarr"), extra)
+        with replace_remote(location) as store:
+            zarr.stream(dataset, store, options, write_blocks := BlockWriter(Path(), extra))
+        return write_blocks.extra
+    place = (
+        upload_atomically if is_url(location) else partial(replace_atomically, overwrite=overwrite)
+    )
+    with place(location) as temporary:
+        write_blocks = BlockWriter(temporary.with_name("staged.zarr"), extra)
         if row.stream:
-            row.stream(dataset, draft, options, pour)
+            row.stream(dataset, temporary, options, write_blocks)
         else:
-            _write_at_once(row, dataset, draft, options, pour)
+            _write_at_once(row, dataset, temporary, options, write_blocks)
         if on_complete and not is_url(location):
-            on_complete(draft)
-        notes = geotiff.sidecar_of(draft)
+            on_complete(temporary)
+        notes = geotiff.sidecar_of(temporary)
     if row is geotiff.GEOTIFF and not is_url(location):
         geotiff.replace_sidecars(absolute(location), notes)
-    return pour.extra
+    return write_blocks.extra
 
 
 def _write_at_once(
-    row: Format, dataset: xr.Dataset, draft: Path, options: Options, pour: Pourer
+    row: Format,
+    dataset: xr.Dataset,
+    temporary: Path,
+    options: WriteOptions,
+    write_blocks: BlockWriter,
 ) -> None:
     assert row.write is not None
     if any(array.chunks for array in dataset.values()):
         large = dataset.nbytes > 8 * chunk_bytes()
-        dataset = pour.staged(dataset) if large else pour.loaded(dataset)
+        dataset = write_blocks.staged(dataset) if large else write_blocks.loaded(dataset)
     if not options.target.lower().endswith(".gz"):
-        row.write(dataset, draft, options)
+        row.write(dataset, temporary, options)
         return
-    plain = draft.with_name(f"plain{suffix_of(options.target)}")
+    plain = temporary.with_name(f"plain{suffix_of(options.target)}")
     row.write(dataset, plain, options)
-    with plain.open("rb") as source, draft.open("wb") as file:  # noqa: SIM117
+    with plain.open("rb") as source, temporary.open("wb") as file:  # noqa: SIM117
         with gzip.GzipFile("", "wb", 4, file, mtime=0) as zipped:
             shutil.copyfileobj(source, zipped)
 
@@ -195,7 +207,7 @@ def _as_dataset(obj: Any) -> xr.Dataset:
 def _with_usual_coords(dataset: xr.Dataset) -> xr.Dataset:
     if dataset.sizes.get("band") == 1:
         dataset = dataset.squeeze("band", drop=True)
-    dataset = with_indices(named_axes(with_grid_mapping(dataset), squeeze=False))
+    dataset = with_indices(name_axes(with_grid_mapping(dataset), squeeze=False))
     mappings = grid_mappings(dataset)
     if mappings and "spatial_ref" not in dataset.variables:
         return dataset.rename({mappings[0]: "spatial_ref"})

@@ -20,13 +20,13 @@ from geopool._cubes.distribution import (
     THRESHOLD,
     Distribution,
     Form,
-    checked_points,
+    check_points,
     points_by_source,
 )
 from geopool._cubes.matching import named_sources
 from geopool._errors import InputError, check_choice, warn
 from geopool.bayes._normal import normal_sources, posterior
-from geopool.bayes._parameters import correlation_matrix, solved
+from geopool.bayes._parameters import correlation_matrix, solve
 
 _LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 #: The posterior is integrated between each source's quantiles at these normal scores, and between
@@ -92,7 +92,7 @@ def copula(
     (4.655, 0.435)
     """
     named = _sources(sources, variances, {QUANTILE: levels, THRESHOLD: thresholds}, bounds)
-    wanted = np.sort(checked_points(at, QUANTILE, "The levels in at="))
+    wanted = np.sort(check_points(at, QUANTILE, "The levels in at="))
     if wanted[0] == 0 or wanted[-1] == 1:
         raise InputError("The levels in at= must lie strictly between 0 and 1.")
     forms = [source.form for source in named.values()]
@@ -148,7 +148,7 @@ def _family(
 
 def _gaussian(correlation: Array, scores: Array, present: Array) -> Array:
     """The logarithm of the Gaussian copula's density, less a constant."""
-    excess = scores - solved(correlation, scores, present)
+    excess = scores - solve(correlation, scores, present)
     return np.asarray(np.einsum("cps,cps->cp", scores, excess) / 2)
 
 

@@ -16,7 +16,7 @@ from geopool._cubes import facies
 from geopool._cubes.cellwise import Operand
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations, column_of
-from geopool._errors import InputError, check_choice, listing
+from geopool._errors import InputError, check_choice, join_words
 from geopool.bayes import _events
 from geopool.bayes._parameters import covariance_matrix
 
@@ -116,7 +116,7 @@ def _indicator(observed: Any, event: Any, column: str | None) -> tuple[Any, str 
     spellings = [(own, names.get(facies.label(own), own)) for own in distinct]  # type: ignore[arg-type]
     hits = [facies.key(event) in map(facies.key, pair) for pair in spellings]
     if not any(hits):
-        others = listing(facies.label(name) for _, name in spellings)
+        others = join_words(facies.label(name) for _, name in spellings)
         raise InputError(f"The event {event!r} was never observed. The facies are {others}.")
     outcomes = np.array([*hits, np.nan])[index].reshape(np.shape(found))
     if is_table:

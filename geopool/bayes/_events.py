@@ -10,10 +10,10 @@ from scipy.special import betaln, expit, logit
 from geopool._core.arrays import Array
 from geopool._core.pooling.rules import NOISE
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.distribution import checked_weights, shares_of, weight_operands
+from geopool._cubes.distribution import check_weights, shares_of, weight_operands
 from geopool._cubes.matching import named_sources
 from geopool._errors import InputError
-from geopool.bayes._parameters import covariance_matrix, numbers_by_source, solved
+from geopool.bayes._parameters import covariance_matrix, numbers_by_source, solve
 
 #: The log of the likelihood ratio, from the sources (cells, sources) and the prior (cells, 1).
 Evidence = Callable[[Array, Array, Where], Array]
@@ -218,10 +218,10 @@ def _regressed(
 def _discriminant(true: Array, false: Array, covariance: Array, p: Array, *_: Any) -> Array:
     present = ~np.isnan(p)
     centered = np.where(present, logit(p) - (true + false) / 2, 0)
-    return np.asarray(solved(covariance, centered, present) @ (true - false))
+    return np.asarray(solve(covariance, centered, present) @ (true - false))
 
 
 def _average(names: Sequence[str], arrays: list[Array], where: Where) -> list[Array]:
     p = checked_probabilities(names, arrays[: len(names)], where)
-    shares = shares_of(checked_weights(arrays[len(names) :], names, where), ~np.isnan(p))
+    shares = shares_of(check_weights(arrays[len(names) :], names, where), ~np.isnan(p))
     return [np.where(shares.any(axis=1), np.minimum(np.nansum(shares * p, axis=1), 1), np.nan)]

@@ -12,7 +12,7 @@ from geopool._cubes.cellwise import Where, as_dataset, cellwise
 from geopool._cubes.distribution import Distribution, moments
 from geopool._cubes.matching import arrange_by_source, named_sources
 from geopool._errors import InputError, warn
-from geopool.bayes._parameters import correlation_matrix, numbers_by_source, solved
+from geopool.bayes._parameters import correlation_matrix, numbers_by_source, solve
 
 
 def normal(
@@ -115,7 +115,7 @@ def posterior(
     present = ~np.isnan(means)
     best = np.fmin.reduce(spreads, axis=1, keepdims=True)
     relative = np.where(spreads == best, 1, np.where(present, best / spreads, 0))
-    weights = relative * solved(correlation, relative, present)
+    weights = relative * solve(correlation, relative, present)
     total = weights.sum(axis=1)
     weights /= total[:, None]
     mean = (weights * np.where(present, means, 0)).sum(axis=1)

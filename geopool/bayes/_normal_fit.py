@@ -11,7 +11,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool.bayes._normal import has_moments, normal, normal_sources, stacked_moments
 from geopool.bayes._parameters import correlation_matrix, correlation_of
 
@@ -126,7 +126,7 @@ def _check_errors(names: Sequence[str], errors: Array, variances: Array, truth: 
     count = len(errors)
     if count < len(names) + 2:
         raise InputError(
-            f"Only {count} observations have all of {listing(names)}. The fit needs at least "
+            f"Only {count} observations have all of {join_words(names)}. The fit needs at least "
             f"{len(names) + 2}, and should have {_ENOUGH * len(names)}."
         )
     for name, error, variance in zip(names, errors.T, variances.T, strict=True):

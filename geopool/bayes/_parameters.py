@@ -9,7 +9,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 
 #: The smallest eigenvalue of a correlation matrix that is usable, and that is safe. For two
 #: sources it is 1 − |ρ|.
@@ -25,7 +25,7 @@ def numbers_by_source(values: Any, names: Sequence[str], what: str, *shape: int)
         numbers = np.array(np.nan)
     if numbers.shape != (len(names), *shape) or not np.isfinite(numbers).all():
         kind = "a pair of finite numbers" if shape else "a finite number"
-        raise InputError(f"The {what} are {values!r}. Give {kind} for each of {listing(names)}.")
+        raise InputError(f"The {what} are {values!r}. Give {kind} for each of {join_words(names)}.")
     return numbers
 
 
@@ -45,7 +45,7 @@ def _square(values: Any, names: Sequence[str], what: str) -> Array:
     if matrix.shape != (len(names),) * 2 or not np.isfinite(matrix).all():
         raise InputError(
             f"The {what} matrix must hold {len(names)} by {len(names)} finite numbers, with a row "
-            f"and a column for each of {listing(names)}."
+            f"and a column for each of {join_words(names)}."
         )
     if np.abs(matrix - matrix.T).max() > 1e-6 * np.abs(matrix).max():
         raise InputError(f"The {what} matrix is not symmetric. Fill in both of its halves alike.")
@@ -59,7 +59,7 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
         for pair, value in correlation.items():
             own = [str(name) for name in pair] if isinstance(pair, tuple) else []
             if len(set(own)) != 2 or len(own) != 2 or not set(own) <= set(names):
-                raise InputError(f"The correlation of {pair!r}: name two of {listing(names)}.")
+                raise InputError(f"The correlation of {pair!r}: name two of {join_words(names)}.")
             i, j = (names.index(name) for name in own)
             matrix[i, j] = matrix[j, i] = value
     elif not np.iterable(correlation):
@@ -103,7 +103,9 @@ def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None
         return
     values, vectors = np.linalg.eigh(correlation)
     loads = np.abs(vectors[:, 0])
-    involved = listing(n for n, load in zip(names, loads, strict=True) if load > 0.3 * loads.max())
+    involved = join_words(
+        n for n, load in zip(names, loads, strict=True) if load > 0.3 * loads.max()
+    )
     if values[0] < _SINGULAR:
         raise InputError(
             f"The {what} matrix is not positive definite: the smallest eigenvalue of the "
@@ -135,7 +137,7 @@ def _inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
         yield rows, inverse
 
 
-def solved(matrix: Array, vectors: Array, present: Array) -> Array:
+def solve(matrix: Array, vectors: Array, present: Array) -> Array:
     """Σ⁻¹v along the last axis, over the sources present in each cell. v is 0 for the others."""
     if _is_diagonal(matrix):
         return np.asarray(vectors / np.diag(matrix))

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import blend
-from geopool._core.pooling.pool import fault
+from geopool._core.pooling.pool import probability_error
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
 from geopool._cubes.cellwise import Operand, Where, cellwise
@@ -19,8 +19,8 @@ from geopool._cubes.distribution import (
     QUANTILE,
     THRESHOLD,
     Distribution,
-    checked_points,
-    checked_weights,
+    check_points,
+    check_weights,
     points_by_source,
     shares_of,
     weight_operands,
@@ -193,7 +193,7 @@ def _on_common_points(
     """The points of the result. Those that differ only by rounding become one."""
     known = [s.form.points for s in sources if s.form.kind == kind and s.form.points is not None]
     if at is not None:
-        return list(sources), np.sort(checked_points(at, kind, f"The {POINTS[kind]} in at="))
+        return list(sources), np.sort(check_points(at, kind, f"The {POINTS[kind]} in at="))
     if not known:
         for source in sources:
             source.complete()
@@ -285,8 +285,8 @@ def _pool_cumulative(
         bad |= (total > 0) & (np.abs(total - 1) > SUM_TOLERANCE)
     if bad.any():
         row, i = np.argwhere(bad)[0]
-        raise fault(names[i], cubes[row, i], where(row))
-    shares = shares_of(checked_weights(arrays[len(names) :], names, where), total > 0)
+        raise probability_error(names[i], cubes[row, i], where(row))
+    shares = shares_of(check_weights(arrays[len(names) :], names, where), total > 0)
     cumulative /= np.where(total > 0, total, 1)[:, :, None]
     pooled = rule.recalibrated(blend(cumulative, shares, rule.trim), shares)
     return [np.diff(np.maximum.accumulate(pooled, axis=1), prepend=0)]

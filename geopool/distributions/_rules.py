@@ -11,7 +11,7 @@ from geopool._core.arrays import Array
 from geopool._core.cdf import Curves, blend, invert_pool
 from geopool._core.pooling.rules import MEAN_TOLERANCE
 from geopool._cubes.cellwise import Where
-from geopool._cubes.distribution import QUANTILE, THRESHOLD, Form, checked_weights, shares_of
+from geopool._cubes.distribution import QUANTILE, THRESHOLD, Form, check_weights, shares_of
 from geopool._errors import InputError, check_choice, warn
 from geopool.distributions._logarithmic import Product
 from geopool.distributions._traces import checked_tau, inverse_trace, trace
@@ -92,7 +92,7 @@ class Pool:
 
     def __call__(self, arrays: list[Array], where: Where) -> list[Array]:
         operands, names = iter(arrays), [form.name for form in self.forms]
-        weights = checked_weights(arrays[-len(names) :], names, where)
+        weights = check_weights(arrays[-len(names) :], names, where)
         if self.direct:
             values = np.stack([form.values(operands, where) for form in self.forms], axis=1)
             pooled = self._of_values(values, shares_of(weights, ~np.isnan(values[:, :, 0])))

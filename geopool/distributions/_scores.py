@@ -11,7 +11,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._core.cdf import Curves
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.distribution import QUANTILE, Distribution, Form, checked_points
+from geopool._cubes.distribution import QUANTILE, Distribution, Form, check_points
 from geopool._cubes.measurements import at_observations, at_wells, measurements
 from geopool._errors import InputError
 from geopool.distributions import _integrals
@@ -112,7 +112,7 @@ def calibration_trace(
     [0.25, 0.5, 1.0]
     """
     source = distribution_of(distribution, levels, thresholds, bounds)
-    wanted = np.arange(21) / 20 if at is None else checked_points(at, QUANTILE, "The levels")
+    wanted = np.arange(21) / 20 if at is None else check_points(at, QUANTILE, "The levels")
     operands, values = at_observations(source.operands, observed, column)
     found = cellwise(
         partial(_below_and_at, source.form),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Operand, Where, as_dataset, cellwise
-from geopool._cubes.distribution import QUANTILE, THRESHOLD, Distribution, Form, checked_points
+from geopool._cubes.distribution import QUANTILE, THRESHOLD, Distribution, Form, check_points
 from geopool.distributions import _integrals
 
 
@@ -82,7 +82,7 @@ def quantiles(
     [15.0, 28.0]
     """
     source = distribution_of(distribution, levels, thresholds, bounds)
-    wanted = checked_points(at, QUANTILE, "The levels wanted")
+    wanted = check_points(at, QUANTILE, "The levels wanted")
     return cellwise(
         partial(_quantiles, source.form, wanted),
         source.operands,

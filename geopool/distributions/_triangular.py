@@ -9,7 +9,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._core.cdf import bisect
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.distribution import QUANTILE, checked_points, row_text
+from geopool._cubes.distribution import QUANTILE, check_points, row_text
 from geopool._errors import InputError
 
 
@@ -37,7 +37,7 @@ def triangular(low: Any, mode: Any, high: Any, *, tail: float = 0.05, at: Any = 
     >>> triangular(3, 5, 12, at=[0, 0.05, 0.5, 0.95, 1]).values.round(3).tolist()
     [1.49, 3.0, 6.634, 12.0, 14.482]
     """
-    levels = np.arange(101) / 100 if at is None else checked_points(at, QUANTILE, "The levels")
+    levels = np.arange(101) / 100 if at is None else check_points(at, QUANTILE, "The levels")
     axis = xr.Variable("quantile", levels)
     found = cellwise(
         partial(_quantiles, _checked_tail(tail), levels),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool.panel._ratings import spread
 from geopool.panel._sheet import Flags, Floats, Lookup, Names, Sheet, Table, key
 from geopool.panel._units import fractions
@@ -39,7 +39,7 @@ def read_assessments(table: Table, realizations: Lookup | None) -> Assessments:
     truth = _realizations(sheet, items, realizations)
     if (bad := logarithmic & (truth <= 0)).any():
         raise InputError(
-            f"{sheet.title}: item {listing(items.index[bad])} is on the log scale, "
+            f"{sheet.title}: item {join_words(items.index[bad])} is on the log scale, "
             "so its realization must be above 0."
         )
     quantiles[np.isnan(quantiles).any(axis=2)] = np.nan
@@ -50,7 +50,9 @@ def read_assessments(table: Table, realizations: Lookup | None) -> Assessments:
             "those values in a column 'realization', or as realizations= (--realizations)."
         )
     if not tested.all():
-        warn(f"Experts who answered no seed item are left out: {listing(experts.index[~tested])}.")
+        warn(
+            f"Experts who answered no seed item are left out: {join_words(experts.index[~tested])}."
+        )
     return Assessments(
         experts.index[tested], items.index, levels, quantiles[tested], truth, logarithmic
     )
@@ -62,7 +64,7 @@ def _from_columns(sheet: Sheet, experts: Names, items: Names) -> tuple[Floats, F
     levels = np.array([float(match[2].replace(",", ".")) for match in matches])
     if len(levels) > 1 and sorted(levels) == list(range(1, len(levels) + 1)):
         raise InputError(
-            f"{sheet.title}: the columns {listing(match[0] for match in matches)} seem to count "
+            f"{sheet.title}: the columns {join_words(match[0] for match in matches)} seem to count "
             "the quantiles. Name each by its level in percent, as in q25, q50 and q75."
         )
     if (levels >= 1).any() or any(match[3] for match in matches):
@@ -90,12 +92,12 @@ def _check_levels(sheet: Sheet, levels: Floats) -> None:
     if len(levels) < 2:
         raise InputError(
             f"{sheet.title} needs two or more quantiles: columns such as q5, q50 and q95, or the "
-            f"columns level and value. Its columns are {listing(sheet.frame.columns, 20)}."
+            f"columns level and value. Its columns are {join_words(sheet.frame.columns, 20)}."
         )
     if len(set(levels)) < len(levels) or levels.min() <= 0 or levels.max() >= 1:
         raise InputError(
             f"{sheet.title}: the levels of the quantiles must differ, and lie strictly between 0 "
-            f"and 100%. They are {listing(f'{100 * level:g}%' for level in levels)}."
+            f"and 100%. They are {join_words(f'{100 * level:g}%' for level in levels)}."
         )
 
 
@@ -106,7 +108,7 @@ def _check_quantiles(
     complete = ~np.isnan(rows).any(axis=1)
 
     def answer(at: int) -> str:
-        values = listing(f"{value:g}" for value in rows[at])
+        values = join_words(f"{value:g}" for value in rows[at])
         return f"the quantiles of expert {experts.of(at)} for item {items.of(at)} ({values})"
 
     steps = np.diff(rows, axis=1)
@@ -123,7 +125,10 @@ def _check_quantiles(
         answers = dict.fromkeys(
             f"{experts.of(at)} on {items.of(at)}" for at in np.flatnonzero(partial).tolist()
         )
-        warn(f"{sheet.title}: answers that lack a quantile count as not given: {listing(answers)}.")
+        warn(
+            f"{sheet.title}: answers that lack a quantile count as not given: "
+            f"{join_words(answers)}."
+        )
 
 
 def _scales(sheet: Sheet, items: Names) -> Flags:
@@ -149,12 +154,12 @@ def _realizations(sheet: Sheet, items: Names, realizations: Lookup | None) -> Fl
     other.require("item", "realization")
     values, names = other.numbers("realization"), other.names("item")
     if (stray := (names.among(items.index) < 0) & ~np.isnan(values)).any():
-        warn(f"{other.title}: nobody assessed {listing(names.only(stray).index)}.")
+        warn(f"{other.title}: nobody assessed {join_words(names.only(stray).index)}.")
     given = spread(other, "item", values, items.index)
     if (clash := np.abs(given - truth) > 0).any():
         raise InputError(
             f"{sheet.title} and {other.title} give different realizations for "
-            f"{listing(items.index[clash])}. Keep one."
+            f"{join_words(items.index[clash])}. Keep one."
         )
     return np.where(np.isnan(given), truth, given)
 

@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, check_choice, listing, warn
+from geopool._errors import InputError, check_choice, join_words, warn
 from geopool.panel import _predd
 from geopool.panel._events import Event, parse_all, warn_of_misspellings
 from geopool.panel._ratings import spread
@@ -82,7 +82,7 @@ def coherent(
     if result.isna().any():
         warn(
             "Events that only judges of weight 0 assessed are left out: "
-            f"{listing(result.index[result.isna()])}."
+            f"{join_words(result.index[result.isna()])}."
         )
     return result.dropna()
 
@@ -169,7 +169,7 @@ def _weights(weights: Lookup | None, judges: Names) -> Floats:
     values = spread(sheet, "judge", sheet.amounts("weight"), judges.index)
     if np.isnan(values).any():
         raise InputError(
-            f"{sheet.title} has no weight for {listing(judges.index[np.isnan(values)])}. "
+            f"{sheet.title} has no weight for {join_words(judges.index[np.isnan(values)])}. "
             "Give every judge one; 0 leaves a judge out."
         )
     if not values.any():
@@ -216,7 +216,7 @@ def _given_design(
         texts = [str(text) for text in block]
         events = parse_all(texts, lambda _, cause: InputError(f"blocks: {cause}"))
         if unknown := [text for text, e in zip(texts, events, strict=True) if e not in judged]:
-            raise InputError(f"blocks: nobody judged {listing(map(repr, unknown))}.")
+            raise InputError(f"blocks: nobody judged {join_words(map(repr, unknown))}.")
         design.append(sorted({position[event] for event in events if event in position}))
     return [block for block in design if block]
 
@@ -227,7 +227,7 @@ def _check_size(design: list[list[int]], events: list[Event], method: str) -> No
         if len(names) > _predd.MAX_GROUP:
             way_out = "Pass method='saa' or 'dykstra' (--method saa), which take any number."
             raise InputError(
-                f"The events link {len(names)} variables ({listing(names, 4)}), and at most "
+                f"The events link {len(names)} variables ({join_words(names, 4)}), and at most "
                 f"{_predd.MAX_GROUP} can be solved exactly. "
                 + (way_out if method == "exact" else "Make the blocks smaller.")
             )

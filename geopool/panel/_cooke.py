@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, rel_entr
 
-from geopool._errors import InputError, check_choice, listing, warn
+from geopool._errors import InputError, check_choice, join_words, warn
 from geopool.panel._assessments import Assessments, read_assessments
 from geopool.panel._sheet import Floats, Lookup, Table
 
@@ -97,7 +97,7 @@ def classical(
     pooled = study.pool(shares)
     data, answered = study.data, ~np.isnan(pooled[:, 0])
     if not answered.all():
-        warn(f"No expert with weight answered {listing(data.items[~answered])}.")
+        warn(f"No expert with weight answered {join_words(data.items[~answered])}.")
     if weights == "item":
         overall = shares[:, answered].mean(axis=1)
     else:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._io.files.paths import PathLike
 from geopool._io.text.charset import read_text
 from geopool.panel._sheet import key
@@ -159,5 +159,5 @@ def _realizations(path: PathLike, items: list[Tag]) -> dict[Tag, float]:
         if truth.setdefault(item, value) != value:
             raise line.error(f"item {tag[1]!r} already has another realization. Keep one.")
     if stray:
-        warn(f"{os.fspath(path)}: no assessed item has the id {listing(map(repr, stray))}.")
+        warn(f"{os.fspath(path)}: no assessed item has the id {join_words(map(repr, stray))}.")
     return truth

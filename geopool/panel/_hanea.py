@@ -161,7 +161,7 @@ def _mean_unless_no_quiz(r: Ratings) -> Floats:
     return np.where(_anyone(r, ~np.isnan(r.quiz)), mean(r), log_odds_mean(r))
 
 
-def weighted(
+def weighted_mean(
     weight: Formula,
     columns: tuple[str, ...] = (),
     *,
@@ -188,20 +188,20 @@ PAPER = {
     # The beta distribution function comes afterwards, as it has a parameter.
     "BetaArMean": Method(mean),
     "DistribArMean": Method(distribution_median, _BOUNDS),
-    "IntWAgg": weighted(narrowness, _BOUNDS),
-    "IndIntWAgg": weighted(own_narrowness, _BOUNDS),
-    "VarIndIntWAgg": weighted(width_variation, _BOUNDS),
-    "AsymWAgg": weighted(asymmetry, _BOUNDS),
-    "IndIntAsymWAgg": weighted(product(own_narrowness, asymmetry), _BOUNDS),
-    "KitchSinkWAgg": weighted(product(own_narrowness, asymmetry, width_variation), _BOUNDS),
-    "DistLimitWAgg": weighted(extremity),
-    "ShiftWAgg": weighted(shift, ("round", *_BOUNDS)),
-    "GranWAgg": weighted(granularity),
-    "EngWAgg": weighted(lambda r: r.words, table="comments"),
-    "ReasonWAgg": weighted(reason_count, table="reasons", fallback=log_odds_mean),
-    "ReasonWAgg2": weighted(reason_variety, table="reasons", fallback=log_odds_mean),
-    "QuizWAgg": weighted(lambda r: r.quiz, table="quiz", fallback=_mean_unless_no_quiz),
-    "CompWAgg": weighted(lambda r: r.comprehension, ("comprehension",)),
+    "IntWAgg": weighted_mean(narrowness, _BOUNDS),
+    "IndIntWAgg": weighted_mean(own_narrowness, _BOUNDS),
+    "VarIndIntWAgg": weighted_mean(width_variation, _BOUNDS),
+    "AsymWAgg": weighted_mean(asymmetry, _BOUNDS),
+    "IndIntAsymWAgg": weighted_mean(product(own_narrowness, asymmetry), _BOUNDS),
+    "KitchSinkWAgg": weighted_mean(product(own_narrowness, asymmetry, width_variation), _BOUNDS),
+    "DistLimitWAgg": weighted_mean(extremity),
+    "ShiftWAgg": weighted_mean(shift, ("round", *_BOUNDS)),
+    "GranWAgg": weighted_mean(granularity),
+    "EngWAgg": weighted_mean(lambda r: r.words, table="comments"),
+    "ReasonWAgg": weighted_mean(reason_count, table="reasons", fallback=log_odds_mean),
+    "ReasonWAgg2": weighted_mean(reason_variety, table="reasons", fallback=log_odds_mean),
+    "QuizWAgg": weighted_mean(lambda r: r.quiz, table="quiz", fallback=_mean_unless_no_quiz),
+    "CompWAgg": weighted_mean(lambda r: r.comprehension, ("comprehension",)),
     "BayTriVar": Method(lambda r: posterior(r, 0.0), _BOUNDS),
     "BayPRIORsAgg": Method(lambda r: posterior(r, r.prior_logits), _BOUNDS, "priors"),
 }
@@ -210,8 +210,8 @@ PAPER = {
 OTHERS = {
     "GeoMean": Method(geometric_mean),
     "ProbitArMean": Method(probit_mean),
-    "OutWAgg": weighted(centrality),
-    "ReasonWAgg2_documented": weighted(
+    "OutWAgg": weighted_mean(centrality),
+    "ReasonWAgg2_documented": weighted_mean(
         documented_reason_variety, table="reasons", fallback=log_odds_mean
     ),
 }

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool.panel._sheet import Codes, Flags, Floats, Lookup, Names, Sheet, Table
 from geopool.panel._units import Written
 
@@ -78,7 +78,7 @@ class Ratings:
             dropped = np.setdiff1d(claims.codes, claims.codes[self.final])
             warn(
                 f"{sheet.title}: claims that nobody rated in round 2 are left out: "
-                f"{listing(claims.index[dropped])}."
+                f"{join_words(claims.index[dropped])}."
             )
 
     def _estimate(self, column: str, rows: Flags) -> Floats:
@@ -105,7 +105,7 @@ class Ratings:
     def shifts(self) -> list[Floats]:
         """How far lower, best and upper moved since round 1; 0 for a judge who missed that."""
         if self._slips.any():
-            rows = listing(self.sheet.row(int(at)) for at in np.flatnonzero(self._slips))
+            rows = join_words(self.sheet.row(int(at)) for at in np.flatnonzero(self._slips))
             warn(
                 f"{self.sheet.title}, {rows}: "
                 "round 1 looks like fractions, but ShiftWAgg reads it as percent, like the rest. "
@@ -147,8 +147,8 @@ class Ratings:
         sheet.refuse_repeats(claim=claims, judge=judges)
         counts = np.column_stack([sheet.amounts(name, needed=False) for name in _reasons(sheet)])
         shares = pd.DataFrame(counts > 0).groupby(judges.among(self.judges.index)).mean()
-        habits = shares.reindex(self.judges.codes, fill_value=0.0).to_numpy(dtype=float)
-        return self._gather(sheet, claims, judges, counts), habits
+        weight_priors = shares.reindex(self.judges.codes, fill_value=0.0).to_numpy(dtype=float)
+        return self._gather(sheet, claims, judges, counts), weight_priors
 
     @cached_property
     def quiz(self) -> Floats:
@@ -168,7 +168,7 @@ class Ratings:
         if np.isnan(logits).any():
             raise InputError(
                 f"{sheet.title} has no prior_logit for claim "
-                f"{listing(self.claims.index[np.isnan(logits)])}. Add it; 0 means even odds."
+                f"{join_words(self.claims.index[np.isnan(logits)])}. Add it; 0 means even odds."
             )
         return logits
 

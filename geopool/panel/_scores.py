@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import rel_entr
 
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool.panel._events import parse_all
 from geopool.panel._ratings import spread
 from geopool.panel._sheet import Floats, Lookup, Sheet, key
@@ -70,7 +70,7 @@ def known_outcomes(outcomes: Lookup, names: pd.Index) -> Floats:
         truth = np.where(np.isnan(truth), [event.outcome(known) for event in events], truth)
     if np.isnan(truth).all():
         raise InputError(
-            f"{sheet.title} has no outcome for any of {listing(names)}. Check the names."
+            f"{sheet.title} has no outcome for any of {join_words(names)}. Check the names."
         )
     return truth
 

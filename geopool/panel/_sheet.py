@@ -12,8 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geopool._cubes import facies
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._io.text import tables
+from geopool._io.text.locale_numbers import parse_numbers
 
 Floats: TypeAlias = NDArray[np.float64]
 Codes: TypeAlias = NDArray[np.intp]
@@ -125,7 +126,7 @@ class Sheet:
         if missing := [column for column in columns if not self.has(column)]:
             raise InputError(
                 f"{self.title} has no column {' or '.join(map(repr, missing))}: {user} needs "
-                f"{listing(columns)}. Its columns are {listing(self.frame.columns, 20)}."
+                f"{join_words(columns)}. Its columns are {join_words(self.frame.columns, 20)}."
             )
 
     def cells(self, column: str) -> pd.Series:
@@ -175,7 +176,7 @@ class Sheet:
         texts = {kept_key for kept_key in keys if isinstance(kept_key, str)}
         if twins := sorted(t for t in texts if t[-1] in ".,;:" and t[:-1].rstrip() in texts):
             warn(
-                f"{self.title}: {listing(map(repr, twins))} in column {column!r} also occurs "
+                f"{self.title}: {join_words(map(repr, twins))} in column {column!r} also occurs "
                 "without its punctuation. The two count as different names."
             )
         return Names(pd.Index(kept, name=column, tupleize_cols=False), merged[codes])
@@ -210,7 +211,7 @@ class Sheet:
             # The other columns go along, as they may settle what a comma in this one means.
             table = self.frame.copy(deep=False)
             table[cells.name] = _text(cells)
-            values = np.asarray(tables.numbers(table, cells.name, self.title), dtype=float)
+            values = np.asarray(parse_numbers(table, cells.name, self.title), dtype=float)
         self.refuse(np.isinf(values), f"{column} is infinite.")
         return values
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geopool import _geometry as geo
 from geopool._cubes.sampling import positions
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ class Slice:
         if len(axes) == 2:
             if given:
                 raise InputError(
-                    f"The grid has only the axes {listing(axes[::-1])}, so it cannot be cut. "
+                    f"The grid has only the axes {join_words(axes[::-1])}, so it cannot be cut. "
                     f"Leave out {next(iter(given))}=."
                 )
             return cls(grid, axes[1], axes[0])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from geopool._cubes.facies import Facies
-from geopool._errors import InputError, suggestion
+from geopool._errors import InputError, suggest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,8 +71,7 @@ def position(facies: Facies, wanted: Any) -> int:
     found = facies.find(wanted)
     if found is None:
         raise InputError(
-            f"There is no facies {wanted!r}.{suggestion(wanted, facies.labels)} "
-            f"Choose from {facies}."
+            f"There is no facies {wanted!r}.{suggest(wanted, facies.labels)} Choose from {facies}."
         )
     return found
 

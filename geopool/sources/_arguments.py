@@ -12,11 +12,11 @@ from geopool._core.arrays import Array
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, key, label
-from geopool._cubes.pool import checked
+from geopool._cubes.pool import check_cube
 from geopool._cubes.sampling import column, no_column, positions, sample, table_name
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._fitting.observations import observed_facies
-from geopool.sources._points import Known, Places, Setting
+from geopool.sources._points import ModelGrid, Points, WellPoints
 
 
 def check_table(wells: Any) -> None:
@@ -70,7 +70,7 @@ def as_grid(grid: Any) -> xr.DataArray:
     return cells.transpose(*geo.axes_of(cells))
 
 
-def setting_from(wells: pd.DataFrame, at: Any, prior: Any) -> Setting:
+def model_grid_from(wells: pd.DataFrame, at: Any, prior: Any) -> ModelGrid:
     """The setting of one call of `predict`."""
     check_table(wells)
     if prior is None or isinstance(prior, str):
@@ -79,20 +79,20 @@ def setting_from(wells: pd.DataFrame, at: Any, prior: Any) -> Setting:
             "them from the wells."
         )
     facies = facies_of_prior(prior) or facies_of_wells(wells, [Facies.named(range(np.size(prior)))])
-    shares = checked(as_prior(prior, facies), "The prior")
+    shares = check_cube(as_prior(prior, facies), "The prior")
     if not isinstance(at, pd.DataFrame):
         grid = as_grid(at)
-        return Setting(facies, shares, tuple(geo.axes_of(grid)), grid, wells)
+        return ModelGrid(facies, shares, tuple(geo.axes_of(grid)), grid, wells)
     axes = [axis for axis in geo.AXES if axis in at.columns]
     if not axes:
         raise InputError(
-            f"The table of points has the columns {listing(at.columns)}. Name those of the "
+            f"The table of points has the columns {join_words(at.columns)}. Name those of the "
             "positions x, y and perhaps z."
         )
     if "z" in axes[:-1] and "z" in wells.columns and len({*at["z"], *wells["z"]}) == 1:
         axes.remove("z")  # a map, whose points all have one z
     positive = at.attrs.get("positive") or wells.attrs.get("positive")
-    return Setting(facies, shares, tuple(axes), None, wells, {**at.attrs, "positive": positive})
+    return ModelGrid(facies, shares, tuple(axes), None, wells, {**at.attrs, "positive": positive})
 
 
 def in_frame_of(wells: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +110,7 @@ def in_frame_of(wells: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
     return wells
 
 
-def _read(array: xr.DataArray, table: pd.DataFrame, setting: Setting) -> Array:
+def _read(array: xr.DataArray, table: pd.DataFrame, model_grid: ModelGrid) -> Array:
     """(values, n) at the rows of a table; NaN outside the array."""
     array = array.transpose(..., "facies", missing_dims="ignore")
     values = np.full((len(table), array.sizes.get("facies", 1)), np.nan)
@@ -123,27 +123,34 @@ def _read(array: xr.DataArray, table: pd.DataFrame, setting: Setting) -> Array:
     return values.T
 
 
-def places_from(table: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]) -> Places:
+def points_from(
+    table: pd.DataFrame, model_grid: ModelGrid, grids: Sequence[xr.DataArray]
+) -> Points:
     """The rows of a table."""
-    if setting.grid is None:
-        at = {axis: column(table, axis) for axis in setting.axes}
+    if model_grid.grid is None:
+        at = {axis: column(table, axis) for axis in model_grid.axes}
     else:
-        at = positions(table, setting.grid)
+        at = positions(table, model_grid.grid)
     xyz = np.array([at[axis] if axis in at else np.zeros(len(table)) for axis in "xyz"])
-    values = [_read(grid, table, setting) for grid in grids]
-    return Places(xyz, _read(setting.prior, table, setting), np.zeros(len(table)), values)
+    values = [_read(grid, table, model_grid) for grid in grids]
+    return Points(xyz, _read(model_grid.prior, table, model_grid), np.zeros(len(table)), values)
 
 
-def known_from(wells: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]) -> Known:
+def well_points_from(
+    wells: pd.DataFrame, model_grid: ModelGrid, grids: Sequence[xr.DataArray]
+) -> WellPoints:
     """The samples as they are, unblocked. Those without a name are a well to each column."""
-    for axis in setting.axes:
+    for axis in model_grid.axes:
         column(wells, axis)
-    places, facies = places_from(wells, setting, grids), observed_facies(wells, setting.facies)
+    points, facies = (
+        points_from(wells, model_grid, grids),
+        observed_facies(wells, model_grid.facies),
+    )
     names = pd.factorize(wells["well"])[0] if "well" in wells.columns else np.full(len(wells), -1)
-    columns = np.unique(places.xyz[:2], axis=1, return_inverse=True)[1].ravel()
+    columns = np.unique(points.xyz[:2], axis=1, return_inverse=True)[1].ravel()
     numbers = np.where(names >= 0, names, len(wells) + columns)
-    known = Known(**vars(places), facies=facies, wells=numbers, rows=np.arange(len(wells)))
-    usable = (facies >= 0) & np.isfinite(places.xyz).all(axis=0) & ~np.isnan(places.prior[0])
+    known = WellPoints(**vars(points), facies=facies, wells=numbers, rows=np.arange(len(wells)))
+    usable = (facies >= 0) & np.isfinite(points.xyz).all(axis=0) & ~np.isnan(points.prior[0])
     if not usable.all():
         warn(
             f"{np.count_nonzero(~usable)} of the {len(wells)} samples of {table_name(wells)} have "

@@ -11,13 +11,13 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.spatial.kde import Densities, category_ratios
 from geopool._cubes.facies import is_categorical
-from geopool._cubes.matching import shown
+from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, check_choice, listing, warn
-from geopool.sources._base import Habit, Learned, Learner, rebuilding
+from geopool._errors import InputError, check_choice, join_words, warn
+from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
-from geopool.sources._points import Known, Places, Setting, rescaled
+from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32
@@ -25,7 +25,7 @@ _WIDTHS = (0.9, 0.6, 0.4, 0.25, 0.15)
 _LEVELS = np.linspace(-3.5, 3.5, 141)
 
 
-class Attribute(Learner):
+class Attribute(BuiltinSource):
     """Facies from one or several attributes, by Bayes' rule with densities learned at the wells.
 
     Each attribute is turned into normal scores, so its units and skewness do not matter. Grids of
@@ -51,7 +51,7 @@ class Attribute(Learner):
     True
     """
 
-    _habit = Habit("grids", calibrated=True)
+    _weight_prior = WeightPrior("grids", calibrated=True)
 
     def __init__(
         self,
@@ -77,30 +77,33 @@ class Attribute(Learner):
     def _scales(self) -> list[tuple[Array, Array] | None]:
         return [_normal_scale(name, grid) for name, grid in self._attributes.items()]
 
-    def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
+    def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         grids = [
             grid.rename(name).assign_attrs(categorical=int(scale is None))
             for (name, grid), scale in zip(self._attributes.items(), self._scales, strict=True)
         ]
-        like = setting.grid
+        like = model_grid.grid
         if like is None:
             return grids
         # A small attribute in memory must not be spread over a large model at once.
         grids = [grid.chunk() if like.size > max(2**20, grid.size) else grid for grid in grids]
         return [regrid(grid, like, method="linear") for grid in grids]
 
-    def _learn(self, known: Known, setting: Setting) -> Learned:
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         pairs = zip(self._attributes, known.values, strict=True)
         if len(known) and (blind := [name for name, values in pairs if np.isnan(values).all()]):
-            warn(f"{listing(blind)} is missing at every well, so it is not used. Check its extent.")
+            warn(
+                f"{join_words(blind)} is missing at every well, so it is not used. Check its "
+                "extent."
+            )
 
         width = 1.0 if self._method == "gaussian" else _best_width(self._scales, known)
         learn = partial(_Classifier, self._scales, width)
         kinds = (" (codes)" if scale is None else "" for scale in self._scales)
-        names = listing(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
+        names = join_words(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
         how = "kernel densities" if self._method == "kde" else "Gaussian densities"
         text = f"Bayes classification of {names}, by {how} of normal scores"
-        return Learned(learn(known), lambda: rebuilding(learn, known), text)
+        return FittedSource(learn(known), lambda: leave_wells_out(learn, known), text)
 
 
 def _is_scalar(grid: object) -> bool:
@@ -116,8 +119,8 @@ def _as_attribute(name: str, grid: xr.DataArray) -> xr.DataArray:
     )
     if stray := [dim for dim in grid.dims if dim not in geo.AXES]:
         raise InputError(
-            f"{shown(name, grid)} has the dimension {listing(stray)}. An attribute has one value "
-            "per cell: select one, or give a Dataset with a variable for each."
+            f"{format_source(name, grid)} has the dimension {join_words(stray)}. An attribute has "
+            "one value per cell: select one, or give a Dataset with a variable for each."
         )
     return as_codes(grid)
 
@@ -133,7 +136,9 @@ def _normal_scale(name: str, grid: xr.DataArray) -> tuple[Array, Array] | None:
     few = grid.isel({d: slice(None, None, -(-grid.sizes[d] // n)) for d, n in sizes.items()})
     values = few.values[np.isfinite(few.values)].astype(float)
     if not values.size:
-        raise InputError(f"{shown(name, grid)} has no values. Check its no-data value (nodata=).")
+        raise InputError(
+            f"{format_source(name, grid)} has no values. Check its no-data value (nodata=)."
+        )
     if _holds_codes(grid, np.unique(values)):
         return None
     values.sort()
@@ -151,15 +156,15 @@ def _holds_codes(grid: xr.DataArray, values: Array) -> bool:
     return bool(np.isin(values, grid.attrs.get("flag_values", ())).all())
 
 
-def _best_width(scales: list[tuple[Array, Array] | None], known: Known) -> float:
+def _best_width(scales: list[tuple[Array, Array] | None], known: WellPoints) -> float:
     """The widest kernels, unless narrower ones predict left-out wells clearly better."""
     if not len(known) or not any(scales):
         return _WIDTHS[0]
     fits = []
     for step, width in enumerate(_WIDTHS):
-        p = rebuilding(partial(_Classifier, scales, width), known, 5)
+        p = leave_wells_out(partial(_Classifier, scales, width), known, 5)
         truth = np.maximum((p * known.indicators).sum(axis=0), 1e-9)
-        fits.append(known.worth() * np.log(truth).sum() - step)
+        fits.append(known.effective_count() * np.log(truth).sum() - step)
     return _WIDTHS[int(np.argmax(fits))]
 
 
@@ -167,32 +172,34 @@ def _best_width(scales: list[tuple[Array, Array] | None], known: Known) -> float
 class _Classifier:
     scales: list[tuple[Array, Array] | None]
     width: float
-    known: Known
+    known: WellPoints
     #: By the attributes that are present.
     densities: dict[bytes, Densities] = field(default_factory=dict)
 
-    def _scores(self, places: Places) -> Array:
-        pairs = zip(places.values, self.scales, strict=True)
+    def _scores(self, points: Points) -> Array:
+        pairs = zip(points.values, self.scales, strict=True)
         rows = [np.where(np.isfinite(v[0]), np.interp(v[0], *s), np.nan) for v, s in pairs if s]
-        return np.reshape(rows, (len(rows), len(places))).T
+        return np.reshape(rows, (len(rows), len(points))).T
 
     def _densities(self, present: Array) -> Densities:
         if present.tobytes() not in self.densities:
             scores = self._scores(self.known)[:, present]
             whole = ~np.isnan(scores).any(axis=1)
             data = scores[whole], self.known.facies[whole], len(self.known.prior)
-            self.densities[present.tobytes()] = Densities.of(*data, self.known.worth(), self.width)
+            self.densities[present.tobytes()] = Densities.of(
+                *data, self.known.effective_count(), self.width
+            )
         return self.densities[present.tobytes()]
 
-    def __call__(self, places: Places) -> Array:
-        ratios, scores = np.ones(places.prior.shape), self._scores(places)
+    def __call__(self, points: Points) -> Array:
+        ratios, scores = np.ones(points.prior.shape), self._scores(points)
         present = ~np.isnan(scores) & ~np.isnan(self._scores(self.known)).all(axis=0)
         for pattern in present[:1] if present.all() else np.unique(present, axis=0):
             rows = (present == pattern).all(axis=1)
             if pattern.any():
                 ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern])
-        for seen, wanted, scale in zip(self.known.values, places.values, self.scales, strict=True):
+        for seen, wanted, scale in zip(self.known.values, points.values, self.scales, strict=True):
             if scale is None:
-                data = seen[0], self.known.facies, len(ratios), self.known.worth()
+                data = seen[0], self.known.facies, len(ratios), self.known.effective_count()
                 ratios *= category_ratios(*data, wanted[0])
-        return rescaled(places.prior, ratios)
+        return rescale(points.prior, ratios)

@@ -12,9 +12,9 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError
-from geopool._fitting.folds import deal
-from geopool.sources._arguments import in_frame_of, known_from, setting_from
-from geopool.sources._points import Known, Places, Setting
+from geopool._fitting.folds import assign_folds
+from geopool.sources._arguments import in_frame_of, model_grid_from, well_points_from
+from geopool.sources._points import ModelGrid, Points, WellPoints
 from geopool.sources._predict import at_table, on_grid
 
 #: A source that has to be rebuilt is so at most this many times, each without a group of wells.
@@ -47,11 +47,11 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
-class Learned:
+class FittedSource:
     """A source that has seen the wells."""
 
     #: The probabilities (facies, n) at some places. It is sent to other processes.
-    predict: Callable[[Places], Array]
+    predict: Callable[[Points], Array]
     #: The same at the wells, each without its own well.
     left_out: Callable[[], Array]
     #: What was learned, for people.
@@ -59,7 +59,7 @@ class Learned:
 
 
 @dataclass(frozen=True)
-class Habit:
+class WeightPrior:
     """What is known of a kind of source before it is tried."""
 
     #: What it draws on: the positions of the "wells", or "grids" of measurements; None if unknown.
@@ -70,40 +70,44 @@ class Habit:
     share: float = 1.0
 
 
-class Learner(ABC):
+class BuiltinSource(ABC):
     """A source that works on plain arrays."""
 
-    _habit = Habit()
+    _weight_prior = WeightPrior()
     #: The files behind it, which `write` must not replace.
     _files: tuple[Any, ...] = ()
 
-    def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
+    def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         """The grids and cubes whose values it needs at every place."""
         return ()
 
     @abstractmethod
-    def _learn(self, known: Known, setting: Setting) -> Learned: ...
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource: ...
 
     def predict(self, wells: pd.DataFrame, at: Any, *, prior: Any) -> xr.DataArray:
         """The probabilities on a grid (lazily), or at the rows of a table. See `Source`."""
-        setting = setting_from(wells, at, prior)
-        own = self._grids(replace(setting, grid=None))
+        model_grid = model_grid_from(wells, at, prior)
+        own = self._grids(replace(model_grid, grid=None))
         if isinstance(at, pd.DataFrame):
-            learned = self._learn(known_from(in_frame_of(wells, at), setting, own), setting)
-            cube = at_table(learned.predict, at, setting, own)
+            learned = self._learn(
+                well_points_from(in_frame_of(wells, at), model_grid, own), model_grid
+            )
+            cube = at_table(learned.predict, at, model_grid, own)
         else:
-            learned = self._learn(known_from(wells, setting, own), setting)
-            cube = on_grid(learned.predict, setting, self._grids(setting))
+            learned = self._learn(well_points_from(wells, model_grid, own), model_grid)
+            cube = on_grid(learned.predict, model_grid, self._grids(model_grid))
         cube = cube.assign_attrs(description=learned.description)
         return with_inputs(cube, self._files, wells, at, prior)
 
 
-def rebuilding(
-    learn: Callable[[Known], Callable[[Places], Array]], known: Known, most: int = _MOST_REBUILDS
+def leave_wells_out(
+    learn: Callable[[WellPoints], Callable[[Points], Array]],
+    known: WellPoints,
+    most: int = _MOST_REBUILDS,
 ) -> Array:
     """Predict each well from a source that was made without it."""
     p = np.empty_like(known.prior)
-    folds = deal(np.unique(known.wells, return_inverse=True)[1], most)
+    folds = assign_folds(np.unique(known.wells, return_inverse=True)[1], most)
     for fold in np.unique(folds):
         out = folds == fold
         p[:, out] = known.prior if out.all() else learn(known[~out])(known[out].hidden())

@@ -10,9 +10,9 @@ from geopool._core.arrays import Array
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.matching import match_grids
 from geopool._cubes.sampling import sample, table_name
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._fitting.observations import Observations, from_wells
-from geopool.sources._points import Known, Setting
+from geopool.sources._points import ModelGrid, WellPoints
 
 
 def read_at(array: xr.DataArray, found: Observations) -> Array:
@@ -35,20 +35,20 @@ def zones_on(grid: xr.DataArray, zones: Any) -> xr.DataArray | None:
         return None
     if not isinstance(zones, xr.DataArray) or not set(zones.dims) <= set(grid.dims):
         raise InputError(
-            f"The zones must be a grid of codes on the model's axes ({listing(grid.dims)}), such "
-            "as open_grid gives."
+            f"The zones must be a grid of codes on the model's axes ({join_words(grid.dims)}), "
+            "such as open_grid gives."
         )
     return match_grids({"The grid": grid, "The zones": as_codes(zones)})["The zones"]
 
 
 def block(
-    wells: pd.DataFrame | None, setting: Setting, zones: xr.DataArray | None
-) -> tuple[Observations, Known]:
+    wells: pd.DataFrame | None, model_grid: ModelGrid, zones: xr.DataArray | None
+) -> tuple[Observations, WellPoints]:
     """One sample at the center of each cell. Those without a name are a well to each column."""
-    grid: Any = setting.grid
+    grid: Any = model_grid.grid
     none = np.zeros(0, np.intp)
-    found = Observations(dict.fromkeys(setting.axes, none), none, np.zeros(0), None, none)
-    found = found if wells is None else from_wells(wells, grid, setting.facies)
+    found = Observations(dict.fromkeys(model_grid.axes, none), none, np.zeros(0), None, none)
+    found = found if wells is None else from_wells(wells, grid, model_grid.facies)
     zeros = np.zeros(len(found))
     xyz = np.array(
         [grid[a].values[found.cells[a]] if a in grid.dims else zeros for a in "xyz"], float
@@ -58,7 +58,9 @@ def block(
         numbers[found.visits[:, 0]] = len(found) + found.visits[:, 1]
     codes = zeros if zones is None else read_at(zones, found)[0]
     rows = none if found.rows is None else found.rows
-    known = Known(xyz, read_at(setting.prior, found), codes, (), found.facies, numbers, rows)
+    known = WellPoints(
+        xyz, read_at(model_grid.prior, found), codes, (), found.facies, numbers, rows
+    )
     active = ~np.isnan(codes + known.prior[0] + read_at(grid, found)[0])
     if wells is not None and not active.any():
         raise InputError(

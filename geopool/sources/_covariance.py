@@ -9,8 +9,8 @@ import numpy as np
 from geopool._core.arrays import Array
 from geopool._core.spatial.kriging import krige, tabulate
 from geopool._core.spatial.neighbors import Tree, with_zones
-from geopool._errors import InputError, listing
-from geopool.sources._points import Known
+from geopool._errors import InputError, join_words
+from geopool.sources._points import WellPoints
 
 _MOST_TARGETS = 1500
 _NEIGHBORS, _PER_WELL = 12, 3
@@ -44,7 +44,7 @@ class Covariance:
         if not len(axes) <= model.dim <= 3:
             raise InputError(
                 f"The covariance model has dim={model.dim}, and the places to predict have "
-                f"{listing(reversed(axes))}. Give one with dim={len(axes)}."
+                f"{join_words(reversed(axes))}. Give one with dim={len(axes)}."
             )
         own = sorted(map("xyz".index, axes)) if model.dim == len(axes) else range(model.dim)
         rounding, length = np.zeros((3, 3)), float(model.len_scale)
@@ -100,7 +100,7 @@ class _Stable:
         )
 
 
-def estimate(known: Known, residuals: Array, volume: bool, cell: Array) -> Covariance:
+def estimate(known: WellPoints, residuals: Array, volume: bool, cell: Array) -> Covariance:
     """One model for all the facies, by a penalized Vecchia likelihood of the residuals.
 
     Each sample is kriged from those before it, in a random order. Samples along one well then tell
@@ -111,9 +111,12 @@ def estimate(known: Known, residuals: Array, volume: bool, cell: Array) -> Covar
 
     start, spread = _expectation(known, cell)
     free = np.zeros(6)
-    worth, scale = known.worth(), float((residuals**2).sum()) / max(len(known), 1)
+    effective_count, scale = (
+        known.effective_count(),
+        float((residuals**2).sum()) / max(len(known), 1),
+    )
     for _ in range(2 if len(known) > 2 and scale > 0 else 0):  # the neighbors depend on the model
-        trials = _trials(known, _Stable.of(start + spread * free).covariance(2), worth)
+        trials = _trials(known, _Stable.of(start + spread * free).covariance(2), effective_count)
 
         def loss(free: Array, trials: Any = trials) -> float:
             model = _Stable.of(start + spread * free).covariance(2**10)
@@ -132,7 +135,7 @@ def estimate(known: Known, residuals: Array, volume: bool, cell: Array) -> Covar
     return Covariance(model.rounding, model.table, f"estimated {found.describe(volume)}")
 
 
-def _expectation(known: Known, cell: Array) -> tuple[Array, Array]:
+def _expectation(known: WellPoints, cell: Array) -> tuple[Array, Array]:
     """The mean and the spread of the parameters before any facies is seen.
 
     That is a round exponential with little nugget, whose length is near the spacing of the wells.
@@ -144,18 +147,22 @@ def _expectation(known: Known, cell: Array) -> tuple[Array, Array]:
     return np.array([*lengths, 0, 0, 0, -2.7]), np.array([1, 1.5, 0.35, 0.35, 1, 1])
 
 
-def _trials(known: Known, model: Covariance, worth: float) -> list[tuple[Array, Array, float]]:
+def _trials(
+    known: WellPoints, model: Covariance, effective_count: float
+) -> list[tuple[Array, Array, float]]:
     """The samples to predict, their neighbors, and how much each counts."""
     rng, count = np.random.default_rng(0), len(known)
     points = model.points(known.xyz, known.zones)
     wells = np.unique(known.wells, return_inverse=True)[1]
     tree, rows = Tree.of(points), np.sort(rng.permutation(count)[:_MOST_TARGETS])
-    ranks = [rng.permutation(wells.max() + 1)[wells]] + [rng.permutation(count)] * (worth < 1)
+    ranks = [rng.permutation(wells.max() + 1)[wells]] + [rng.permutation(count)] * (
+        effective_count < 1
+    )
     # Few samples go in both directions, so that the order matters less.
     directions = 2 if count < _MOST_TARGETS / 2 else 1
     trials = []
     for order in (each for rank in ranks for each in (rank, rank.max() - rank)[:directions]):
         barred = order, order[rows], np.full(len(rows), count)
         near = tree.nearest(points[rows], _NEIGHBORS, wells, _PER_WELL, barred)
-        trials.append((rows, near, worth * count / len(rows) / directions))
+        trials.append((rows, near, effective_count * count / len(rows) / directions))
     return trials

@@ -10,16 +10,16 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.arguments import as_cube, as_prior
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import match_facies, shown
-from geopool._cubes.pool import checked
+from geopool._cubes.matching import format_source, match_facies
+from geopool._cubes.pool import check_cube
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError
-from geopool.sources._base import Habit, Learned, Learner, Source
-from geopool.sources._points import Known, Places, Setting, rescaled
-from geopool.sources._user import Foreign
+from geopool.sources._base import BuiltinSource, FittedSource, Source, WeightPrior
+from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
+from geopool.sources._user import UserSource
 
 
-class Cube(Learner):
+class Cube(BuiltinSource):
     """A ready cube as a source. `integrate` wraps a bare cube in one.
 
     Its evidence is carried from its own prior onto that of the model, as `rebase` does. Where it
@@ -46,7 +46,7 @@ class Cube(Learner):
            [0.5]])
     """
 
-    _habit = Habit("grids")
+    _weight_prior = WeightPrior("grids")
 
     def __init__(self, cube: xr.DataArray, *, prior: Any = None, independent: bool = False) -> None:
         if not isinstance(cube, xr.DataArray):
@@ -58,48 +58,50 @@ class Cube(Learner):
         self._independent = independent
         self._files = tuple(inputs_of(cube, prior))
 
-    def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
+    def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         own = {"The cube": self._cube, "The cube's prior": self._prior}
-        return [in_order(cube, setting, name) for name, cube in own.items() if cube is not None]
+        return [in_order(cube, model_grid, name) for name, cube in own.items() if cube is not None]
 
-    def _learn(self, known: Known, setting: Setting) -> Learned:
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         mean, how = None, "its own prior"
         if self._prior is None:
-            shares = setting.prior.mean([dim for dim in setting.prior.dims if dim != "facies"])
+            shares = model_grid.prior.mean(
+                [dim for dim in model_grid.prior.dims if dim != "facies"]
+            )
             mean, how = shares.values[:, np.newaxis], "the mean of the prior"
-        predict = partial(_rebased, mean)
-        return Learned(predict, lambda: predict(known), f"A ready cube, rebased from {how}")
+        predict = partial(_rebase_points, mean)
+        return FittedSource(predict, lambda: predict(known), f"A ready cube, rebased from {how}")
 
 
-class Unchanged(Cube):
+class LocalMean(Cube):
     """A cube that is not rebased, to serve as a locally varying mean."""
 
-    def _learn(self, known: Known, setting: Setting) -> Learned:
-        return Learned(_as_it_is, lambda: _as_it_is(known), "a cube")
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
+        return FittedSource(_as_it_is, lambda: _as_it_is(known), "a cube")
 
 
-def _as_it_is(places: Places) -> Array:
-    return np.where(np.isnan(places.values[0]), places.prior, places.values[0])
+def _as_it_is(points: Points) -> Array:
+    return np.where(np.isnan(points.values[0]), points.prior, points.values[0])
 
 
-def in_order(cube: xr.DataArray, setting: Setting, name: str) -> xr.DataArray:
+def in_order(cube: xr.DataArray, model_grid: ModelGrid, name: str) -> xr.DataArray:
     """A checked cube with the setting's facies."""
-    name = shown(name, cube)
-    return checked(match_facies(cube, setting.facies, ("the model", name)), name).rename(name)
+    name = format_source(name, cube)
+    return check_cube(match_facies(cube, model_grid.facies, ("the model", name)), name).rename(name)
 
 
-def _rebased(mean: Array | None, places: Places) -> Array:
-    cube, own = places.values[0], places.values[1] if mean is None else mean
-    return rescaled(places.prior, cube / np.where(own == 0, np.inf, own))
+def _rebase_points(mean: Array | None, points: Points) -> Array:
+    cube, own = points.values[0], points.values[1] if mean is None else mean
+    return rescale(points.prior, cube / np.where(own == 0, np.inf, own))
 
 
-def as_learner(source: Any, name: str) -> Learner:
-    """Any source, or a ready cube, as a `Learner`."""
+def as_builtin(source: Any, name: str) -> BuiltinSource:
+    """Any source, or a ready cube, as a `BuiltinSource`."""
     if isinstance(source, xr.DataArray):
         if "facies" not in source.dims:
             raise InputError(
-                f"{shown(name, source)} has no facies, so it is no cube of probabilities. Wrap it "
-                "in sources.Attribute or sources.TrainingImage."
+                f"{format_source(name, source)} has no facies, so it is no cube of probabilities. "
+                "Wrap it in sources.Attribute or sources.TrainingImage."
             )
         return Cube(source)
     if isinstance(source, type) or not isinstance(source, Source):
@@ -107,6 +109,6 @@ def as_learner(source: Any, name: str) -> Learner:
             f"{name} is {source!r:.80}. Give a cube, or a source such as sources.Wells()."
         )
     # A subclass with a `predict` of its own is the user's source.
-    if isinstance(source, Learner) and type(source).predict is Learner.predict:
+    if isinstance(source, BuiltinSource) and type(source).predict is BuiltinSource.predict:
         return source
-    return Foreign(source, name)
+    return UserSource(source, name)

@@ -14,7 +14,7 @@ from geopool._cubes.facies import Facies
 
 
 @dataclass(frozen=True)
-class Places:
+class Points:
     """Points in the grid's coordinates. Every array has them on its last axis."""
 
     #: (3, n): x, y and z, which is 0 along an axis that the grid lacks.
@@ -35,7 +35,7 @@ class Places:
 
 
 @dataclass(frozen=True)
-class Known(Places):
+class WellPoints(Points):
     """Places where the facies is known."""
 
     #: Positions among the facies.
@@ -50,11 +50,11 @@ class Known(Places):
         """(facies, n): 1 for the observed facies, and 0 for the others."""
         return np.eye(len(self.prior))[:, self.facies]
 
-    def hidden(self) -> Places:
+    def hidden(self) -> Points:
         """The same places, without their facies."""
-        return Places(self.xyz, self.prior, self.zones, self.values)
+        return Points(self.xyz, self.prior, self.zones, self.values)
 
-    def worth(self) -> float:
+    def effective_count(self) -> float:
         """How many independent observations a sample counts for: one per bed, up to one."""
         order = np.lexsort((*self.xyz, self.wells))
         along = np.diff(self.wells[order]) == 0
@@ -69,7 +69,7 @@ class Known(Places):
 
 
 @dataclass(frozen=True)
-class Setting:
+class ModelGrid:
     """What is the same for every place."""
 
     facies: Facies
@@ -95,21 +95,21 @@ class Setting:
         """The direction of z, if it is known."""
         return self.attrs.get("positive") if self.grid is None else geo.z_positive(self.grid)
 
-    def table(self, places: Places) -> pd.DataFrame:
+    def table(self, points: Points) -> pd.DataFrame:
         """Places as the table that a source's `predict` takes."""
-        columns = {axis: places.xyz["xyz".index(axis)] for axis in reversed(self.axes)}
+        columns = {axis: points.xyz["xyz".index(axis)] for axis in reversed(self.axes)}
         table = pd.DataFrame(columns)
-        if isinstance(places, Known):
-            table.insert(0, "well", places.wells)
-            table["facies"] = np.array(self.facies.labels, object)[places.facies]
-        table["zone"] = places.zones
+        if isinstance(points, WellPoints):
+            table.insert(0, "well", points.wells)
+            table["facies"] = np.array(self.facies.labels, object)[points.facies]
+        table["zone"] = points.zones
         blocked = self.attrs.get("blocked")
         if self.grid is not None:
             blocked = geo.rotation_of(self.grid) or geo.is_corner_point(self.grid)
         table.attrs = {"positive": self.positive, "blocked": bool(blocked), "cell_size": self.steps}
         return table.infer_objects()
 
-    def wells(self, known: Known) -> pd.DataFrame:
+    def wells(self, known: WellPoints) -> pd.DataFrame:
         """The table of these samples, with the user's names of wells and further columns."""
         table = self.table(known)
         if self.samples is None:
@@ -124,7 +124,7 @@ class Setting:
         return table
 
 
-def rescaled(prior: Array, ratios: Array) -> Array:
+def rescale(prior: Array, ratios: Array) -> Array:
     """The prior times these ratios, renormalized; the prior where they are missing."""
     with np.errstate(invalid="ignore", divide="ignore"):
         p = prior * ratios

@@ -1,4 +1,4 @@
-"""Carries tables and grids to a source as `Places`, and its answers back as cubes."""
+"""Carries tables and grids to a source as `Points`, and its answers back as cubes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,40 +9,40 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array, slabs
-from geopool._cubes.arguments import PRIOR, Role
-from geopool._cubes.blocks import Frame, block_extent, is_lazy, same_blocks
+from geopool._cubes.arguments import PRIOR, ArgumentName
+from geopool._cubes.blocks import OutputGrid, block_extent, is_lazy, same_blocks
 from geopool._cubes.matching import match_grids
 from geopool._errors import InputError
-from geopool.sources._arguments import places_from
-from geopool.sources._points import Places, Setting
+from geopool.sources._arguments import points_from
+from geopool.sources._points import ModelGrid, Points
 
-Predict = Callable[[Places], Array]
+Predict = Callable[[Points], Array]
 
 _BLOCK_CELLS = 2**17
 _SLAB_CELLS = 2**15
 
 
-def _where_active(predict: Predict, places: Places, active: Any = True) -> Array:
-    active = active & ~np.isnan(places.prior[0]) & np.isfinite(places.xyz).all(axis=0)
+def _where_active(predict: Predict, points: Points, active: Any = True) -> Array:
+    active = active & ~np.isnan(points.prior[0]) & np.isfinite(points.xyz).all(axis=0)
     if active.all() and active.size:
-        return predict(places)
-    p = np.full(places.prior.shape, np.nan)
+        return predict(points)
+    p = np.full(points.prior.shape, np.nan)
     if active.any():
-        p[:, active] = predict(places[active])
+        p[:, active] = predict(points[active])
     return p
 
 
 def at_table(
-    predict: Predict, table: pd.DataFrame, setting: Setting, grids: Sequence[xr.DataArray]
+    predict: Predict, table: pd.DataFrame, model_grid: ModelGrid, grids: Sequence[xr.DataArray]
 ) -> xr.DataArray:
     """The probabilities at the rows of a table."""
-    p = _where_active(predict, places_from(table, setting, grids))
-    return xr.DataArray(p, setting.facies.coords(), ("facies", "point"), name="probability")
+    p = _where_active(predict, points_from(table, model_grid, grids))
+    return xr.DataArray(p, model_grid.facies.coords(), ("facies", "point"), name="probability")
 
 
 def on_grid(
     predict: Predict,
-    setting: Setting,
+    model_grid: ModelGrid,
     grids: Sequence[xr.DataArray],
     zones: Any = 0,
     beside: Sequence[xr.DataArray] = (),
@@ -54,18 +54,18 @@ def on_grid(
     import dask
     import dask.array as da
 
-    assert setting.grid is not None
+    assert model_grid.grid is not None
     named: dict[str, xr.DataArray] = {
-        Role("The grid"): setting.grid,
-        PRIOR: setting.prior,
-        Role("The zones"): xr.DataArray(zones),
+        ArgumentName("The grid"): model_grid.grid,
+        PRIOR: model_grid.prior,
+        ArgumentName("The zones"): xr.DataArray(zones),
     }
-    named |= {Role(grid.name or "The source"): grid for grid in grids}
+    named |= {ArgumentName(grid.name or "The source"): grid for grid in grids}
     matched = list(match_grids(named).values())
-    frame = Frame.around(matched)
-    if set(frame.dims) != set(setting.axes):
+    frame = OutputGrid.around(matched)
+    if set(frame.dims) != set(model_grid.axes):
         raise InputError(
-            f"The grid has the dimensions {setting.axes}, and the prior or a source has "
+            f"The grid has the dimensions {model_grid.axes}, and the prior or a source has "
             f"{frame.dims}. Give a grid with all of them, or select one slice."
         )
     arrays = [frame.data(array) for array in matched]
@@ -73,13 +73,13 @@ def on_grid(
     lead = da.empty((1, *frame.shape), chunks=(1, *chunks), dtype=bool)
     blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]
     blocks[0] = da.broadcast_to(blocks[0], lead.shape, chunks=lead.chunks)
-    axes = {axis: setting.grid[axis].values for axis in setting.axes}
-    task = dask.delayed(_Task(predict, axes, chunks), traverse=False)
-    shape, meta = ((len(setting.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)
+    axes = {axis: model_grid.grid[axis].values for axis in model_grid.axes}
+    task = dask.delayed(_PredictTask(predict, axes, chunks), traverse=False)
+    shape, meta = ((len(model_grid.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)
     return frame.cube(da.map_blocks(_predict_block, *blocks, task=task, chunks=shape, meta=meta))
 
 
-def _chunks(frame: Frame, grids: Sequence[xr.DataArray]) -> Any:
+def _chunks(frame: OutputGrid, grids: Sequence[xr.DataArray]) -> Any:
     """Small chunks within those of the first lazy grid. Crossing them would hold whole rows."""
     import dask.array as da
 
@@ -97,13 +97,13 @@ def _chunks(frame: Frame, grids: Sequence[xr.DataArray]) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
+class _PredictTask:
     predict: Predict
     axes: dict[str, Array]
     chunks: Any
 
 
-def _predict_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) -> Array:
+def _predict_block(*blocks: Array, task: _PredictTask, block_id: Sequence[int] = ()) -> Array:
     start, shape = block_extent(task.chunks, block_id)
     centers = [
         at[first:][:size] for at, first, size in zip(task.axes.values(), start, shape, strict=True)
@@ -115,7 +115,7 @@ def _predict_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) ->
         piece = (slice(None), *slab)
         flat = [np.broadcast_to(a, (len(a), *shape))[piece].reshape(len(a), -1) for a in arrays]
         x, y, z, grid, prior, zones, *values = (np.asarray(a, float) for a in flat)
-        places = Places(np.concatenate([x, y, z]), prior, zones[0], values)
-        p = _where_active(task.predict, places, ~np.isnan(grid[0] + zones[0]))
+        points = Points(np.concatenate([x, y, z]), prior, zones[0], values)
+        p = _where_active(task.predict, points, ~np.isnan(grid[0] + zones[0]))
         result[piece] = p.reshape(result[piece].shape)
     return result

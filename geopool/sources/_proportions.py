@@ -11,9 +11,9 @@ from geopool._core.arrays import Array
 from geopool._core.spatial import declustering
 from geopool._cubes.sampling import table_name
 from geopool._errors import InputError
-from geopool.sources._arguments import as_grid, facies_of_wells, known_from
+from geopool.sources._arguments import as_grid, facies_of_wells, well_points_from
 from geopool.sources._blocking import block, zones_on
-from geopool.sources._points import Known, Setting
+from geopool.sources._points import ModelGrid, WellPoints
 
 _LAYERS = 50
 
@@ -53,17 +53,17 @@ def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.
     even = xr.DataArray(np.full(len(facies), 1 / len(facies)), facies.coords(), "facies")
     if grid is None and zones is None:
         axes = tuple(axis for axis in geo.AXES if axis in wells.columns or axis != "z")
-        setting = Setting(facies, even, axes)
-        known = known_from(wells, setting, ())
+        model_grid = ModelGrid(facies, even, axes)
+        known = well_points_from(wells, model_grid, ())
     else:
         cells = as_grid(zones if grid is None else grid)
-        setting = Setting(facies, even, tuple(geo.axes_of(cells)), cells)
+        model_grid = ModelGrid(facies, even, tuple(geo.axes_of(cells)), cells)
         zones = zones_on(cells, zones)
-        known = block(wells, setting, zones)[1]
-    if isinstance(by, str) and "z" not in setting.axes:
+        known = block(wells, model_grid, zones)[1]
+    if isinstance(by, str) and "z" not in model_grid.axes:
         raise InputError("A vertical curve needs a z, in the wells and in the grid.")
-    result = prior_from(known, setting, isinstance(by, str), zones, footprint(setting.grid))
-    if setting.grid is None:
+    result = prior_from(known, model_grid, isinstance(by, str), zones, footprint(model_grid.grid))
+    if model_grid.grid is None:
         return geo.with_z_positive(result, wells.attrs.get("positive"))
     return result
 
@@ -82,9 +82,9 @@ def footprint(grid: xr.DataArray | None) -> Array | None:
     return np.asarray(np.stack(centers, axis=-1)[few.values], float)
 
 
-def _layers(known: Known, setting: Setting) -> tuple[xr.DataArray, Array]:
-    if setting.grid is not None and "z" in setting.axes:
-        z = setting.grid["z"].reset_coords(drop=True)
+def _layers(known: WellPoints, model_grid: ModelGrid) -> tuple[xr.DataArray, Array]:
+    if model_grid.grid is not None and "z" in model_grid.axes:
+        z = model_grid.grid["z"].reset_coords(drop=True)
     else:
         levels = np.unique(known.xyz[2])
         if len(levels) > 4 * _LAYERS or not geo.is_regular(xr.DataArray(levels)):
@@ -95,15 +95,21 @@ def _layers(known: Known, setting: Setting) -> tuple[xr.DataArray, Array]:
 
 
 def prior_from(
-    known: Known, setting: Setting, vertical: bool, zones: xr.DataArray | None, area: Array | None
+    known: WellPoints,
+    model_grid: ModelGrid,
+    vertical: bool,
+    zones: xr.DataArray | None,
+    area: Array | None,
 ) -> xr.DataArray:
     """The proportions of these samples: constant, by layer, or by zone."""
-    coords, worth = setting.facies.coords(), known.worth()
-    z, layers = _layers(known, setting)
-    counts = known.indicators * declustering.weights(known.xyz[:2].T, layers, area)
+    coords, effective_count = model_grid.facies.coords(), known.effective_count()
+    z, layers = _layers(known, model_grid)
+    counts = known.indicators * declustering.polygonal_weights(known.xyz[:2].T, layers, area)
     overall = (counts.sum(axis=1) + 0.5) / (len(known) + len(counts) / 2)
     if vertical:
-        curve = declustering.curve(counts * worth, layers, z.size, known.wells, overall)
+        curve = declustering.smooth_vertical_curve(
+            counts * effective_count, layers, z.size, known.wells, overall
+        )
         return xr.DataArray(curve, {**coords, "z": z.variable}, ("facies", "z"), name="prior")
     if zones is None:
         return xr.DataArray(overall, coords, "facies", name="prior")

@@ -7,9 +7,9 @@ import xarray as xr
 
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names
-from geopool._cubes.matching import shown
+from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import with_inputs
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._fitting.observations import Codebook
 
 _MOST_FACIES = 64
@@ -44,10 +44,10 @@ def from_realizations(
             f"The stack is a {type(stack).__name__}. Give one DataArray, such as "
             f"xarray.concat(realizations, {dim!r})."
         )
-    original, name, stack = stack, shown("The stack", stack), without_fill_value(stack)
+    original, name, stack = stack, format_source("The stack", stack), without_fill_value(stack)
     if dim not in stack.dims:
         raise InputError(
-            f"{name} has no dimension {dim!r} (it has {listing(stack.dims)}). Name that of the "
+            f"{name} has no dimension {dim!r} (it has {join_words(stack.dims)}). Name that of the "
             "realizations with dim=."
         )
     facies = (flag_names(stack) or facies_codes(stack, name)) if facies is None else facies
@@ -73,7 +73,7 @@ def facies_codes(grid: xr.DataArray, name: str) -> list[Any]:
     codes = np.asarray(np.unique(grid.data[grid.notnull().data]))
     if not 1 < len(codes) <= _MOST_FACIES or (codes.dtype.kind == "f" and (codes % 1).any()):
         raise InputError(
-            f"{name} has the values {listing(codes, 5)}. It should hold the whole codes of two to "
-            f"{_MOST_FACIES} facies."
+            f"{name} has the values {join_words(codes, 5)}. It should hold the whole codes of two "
+            f"to {_MOST_FACIES} facies."
         )
     return list(codes)

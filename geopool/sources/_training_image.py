@@ -11,12 +11,12 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names
-from geopool._cubes.matching import shown
+from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError
 from geopool._fitting.observations import Codebook
-from geopool.sources._base import Habit, Learned, Learner, check_count
-from geopool.sources._points import Known, Places, Setting, rescaled
+from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, check_count
+from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._realizations import facies_codes
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _PER_WELL = 2
 _LEAST_RATIO = 0.01
 
 
-class TrainingImage(Learner):
+class TrainingImage(BuiltinSource):
     """How often each facies occurs in an image, given the joint pattern of the nearest well data.
 
     The data join the pattern one by one, nearest first, and each step counts for less as its
@@ -56,7 +56,7 @@ class TrainingImage(Learner):
     True
     """
 
-    _habit = Habit("wells", calibrated=True, share=2.0)
+    _weight_prior = WeightPrior("wells", calibrated=True, share=2.0)
 
     def __init__(
         self, image: xr.DataArray, *, neighbors: int = 8, cell_size: Sequence[float] | None = None
@@ -66,7 +66,7 @@ class TrainingImage(Learner):
                 "The training image must be a grid of facies codes on x, y and perhaps z, such as "
                 "open_grid gives."
             )
-        self._name = shown("The training image", image)
+        self._name = format_source("The training image", image)
         self._files = tuple(inputs_of(image))
         image = without_fill_value(image)
         self._image = image.assign_coords(geo.geometry_of(image).coords).compute()
@@ -82,17 +82,20 @@ class TrainingImage(Learner):
         self._neighbors = check_count("neighbors", neighbors)
         self._prepared: dict[tuple[Facies, bool], tuple[Image, Array, float]] = {}
 
-    def _prepare(self, setting: Setting) -> "tuple[Image, Array, float]":
+    def _prepare(self, model_grid: ModelGrid) -> "tuple[Image, Array, float]":
         from geopool._core.spatial.training_image import Image, metric
 
-        flipped = {setting.positive, geo.z_positive(self._image)} == {"up", "down"}
-        if (setting.facies, flipped) not in self._prepared:
+        flipped = {model_grid.positive, geo.z_positive(self._image)} == {"up", "down"}
+        if (model_grid.facies, flipped) not in self._prepared:
             image = self._image.reset_coords(drop=True).sortby(geo.axes_of(self._image))
             image = image.expand_dims([axis for axis in geo.AXES if axis not in image.dims])
             values = image.transpose(*geo.AXES).values[:: -1 if flipped else 1]
-            codes, count = self._positions(values, setting.facies), len(setting.facies)
-            self._prepared[setting.facies, flipped] = Image.of(codes, count), *metric(codes, count)
-        return self._prepared[setting.facies, flipped]
+            codes, count = self._positions(values, model_grid.facies), len(model_grid.facies)
+            self._prepared[model_grid.facies, flipped] = (
+                Image.of(codes, count),
+                *metric(codes, count),
+            )
+        return self._prepared[model_grid.facies, flipped]
 
     def _positions(self, values: Array, facies: Facies) -> Array:
         try:
@@ -104,21 +107,21 @@ class TrainingImage(Learner):
                 "facies that no well has. If a value marks missing cells, read it with nodata=."
             ) from None
 
-    def _learn(self, known: Known, setting: Setting) -> Learned:
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         from geopool._core.spatial.neighbors import Tree, with_zones
 
         axes = geo.axes_of(self._image)
-        steps = setting.steps or {axis: abs(geo.step(self._image[axis])) for axis in axes}
+        steps = model_grid.steps or {axis: abs(geo.step(self._image[axis])) for axis in axes}
         size = np.array([(steps | self._cell_size).get(axis, 1.0) for axis in "xyz"])
         cell = np.array([steps.get(axis, 1.0) for axis in "xyz"])
-        if self._cell_size and not setting.steps:  # the model's cell is unknown
+        if self._cell_size and not model_grid.steps:  # the model's cell is unknown
             cell = size / 1e6
-        image, rounding, radius = self._prepare(setting)
+        image, rounding, radius = self._prepare(model_grid)
         tree = Tree.of(with_zones(known.xyz.T / size @ rounding, known.zones))
         matcher = _Matcher(image, rounding, radius, size, cell, tree, known, self._neighbors)
         shape = " x ".join(str(self._image.sizes[axis]) for axis in reversed(axes))
         text = f"Patterns of up to {self._neighbors} data, in a training image of {shape} cells"
-        return Learned(matcher, lambda: matcher(known, known.wells), text)
+        return FittedSource(matcher, lambda: matcher(known, known.wells), text)
 
 
 @dataclass(frozen=True)
@@ -130,27 +133,27 @@ class _Matcher:
     size: Array
     cell: Array
     tree: "Tree"
-    known: Known
+    known: WellPoints
     neighbors: int
 
-    def __call__(self, places: Places, own_wells: Array | None = None) -> Array:
+    def __call__(self, points: Points, own_wells: Array | None = None) -> Array:
         from geopool._core.spatial.neighbors import with_zones
 
         known = self.known
         if not len(known):
-            return places.prior
+            return points.prior
         barred = None if own_wells is None else (known.wells, own_wells, own_wells)
         per_well = max(_PER_WELL, self.neighbors // len(np.unique(known.wells)))
-        at = with_zones(places.xyz.T / self.size @ self.rounding, places.zones)
+        at = with_zones(points.xyz.T / self.size @ self.rounding, points.zones)
         near = self.tree.nearest(at, self.neighbors, known.wells, per_well, barred, self.radius)
-        offsets = known.xyz.T[near] - places.xyz.T[:, np.newaxis]
+        offsets = known.xyz.T[near] - points.xyz.T[:, np.newaxis]
         lags, facies = _in_cells(offsets, self.size), np.where(near >= 0, known.facies[near], -1)
         distances = np.linalg.norm(lags @ self.rounding, axis=2)
         frequencies = self.image.frequencies(lags, facies, distances)
         own = self.image.proportions[:, np.newaxis]
         # The image can say nothing of a facies that it lacks.
         ratios = np.where(own > 0, frequencies / np.where(own > 0, own, 1), 1)
-        p = rescaled(places.prior, np.maximum(ratios, _LEAST_RATIO))
+        p = rescale(points.prior, np.maximum(ratios, _LEAST_RATIO))
         within = lags if (self.size == self.cell).all() else _in_cells(offsets, self.cell)
         hits = (facies >= 0) & ~within.any(axis=2)
         rows = np.flatnonzero(hits.any(axis=1))

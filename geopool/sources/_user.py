@@ -14,36 +14,38 @@ from geopool._cubes.arguments import as_cube
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_facies
 from geopool._cubes.sampling import Cells, positions, sample
-from geopool._errors import InputError, listing
-from geopool.sources._base import Learned, Learner, Source, rebuilding
-from geopool.sources._points import Known, Places, Setting
+from geopool._errors import InputError, join_words
+from geopool.sources._base import BuiltinSource, FittedSource, Source, leave_wells_out
+from geopool.sources._points import ModelGrid, Points, WellPoints
 
 
 @dataclass(frozen=True)
-class Foreign(Learner):
-    """Makes a `Learner` of anything with `predict`."""
+class UserSource(BuiltinSource):
+    """Makes a `BuiltinSource` of anything with `predict`."""
 
     source: Source
     name: str
 
-    def _learn(self, known: Known, setting: Setting) -> Learned:
-        def learn(some: Known) -> _Call:
-            return _Call(self, replace(setting, samples=None), setting.wells(some))
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
+        def learn(some: WellPoints) -> _Call:
+            return _Call(self, replace(model_grid, samples=None), model_grid.wells(some))
 
-        return Learned(learn(known), lambda: rebuilding(learn, known), type(self.source).__name__)
+        return FittedSource(
+            learn(known), lambda: leave_wells_out(learn, known), type(self.source).__name__
+        )
 
-    def cube(self, wells: pd.DataFrame, at: Any, setting: Setting) -> xr.DataArray:
+    def cube(self, wells: pd.DataFrame, at: Any, model_grid: ModelGrid) -> xr.DataArray:
         """Its answer, with the facies in order."""
-        prior = setting.prior.copy()
+        prior = model_grid.prior.copy()
         found = self.source.predict(wells.copy(), at.copy(deep=False), prior=prior)
         if found is None:
             raise InputError(f"The predict of {self.name} returned nothing. Return probabilities.")
         cube = as_cube(found, self.name)
         if not isinstance(found, xr.DataArray) and cube.ndim > 1:
             cube = self._placed(cube, at)
-        if Facies.of(cube).invented and cube.sizes["facies"] == len(setting.facies):
-            cube = cube.assign_coords(setting.facies.coords())  # in the order of the prior
-        return match_facies(cube, setting.facies, ("the prior", self.name))
+        if Facies.of(cube).unnamed_bands and cube.sizes["facies"] == len(model_grid.facies):
+            cube = cube.assign_coords(model_grid.facies.coords())  # in the order of the prior
+        return match_facies(cube, model_grid.facies, ("the prior", self.name))
 
     def _placed(self, cube: xr.DataArray, at: Any) -> xr.DataArray:
         """Give a plain array, or a table, the dimensions of what was asked for."""
@@ -61,15 +63,15 @@ class Foreign(Learner):
 
 @dataclass(frozen=True)
 class _Call:
-    foreign: Foreign
-    setting: Setting
+    user_source: UserSource
+    model_grid: ModelGrid
     wells: pd.DataFrame
 
-    def __call__(self, places: Places) -> Array:
-        name, table = self.foreign.name, self.setting.table(places)
-        p = _at_points(self.foreign.cube(self.wells, table, self.setting), table, name)
+    def __call__(self, points: Points) -> Array:
+        name, table = self.user_source.name, self.model_grid.table(points)
+        p = _at_points(self.user_source.cube(self.wells, table, self.model_grid), table, name)
         p = normalized(np.ascontiguousarray(p, float), name, lambda _: "")
-        return np.where(np.isnan(p[0]), places.prior, p)
+        return np.where(np.isnan(p[0]), points.prior, p)
 
 
 def _at_points(cube: xr.DataArray, table: pd.DataFrame, name: str) -> Array:
@@ -78,7 +80,7 @@ def _at_points(cube: xr.DataArray, table: pd.DataFrame, name: str) -> Array:
     along = [axis for axis in geo.axes_of(cube) if axis in table and _is_axis(cube, axis, table)]
     others = [dim for dim in cube.dims if dim not in (*along, "facies")]
     if [cube.sizes[dim] for dim in others] not in ([], [len(table)]):
-        sizes = listing(f"{dim}: {size}" for dim, size in cube.sizes.items())
+        sizes = join_words(f"{dim}: {size}" for dim, size in cube.sizes.items())
         raise InputError(
             f"{name} gave a cube of ({sizes}) for a table of {len(table)} points. Give one row of "
             "probabilities for each point."

@@ -10,9 +10,15 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._errors import check_choice
-from geopool.sources._base import Habit, Learned, Learner, check_count, rebuilding
-from geopool.sources._cube import Unchanged, as_learner
-from geopool.sources._points import Known, Places, Setting, rescaled
+from geopool.sources._base import (
+    BuiltinSource,
+    FittedSource,
+    WeightPrior,
+    check_count,
+    leave_wells_out,
+)
+from geopool.sources._cube import LocalMean, as_builtin
+from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 
 if TYPE_CHECKING:
     from geopool._core.spatial.neighbors import Tree
@@ -27,7 +33,7 @@ _LEAST_MEAN = 1e-3
 _MEAN_REBUILDS = 20
 
 
-class Wells(Learner):
+class Wells(BuiltinSource):
     """Simple indicator kriging of the wells, in a moving neighborhood.
 
     The prior is the mean, so far from the wells the result is the prior. Estimates below a small
@@ -73,72 +79,74 @@ class Wells(Learner):
     ) -> None:
         check_choice("method", method, ("kriging", "transitions"))
         self._model, self._method = model, method
-        self._mean = None if mean is None else as_learner(mean, "mean")
+        self._mean = None if mean is None else as_builtin(mean, "mean")
         if isinstance(mean, xr.DataArray):
-            self._mean = Unchanged(mean)
+            self._mean = LocalMean(mean)
         self._files = () if self._mean is None else self._mean._files
         if mean is None and method == "kriging":
-            self._habit = Habit("wells", calibrated=model is None)
+            self._weight_prior = WeightPrior("wells", calibrated=model is None)
         self._neighbors = check_count("neighbors", neighbors)
         self._per_well = None if per_well is None else check_count("per_well", per_well)
 
-    def _grids(self, setting: Setting) -> Sequence[xr.DataArray]:
-        return () if self._mean is None else self._mean._grids(setting)
+    def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
+        return () if self._mean is None else self._mean._grids(model_grid)
 
-    def _learn(self, known: Known, setting: Setting) -> Learned:
-        mean = self._learn_mean(known, setting)
+    def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
+        mean = self._learn_mean(known, model_grid)
         at_wells = _without_zeros(mean.left_out(), known)
-        models = self._covariances(known, at_wells, setting)
+        models = self._covariances(known, at_wells, model_grid)
         estimator = self._estimator(known, mean, at_wells, models)
 
-        def rebuilt(some: Known) -> _Estimator:
-            own = self._learn_mean(some, setting)
+        def rebuilt(some: WellPoints) -> _Estimator:
+            own = self._learn_mean(some, model_grid)
             return self._estimator(some, own, _without_zeros(own.left_out(), some), models)
 
         left_out = partial(estimator.around, at_wells, known, known.wells)
-        if self._mean is not None and self._mean._habit.evidence != "grids":
+        if self._mean is not None and self._mean._weight_prior.evidence != "grids":
             # Such a mean carries a well's facies into the residuals of its neighbors.
-            left_out = partial(rebuilding, rebuilt, known, _MEAN_REBUILDS)
+            left_out = partial(leave_wells_out, rebuilt, known, _MEAN_REBUILDS)
         kind = "Indicator kriging" if self._method == "kriging" else "Transition probabilities"
-        plain = self._mean is None or isinstance(self._mean, Unchanged)
+        plain = self._mean is None or isinstance(self._mean, LocalMean)
         around = mean.description if plain else f"[{mean.description}]"
         described = "; ".join(dict.fromkeys(model.description for model in models))
-        return Learned(estimator, left_out, f"{kind} around {around}, with {described}")
+        return FittedSource(estimator, left_out, f"{kind} around {around}, with {described}")
 
-    def _learn_mean(self, known: Known, setting: Setting) -> Learned:
+    def _learn_mean(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         if self._mean is None:
-            return Learned(_prior, lambda: known.prior, "the prior")
-        return self._mean._learn(known, setting)
+            return FittedSource(_prior, lambda: known.prior, "the prior")
+        return self._mean._learn(known, model_grid)
 
-    def _covariances(self, known: Known, means: Array, setting: Setting) -> "list[Covariance]":
+    def _covariances(
+        self, known: WellPoints, means: Array, model_grid: ModelGrid
+    ) -> "list[Covariance]":
         """One for all the facies, or one for each."""
         from geopool.sources._covariance import Covariance, estimate
 
-        grid, given = setting.grid, self._model
+        grid, given = model_grid.grid, self._model
         if given is None:
-            data, _, residuals = _merged(known, means)
+            data, _, residuals = _merge_duplicates(known, means)
             tiny = 1e-3 * np.ptp(data.xyz, axis=1).max() if len(data) > 1 else 1.0
-            cell = np.array([setting.steps.get(axis, tiny) for axis in "xyz"])
-            return [estimate(data, residuals, "z" in setting.axes, cell)]
+            cell = np.array([model_grid.steps.get(axis, tiny) for axis in "xyz"])
+            return [estimate(data, residuals, "z" in model_grid.axes, cell)]
         models = [given]
         if isinstance(given, Mapping):
-            models = setting.facies.arrange(given, "model")
+            models = model_grid.facies.arrange(given, "model")
         elif isinstance(given, list | tuple):
-            models = [given[k] for k in setting.facies.arrange(range(len(given)), "model")]
+            models = [given[k] for k in model_grid.facies.arrange(range(len(given)), "model")]
         flat = grid is not None and grid.sizes.get("z") == 1
-        return [Covariance.from_gstools(model, setting.axes, flat) for model in models]
+        return [Covariance.from_gstools(model, model_grid.axes, flat) for model in models]
 
     def _estimator(
-        self, known: Known, mean: Learned, at_wells: Array, models: "list[Covariance]"
+        self, known: WellPoints, mean: FittedSource, at_wells: Array, models: "list[Covariance]"
     ) -> "_Estimator":
         from geopool._core.spatial.neighbors import Tree
 
-        data, means, residuals = _merged(known, at_wells)
+        data, means, residuals = _merge_duplicates(known, at_wells)
         spaces = [(model, Tree.of(model.points(data.xyz, data.zones))) for model in models]
         limits = self._neighbors, self._per_well or self._usual_per_well(data)
         return _Estimator(self._method, mean.predict, data, means, residuals, spaces, *limits)
 
-    def _usual_per_well(self, data: Known) -> int:
+    def _usual_per_well(self, data: WellPoints) -> int:
         if self._method == "transitions":
             return 1
         if self._neighbors >= len(data):
@@ -146,15 +154,15 @@ class Wells(Learner):
         return max(1, self._neighbors // min(4, len(np.unique(data.wells))))
 
 
-def _prior(places: Places) -> Array:
-    return places.prior
+def _prior(points: Points) -> Array:
+    return points.prior
 
 
-def _without_zeros(mean: Array, places: Places) -> Array:
-    return np.maximum(mean, _LEAST_MEAN * places.prior)
+def _without_zeros(mean: Array, points: Points) -> Array:
+    return np.maximum(mean, _LEAST_MEAN * points.prior)
 
 
-def _merged(known: Known, means: Array) -> tuple[Known, Array, Array]:
+def _merge_duplicates(known: WellPoints, means: Array) -> tuple[WellPoints, Array, Array]:
     """One sample at each place, its mean, and its residuals (n, facies): the mean of duplicates."""
     _, first, place = np.unique(known.xyz, axis=1, return_index=True, return_inverse=True)
     sums = np.zeros((len(first), len(means)))
@@ -165,8 +173,8 @@ def _merged(known: Known, means: Array) -> tuple[Known, Array, Array]:
 @dataclass(frozen=True)
 class _Estimator:
     method: str
-    mean: Callable[[Places], Array]
-    data: Known
+    mean: Callable[[Points], Array]
+    data: WellPoints
     means: Array
     residuals: Array
     #: One covariance for all the facies or one for each, with the tree of the data in its space.
@@ -174,10 +182,10 @@ class _Estimator:
     neighbors: int
     per_well: int
 
-    def __call__(self, places: Places) -> Array:
-        return self.around(_without_zeros(self.mean(places), places), places)
+    def __call__(self, points: Points) -> Array:
+        return self.around(_without_zeros(self.mean(points), points), points)
 
-    def around(self, mean: Array, places: Places, own_wells: Array | None = None) -> Array:
+    def around(self, mean: Array, points: Points, own_wells: Array | None = None) -> Array:
         """The probabilities around a mean. No place sees its own well, if those are given."""
         from geopool._core.spatial.kriging import correlations, krige
 
@@ -185,20 +193,20 @@ class _Estimator:
         barred = None if own_wells is None else (data.wells, own_wells, own_wells)
         for k, (model, tree) in enumerate(self.spaces if len(data) else ()):
             rows = slice(k, k + 1) if len(self.spaces) > 1 else slice(None)
-            points = model.points(data.xyz, data.zones)
-            targets = model.points(places.xyz, places.zones)
+            samples = model.points(data.xyz, data.zones)
+            targets = model.points(points.xyz, points.zones)
             near = tree.nearest(targets, self.neighbors, data.wells, self.per_well, barred)
             if self.method == "transitions":
-                rho = correlations(points, model.table, targets, near)
+                rho = correlations(samples, model.table, targets, near)
                 ratios[rows] = self._transitions(rows, rho, near)
                 continue
-            change, variance = krige(points, self.residuals[:, rows], model.table, targets, near)
+            change, variance = krige(samples, self.residuals[:, rows], model.table, targets, near)
             # Rounding can leave a smooth model with no variance some way from the wells.
-            at_well = (near[:, 0] >= 0) & (np.abs(points[near[:, 0]] - targets).max(axis=1) < 1e-9)
+            at_well = (near[:, 0] >= 0) & (np.abs(samples[near[:, 0]] - targets).max(axis=1) < 1e-9)
             variance = np.where(at_well, 0, np.maximum(variance, 1e-6))
             floor = np.minimum(_HIGHEST_FLOOR, _LEAST_SHARE * mean[rows] * variance)
             ratios[rows] = np.maximum(mean[rows] + change, floor) / np.maximum(mean[rows], 1e-300)
-        return rescaled(mean, ratios)
+        return rescale(mean, ratios)
 
     def _transitions(self, rows: slice, rho: Array, near: Array) -> Array:
         """Π P(datum | k) / P(datum), where P(j | k) = pⱼ + ρ (δⱼₖ − pⱼ)."""

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from geopool.studies._measures import Measured
+from geopool.studies._measures import Measures
 from geopool.studies._published import REFERENCE_REPETITIONS
-from geopool.studies._setups import Known
+from geopool.studies._setups import KnownDifference
 
 #: Standard errors that a figure may be off. All five studies make some 300 comparisons, and
 #: a sound run should fail less than once in a hundred.
@@ -39,13 +39,13 @@ _NESTED = {
 class Judge:
     """The rows of one run, and all that they are held against."""
 
-    rows: Mapping[str, Measured]
+    rows: Mapping[str, Measures]
     repetitions: int
     published: pd.DataFrame
     published_repetitions: int
     reference: pd.DataFrame
     calibrated: tuple[str, ...]
-    known: tuple[Known, ...]
+    known: tuple[KnownDifference, ...]
 
     def verdict(self, row: str) -> dict[str, str]:
         """The columns ``check`` and ``reason``."""

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from geopool._fitting.score import reliability
-from geopool.studies._harness import Outcome
+from geopool.studies._harness import StudyResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def histograms(outcome: Outcome) -> "Figure":
+def histograms(outcome: StudyResult) -> "Figure":
     """Fig. 1: the probability of the event, as the data of the truncated Gaussian model add up."""
     from matplotlib.figure import Figure
 
@@ -32,7 +32,7 @@ def histograms(outcome: Outcome) -> "Figure":
     return figure
 
 
-def calibration_curves(outcome: Outcome) -> "Figure":
+def calibration_curves(outcome: StudyResult) -> "Figure":
     """Fig. 2: how often the target is void, against what four pools say."""
     from matplotlib.figure import Figure
 
@@ -58,7 +58,7 @@ def calibration_curves(outcome: Outcome) -> "Figure":
 
 
 #: The studies that have a figure: its name, and how it is drawn.
-FIGURES: dict[str, tuple[str, Callable[[Outcome], "Figure"]]] = {
+FIGURES: dict[str, tuple[str, Callable[[StudyResult], "Figure"]]] = {
     "truncated-gaussian": ("figure-1", histograms),
     "boolean": ("figure-2", calibration_curves),
 }

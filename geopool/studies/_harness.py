@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from geopool._core.pooling.rules import Link, find_rule
-from geopool._errors import GeopoolWarning, InputError, check_choice, listing, warn
+from geopool._errors import GeopoolWarning, InputError, check_choice, join_words, warn
 from geopool._fitting.fit import fit
 from geopool._fitting.result import Fit
 from geopool.studies._checks import Judge
 from geopool.studies._fields import Floats
-from geopool.studies._measures import BATCHES, Measured, measure
+from geopool.studies._measures import BATCHES, Measures, measure
 from geopool.studies._on_grid import GRID_MODELS, check_on_grid
-from geopool.studies._published import published, reference
+from geopool.studies._published import published_table, reference
 from geopool.studies._samples import Sample
 from geopool.studies._seeds import generator, whole_number
-from geopool.studies._setups import STUDIES, Known, Study
+from geopool.studies._setups import STUDIES, KnownDifference, Study
 
 HORA = {f"hora-{number}": number for number in (2, 3, 4)}
 NAMES = (*STUDIES, *HORA)
@@ -37,7 +37,7 @@ _PARAMETERS = ("weight", "nu", "alpha", "beta")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StudyResult:
     """A study's table, and the draws and pools that the paper's figures are made of."""
 
     title: str
@@ -101,14 +101,14 @@ def study_name(name: str, *, on_grid: bool) -> str:
     if on_grid and spelled not in GRID_MODELS:
         raise InputError(
             f"The study {spelled} has no model on a grid. Leave out on_grid=True (--on-grid), "
-            f"or choose from {listing(GRID_MODELS)}."
+            f"or choose from {join_words(GRID_MODELS)}."
         )
     return spelled
 
 
 def conduct(
     name: str, repetitions: int | None, seed: int, *, as_published: bool, on_grid: bool
-) -> Outcome:
+) -> StudyResult:
     """`run`, with all that it made."""
     name, seed = study_name(name, on_grid=on_grid), whole_number("seed", seed, 0)
     if repetitions is not None:
@@ -117,7 +117,7 @@ def conduct(
         from geopool.studies import _hora
 
         table = _hora.table(HORA[name], repetitions=repetitions, seed=seed)
-        return Outcome(f"Table {HORA[name]} of Hora et al. (2013)", table)
+        return StudyResult(f"Table {HORA[name]} of Hora et al. (2013)", table)
     study = STUDIES[name]
     as_published = as_published and study.misprint is not None
     version = ", as published" if as_published else ""
@@ -125,37 +125,39 @@ def conduct(
         if repetitions is not None:
             warn("repetitions (--repetitions) is not used on a grid, whose size is fixed.")
         table = check_on_grid(name, generator(seed), study.misprint if as_published else None)
-        return Outcome(f"Fitted on one field and scored on another{version}", table)
+        return StudyResult(f"Fitted on one field and scored on another{version}", table)
     count = repetitions or study.repetitions
     sample = study.draw(count, generator(seed), as_published)
     rows, pools = _rows(study, sample)
     judge = Judge(
         rows=rows,
         repetitions=count,
-        published=published(name, study.repetitions),
+        published=published_table(name, study.repetitions),
         published_repetitions=study.repetitions,
         reference=reference(name, as_published),
         calibrated=sample.calibrated,
         known=_known(study, as_published),
     )
-    return Outcome(f"{study.title}, {count:,} repetitions{version}", _table(judge), sample, pools)
+    return StudyResult(
+        f"{study.title}, {count:,} repetitions{version}", _table(judge), sample, pools
+    )
 
 
-def _known(study: Study, as_published: bool) -> tuple[Known, ...]:
+def _known(study: Study, as_published: bool) -> tuple[KnownDifference, ...]:
     """The reasons that apply to this run. The first that covers a figure is given."""
     if as_published or study.misprint is None:
         return study.known
-    return (Known(study.misprint, rows=("one source", *study.rules)), *study.known)
+    return (KnownDifference(study.misprint, rows=("one source", *study.rules)), *study.known)
 
 
-def _rows(study: Study, sample: Sample) -> tuple[dict[str, Measured], dict[str, Floats]]:
+def _rows(study: Study, sample: Sample) -> tuple[dict[str, Measures], dict[str, Floats]]:
     rows = {row: measure(cube, sample.observed) for row, cube in sample.baselines().items()}
     pools = {}
     for rule in study.rules:
         fitted, note = _fit(sample, rule, tied=rule not in study.untied)
         pools[rule] = np.asarray(fitted.pool(sample.sources, prior=sample.prior))
         measured = measure(pools[rule], sample.observed)
-        rows[rule] = Measured(measured.figures | _fitted_figures(fitted), measured.batches, note)
+        rows[rule] = Measures(measured.figures | _fitted_figures(fitted), measured.batches, note)
     return rows, pools
 
 

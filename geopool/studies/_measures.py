@@ -18,7 +18,7 @@ _BINS = (10, 100)
 
 
 @dataclass(frozen=True)
-class Measured:
+class Measures:
     """A row's figures, and the scores of each batch, by which two rows are compared in pairs."""
 
     figures: dict[str, float]
@@ -26,7 +26,7 @@ class Measured:
     note: str = ""
 
 
-def measure(cube: Floats, observed: NDArray[np.intp]) -> Measured:
+def measure(cube: Floats, observed: NDArray[np.intp]) -> Measures:
     """Score the probabilities of every repetition against its outcome."""
     count, facies = cube.shape
     parts = list(zip(*(np.array_split(a, BATCHES) for a in (cube, observed)), strict=True))
@@ -44,7 +44,7 @@ def measure(cube: Floats, observed: NDArray[np.intp]) -> Measured:
         # What the Brier score is on average, if the probabilities are calibrated.
         "promised": [(p * (1 - p)).mean() for p, _ in parts],
     }
-    return Measured(_figures(ours, papers, facies, count) | dict(errors), pd.DataFrame(batches))
+    return Measures(_figures(ours, papers, facies, count) | dict(errors), pd.DataFrame(batches))
 
 
 def _figures(ours: Scores, papers: Scores, facies: int, count: int) -> dict[str, float]:

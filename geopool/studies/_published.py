@@ -155,7 +155,7 @@ def _read(text: str) -> pd.DataFrame:
     return table.rename(columns={score: f"{score}_per_facies" for score in scores})
 
 
-def published(name: str, repetitions: int) -> pd.DataFrame:
+def published_table(name: str, repetitions: int) -> pd.DataFrame:
     """The paper's table, with the loss of one of its `repetitions`."""
     table = _read(_PUBLISHED[name])
     table.insert(0, "log_loss", table.pop("-loglik") / repetitions)

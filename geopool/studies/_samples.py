@@ -109,7 +109,7 @@ def boolean(count: int, rng: np.random.Generator, as_published: bool = False) ->
     points[0] = 0  # the target
     points[1:3, :, 2] = 0  # two data in a horizontal plane
     points[3:5, :, 1] = 0  # and two in a vertical one
-    target, *data = covered(points, void, rng)
+    target, *data = is_covered(points, void, rng)
     pairs = boolean_pairs(
         void, np.linalg.norm(points[1:], axis=-1), RADIUS, as_published=as_published
     )
@@ -117,7 +117,7 @@ def boolean(count: int, rng: np.random.Generator, as_published: bool = False) ->
     return Sample(target, _binary(void), sources, calibrated=_calibrated(as_published))
 
 
-def covered(points: Floats, void: Floats, rng: np.random.Generator) -> NDArray[np.intp]:
+def is_covered(points: Floats, void: Floats, rng: np.random.Generator) -> NDArray[np.intp]:
     """Drop each repetition's spheres in a box round its points; 1 where a point lies in one."""
     reach = np.abs(points).max() + RADIUS
     intensity = -np.log(void) / (4 / 3 * math.pi * RADIUS**3)

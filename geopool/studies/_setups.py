@@ -10,7 +10,7 @@ from geopool.studies import _samples
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownDifference:
     """Why some figures of some rows differ from the published ones. None stands for all."""
 
     reason: str
@@ -44,12 +44,12 @@ class Study:
     untied: tuple[str, ...] = ()
     #: The misprint that the published table rests on, and that `as_published` repeats.
     misprint: str | None = None
-    known: tuple[Known, ...] = ()
+    known: tuple[KnownDifference, ...] = ()
 
 
 _SCORES = ("log_loss", "brier_per_facies")
 
-_TABLE_5 = Known(
+_TABLE_5 = KnownDifference(
     "The scores of Table 5 (Brier near 0.193) come back under neither reading of section 6.2, "
     "although its weights do.",
     figures=_SCORES,
@@ -61,7 +61,7 @@ STUDIES = {
         _samples.independent,
         10_000,
         known=(
-            Known(
+            KnownDifference(
                 "The published 5028.7 is a misprint for about 4296, as the row's own Brier score "
                 "and the Nu row show.",
                 rows=("max-entropy",),
@@ -89,12 +89,12 @@ STUDIES = {
         misprint="Table 6 was made with h/r in the covariogram, where spheres of radius r need "
         "h/(2r), so its sources are not calibrated.",
         known=(
-            Known(
+            KnownDifference(
                 "The published prior is not calibrated (its reliability is 0.0155), so it cannot "
                 "be the void probability of the text.",
                 rows=("prior",),
             ),
-            Known(
+            KnownDifference(
                 "The paper does not fix the geometry fully. Ours comes within about 0.005 of "
                 "the published Brier scores."
             ),
@@ -108,7 +108,7 @@ STUDIES = {
         misprint="Table 7 was made with item 3 of Appendix B, which multiplies by P(I = 2) where "
         "a conditional probability divides.",
         known=(
-            Known(
+            KnownDifference(
                 "The Brier scores of Table 7 weight each facies by its frequency, where ours "
                 "are a plain mean over the three.",
                 figures=("brier_per_facies",),

@@ -96,8 +96,8 @@ def test_a_changed_member_of_a_vrt_is_noticed(batch):
 def test_a_stop_between_the_receipt_and_the_output_is_made_up_for(batch, monkeypatch):
     move = atomic._move
 
-    def fail(draft, target):
-        return 1 / 0 if target.name == "a.tif" else move(draft, target)
+    def fail(temporary, target):
+        return 1 / 0 if target.name == "a.tif" else move(temporary, target)
 
     with monkeypatch.context() as patch:
         patch.setattr(atomic, "_move", fail)

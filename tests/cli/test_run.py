@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._workflow.config import load
-from geopool._workflow.run.stages import _described
+from geopool._workflow.config import load_config
+from geopool._workflow.run.stages import _describe_config
 from geopool.sources import _predict
 
 GRID = gp.make_grid(x=(5, 10, 16), y=(5, 10, 12), z=(101, 2, 4), z_positive="down")
@@ -369,5 +369,5 @@ def test_users_text_stays_text(run, field, tmp_path):
 def test_the_report_is_told_the_settings_but_no_passwords(tmp_path):
     url = "https://ann:secret@example.org/a.tif?token=secret"
     (tmp_path / "c.toml").write_text(HEAD + READY.replace("a.nc", url) + ALONE + OUTPUT)
-    described = _described(load(tmp_path / "c.toml"))
+    described = _describe_config(load_config(tmp_path / "c.toml"))
     assert described["[sources.a]"] == 'kind = "cube", file = "https://example.org/a.tif"'

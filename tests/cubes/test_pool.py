@@ -15,7 +15,7 @@ from scipy import stats
 
 import geopool as gp
 from geopool._core.pooling.rules import RULES
-from geopool._cubes.pool import pool_tallied
+from geopool._cubes.pool import pool_and_tally
 from geopool._plugins.accessor import GeopoolAccessor
 
 PRIOR = {"shale": 0.5, "sand": 0.3, "silt": 0.2}
@@ -189,7 +189,7 @@ def test_a_fault_is_placed_by_its_coordinates(a, b, lazy, no_compute):
 def test_the_tally(a, b, chunks):
     a[:, 0, 0], b[:, 0, 0, :2] = np.nan, np.nan
     a[:, 1, 1, 1], b[:, 1, 1, 1] = [1, 0, 0], [0, 1, 0]
-    pooled, tally = pool_tallied([a.chunk(chunks) if chunks else a, b])
+    pooled, tally = pool_and_tally([a.chunk(chunks) if chunks else a, b])
     assert_allclose(tally, [118, 1, *pooled.sum(["x", "y", "z"]).values])
 
 

@@ -8,7 +8,7 @@ from scipy.ndimage import binary_dilation
 
 import geopool as gp
 from geopool._cubes.arguments import Sources
-from geopool._fitting.folds import splits, wells_of
+from geopool._fitting.folds import split_folds, wells_of
 from geopool._fitting.samples import gather
 
 GRID = gp.make_grid(x=(0, 1, 30), y=(0, 1, 24), z=(0, 1, 8))
@@ -39,7 +39,7 @@ def folded(field, observed, folds=5):
     """The columns (x, y) on both sides of each fold."""
     observations = gather(Sources.of(field[0]), observed).observations
     columns = np.c_[observations.cells["x"], observations.cells["y"]]
-    masks = splits(observations, wells_of(observations), folds)
+    masks = split_folds(observations, wells_of(observations), folds)
     assert (np.sum([test for _, test in masks], axis=0) == 1).all()
     return [tuple(set(map(tuple, columns[mask].tolist())) for mask in pair) for pair in masks]
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geopool import GeopoolWarning, InputError
-from geopool._io.text.tables import numbers, read_rows, read_table, write_table
+from geopool._io.text.locale_numbers import parse_numbers
+from geopool._io.text.tables import read_rows, read_table, write_table
 
 
 @pytest.fixture
@@ -48,14 +49,14 @@ def test_a_table_reads_the_same_however_it_is_saved(saved, text, expected):
     assert list(table.columns) == ["well", "x", "facies"]
     assert table.well.tolist() == ["007", "1-2"]
     assert table.facies.tolist() == ["NA", "None"]
-    assert numbers(table, "x", "t").tolist() == [1.5, 2.5]
+    assert parse_numbers(table, "x", "t").tolist() == [1.5, 2.5]
 
 
 def test_the_index_counts_the_lines_of_the_file(saved):
     table = read_table(saved('Title\n\na,b\n1,"two\nlines"\n\nthree,4\n'))
     assert table.index.tolist() == [4, 7]
     with pytest.raises(InputError, match="t.csv, row 7: 'three' in column 'a' is not a number"):
-        numbers(table, "a", "t.csv")
+        parse_numbers(table, "a", "t.csv")
 
 
 def test_one_column_may_hold_blanks(saved):
@@ -98,7 +99,7 @@ def test_a_broken_table_is_refused(saved, text, cause):
 )
 def test_numbers_in_every_spelling(cells, beside, right):
     table = pd.DataFrame({"a": cells, "b": beside})
-    np.testing.assert_array_equal(numbers(table, "a", "t"), right)
+    np.testing.assert_array_equal(parse_numbers(table, "a", "t"), right)
 
 
 @pytest.mark.parametrize(
@@ -113,7 +114,7 @@ def test_numbers_in_every_spelling(cells, beside, right):
 )
 def test_a_doubtful_number_is_refused(cells, beside, cause):
     with pytest.raises(InputError, match=cause):
-        numbers(pd.DataFrame({"a": cells, "b": beside}), "a", "t")
+        parse_numbers(pd.DataFrame({"a": cells, "b": beside}), "a", "t")
 
 
 def workbook(path, **sheets):
@@ -130,7 +131,7 @@ def test_the_table_is_found_in_a_workbook(tmp_path):
     rows = [["Field A"], [], [None, "well", "x"], [None, "007", 1.234], [None, "NA", "2,5"]]
     table = read_table(workbook(tmp_path / "t.xlsx", notes=[["Read me"]], data=rows))
     assert table.well.to_dict() == {4: "007", 5: "NA"}
-    assert numbers(table, "x", "t").tolist() == [1.234, 2.5]
+    assert parse_numbers(table, "x", "t").tolist() == [1.234, 2.5]
 
 
 def test_sheets_left_out_and_formulas_without_results_are_reported(tmp_path):
@@ -168,7 +169,7 @@ def test_text_comes_back_as_it_was_written(tmp_path_factory, suffix, texts):
     write_table(pd.DataFrame({"name": texts, "value": 0.1 + 0.7}), path)
     table = read_table(path)
     assert table.name.tolist() == texts
-    np.testing.assert_allclose(numbers(table, "value", path), 0.1 + 0.7, rtol=1e-15)
+    np.testing.assert_allclose(parse_numbers(table, "value", path), 0.1 + 0.7, rtol=1e-15)
 
 
 @settings(max_examples=80)
@@ -181,4 +182,4 @@ def test_any_file_gives_a_table_or_an_input_error(tmp_path_factory, content):
         table = read_table(path, expected=["x"])
         assert table.columns.is_unique
         for column in table:
-            assert numbers(table, column, path).dtype == float
+            assert parse_numbers(table, column, path).dtype == float

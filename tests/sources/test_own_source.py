@@ -57,7 +57,7 @@ def test_any_form_of_answer_gives_the_same(way):
     own = Own(lambda wells, at, prior: WAYS[way](at))
     found = gp.integrate(WELLS, {"own": own}, grid=GRID, prior=PRIOR, honor_wells=False)
     np.testing.assert_allclose(found.sources["own"], READY, atol=1e-6)
-    np.testing.assert_allclose(found._lesson.samples.sources[0, 1], sand_at(found._wells), 1e-6)
+    np.testing.assert_allclose(found._training.samples.sources[0, 1], sand_at(found._wells), 1e-6)
 
 
 IDLE = {
@@ -75,7 +75,7 @@ def test_a_source_may_give_back_the_prior(way, prior):
     wells = WELLS.sort_values("z", ascending=False)
     found = gp.integrate(wells, {"own": Own(IDLE[way])}, grid=GRID[::-1], prior=prior)
     assert abs(found.sources["own"] - found.prior).max(skipna=False) < 1e-6
-    samples = found._lesson.samples
+    samples = found._training.samples
     np.testing.assert_allclose(samples.sources[0], samples.prior, atol=1e-6)
 
 
@@ -107,7 +107,7 @@ def test_wrapping_a_built_in_source_changes_nothing(source):
         WELLS, {"own": own, "built in": source}, grid=GRID, prior="z", weights=[1, 1]
     )
     np.testing.assert_allclose(*found.sources.values(), atol=1e-6)
-    assert np.abs(np.subtract(*found._lesson.samples.sources)).mean() < 0.01
+    assert np.abs(np.subtract(*found._training.samples.sources)).mean() < 0.01
 
 
 def test_it_may_be_the_local_mean():

@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
 from geopool._io.files.chunking import CHUNK_SETTING, chunk_bytes, threads
-from geopool._workflow.jobs.cluster import BASE_BYTES, budget, computing
+from geopool._workflow.jobs.cluster import BASE_BYTES, budget, use_resources
 
 distributed = pytest.importorskip("distributed")
 
@@ -218,7 +218,7 @@ def test_the_graph_of_ten_billion_cells_is_small():
 
 
 def test_workers_are_started_and_stopped():
-    with computing(workers=1) as own:
+    with use_resources(workers=1) as own:
         assert own.scheduler.address.startswith("tcp://127.0.0.1")
         assert dask.delayed(os.getpid)().compute() != os.getpid()
     assert dask.delayed(os.getpid)().compute() == os.getpid()
@@ -228,5 +228,5 @@ def test_a_budget_shrinks_the_chunks_and_then_the_threads():
     assert budget("100GB", 3, 8) == (2**24, 8)
     assert budget(BASE_BYTES + 80 * 2**21, 3, 8) == (2**21, 8)
     assert budget(BASE_BYTES + 20 * 2**20, 3, 8) == (2**20, 2)
-    with computing(memory=BASE_BYTES + 10 * 2**20, cubes=3):
+    with use_resources(memory=BASE_BYTES + 10 * 2**20, cubes=3):
         assert (chunk_bytes(), threads()) == (2**20, 1)

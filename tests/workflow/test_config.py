@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 
 import geopool as gp
-from geopool._workflow.config import load, schema
+from geopool._workflow.config import load_config, schema
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = sorted((ROOT / "tests" / "fixtures").glob("config_v1*.toml"))
@@ -51,7 +51,7 @@ def config(tmp_path):
 
 def faults(path, **options):
     with pytest.raises(gp.InputError) as caught:
-        load(path, **options)
+        load_config(path, **options)
     return str(caught.value)
 
 
@@ -77,7 +77,7 @@ def test_version_1_opens_and_its_fixtures_use_every_key(tmp_path):
     touch(tmp_path, "wells/b.csv", "wells/a.csv", "extra.las", "grid.roff")
     touch(tmp_path, *(f"{name}.nc" for name in ("zones", "trend", "seismic", "shale", "sand")))
     touch(tmp_path, *(f"{name}.gslib" for name in ("mask", "image", "realizations")))
-    first, second = (load(shutil.copy(path, tmp_path)).config for path in FIXTURES)
+    first, second = (load_config(shutil.copy(path, tmp_path)).config for path in FIXTURES)
     assert [Path(path).name for path in first.wells.file] == ["a.csv", "b.csv", "extra.las"]
     assert first.wells.facies == {"mud": "shale", "7": "sand", "coal": None}
     assert (first.pooling.rule, first.wells.crs) == ("tau", "EPSG:4326")
@@ -96,7 +96,7 @@ def test_the_reference_names_every_key():
 def test_paths_start_at_the_config(config, tmp_path, monkeypatch):
     config(GOOD)
     monkeypatch.chdir(tmp_path / "data")
-    loaded = load("../field.toml")
+    loaded = load_config("../field.toml")
     assert Path(loaded.config.wells.file[0]).resolve() == tmp_path / "data" / "new.csv"
     assert Path(loaded.outputs[0].path).resolve() == tmp_path / "out" / "p.nc"
 
@@ -116,7 +116,7 @@ def test_paths_start_at_the_config(config, tmp_path, monkeypatch):
     ],
 )
 def test_a_config_as_people_save_it(config, tmp_path, text, encoding):
-    loaded = load(config(text, encoding))
+    loaded = load_config(config(text, encoding))
     assert loaded.config.facies.labels == ("grès", "shale")
     assert loaded.config.facies.codes == (1, 0)
     assert loaded.inputs[1:] == [str(tmp_path / "data" / name) for name in ("new.csv", "a.nc")]
@@ -219,7 +219,7 @@ def test_a_fault_is_explained(config, old, new, message):
 def test_an_output_that_exists_needs_overwrite(config, tmp_path):
     touch(tmp_path, "out/p.nc")
     assert "Pass --overwrite" in faults(config(GOOD))
-    assert len(load(config(GOOD), overwrite=True).outputs) == 1
+    assert len(load_config(config(GOOD), overwrite=True).outputs) == 1
 
 
 @pytest.mark.parametrize("wrong", ["1.5", '"x"', "[]", "[[1]]", "{}", "{ a = [] }", "1979-05-27"])

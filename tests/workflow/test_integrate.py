@@ -109,9 +109,9 @@ def test_far_from_any_data_the_pool_follows_a_vertical_trend(prior):
     west = GRID.x < 500600
     sources = {"a": Wells(short), "b": Attribute(SEISMIC.where(west)), "c": READY.where(west)}
     found = gp.integrate(wells, sources, prior=prior)
-    tilted = found.prior.values.T * list(found.fit.nu.values())
+    scaled = found.prior.values.T * list(found.fit.nu.values())
     far = found.cube.values[0, :, 0, -1]
-    np.testing.assert_allclose(far, tilted[:, 0] / tilted.sum(axis=1), atol=1e-5)
+    np.testing.assert_allclose(far, scaled[:, 0] / scaled.sum(axis=1), atol=1e-5)
     np.testing.assert_allclose(far, found.prior[0], atol=0.06)
     assert abs(found.prior[0] - (GRID.z - 1000) / 13).mean() < 0.08
 
@@ -177,10 +177,10 @@ def test_a_cube_that_was_made_from_the_wells_is_refused():
 
 
 def test_the_comparison_is_computed_once_when_asked_and_survives_copies(monkeypatch):
-    from geopool._fitting.compare import Contest
+    from geopool._fitting.compare import CrossValidation
 
-    runs, run = [], Contest.run
-    monkeypatch.setattr(Contest, "run", lambda *given: runs.append(1) or run(*given))
+    runs, run = [], CrossValidation.run
+    monkeypatch.setattr(CrossValidation, "run", lambda *given: runs.append(1) or run(*given))
     found = gp.integrate(WELLS, {"wells": Wells(MODEL), "ready": READY}, weights=[0.8, 0.8])
     early = dataclasses.replace(found, _warnings=[])
     assert not runs

@@ -63,7 +63,7 @@ def test_wells_that_share_a_cell_leave_together():
 
 def left_out(result):
     """What each source said at the wells, for the fit: (sources, facies, samples)."""
-    return result._lesson.samples.sources
+    return result._training.samples.sources
 
 
 @pytest.mark.parametrize("named", [True, False])

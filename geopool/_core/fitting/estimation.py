@@ -7,9 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.fitting.optimizers import Derivatives, Maximum, Slope, guided, newton, on_simplex
+from geopool._core.fitting.optimizers import (
+    Derivatives,
+    Maximum,
+    Slope,
+    maximize_guided,
+    maximize_newton,
+    on_simplex,
+)
 from geopool._core.fitting.samples import Samples
-from geopool._core.pooling.pool import Inputs, Recipe, beta_shapes, pool_arrays
+from geopool._core.pooling.pool import PoolArrays, PoolSettings, beta_shapes, pool_arrays
 from geopool._core.pooling.rules import Link, Rule
 
 #: A weight of 0 would lift its source's vetoes, on which the likelihood relies.
@@ -47,9 +54,9 @@ class Parameters:
         """The pooled probabilities (facies, n); the prior where no source speaks."""
         names = ("",) * (len(self.weights) + 1)
         shapes = self.beta_shape and beta_shapes(*self.beta_shape, len(self.nu))
-        recipe = Recipe(self.rule, names, tuple(self.nu), "float64", shapes)
+        recipe = PoolSettings(self.rule, names, tuple(self.nu), "float64", shapes)
         weights = list(self.weights.reshape(-1, 1, 1))
-        inputs = Inputs(list(samples.sources), weights, samples.prior, np.ones((1, 1), bool))
+        inputs = PoolArrays(list(samples.sources), weights, samples.prior, np.ones((1, 1), bool))
         return pool_arrays(recipe, inputs, str).probabilities
 
 
@@ -190,11 +197,11 @@ def _fit_product(
     start, tolerance = np.zeros(len(lower)), 1e-6
     if len(samples) > _MANY:
         few = Likelihood(_part(samples), space.link)
-        near = newton(partial(space.objective, few), start, lower, 1e-2)
+        near = maximize_newton(partial(space.objective, few), start, lower, 1e-2)
         # The last step is taken too, which leaves an error of about its square.
         start, tolerance = near.free if near.converged else start, 1e-3
     model = Likelihood(samples, space.link)
-    return model, lower, newton(partial(space.objective, model), start, lower, tolerance)
+    return model, lower, maximize_newton(partial(space.objective, model), start, lower, tolerance)
 
 
 def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, Array, Maximum]:
@@ -212,7 +219,7 @@ def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, A
 
     if len(samples) > _MANY:
         guide = mean_of(Mixture(_part(samples), beta))
-        return model, lower, guided(mean_of(model), guide, lower, space.n_weights)
+        return model, lower, maximize_guided(mean_of(model), guide, lower, space.n_weights)
     return model, lower, on_simplex(mean_of(model), np.zeros(len(lower)), lower, space.n_weights)
 
 

@@ -11,12 +11,12 @@ from scipy.special import betaln, digamma
 from geopool._core.arrays import Array
 from geopool._core.fitting.optimizers import Derivatives
 from geopool._core.fitting.samples import Samples
-from geopool._core.jit import kernel
+from geopool._core.jit import jit_kernel
 
 _TINY = 1e-300
 
 
-@kernel
+@jit_kernel
 def _horner(x: Array, coefficients: Array, sums: Array) -> None:
     """Adds up a polynomial for each row of coefficients, which begin with the highest power."""
     for row in range(len(coefficients)):

@@ -12,7 +12,7 @@ import numpy as np
 from geopool._core.arrays import Array
 from geopool._core.fitting.optimizers import Derivatives
 from geopool._core.fitting.samples import Samples
-from geopool._core.jit import inner, kernel
+from geopool._core.jit import jit_inline, jit_kernel
 from geopool._core.pooling.rules import Link
 from geopool._core.simd.load_store import place, read, write
 from geopool._core.simd.log_exp import exp2, log2
@@ -36,7 +36,7 @@ class _Rows(NamedTuple):
     u: Array
 
 
-@inner
+@jit_inline
 def _score(rows: _Rows, cubes: Array, span: Any, parameters: Array, odds: bool) -> None:
     """Eq. 33. A source that is missing abstains, and a zero is a veto."""
     p, n_facies = rows.p, len(rows.p)
@@ -58,7 +58,7 @@ def _score(rows: _Rows, cubes: Array, span: Any, parameters: Array, odds: bool) 
             put(rows.score, k, where(own == 0, -np.inf, score))
 
 
-@inner
+@jit_inline
 def _log_probability(rows: _Rows, observed: Any, odds: bool) -> Any:
     """ln Q of the observed facies. Leaves its derivatives in the scores in `slope`, `a` and `u`."""
     first = len(rows.slope) - len(rows.p)
@@ -87,12 +87,12 @@ def _log_probability(rows: _Rows, observed: Any, odds: bool) -> Any:
     return truth - best - _LN2 * log2(total)
 
 
-@inner
+@jit_inline
 def _add(sums: Array, row: int, counts: Any, term: Any) -> None:
     put(sums, row, get(sums, row) + where(counts > 0, counts * term, 0))
 
 
-@inner
+@jit_inline
 def _chain(rows: _Rows, counts: Any, sums: Array) -> None:
     """From the scores to the parameters: add the gradient, then the information's upper half."""
     size, n_facies = len(rows.slope), len(rows.p)
@@ -121,7 +121,7 @@ def _chain(rows: _Rows, counts: Any, sums: Array) -> None:
             _add(sums, 1 + size + i * size + j, counts, term)
 
 
-@kernel
+@jit_kernel
 def _sweep(
     cubes: Array, marks: Array, parameters: Array, odds: bool, rows: _Rows, sums: Array, each: Array
 ) -> None:

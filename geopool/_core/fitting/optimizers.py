@@ -32,7 +32,7 @@ class Maximum(NamedTuple):
     information: Array | None = None
 
 
-def newton(
+def maximize_newton(
     objective: Callable[[Array], Derivatives], free: Array, lower: Array, tolerance: float
 ) -> Maximum:
     """Newton's method, which ends with a step that is shorter than `tolerance`.
@@ -126,19 +126,19 @@ def _is_level(slopes: Array, room: Array) -> bool:
     return bool(np.abs(others).max() < 1e-4)
 
 
-def guided(objective: Slope, guide: Slope, lower: Array, n_weights: int) -> Maximum:
+def maximize_guided(objective: Slope, guide: Slope, lower: Array, n_weights: int) -> Maximum:
     """`on_simplex`, with few calls of the objective and many of a cheap guide that is like it.
 
     The guide is tilted to the objective's gradient, so both have the same maximum in the end.
     """
     free, tilt = np.zeros(len(lower)), np.zeros(len(lower))
 
-    def tilted(free: Array) -> tuple[float, Array]:
+    def scaled(free: Array) -> tuple[float, Array]:
         value, gradient = guide(free)
         return float(value + tilt @ free), gradient + tilt
 
     for turn in range(8):
-        found = on_simplex(tilted, free, lower, n_weights)
+        found = on_simplex(scaled, free, lower, n_weights)
         if not found.converged:
             break
         if turn and np.abs(found.free - free).max(initial=0) < 1e-4:

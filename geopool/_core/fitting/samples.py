@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.pooling.pool import Inputs, Locate, Recipe, pool_arrays
+from geopool._core.pooling.pool import Locate, PoolArrays, PoolSettings, pool_arrays
 from geopool._core.pooling.rules import find_rule
 
 _TILE_VALUES = 2**15
@@ -67,7 +67,7 @@ class Samples:
 
     def under_own_proportions(self) -> "Samples":
         """With the observed proportions as the prior."""
-        shares = proportions(self.observed, self.counts, self.sources.shape[1])
+        shares = count_proportions(self.observed, self.counts, self.sources.shape[1])
         return replace(self, prior=shares[:, np.newaxis])
 
     def exact_sources(self) -> list[int]:
@@ -87,7 +87,7 @@ class Samples:
         return exact
 
 
-def proportions(observed: Array, counts: Array, n_facies: int) -> Array:
+def count_proportions(observed: Array, counts: Array, n_facies: int) -> Array:
     """The share of each facies, with half a count for each so that none is vetoed."""
     totals = np.bincount(observed, counts, n_facies) + 0.5
     return np.asarray(totals / totals.sum())
@@ -98,5 +98,5 @@ def normalized(
 ) -> Array:
     """Check probabilities that have the facies first, and make them sum to 1, in float64."""
     ones = (1.0,) * len(p)
-    recipe = Recipe(_LINEAR, (name, ""), ones, "float64", floor=floor, normalize=normalize)
-    return pool_arrays(recipe, Inputs([p], [np.ones((1,) * p.ndim)]), locate).probabilities
+    recipe = PoolSettings(_LINEAR, (name, ""), ones, "float64", floor=floor, normalize=normalize)
+    return pool_arrays(recipe, PoolArrays([p], [np.ones((1,) * p.ndim)]), locate).probabilities

@@ -67,7 +67,7 @@ def size(n_facies: int, bins: int) -> int:
     return _TOTALS + 3 * n_facies * bins
 
 
-def counted(summed: Array, n_facies: int) -> tuple[int, int]:
+def count_scored(summed: Array, n_facies: int) -> tuple[int, int]:
     """How many observations had no probabilities, and how many were scored."""
     return int(summed[0]), int(summed[_TOTALS:].reshape(3, n_facies, -1)[0, 0].sum())
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.jit import apart, inner, kernel
+from geopool._core.jit import jit_inline, jit_kernel, jit_loop
 from geopool._core.pooling.rules import MEAN_TOLERANCE, NOISE, SOFT_FLOOR, SUM_TOLERANCE, Link
 from geopool._core.simd.load_store import read, write
 from geopool._core.simd.log_exp import exp2, log2
@@ -63,7 +63,7 @@ SOFTEN, GIVE_NAN, RAISE = range(3)
 FINE, CONFLICT = -1, -2
 
 
-@inner
+@jit_inline
 def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
     """Read probabilities into p.
 
@@ -81,7 +81,7 @@ def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
     return total, True, faults
 
 
-@inner
+@jit_inline
 def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
     total = convert(0, p)
     some_gap, every_gap, negative = total != 0, total == 0, total != 0
@@ -97,7 +97,7 @@ def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
     return total, bits(bad & active)
 
 
-@inner
+@jit_inline
 def _raise_to_floor(p: Array, least: Any) -> Any:
     total = convert(0, p)
     for k in range(len(p)):
@@ -107,7 +107,7 @@ def _raise_to_floor(p: Array, least: Any) -> Any:
     return total
 
 
-@inner
+@jit_inline
 def _to_odds(p: Array, before: Array) -> None:
     """Turn p into p / (1 − p), where 1 − p is the sum of the other facies: nothing cancels."""
     running = convert(0, p)
@@ -121,7 +121,7 @@ def _to_odds(p: Array, before: Array) -> None:
         running += value
 
 
-@inner
+@jit_inline
 def _link_prior(rows: _Rows, total: Any, log_nu: Array, link: int) -> None:
     for k in range(len(rows.p)):
         put(rows.prior, k, get(rows.p, k) / total)
@@ -133,7 +133,7 @@ def _link_prior(rows: _Rows, total: Any, log_nu: Array, link: int) -> None:
         put(rows.base, k, where(value == 0, -np.inf, convert(log_nu[k], rows.score)))
 
 
-@inner
+@jit_inline
 def _add_source(rows: _Rows, total: Any, weight: Any, zeros: bool, link: int) -> None:
     """score += wᵢ T(Pᵢ), where a zero is a veto unless its weight is 0."""
     p, score = rows.p, rows.score
@@ -151,7 +151,7 @@ def _add_source(rows: _Rows, total: Any, weight: Any, zeros: bool, link: int) ->
         put(score, k, get(score, k) + weight * convert(log2(get(p, k)), score))
 
 
-@inner
+@jit_inline
 def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
     """Add ln ν + (1 − Σ wᵢ) T(P₀), and leave in p the result up to a factor. Return its sum."""
     p, score = rows.p, rows.score
@@ -179,7 +179,7 @@ def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
     return total
 
 
-@inner
+@jit_inline
 def _pool_lanes(
     at: Operands, span: Any, rows: _Rows, active: Any, floor: Any, how: Settings
 ) -> Any:
@@ -210,7 +210,7 @@ def _pool_lanes(
     return total, where(total > 0, voices, 0) if how.link == _IDENTITY else voices, FINE, 0
 
 
-@apart
+@jit_loop
 def _pool_plain_run(at: Operands, first: int, n_cells: int, rows: _Rows) -> int:
     """Pool logarithms under one set of weights and one prior, up to the first gap, zero or fault.
 
@@ -240,7 +240,7 @@ def _pool_plain_run(at: Operands, first: int, n_cells: int, rows: _Rows) -> int:
     return n_cells - n_cells % WIDTH
 
 
-@inner
+@jit_inline
 def _count(flags: int) -> int:
     count = 0
     while flags:
@@ -248,12 +248,12 @@ def _count(flags: int) -> int:
     return count
 
 
-@inner
+@jit_inline
 def _first(flags: int) -> int:
     return _count((flags - 1) & ~flags)
 
 
-@inner
+@jit_inline
 def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: _Rows) -> Any:
     conflicts, varies = 0, at.prior[2] != 0
     unheard = 1.0 if how.has_mask else np.nan
@@ -275,9 +275,9 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
         active = where(get(rows.prior, 0) < np.inf, active, 0)
         floor, softened = convert(how.floor, rows.p), False
         while True:
-            total, heard, culprit, faults = _pool_lanes(at, span, rows, active, floor, how)
+            total, heard, bad_source, faults = _pool_lanes(at, span, rows, active, floor, how)
             if faults:
-                return culprit, start + _first(faults)
+                return bad_source, start + _first(faults)
             vetoed = (heard > 0) & (total == 0)
             if softened or not bits(vetoed):
                 break
@@ -295,7 +295,7 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
     return FINE, conflicts
 
 
-@kernel
+@jit_kernel
 def pool_cells(
     at: Operands, n_cells: int, log_nu: Array, how: Settings, own: Array, wide: Array
 ) -> Any:
@@ -308,7 +308,7 @@ def pool_cells(
     return _pool_cells(at, n_cells, log_nu, how, rows)
 
 
-def room(n_facies: int, dtype: Any) -> Array:
+def make_scratch(n_facies: int, dtype: Any) -> Array:
     """Three rows of lanes for each facies, which start at a cache line."""
     size = 3 * n_facies * WIDTH
     memory = np.empty(size + 16, dtype)

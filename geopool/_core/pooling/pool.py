@@ -19,7 +19,7 @@ _SLAB_CELLS = 2**19
 
 
 @dataclass(frozen=True)
-class Recipe:
+class PoolSettings:
     """Everything about a pooling that is the same in every cell."""
 
     rule: Rule
@@ -35,7 +35,7 @@ class Recipe:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class PoolArrays:
     """The arrays to pool. Each has a first axis for the facies, of length 1 if it has none."""
 
     sources: Sequence[Array]
@@ -45,7 +45,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Pooled:
+class PooledBlock:
     """The probabilities, and in how many cells every facies was vetoed."""
 
     probabilities: Array
@@ -62,7 +62,9 @@ class Pooled:
         return np.array([gaps.size - np.count_nonzero(gaps), self.conflicts, *sums])
 
 
-def pool_arrays(recipe: Recipe, inputs: Inputs, locate: Locate, threads: int = 1) -> Pooled:
+def pool_arrays(
+    recipe: PoolSettings, inputs: PoolArrays, locate: Locate, threads: int = 1
+) -> PooledBlock:
     """Pool arrays whose cells broadcast together. The result is laid out as the first source."""
     given = [*inputs.sources, *inputs.weights, inputs.prior, inputs.mask]
     shape = np.broadcast_shapes(*(array.shape[1:] for array in given if array is not None))
@@ -77,13 +79,13 @@ def pool_arrays(recipe: Recipe, inputs: Inputs, locate: Locate, threads: int = 1
 
     pieces = list(slabs(shape, _SLAB_CELLS))
     if threads == 1 or len(pieces) < 2:
-        return Pooled(probabilities, sum(map(work, pieces)))
+        return PooledBlock(probabilities, sum(map(work, pieces)))
     with ThreadPoolExecutor(threads) as executor:
-        return Pooled(probabilities, sum(executor.map(work, pieces)))
+        return PooledBlock(probabilities, sum(executor.map(work, pieces)))
 
 
 def _pool_slab(
-    recipe: Recipe, inputs: Inputs, result: Array, slab: tuple[slice, ...], locate: Locate
+    recipe: PoolSettings, inputs: PoolArrays, result: Array, slab: tuple[slice, ...], locate: Locate
 ) -> int:
     from geopool._core.pooling import kernel
     from geopool._core.simd.load_store import place
@@ -126,14 +128,14 @@ def _pool_slab(
         inputs.prior is not None,
         inputs.mask is not None and recipe.beta_shapes is None,
     )
-    room = kernel.room(n_facies, recipe.dtype), kernel.room(n_facies, wide)
-    culprit, found = kernel.pool_cells(
+    room = kernel.make_scratch(n_facies, recipe.dtype), kernel.make_scratch(n_facies, wide)
+    bad_source, found = kernel.pool_cells(
         operands, pooled.shape[1], np.log2(recipe.nu), settings, *room
     )
-    if culprit == kernel.CONFLICT:
-        raise _conflict(recipe.names, [cube[:, found] for cube in cubes], where(found))
-    if culprit != kernel.FINE:
-        raise fault(recipe.names[culprit], cubes[culprit][:, found], where(found))
+    if bad_source == kernel.CONFLICT:
+        raise _conflict_error(recipe.names, [cube[:, found] for cube in cubes], where(found))
+    if bad_source != kernel.FINE:
+        raise probability_error(recipe.names[bad_source], cubes[bad_source][:, found], where(found))
     if recipe.beta_shapes is not None:
         heard = ~np.isnan(pooled[0])
         pooled[:, heard] = _beta_transform(pooled[:, heard], recipe.beta_shapes)
@@ -144,7 +146,7 @@ def _pool_slab(
     return int(found)
 
 
-def _is_plain(recipe: Recipe, inputs: Inputs) -> bool:
+def _is_plain(recipe: PoolSettings, inputs: PoolArrays) -> bool:
     """Whether logarithms are pooled with nothing but the sources varying from cell to cell."""
     if recipe.rule.link != Link.LOG or recipe.floor or inputs.mask is not None:
         return False
@@ -153,7 +155,7 @@ def _is_plain(recipe: Recipe, inputs: Inputs) -> bool:
     return all(weight.size == 1 and np.isfinite(weight).all() for weight in inputs.weights)
 
 
-def _score_type(recipe: Recipe, weights: Sequence[Array]) -> str:
+def _score_type(recipe: PoolSettings, weights: Sequence[Array]) -> str:
     """Scores grow with the weights. Past a sum of 4, float32 would miss an accuracy of 1e-5."""
     small = all(w.size == 1 for w in weights) and sum(abs(w.item()) for w in weights) <= 4
     return recipe.dtype if small else "float64"
@@ -175,7 +177,9 @@ def _beta_transform(p: Array, shapes: Sequence[tuple[float, float]]) -> Array:
     return np.asarray(q / q.sum(axis=0))
 
 
-def _check_weights(recipe: Recipe, weights: Sequence[Array], where: Callable[[Any], str]) -> None:
+def _check_weights(
+    recipe: PoolSettings, weights: Sequence[Array], where: Callable[[Any], str]
+) -> None:
     for name, weight in zip(recipe.names, weights, strict=False):
         if weight.strides[1] == 0:
             weight = weight[:, :1]
@@ -187,13 +191,13 @@ def _check_weights(recipe: Recipe, weights: Sequence[Array], where: Callable[[An
             )
 
 
-def _shown(values: Array) -> str:
+def _format_values(values: Array) -> str:
     return f"({', '.join(f'{value:.4g}' for value in values)})"
 
 
-def fault(name: str, values: Array, where: str = "") -> InputError:
+def probability_error(name: str, values: Array, where: str = "") -> InputError:
     """The error for a cell whose values are no probabilities."""
-    found = f"{where} {_shown(values)}"
+    found = f"{where} {_format_values(values)}"
     if np.isinf(values).any() or (values < NOISE).any():
         kind = "an infinite" if np.isinf(values).any() else "a negative"
         return InputError(
@@ -211,8 +215,10 @@ def fault(name: str, values: Array, where: str = "") -> InputError:
     )
 
 
-def _conflict(names: Sequence[str], cells: Sequence[Array], where: str) -> InputError:
-    vetoes = (f"  {n}: {_shown(c)}" for n, c in zip(names, cells, strict=True) if (c <= 0).any())
+def _conflict_error(names: Sequence[str], cells: Sequence[Array], where: str) -> InputError:
+    vetoes = (
+        f"  {n}: {_format_values(c)}" for n, c in zip(names, cells, strict=True) if (c <= 0).any()
+    )
     return InputError(
         f"Every facies is vetoed by a zero{where}:\n" + "\n".join(vetoes) + "\nPass "
         "on_conflict='soften' or 'nan' (--on-conflict), or floor the sources with floor= (--floor)."

@@ -11,7 +11,7 @@ import re
 from dataclasses import dataclass
 from enum import IntEnum
 
-from geopool._errors import InputError, listing, suggestion
+from geopool._errors import InputError, join_words, suggest
 
 #: Sources are floored at this where they conflict, or where one vetoes an observation.
 SOFT_FLOOR = 0.001
@@ -72,6 +72,6 @@ def find_rule(name: str) -> Rule:
             return rule
     names = [rule.name for rule in RULES]
     raise InputError(
-        f"Unknown rule {name!r}.{suggestion(name, [*names, *_ALIASES])} "
-        f"The rules are {listing(names)}."
+        f"Unknown rule {name!r}.{suggest(name, [*names, *_ALIASES])} "
+        f"The rules are {join_words(names)}."
     )

@@ -5,7 +5,7 @@ import numpy as np
 from geopool._core.arrays import Array
 
 
-def weights(xy: Array, layers: Array, area: Array | None = None) -> Array:
+def polygonal_weights(xy: Array, layers: Array, area: Array | None = None) -> Array:
     """The area of each sample's polygon of influence in its layer, scaled to a mean of 1.
 
     `area` is points that cover the map evenly. A layer counts for no more than the median layer,
@@ -31,7 +31,9 @@ def weights(xy: Array, layers: Array, area: Array | None = None) -> Array:
     return np.asarray(result / result.mean())
 
 
-def curve(counts: Array, layers: Array, n_layers: int, wells: Array, overall: Array) -> Array:
+def smooth_vertical_curve(
+    counts: Array, layers: Array, n_layers: int, wells: Array, overall: Array
+) -> Array:
     """Proportions (facies, layers) from weighted indicators (facies, n).
 
     The Gaussian smoothing, and the pull toward the overall proportions, are those that best predict

@@ -51,17 +51,17 @@ class Densities:
 
     @classmethod
     def of(
-        cls, values: Array, facies: Array, n_facies: int, worth: float, width: float
+        cls, values: Array, facies: Array, n_facies: int, effective_count: float, width: float
     ) -> "Densities":
         """From values (n, attributes), each of which counts for `worth` independent ones.
 
         `width` is that of the kernels over that of the facies: 1 gives one Gaussian.
         """
         groups, dims = [values[facies == k] for k in range(n_facies)], values.shape[1]
-        counts = np.array([len(group) * worth for group in groups])
+        counts = np.array([len(group) * effective_count for group in groups])
         centered = [group - group.mean(axis=0) if len(group) else group for group in groups]
-        scatters = [worth * group.T @ group for group in centered]
-        free = np.maximum(counts - worth, 0)
+        scatters = [effective_count * group.T @ group for group in centered]
+        free = np.maximum(counts - effective_count, 0)
         common = (sum(scatters) + np.eye(dims)) / (free.sum() + 1)
         mixtures: list[_Mixture | None] = []
         for group, scatter, n_free in zip(groups, scatters, free, strict=True):
@@ -83,13 +83,13 @@ class Densities:
 
 
 def category_ratios(
-    seen: Array, facies: Array, n_facies: int, worth: float, wanted: Array
+    seen: Array, facies: Array, n_facies: int, effective_count: float, wanted: Array
 ) -> Array:
     """The same for an attribute of codes. A code that no well has seen says nothing."""
     known = ~np.isnan(seen)
     codes, index = np.unique(seen[known], return_inverse=True)
     table = np.zeros((n_facies, len(codes) + 1))
-    np.add.at(table, (facies[known], index), worth)
+    np.add.at(table, (facies[known], index), effective_count)
     shares = (table.sum(axis=1, keepdims=True) + 0.5) / (table.sum() + n_facies / 2)
     ratios = (table / shares + 2 * n_facies) / (table.sum(axis=0) + 2 * n_facies)
     at = np.searchsorted(codes, wanted)

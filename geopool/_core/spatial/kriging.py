@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.jit import inner, kernel
+from geopool._core.jit import jit_inline, jit_kernel
 from geopool._core.spatial.neighbors import squared_distance
 
 #: Points nearer than this are at one place.
@@ -21,7 +21,7 @@ def tabulate(correlation: Callable[[Array], Array], size: int = 2**14) -> Array:
     return np.concatenate([correlation(u / (1 - u)), [0.0, 0.0]])
 
 
-@inner
+@jit_inline
 def _correlation(table: Array, squared: float) -> float:
     r = np.sqrt(squared)
     at = r / (1 + r) * (len(table) - 2)
@@ -29,7 +29,7 @@ def _correlation(table: Array, squared: float) -> float:
     return float(table[index] + (at - index) * (table[index + np.uint64(1)] - table[index]))
 
 
-@inner
+@jit_inline
 def _factor(
     points: Array, residuals: Array, table: Array, used: Array, size: int, root: Array, white: Array
 ) -> None:
@@ -51,7 +51,7 @@ def _factor(
             white[k, i] = value * root[i, i]
 
 
-@kernel
+@jit_kernel
 def _krige(
     points: Array, residuals: Array, table: Array, targets: Array, near: Array, out: Array
 ) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.jit import inner, kernel
+from geopool._core.jit import jit_inline, jit_kernel
 
 _LEAF = 12
 #: Zones lie this far apart along a fourth axis, and no search goes so far.
@@ -68,7 +68,7 @@ class Tree:
         return found
 
 
-@inner
+@jit_inline
 def squared_distance(one: Array, i: int, other: Array, j: int) -> float:
     """Between row i of one array and row j of another."""
     total = 0.0
@@ -77,7 +77,7 @@ def squared_distance(one: Array, i: int, other: Array, j: int) -> float:
     return total
 
 
-@inner
+@jit_inline
 def _to_box(boxes: Array, node: int, targets: Array, t: int) -> float:
     total = 0.0
     for axis in range(4):
@@ -86,7 +86,7 @@ def _to_box(boxes: Array, node: int, targets: Array, t: int) -> float:
     return total
 
 
-@inner
+@jit_inline
 def _offer(
     distances: Array, held: Array, size: int, distance: float, labels: Array, j: int, per_well: int
 ) -> int:
@@ -109,7 +109,7 @@ def _offer(
     return size + grows
 
 
-@kernel
+@jit_kernel
 def _search(
     points: Array,
     labels: Array,

@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from geopool._core.arrays import Array
-from geopool._core.jit import kernel
+from geopool._core.jit import jit_kernel
 
 #: At most this many words of 64 places are searched for a pattern, spread over the image.
 _MOST_WORDS = 3072
@@ -73,7 +73,7 @@ def _ones(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
-@kernel
+@jit_kernel
 def _count(
     bits: Array,
     words: Array,

@@ -38,7 +38,7 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] 
 
 
 @contextmanager
-def replacing(
+def replace_atomically(
     path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()
 ) -> Iterator[Path]:
     """Give a path to write to, and move it to `path` once the block has ended without an error.
@@ -48,9 +48,9 @@ def replacing(
     target = check_target(path, overwrite=overwrite, inputs=inputs).resolve()
     try:
         with scratch_beside(target) as folder:
-            draft = folder / f"draft{target.suffix}"
-            yield draft
-            _move(draft, target)
+            temporary = folder / f"draft{target.suffix}"
+            yield temporary
+            _move(temporary, target)
     except OSError as error:
         raise GeopoolError(
             f"{path} could not be written: {error.strerror or error}. Nothing was changed."
@@ -70,11 +70,11 @@ def scratch_beside(target: Path) -> Iterator[Path]:
         _discard(folder, target)
 
 
-def _move(draft: Path, target: Path) -> None:
-    if target.exists() and (draft.is_dir() or target.is_dir()):
+def _move(temporary: Path, target: Path) -> None:
+    if target.exists() and (temporary.is_dir() or target.is_dir()):
         # Folders cannot swap in one step. If we stop between the two, `_discard` puts it back.
-        target.rename(draft.with_name("earlier"))
-    draft.replace(target)
+        target.rename(temporary.with_name("earlier"))
+    temporary.replace(target)
 
 
 def _discard(folder: Path, target: Path) -> None:
@@ -126,35 +126,37 @@ def check_url(url: str, *, overwrite: bool, inputs: Iterable[str]) -> None:
 
 
 @contextmanager
-def drafting(url: str) -> Iterator[str]:
+def replace_remote(url: str) -> Iterator[str]:
     """Give a URL to write to, and move what is there to `url` if no error came."""
     system, path = filesystem(url)
     mark = f".partial-{uuid.uuid4().hex[:8]}"
-    draft = path.rstrip("/") + mark
+    temporary = path.rstrip("/") + mark
     try:
         yield url.rstrip("/") + mark
-        if not system.isdir(draft):
-            system.mv(draft, path)
+        if not system.isdir(temporary):
+            system.mv(temporary, path)
             return
         # A store is moved file by file. It cannot be opened until its root, which comes last.
         if system.exists(path):
             system.rm(path, recursive=True)
-        for file in sorted(system.find(draft), key=lambda file: file == f"{draft}/zarr.json"):
-            moved = path.rstrip("/") + file.removeprefix(draft)
+        for file in sorted(
+            system.find(temporary), key=lambda file: file == f"{temporary}/zarr.json"
+        ):
+            moved = path.rstrip("/") + file.removeprefix(temporary)
             system.makedirs(moved.rpartition("/")[0], exist_ok=True)
             system.mv(file, moved)
     except OSError as error:
         raise GeopoolError(f"{url} could not be written: {error}.") from error
     finally:
         with suppress(OSError):
-            system.rm(draft, recursive=True)
+            system.rm(temporary, recursive=True)
 
 
 @contextmanager
-def uploading(url: str) -> Iterator[Path]:
+def upload_atomically(url: str) -> Iterator[Path]:
     """Give a local path to write one file to, and upload it if no error came."""
-    with tempfile.TemporaryDirectory() as folder, drafting(url) as remote_draft:
-        draft = Path(folder, "draft" + Path(url).suffix)
-        yield draft
-        system, path = filesystem(remote_draft)
-        system.put_file(str(draft), path)
+    with tempfile.TemporaryDirectory() as folder, replace_remote(url) as remote_temporary:
+        temporary = Path(folder, "draft" + Path(url).suffix)
+        yield temporary
+        system, path = filesystem(remote_temporary)
+        system.put_file(str(temporary), path)

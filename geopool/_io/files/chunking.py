@@ -14,7 +14,7 @@ CHUNK_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
-class Share:
+class JobLimits:
     """What one of several jobs in a process may use. Dask's settings would apply to them all."""
 
     threads: int
@@ -24,17 +24,17 @@ class Share:
 
 
 #: While it is set, the job computes on threads of its own, whatever dask's scheduler is.
-SHARE: ContextVar[Share | None] = ContextVar("share", default=None)
+JOB_LIMITS: ContextVar[JobLimits | None] = ContextVar("share", default=None)
 
 
 def chunk_bytes() -> int:
     """The size that chunks aim at."""
-    if share := SHARE.get():
+    if share := JOB_LIMITS.get():
         return share.chunk_bytes
     return int(dask.config.get(CHUNK_SETTING, CHUNK_BYTES))
 
 
-def is_lazy(variable: xr.Variable) -> bool:
+def is_in_file(variable: xr.Variable) -> bool:
     """Whether the values are still in the file. Readers say so with ``preferred_chunks``."""
     return bool(variable.chunks) or "preferred_chunks" in variable.encoding
 
@@ -49,7 +49,7 @@ def blocks_of(variable: xr.Variable) -> dict[Hashable, int]:
     }
 
 
-def grown(
+def grow_blocks(
     blocks: Mapping[Hashable, int], sizes: Mapping[Hashable, int], cells: int
 ) -> dict[Hashable, int]:
     """Join blocks, along the last dimension first, until they hold about so many cells.
@@ -66,7 +66,7 @@ def grown(
     return shape
 
 
-def shrunk(shape: Mapping[Hashable, int], cells: int) -> dict[Hashable, int]:
+def shrink_blocks(shape: Mapping[Hashable, int], cells: int) -> dict[Hashable, int]:
     """Cut a shape, along the first dimension first, until it holds at most so many cells."""
     cut = dict(shape)
     for dim in cut:
@@ -74,15 +74,15 @@ def shrunk(shape: Mapping[Hashable, int], cells: int) -> dict[Hashable, int]:
     return cut
 
 
-def automatic(variable: xr.Variable, cell_bytes: int) -> dict[Hashable, int]:
+def choose_chunks(variable: xr.Variable, cell_bytes: int) -> dict[Hashable, int]:
     """The chunks of a variable whose cells take so many bytes once decoded."""
     cells = max(1, chunk_bytes() // cell_bytes)
-    shape = grown(blocks_of(variable), variable.sizes, cells)
+    shape = grow_blocks(blocks_of(variable), variable.sizes, cells)
     # A file that is one huge block is read several times rather than all at once.
-    return shrunk(shape, 16 * max(cells, CHUNK_BYTES // cell_bytes))
+    return shrink_blocks(shape, 16 * max(cells, CHUNK_BYTES // cell_bytes))
 
 
-def aligned(dataset: xr.Dataset, blocks: Mapping[str, int] | None = None) -> xr.Dataset:
+def align_chunks(dataset: xr.Dataset, blocks: Mapping[str, int] | None = None) -> xr.Dataset:
     """Make the chunks of lazy variables even, and whole numbers of an output's blocks."""
     dataset = dataset.copy()
     for name, array in dataset.items():
@@ -99,7 +99,7 @@ def stored_chunks(variable: xr.Variable) -> tuple[int, ...]:
     """The chunks in which to store a variable. Those that it has now are whole numbers of them."""
     if not variable.chunks:
         cells = variable.dtype.itemsize * variable.sizes.get("facies", 1)
-        shape = automatic(variable, cells)
+        shape = choose_chunks(variable, cells)
         return tuple(shape.get(dim, size) for dim, size in variable.sizes.items())
     return tuple(sizes[0] for sizes in variable.chunks)
 
@@ -108,6 +108,6 @@ def threads() -> int:
     """How many threads may work at once."""
     from dask.system import CPU_COUNT
 
-    if share := SHARE.get():
+    if share := JOB_LIMITS.get():
         return share.threads
     return int(dask.config.get("num_workers", None) or CPU_COUNT)

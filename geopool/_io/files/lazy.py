@@ -51,7 +51,7 @@ def lazy_variable(
     return xr.Variable(tuple(sizes), values, attrs, {"preferred_chunks": dict(blocks)})
 
 
-def stored(
+def map_binary(
     dims: Sequence[str], path: str | Path, offset: int, shape: Sequence[int], dtype: DTypeLike
 ) -> xr.Variable:
     """A variable that lies in a file in C order, from this byte on."""
@@ -62,12 +62,12 @@ def stored(
             f"{path} is cut short: found {max(size - offset, 0) // dtype.itemsize} values, "
             f"expected {math.prod(shape)}. Copy or export it again."
         )
-    fetch = partial(_mapped, str(Path(path).resolve()), offset, tuple(shape), dtype)
+    fetch = partial(_read_mapped, str(Path(path).resolve()), offset, tuple(shape), dtype)
     sizes = dict(zip(dims, shape, strict=True))
     return lazy_variable(fetch, sizes, dtype.newbyteorder("="), {}, {dims[-1]: shape[-1]})
 
 
-def _mapped(
+def _read_mapped(
     path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], box: tuple[slice, ...]
 ) -> NDArray[Any]:
     whole = np.memmap(path, dtype, "r", offset, shape)

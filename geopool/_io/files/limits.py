@@ -18,7 +18,7 @@ MOST_VARIABLES = 100_000
 MOST_SHRINKING = 500
 
 
-def checked_counts(counts: Iterable[float], path: object) -> tuple[int, ...]:
+def check_cell_counts(counts: Iterable[float], path: object) -> tuple[int, ...]:
     """The numbers of cells that a header gives, unless they are impossible or absurd."""
     counts = list(counts)
     shown = " x ".join(f"{count:.15g}" if abs(count) < 1e300 else "inf" for count in counts)

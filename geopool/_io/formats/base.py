@@ -10,7 +10,7 @@ import xarray as xr
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """What the caller of a reader asked for."""
 
     #: The geometry (coordinates only), for a file that carries none. If the file has its own,
@@ -23,7 +23,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Options:
+class WriteOptions:
     """What the caller of a writer asked for."""
 
     #: The file's final name, for messages. The writer writes to another path.
@@ -34,7 +34,7 @@ class Options:
 #: Puts one computed block of one variable into a file: (variable, slices, values).
 Sink = Callable[[str, tuple[slice, ...], Any], None]
 #: Computes a dataset block by block into a sink, from several threads and in any order.
-Pour = Callable[[xr.Dataset, Sink], None]
+WriteBlocks = Callable[[xr.Dataset, Sink], None]
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ class Format:
     suffixes: tuple[str, ...]
     #: Whether a file or folder is of this format, from its path and its first bytes (unzipped).
     recognizes: Callable[[Path, bytes], bool]
-    read: Callable[[str, Request], xr.Dataset] | None = None
+    read: Callable[[str, ReadRequest], xr.Dataset] | None = None
     #: Reads samples, with the file's own column names.
     read_points: Callable[[str], pd.DataFrame] | None = None
-    write: Callable[[xr.Dataset, Path, Options], None] | None = None
-    stream: Callable[[xr.Dataset, Path, Options, Pour], None] | None = None
+    write: Callable[[xr.Dataset, Path, WriteOptions], None] | None = None
+    stream: Callable[[xr.Dataset, Path, WriteOptions, WriteBlocks], None] | None = None

@@ -8,7 +8,7 @@ from types import ModuleType
 from geopool._errors import GeopoolError, InputError
 
 
-def library(name: str, path: object) -> ModuleType:
+def import_optional(name: str, path: object) -> ModuleType:
     """Import a library, or say how to install it."""
     try:
         return importlib.import_module(name)
@@ -20,7 +20,7 @@ def library(name: str, path: object) -> ModuleType:
 
 
 @contextmanager
-def reading(path: object, what: str) -> Iterator[None]:
+def report_damage(path: object, what: str) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into an InputError."""
     try:
         yield

@@ -4,7 +4,7 @@ import gzip
 import zlib
 from pathlib import Path
 
-from geopool._errors import InputError, listing, suggestion
+from geopool._errors import InputError, join_words, suggest
 from geopool._io.files.paths import file_name, is_url
 from geopool._io.formats.base import Format
 from geopool._io.formats.geostat import csv_grid, gslib, sgems, vtk
@@ -49,7 +49,7 @@ def identify(location: str) -> Format:
         return named[0]
     raise InputError(
         f"{location} is in no format that geopool knows, or it is damaged. "
-        f"The formats are {listing((row.name for row in FORMATS), 30)}."
+        f"The formats are {join_words((row.name for row in FORMATS), 30)}."
     )
 
 
@@ -61,10 +61,10 @@ def for_output(location: str) -> Format:
         if suffix in row.suffixes:
             return row
     known = list(dict.fromkeys(suffix for row in writers for suffix in row.suffixes))
-    problem = f"{suffix} cannot be written.{suggestion(suffix, known)}"
+    problem = f"{suffix} cannot be written.{suggest(suffix, known)}"
     raise InputError(
         f"{location}: {problem if suffix else 'the name has no suffix.'} "
-        f"The suffix chooses the format: use one of {listing(known, 40)}."
+        f"The suffix chooses the format: use one of {join_words(known, 40)}."
     )
 
 
@@ -85,7 +85,7 @@ def _head(path: Path) -> bytes:
         return b""
     if not path.exists():
         others = [entry.name for entry in path.parent.glob("*")]
-        raise InputError(f"{path}: there is no such file.{suggestion(path.name, others[:2000])}")
+        raise InputError(f"{path}: there is no such file.{suggest(path.name, others[:2000])}")
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)

@@ -9,13 +9,13 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._errors import InputError
-from geopool._io.files.limits import checked_counts
+from geopool._io.files.limits import check_cell_counts
 
 #: The way out when a file does not say how its cells are arranged.
 ASK_FOR_GRID = "Pass grid= (--grid) with a file that has the geometry, or with the counts."
 
 
-def regular(
+def geometry_from_header(
     counts: Sequence[float],
     sizes: Sequence[float],
     first: Sequence[float],
@@ -25,7 +25,7 @@ def regular(
     rotation: float = 0.0,
 ) -> xr.Dataset:
     """A header's geometry. Counts, cell sizes and the first center each run x, y, z."""
-    counts = checked_counts(counts, path)
+    counts = check_cell_counts(counts, path)
     # A flat grid is often given no thickness.
     sizes = [1.0 if n == 1 and size == 0 else size for n, size in zip(counts, sizes, strict=True)]
     axes = list(zip(first, sizes, counts, strict=True))
@@ -42,20 +42,21 @@ def _distinct(first: float, size: float, count: int) -> bool:
     return abs(first) + abs(size) * count < 1e30 and abs(size) > 1e-13 * abs(first)
 
 
-def counted(
+def geometry_from_counts(
     counts: Sequence[float], grid: xr.Dataset | None, path: object, positive: str
 ) -> xr.Dataset:
     """The geometry of a file that gives only nx, ny and nz: the caller's grid, or indices."""
-    counts = checked_counts(counts, path)
+    counts = check_cell_counts(counts, path)
     if grid is None:
-        return regular(counts, (1, 1, 1), (0, 0, 0), path, positive=positive)
+        return geometry_from_header(counts, (1, 1, 1), (0, 0, 0), path, positive=positive)
     given = counts_of(grid)
     if counts == given:
         return in_file_order(grid, positive)
     if counts[:2] == given[:2] and counts[2] == 1:  # a map, for every layer of a model
         return in_file_order(grid.drop_dims("z"), positive)
     raise InputError(
-        f"{path} has {shown(counts)} cells, but the grid has {shown(given)}. Check grid= (--grid)."
+        f"{path} has {format_counts(counts)} cells, but the grid has {format_counts(given)}. "
+        "Check grid= (--grid)."
     )
 
 
@@ -64,7 +65,7 @@ def counts_of(grid: geo.Gridded) -> tuple[int, ...]:
     return tuple(grid.sizes.get(name, 1) for name in "xyz")
 
 
-def shown(counts: Sequence[int]) -> str:
+def format_counts(counts: Sequence[int]) -> str:
     """Counts of cells, for a message."""
     return " x ".join(str(count) for count in counts)
 

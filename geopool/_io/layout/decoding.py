@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 
 if TYPE_CHECKING:
     pass
@@ -190,7 +190,7 @@ def infer_scale(sample: Array, name: str, *, complement: bool) -> float:
         )
     raise InputError(
         f"{name}: the values of a cell add up to about {total:g}, which is none of the usual "
-        f"scales ({listing(SCALES)}). {way_out} If some bands are not probabilities, choose "
+        f"scales ({join_words(SCALES)}). {way_out} If some bands are not probabilities, choose "
         "the others with variables= (--variables)."
     )
 
@@ -204,7 +204,7 @@ def are_codes(sample: Array) -> bool:
 def codes_message(sample: Array, name: str) -> str:
     """What to say of a facies map that was given as a cube."""
     return (
-        f"{name} seems to hold facies codes ({listing(np.unique(sample).astype(int))}), not "
+        f"{name} seems to hold facies codes ({join_words(np.unique(sample).astype(int))}), not "
         "probabilities. Open a facies map with open_grid; sources.from_realizations turns a "
         "stack of them into probabilities."
     )

@@ -44,7 +44,7 @@ class _Packing:
         return np.asarray(np.fmin(stored, limits.max, out=stored).astype(self.dtype))
 
 
-def packed(dataset: xr.Dataset, dtype: str | None, target: str) -> xr.Dataset:
+def pack(dataset: xr.Dataset, dtype: str | None, target: str) -> xr.Dataset:
     """A dataset as it is stored, with the CF attributes that say how to decode it."""
     dataset = dataset.copy()
     for name, array in dataset.items():

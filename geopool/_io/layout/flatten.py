@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies
-from geopool._errors import InputError, listing, warn
+from geopool._errors import InputError, join_words, warn
 from geopool._io.layout.cell_order import distinct_names, in_file_order
 
 _SLAB = 2**18
@@ -38,7 +38,7 @@ def flatten(dataset: xr.Dataset) -> xr.Dataset:
     return bare.assign({name: layer for name, (_, layer) in zip(names, layers, strict=True)})
 
 
-def arranged(
+def arrange_cells(
     dataset: xr.Dataset, target: str, positive: str | None, *, realizations: bool = False
 ) -> xr.Dataset:
     """The flattened Dataset, with z turned to a format's direction and every axis rising.
@@ -51,7 +51,7 @@ def arranged(
     if any(layers.sizes[dim] > 1 for dim in others) or not geo.axes_of(layers):
         raise InputError(
             f"{target}: this format holds a grid on x, y and z, but the data have the dimensions "
-            f"{listing(dataset.dims)}. Select one along the others, or write NetCDF or Zarr."
+            f"{join_words(dataset.dims)}. Select one along the others, or write NetCDF or Zarr."
         )
     layers = layers.squeeze(others, drop=True)
     for name, array in layers.data_vars.items():
@@ -107,6 +107,6 @@ def warn_if_uneven(layers: xr.Dataset, target: str) -> None:
     """Say that a format without coordinates loses those of a grid with cells of several sizes."""
     if uneven := [name for name in geo.axes_of(layers) if not geo.is_regular(layers[name])]:
         warn(
-            f"{target}: the cells along {listing(uneven)} are not evenly spaced, and this format "
-            "keeps only their order. Pass grid= (--grid) when you read it back."
+            f"{target}: the cells along {join_words(uneven)} are not evenly spaced, and this "
+            "format keeps only their order. Pass grid= (--grid) when you read it back."
         )

@@ -46,9 +46,11 @@ class Notes:
     ) -> xr.Dataset:
         """The geometry of a file that itself gives no more than counts."""
         if grid is not None or self.axes is None:
-            return cell_order.counted(counts, grid, path, positive)
+            return cell_order.geometry_from_counts(counts, grid, path, positive)
         first, sizes = zip(*self.axes, strict=True)
-        return self.georeferenced(cell_order.regular(counts, sizes, first, path, positive=positive))
+        return self.georeferenced(
+            cell_order.geometry_from_header(counts, sizes, first, path, positive=positive)
+        )
 
     def georeferenced(self, dataset: xr.Dataset) -> xr.Dataset:
         """Attach the CRS, if one was noted."""

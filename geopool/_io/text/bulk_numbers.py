@@ -109,7 +109,7 @@ def open_lines(path: str) -> Iterator[Lines]:
         yield Lines(stream, path)
 
 
-def ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[tuple[int, str, T]]:
+def parse_ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[tuple[int, str, T]]:
     """Each block with the result of `work`, in order, while threads work on the next few."""
     count = min(threads(), 4)
     pending: deque[tuple[int, str, Future[T]]] = deque()
@@ -123,7 +123,7 @@ def ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[tuple[i
             yield first, text, future.result()
 
 
-class Growing:
+class GrowingArray:
     """An array that grows in place, so that no header is trusted with an allocation."""
 
     def __init__(self, dtype: DTypeLike = np.float64) -> None:
@@ -151,7 +151,7 @@ class Growing:
         return np.frombuffer(self._bytes, self._dtype)
 
 
-def end_to_end(columns: list[Growing]) -> list[NDArray[Any]]:
+def end_to_end(columns: list[GrowingArray]) -> list[NDArray[Any]]:
     """Move columns of one length into one array, from which a cube is stacked without a copy."""
     if not columns:
         return []
@@ -164,7 +164,7 @@ def end_to_end(columns: list[Growing]) -> list[NDArray[Any]]:
 
 def read_columns(lines: Lines, width: int) -> list[Values]:
     """The rest of the file, which must have `width` numbers in every line that is not blank."""
-    columns = [Growing() for _ in range(width)]
+    columns = [GrowingArray() for _ in range(width)]
     for rows in row_blocks(lines, width):
         check_memory((len(columns[0]) + len(rows)) * width * 8, lines.path)
         for column, values in zip(columns, rows.T, strict=True):
@@ -175,7 +175,7 @@ def read_columns(lines: Lines, width: int) -> list[Values]:
 def row_blocks(lines: Lines, width: int) -> Iterator[Values]:
     """The rest of the file as arrays of rows."""
     decimal_comma = False
-    for first, text, rows in ahead(lambda text: _table(text.encode(), width), lines.blocks()):
+    for first, text, rows in parse_ahead(lambda text: _table(text.encode(), width), lines.blocks()):
         if rows is None:
             text = COMMENT.sub("", text) if "#" in text else text
             text = text.translate(_TIDY)
@@ -235,7 +235,7 @@ def _table(data: bytes, width: int) -> Values | None:
 
 def runs(blocks: Iterable[Block], lines: Lines) -> Iterator[tuple[Values, Counts | None]]:
     """The numbers in each block, however many a line has, and how often each is repeated."""
-    for first, text, found in ahead(_runs, blocks):
+    for first, text, found in parse_ahead(_runs, blocks):
         found = found or _runs(text := text.translate(_TIDY))
         if found is None:
             raise _find_fault(text, lines, first, None)
@@ -287,7 +287,9 @@ def _objection(word: str, *, repeats: bool) -> str | None:
     return None
 
 
-def spelled(columns: Sequence[NDArray[Any]], digits: Sequence[int], separator: str = " ") -> str:
+def format_rows(
+    columns: Sequence[NDArray[Any]], digits: Sequence[int], separator: str = " "
+) -> str:
     """Columns of numbers as lines of text."""
     row = separator.join(f"%.{count}g" for count in digits) + "\n"
     table = np.column_stack([np.asarray(column, np.float64) for column in columns])

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO, cast
 
-from geopool._errors import InputError, suggestion, warn
+from geopool._errors import InputError, suggest, warn
 from geopool._io.files.limits import MOST_RATIO, SUSPECT_SIZE
 from geopool._io.files.paths import PathLike
 
@@ -158,7 +158,7 @@ def _open_file(path: PathLike) -> io.BufferedReader:
         beside = []
         with suppress(OSError):
             beside = [entry.name for entry in file.parent.iterdir()]
-        raise InputError(f"{path} does not exist.{suggestion(file.name, beside)}") from None
+        raise InputError(f"{path} does not exist.{suggest(file.name, beside)}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
 

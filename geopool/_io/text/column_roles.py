@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from geopool._errors import InputError, check_choice, listing, suggestion
+from geopool._errors import InputError, check_choice, join_words, suggest
 from geopool._io.files.paths import PathLike
-from geopool._io.text.tables import simplified
+from geopool._io.text.tables import simplify
 
 _DEPTH = "(vertical|truevertical|sample)?depth|z?tvd(ss|msl)?|depthtvd(ss)?|sstvd"
 _ELEVATION = "z?elev(ation)?|altitude"
@@ -41,7 +41,7 @@ _UNIT = re.compile(rf"\s*[(\[].*[)\]]$|[\s,_/.]+({_UNITS})$", re.IGNORECASE)
 
 
 def _bare(name: object) -> str:
-    return simplified(_UNIT.sub("", str(name)))
+    return simplify(_UNIT.sub("", str(name)))
 
 
 def is_unit(text: object) -> bool:
@@ -74,7 +74,7 @@ def is_measured(name: str) -> bool:
     return bool(re.fullmatch(_MEASURED, _bare(name)))
 
 
-def checked(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
+def check_columns(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
     """The caller's choice of columns."""
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError(f"columns is {columns!r}. Give a mapping such as {{'facies': 'Rock'}}.")
@@ -99,8 +99,8 @@ def choose(
         found = _automatic(role, free, table, degrees)
         if len(found) > 1:
             raise InputError(
-                f"{path}: {role} could be any of the columns {listing(found)}. Choose one, as in "
-                f"{_example(role, found[0])}."
+                f"{path}: {role} could be any of the columns {join_words(found)}. Choose one, as "
+                f"in {_example(role, found[0])}."
             )
         if found:
             chosen[role] = found[0]
@@ -124,10 +124,10 @@ def _automatic(role: str, free: list[str], table: pd.DataFrame, degrees: bool) -
 
 
 def _find(name: str, names: list[str], path: PathLike) -> str:
-    alike = [other for other in names if simplified(other) == simplified(name)]
+    alike = [other for other in names if simplify(other) == simplify(name)]
     if name not in names and len(alike) != 1:
         raise InputError(
-            f"{path} has no column {name!r}.{suggestion(name, names)} It has {listing(names, 40)}."
+            f"{path} has no column {name!r}.{suggest(name, names)} It has {join_words(names, 40)}."
         )
     return name if name in names else alike[0]
 
@@ -139,7 +139,7 @@ def _example(role: str, name: str) -> str:
 
 
 def _absent(role: str, table: pd.DataFrame, free: list[str], path: PathLike) -> InputError:
-    has = listing(table.columns, 40)
+    has = join_words(table.columns, 40)
     way_out = f"Name it, as in {_example(role, free[-1] if role == 'facies' and free else 'NAME')}."
     if role == "facies":
         way_out += " For wells without facies, pass columns={'facies': None}."

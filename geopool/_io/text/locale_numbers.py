@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, listing, suggestion
+from geopool._errors import InputError, join_words, suggest
 from geopool._io.files.paths import PathLike
 
 #: What stands for "no number", in lower case.
@@ -37,7 +37,7 @@ def is_number(text: str) -> bool:
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
 
 
-def numbers(table: pd.DataFrame, column: str, path: PathLike) -> "pd.Series[float]":
+def parse_numbers(table: pd.DataFrame, column: str, path: PathLike) -> "pd.Series[float]":
     """A column as floats, with NaN for blanks and ``NA``. A column of ``50%`` gives 0.5.
 
     Whether ``1,234`` has a decimal comma is settled by the rest of the column, then by the other
@@ -45,8 +45,8 @@ def numbers(table: pd.DataFrame, column: str, path: PathLike) -> "pd.Series[floa
     """
     if column not in table.columns:
         raise InputError(
-            f"{path} has no column {column!r}.{suggestion(column, table.columns)} "
-            f"It has {listing(table.columns, 30)}."
+            f"{path} has no column {column!r}.{suggest(column, table.columns)} "
+            f"It has {join_words(table.columns, 30)}."
         )
     cells = table[column]
     if pd.api.types.is_numeric_dtype(cells):

@@ -12,23 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, listing, warn
-from geopool._io.files.atomic import replacing
+from geopool._errors import InputError, join_words, warn
+from geopool._io.files.atomic import replace_atomically
 from geopool._io.files.paths import PathLike
 from geopool._io.text import delimited, workbook
 from geopool._io.text.charset import first_bytes, read_text
 from geopool._io.text.delimited import BLANKS, Expects, extent
-from geopool._io.text.locale_numbers import is_number, numbers
+from geopool._io.text.locale_numbers import is_number
 from geopool._io.text.workbook import Row
-
-__all__ = ["numbers", "read_rows", "read_table", "simplified", "write_table"]
 
 _FORMULA = re.compile(r"'*\s*[=+@-]")
 _UNNAMED = re.compile(r"|Unnamed: \d+")
 _WRITTEN = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 
 
-def simplified(name: object) -> str:
+def simplify(name: object) -> str:
     """A column's name without case, blanks or punctuation."""
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
@@ -50,7 +48,7 @@ def read_table(path: PathLike, *, expected: Iterable[str] | Expects = ()) -> pd.
     _check_widths(names, body, separator, path)
     width = max([len(names), *(len(cells) for _, cells in body)])
     table = _frame(body, width, separator)
-    return _named(table, names + [""] * (width - len(names)), path, expects)
+    return _name_columns(table, names + [""] * (width - len(names)), path, expects)
 
 
 def read_rows(path: PathLike) -> pd.DataFrame:
@@ -62,8 +60,8 @@ def read_rows(path: PathLike) -> pd.DataFrame:
 def _as_test(expected: Iterable[str] | Expects) -> Expects:
     if callable(expected):
         return expected
-    names = {simplified(name) for name in expected} - {""}
-    return lambda cell: simplified(cell) in names
+    names = {simplify(name) for name in expected} - {""}
+    return lambda cell: simplify(cell) in names
 
 
 def _read(path: PathLike, expects: Expects) -> tuple[list[Row], str | None]:
@@ -80,7 +78,7 @@ def _read(path: PathLike, expects: Expects) -> tuple[list[Row], str | None]:
         if not text.endswith("\n"):
             _check_end(rows, path)
         if "'" in text:
-            rows = [(number, [_unguarded(cell) for cell in cells]) for number, cells in rows]
+            rows = [(number, [_unguard_formula(cell) for cell in cells]) for number, cells in rows]
     if not rows:
         raise InputError(f"{path} is empty.")
     return rows, separator
@@ -98,7 +96,7 @@ def _best_sheet(sheets: dict[str, list[Row]], path: PathLike, expects: Expects) 
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         warn(
-            f"{path}: only the sheet {best[0]!r} was read, not {listing(best[1:])}. To use "
+            f"{path}: only the sheet {best[0]!r} was read, not {join_words(best[1:])}. To use "
             "another, save it as a file of its own."
         )
     return sheets[best[0]] if best else []
@@ -143,7 +141,7 @@ def _check_widths(names: list[str], body: list[Row], separator: str | None, path
             what = "blank" if separator == BLANKS else repr(separator)
             raise InputError(
                 f"{path}, row {number}: {extent(cells)} cells, but the header has {len(names)} "
-                f"({listing(names)}). Give each column a name and each row a cell for it, and "
+                f"({join_words(names)}). Give each column a name and each row a cell for it, and "
                 f"put quotes around any cell with a {what} in it."
             )
 
@@ -157,7 +155,9 @@ def _frame(rows: list[Row], width: int, separator: str | None) -> pd.DataFrame:
     return table
 
 
-def _named(table: pd.DataFrame, names: list[str], path: PathLike, expects: Expects) -> pd.DataFrame:
+def _name_columns(
+    table: pd.DataFrame, names: list[str], path: PathLike, expects: Expects
+) -> pd.DataFrame:
     """Name the columns. Of those with no name, empty ones and a leading index are dropped."""
     kept: dict[int, str] = {}
     seen: Counter[str] = Counter()
@@ -194,11 +194,11 @@ def write_table(
     too_large = len(table) >= workbook.MOST_ROWS or table.shape[1] > workbook.MOST_COLUMNS
     if suffix == ".xlsx" and too_large:
         raise InputError(f"{path}: a table of shape {table.shape} does not fit a sheet. Write CSV.")
-    with replacing(path, overwrite=overwrite, inputs=inputs) as draft:
+    with replace_atomically(path, overwrite=overwrite, inputs=inputs) as temporary:
         if suffix == ".xlsx":
-            workbook.write_sheet(_plain_rows(table), draft, path)
+            workbook.write_sheet(_plain_rows(table), temporary, path)
         else:
-            _write_text(table, draft, _WRITTEN[suffix], packed=name.endswith(".gz"))
+            _write_text(table, temporary, _WRITTEN[suffix], packed=name.endswith(".gz"))
 
 
 def _with_everything(table: pd.DataFrame) -> pd.DataFrame:
@@ -231,14 +231,14 @@ def _plain(value: Any) -> str | float | None:
     return value if isinstance(value, int | float) and math.isfinite(value) else str(value)
 
 
-def _write_text(table: pd.DataFrame, draft: Path, separator: str, *, packed: bool) -> None:
+def _write_text(table: pd.DataFrame, temporary: Path, separator: str, *, packed: bool) -> None:
     texts = [table.columns, *(cells for _, cells in table.items() if cells.dtype.kind == "O")]
     # Excel takes UTF-8 for the local code page unless it has the mark.
     plain = all(str(cell).isascii() for cells in texts for cell in cells)
     opener = gzip.open if packed else open
-    with opener(draft, "wt", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+    with opener(temporary, "wt", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
         for row in _plain_rows(table):
-            cells = [guarded(cell) if isinstance(cell, str) else cell for cell in row]
+            cells = [guard_formula(cell) if isinstance(cell, str) else cell for cell in row]
             # Quotes keep a cell whole in a spreadsheet that splits at another separator.
             risky = any(isinstance(cell, str) and re.search("[;\t\r]", cell) for cell in cells)
             quoting: Any = csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL
@@ -247,9 +247,9 @@ def _write_text(table: pd.DataFrame, draft: Path, separator: str, *, packed: boo
             )
 
 
-def guarded(text: str) -> str:
+def guard_formula(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not is_number(text) else text
 
 
-def _unguarded(text: str) -> str:
+def _unguard_formula(text: str) -> str:
     return text[1:].strip() if text.startswith("'") and _FORMULA.match(text) else text

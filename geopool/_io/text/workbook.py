@@ -87,7 +87,7 @@ def _text(cell: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def write_sheet(rows: Iterable[Sequence[Any]], draft: Path, path: PathLike) -> None:
+def write_sheet(rows: Iterable[Sequence[Any]], temporary: Path, path: PathLike) -> None:
     """Write one sheet, in which no text is a formula."""
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -104,4 +104,4 @@ def write_sheet(rows: Iterable[Sequence[Any]], draft: Path, path: PathLike) -> N
                 cell.data_type = "s"
                 cell.quotePrefix = value.startswith(tuple("=+-@"))
     sheet.freeze_panes = "A2"
-    book.save(draft)
+    book.save(temporary)

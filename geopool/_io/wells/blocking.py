@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from geopool import _geometry as geo
 from geopool._errors import InputError
 from geopool._geometry.corner_point import Corners, _as_xtgeo
-from geopool._io.formats.optional import library
+from geopool._io.formats.optional import import_optional
 
 
 def block_points(
@@ -18,7 +18,7 @@ def block_points(
     """The 0-based i, j and k of each point; -1 outside the grid and in inactive cells."""
     path = str(Path(grid_path).expanduser())
     corners = _read_corners(path)
-    xtgeo = library("xtgeo", path)
+    xtgeo = import_optional("xtgeo", path)
     points = np.column_stack(np.broadcast_arrays(x, y, depth)).astype(float)
     found = np.full(points.shape, -1, np.intp)
     near = (points[:, 2] >= corners.depths.min()) & (points[:, 2] <= corners.depths.max())

@@ -12,13 +12,13 @@ import pandas as pd
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import key
-from geopool._errors import InputError, check_choice, listing, warn
+from geopool._errors import InputError, check_choice, join_words, warn
 from geopool._io.files.paths import PathLike
 from geopool._io.formats.table import FORMATS
 from geopool._io.text import column_roles
 from geopool._io.text.charset import first_bytes
 from geopool._io.text.locale_numbers import is_number
-from geopool._io.text.tables import read_table, simplified
+from geopool._io.text.tables import read_table, simplify
 from geopool._io.wells import values
 from geopool._io.wells.blocking import block_points, extent
 
@@ -97,11 +97,11 @@ def read_wells(
     paths = _paths(path_or_paths)
     if z_positive is not None:
         check_choice("direction of z", z_positive, ("up", "down"))
-    reading = _Reading(column_roles.checked(columns), _nodata(nodata), _crs(crs), z_positive)
-    label = listing(paths, 3)
-    wells = _joined({path: _read_file(path, reading) for path in paths})
+    reading = _Reading(column_roles.check_columns(columns), _nodata(nodata), _crs(crs), z_positive)
+    label = join_words(paths, 3)
+    wells = _join({path: _read_file(path, reading) for path in paths})
     if block_to is not None and len(wells):
-        wells = _blocked(wells, block_to, reading, label)
+        wells = _block(wells, block_to, reading, label)
     _report(reading.dropped, len(wells), label)
     first = [name for name in _ORDER if name in wells.columns]
     wells = wells[first + [name for name in wells.columns if name not in first]]
@@ -146,9 +146,9 @@ def _read_points(path: str, reading: _Reading) -> pd.DataFrame:
             if isinstance(table.index, pd.RangeIndex) and table.index.start == 0:
                 table.index += 1
             return table
-    wanted = {simplified(name) for name in reading.columns.values() if name}
+    wanted = {simplify(name) for name in reading.columns.values() if name}
     return read_table(
-        path, expected=lambda name: simplified(name) in wanted or column_roles.is_known(name)
+        path, expected=lambda name: simplify(name) in wanted or column_roles.is_known(name)
     )
 
 
@@ -173,7 +173,7 @@ def _read_file(path: str, reading: _Reading) -> pd.DataFrame:
             wells["facies_name"] = wells["facies"].map(codes)
     if reading.crs is not None:
         wells["crs"] = reading.crs
-    return _oriented(wells, table, roles, reading, path)
+    return _orient(wells, table, roles, reading, path)
 
 
 def _samples(
@@ -208,7 +208,7 @@ def _samples(
     return wells.copy()
 
 
-def _oriented(
+def _orient(
     wells: pd.DataFrame, table: pd.DataFrame, roles: dict[str, str], reading: _Reading, path: str
 ) -> pd.DataFrame:
     """Note which way z runs, and whether the positions are cell indices."""
@@ -221,7 +221,7 @@ def _oriented(
     declared = marks.get("z_positive") or table.attrs.get("positive") if z == "z" else None
     implied = table.attrs.get("directions", {}).get(z) or column_roles.direction(z)
     positive = reading.z_positive or declared or ("down" if measured else implied)
-    if [simplified(roles[axis]) for axis in "xyz"] == _RMS_INDICES:
+    if [simplify(roles[axis]) for axis in "xyz"] == _RMS_INDICES:
         wells[["x", "y", "z"]] = wells[["x", "y", "z"]].astype(np.int64) - 1
         wells.attrs["blocked"], positive = True, reading.z_positive or "down"
     if positive:
@@ -241,7 +241,7 @@ def _deviates(wells: pd.DataFrame) -> bool:
     )
 
 
-def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _join(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """One table, with z in the first direction known."""
     tables = {path: table for path, table in tables.items() if len(table)} or tables
     _check_alike(tables, "a z column", ["z" in table for table in tables.values()])
@@ -255,7 +255,7 @@ def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         if any_named and "well" not in table:
             table["well"] = Path(path).name.split(".")[0]
     wells = pd.concat(tables.values(), ignore_index=True)
-    label = listing(tables, 3)
+    label = join_words(tables, 3)
     if "facies" in wells:
         wells = _one_spelling(wells, label)
     if "crs" in wells:
@@ -309,11 +309,13 @@ def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:
     except InputError as error:
         raise InputError(f"{label}: {error} Or pass crs= (--crs).") from None
     if not all(geo.same_crs(found[0], other) for other in found):
-        raise InputError(f"{label}: the wells are in several CRSs ({listing(found, 3)}). Use one.")
+        raise InputError(
+            f"{label}: the wells are in several CRSs ({join_words(found, 3)}). Use one."
+        )
     return wells.assign(crs=found[0]) if found else wells.drop(columns="crs")
 
 
-def _blocked(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -> pd.DataFrame:
+def _block(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -> pd.DataFrame:
     if wells.attrs.get("blocked"):
         raise InputError(f"{label} holds cell indices already. Leave out block_to (--block-to).")
     if "z" not in wells:

@@ -11,7 +11,7 @@ import pandas as pd
 from geopool._cubes.facies import key, label
 from geopool._errors import InputError, warn
 from geopool._io.files.paths import PathLike
-from geopool._io.text.locale_numbers import NO_NUMBER, is_number, numbers
+from geopool._io.text.locale_numbers import NO_NUMBER, is_number, parse_numbers
 
 #: Missing in any column, as is anything from `HUGE` up.
 NEVER_REAL = (-999.25, -997799.0, -9966699.0)
@@ -50,7 +50,7 @@ def facies(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> 
     """Codes (as floats) or text, with NaN where there is none."""
     cells = table[column]
     if _is_numeric(cells):
-        codes = _without(numbers(table, column, path), [*NO_CODE, *nodata])
+        codes = _without(parse_numbers(table, column, path), [*NO_CODE, *nodata])
         # Among real codes, NA is a gap. Where there are none, it is a name.
         if codes.notna().any() or cells.dtype.kind in "fiu":
             return _whole(codes, column, path)
@@ -92,7 +92,7 @@ def _whole(codes: "pd.Series[float]", column: str, path: PathLike) -> "pd.Series
 def position(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> "pd.Series[Any]":
     """A coordinate. A no-data value such as 0 or -9 is meant for the logs, not for this."""
     far = [value for value in nodata if not isinstance(value, str) and value <= -999]
-    return _without(numbers(table, column, path), far)
+    return _without(parse_numbers(table, column, path), far)
 
 
 def names(cells: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -115,7 +115,7 @@ def log(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> "pd
     if cells.str.fullmatch(r"0\d+|\d{16,}").any():  # an identifier
         return names(cells)
     try:
-        values = _without(numbers(table, column, path), nodata)
+        values = _without(parse_numbers(table, column, path), nodata)
     except InputError:
         if _is_numeric(cells):
             raise

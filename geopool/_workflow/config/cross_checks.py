@@ -9,8 +9,8 @@ from typing import Any
 
 from geopool._core.pooling.rules import Link, find_rule
 from geopool._cubes.facies import key
-from geopool._errors import InputError, listing, suggestion
-from geopool._workflow.config.errors import Fault
+from geopool._errors import InputError, join_words, suggest
+from geopool._workflow.config.errors import ConfigError
 from geopool._workflow.config.values import is_number
 
 Raw = dict[str, Any]
@@ -25,7 +25,7 @@ def table(raw: Raw, *keys: str) -> Raw:
     return raw
 
 
-def unmet(raw: Raw) -> Iterator[Fault]:
+def cross_check(raw: Raw) -> Iterator[ConfigError]:
     """Every need that is not met."""
     for check in (_sources, _wells, _grids, _reading, _prior, _weights, _target):
         yield from check(raw)
@@ -37,50 +37,56 @@ def _named(raw: Raw) -> dict[str, Raw]:
 
 def _has(raw: Raw, name: str) -> bool:
     """Whether a key is there, if only misspelled: that is a fault already."""
-    return name in raw or bool(suggestion(name, (k for k in raw if k[:2].lower() == name[:2])))
+    return name in raw or bool(suggest(name, (k for k in raw if k[:2].lower() == name[:2])))
 
 
-def _sources(raw: Raw) -> Iterator[Fault]:
+def _sources(raw: Raw) -> Iterator[ConfigError]:
     sources = _named(raw)
     if raw.get("sources") == {} or not _has(raw, "sources"):
-        yield Fault(("sources",), "Give at least one source, as a table such as [sources.seismic].")
+        yield ConfigError(
+            ("sources",), "Give at least one source, as a table such as [sources.seismic]."
+        )
     for name, source in sources.items():
         if not name.strip() or [key(other) for other in sources].count(key(name)) > 1:
-            yield Fault(("sources", name), "Give each source a name of its own.")
+            yield ConfigError(("sources", name), "Give each source a name of its own.")
         if source.get("kind") == "wells":
             yield from _kriging(name, source, sources)
 
 
-def _kriging(name: str, source: Raw, sources: dict[str, Raw]) -> Iterator[Fault]:
+def _kriging(name: str, source: Raw, sources: dict[str, Raw]) -> Iterator[ConfigError]:
     mean, where = source.get("mean"), ("sources", name)
     others = [other for other, own in sources.items() if own.get("kind") != "wells"]
     if isinstance(mean, str) and mean not in others:
-        message = f"Name a source of another kind: {listing(others)}.{suggestion(mean, others)}"
-        yield Fault((*where, "mean"), message)
+        message = f"Name a source of another kind: {join_words(others)}.{suggest(mean, others)}"
+        yield ConfigError((*where, "mean"), message)
     if "covariance" in source and "covariances" in source:
-        yield Fault(where, "Give one covariance, or covariances by facies, but not both.")
+        yield ConfigError(where, "Give one covariance, or covariances by facies, but not both.")
     models = [("covariance",), *(("covariances", each) for each in table(source, "covariances"))]
     for keys in models:
         model = table(source, *keys)
         if ("alpha" in model) != (model.get("model") == "stable"):
-            yield Fault((*where, *keys), 'model = "stable" needs alpha, and no other takes it.')
+            yield ConfigError(
+                (*where, *keys), 'model = "stable" needs alpha, and no other takes it.'
+            )
 
 
-def _wells(raw: Raw) -> Iterator[Fault]:
+def _wells(raw: Raw) -> Iterator[ConfigError]:
     if _has(raw, "wells"):
         return
     for name, source in _named(raw).items():
         if source.get("kind") in _LEARNED:
-            yield Fault(("sources", name), f"A source of kind {source['kind']} needs [wells].")
+            yield ConfigError(
+                ("sources", name), f"A source of kind {source['kind']} needs [wells]."
+            )
     if _named(raw) and not _has(table(raw, "pooling"), "weights"):
-        yield Fault(("pooling", "weights"), "Give the weights, or [wells] to fit them on.")
+        yield ConfigError(("pooling", "weights"), "Give the weights, or [wells] to fit them on.")
     if table(raw, "prior").get("vertical") is True:
-        yield Fault(("prior", "vertical"), "A vertical curve needs [wells].")
+        yield ConfigError(("prior", "vertical"), "A vertical curve needs [wells].")
     if "comparison" in table(raw, "outputs"):
-        yield Fault(("outputs", "comparison"), "A comparison needs [wells].")
+        yield ConfigError(("outputs", "comparison"), "A comparison needs [wells].")
 
 
-def _grids(raw: Raw) -> Iterator[Fault]:
+def _grids(raw: Raw) -> Iterator[ConfigError]:
     tables = [("zones",), ("prior",), *(("sources", name) for name in _named(raw))]
     for where in [("grid",), *((*where, "grid") for where in tables)]:
         if isinstance(table(raw, *where[:-1]).get(where[-1]), dict):
@@ -89,25 +95,27 @@ def _grids(raw: Raw) -> Iterator[Fault]:
         return
     for where in tables:
         if "regrid" in table(raw, *where):
-            yield Fault((*where, "regrid"), "There is no [grid] to regrid to.")
+            yield ConfigError((*where, "regrid"), "There is no [grid] to regrid to.")
     gridless = [own.get("kind") in ("wells", "training-image") for own in _named(raw).values()]
     if gridless and all(gridless) and "zones" not in raw and "file" not in table(raw, "prior"):
-        yield Fault(("grid",), "No source has a grid. Give one in [grid].")
+        yield ConfigError(("grid",), "No source has a grid. Give one in [grid].")
 
 
-def _geometry(grid: Raw, where: tuple[str, ...]) -> Iterator[Fault]:
+def _geometry(grid: Raw, where: tuple[str, ...]) -> Iterator[ConfigError]:
     axes = {"x", "y", "z"} & set(grid)
     if not {"x", "y"} <= axes and (axes or not _has(grid, "file")):
-        yield Fault(where, "Give a file, or x, y and perhaps z, each as [first, step, count].")
+        yield ConfigError(
+            where, "Give a file, or x, y and perhaps z, each as [first, step, count]."
+        )
     for name in ("crs", "rotation"):
         if name in grid and not axes:
-            yield Fault((*where, name), "This goes with x and y. A file has its own.")
+            yield ConfigError((*where, name), "This goes with x and y. A file has its own.")
     for name in ("variable", "nodata"):
         if name in grid and not _has(grid, "file"):
-            yield Fault((*where, name), "This goes with a file.")
+            yield ConfigError((*where, name), "This goes with a file.")
 
 
-def _reading(raw: Raw) -> Iterator[Fault]:
+def _reading(raw: Raw) -> Iterator[ConfigError]:
     if _has(raw, "facies"):
         return
     recoded = [("wells",)] + [
@@ -117,47 +125,53 @@ def _reading(raw: Raw) -> Iterator[Fault]:
     ]
     for where in recoded:
         if "facies" in table(raw, *where):
-            yield Fault((*where, "facies"), "Declare the model's names and codes in [facies].")
+            yield ConfigError(
+                (*where, "facies"), "Declare the model's names and codes in [facies]."
+            )
 
 
-def _prior(raw: Raw) -> Iterator[Fault]:
+def _prior(raw: Raw) -> Iterator[ConfigError]:
     prior = table(raw, "prior")
     given = [name for name in ("proportions", "vertical", "file") if prior.get(name)]
     if len(given) > 1:
-        yield Fault(("prior",), f"Give only one of {listing(given)}.")
+        yield ConfigError(("prior",), f"Give only one of {join_words(given)}.")
     if "vertical" in given and "zones" in raw:
-        yield Fault(("prior", "vertical"), "A vertical curve does not go with [zones].")
+        yield ConfigError(("prior", "vertical"), "A vertical curve does not go with [zones].")
     of_files = ("variables", "facies", "scale", "normalize", "nodata", "z_positive", "grid")
     for name in (*of_files, "regrid", "same_z"):
         if name in prior and not _has(prior, "file"):
-            yield Fault(("prior", name), "This goes with a file.")
+            yield ConfigError(("prior", name), "This goes with a file.")
 
 
-def _weights(raw: Raw) -> Iterator[Fault]:
+def _weights(raw: Raw) -> Iterator[ConfigError]:
     pooling, sources, where = table(raw, "pooling"), _named(raw), ("pooling", "weights")
     if not isinstance(weights := pooling.get("weights"), dict) or not sources:
         return
     absent = [name for name in sources if name not in weights]
     for name in (strays := [name for name in weights if name not in sources]):
-        message = f"There is no such source.{suggestion(name, sources)}"
-        yield Fault((*where, name), f"{message} The sources are {listing(sources)}.")
+        message = f"There is no such source.{suggest(name, sources)}"
+        yield ConfigError((*where, name), f"{message} The sources are {join_words(sources)}.")
     if absent and not strays:
-        yield Fault(where, f"There is none for {listing(absent)}. Give one for each source.")
+        yield ConfigError(
+            where, f"There is none for {join_words(absent)}. Give one for each source."
+        )
     with suppress(InputError):
         rule = find_rule(pooling.get("rule", "log-linear"))
         if not rule.has_weights:
             twin = "tau" if rule.link == Link.LOGIT else "log-linear"
-            yield Fault(where, f"The rule {rule.name} has no weights. Use {twin}.")
+            yield ConfigError(where, f"The rule {rule.name} has no weights. Use {twin}.")
         elif rule.link == Link.IDENTITY and any(is_number(w) and w < 0 for w in weights.values()):
-            yield Fault(where, f"The rule {rule.name} takes no negative weights.")
+            yield ConfigError(where, f"The rule {rule.name} takes no negative weights.")
 
 
-def _target(raw: Raw) -> Iterator[Fault]:
+def _target(raw: Raw) -> Iterator[ConfigError]:
     if not isinstance(target := raw.get("target"), dict):
         return
     if _has(target, "proportions") == ("zones" in target):
-        yield Fault(("target",), "Give either proportions, or zones with the proportions of each.")
+        yield ConfigError(
+            ("target",), "Give either proportions, or zones with the proportions of each."
+        )
     if "zones" in target and target.get("by", "zone") != "zone":
-        yield Fault(("target", "by"), "Targets for zones are met by zone. Leave this out.")
+        yield ConfigError(("target", "by"), "Targets for zones are met by zone. Leave this out.")
     if ("zones" in target or target.get("by") == "zone") and not _has(raw, "zones"):
-        yield Fault(("target",), "A target by zone needs [zones].")
+        yield ConfigError(("target",), "A target by zone needs [zones].")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
 
-from geopool._errors import InputError, listing, suggestion
+from geopool._errors import InputError, join_words, suggest
 from geopool._workflow.config.schema import KINDS, Config, Table
-from geopool._workflow.config.values import shown
+from geopool._workflow.config.values import format_value
 
 _EXPECTED = {
     "string_type": "text in quotes",
@@ -40,7 +40,7 @@ _IN_TOML = (
 )
 
 
-class Fault(NamedTuple):
+class ConfigError(NamedTuple):
     """The keys that lead to a value, and what is wrong with it."""
 
     where: tuple[str, ...]
@@ -60,15 +60,15 @@ def without_flags(message: str) -> str:
 
 
 @contextmanager
-def noting(faults: list[Fault], *where: str) -> Iterator[None]:
+def collect_errors(faults: list[ConfigError], *where: str) -> Iterator[None]:
     """Add bad input to the faults, and go on."""
     try:
         yield
     except (InputError, OSError) as error:
-        faults.append(Fault(where, str(error)))
+        faults.append(ConfigError(where, str(error)))
 
 
-def refuse(path: object, faults: Sequence[Fault]) -> None:
+def raise_errors(path: object, faults: Sequence[ConfigError]) -> None:
     """Raise one error that lists all the faults, if there are any."""
     lines = list(dict.fromkeys(map(str, faults)))
     if lines:
@@ -76,23 +76,23 @@ def refuse(path: object, faults: Sequence[Fault]) -> None:
         raise InputError("\n  ".join([f"{path} has {count}:", *lines]))
 
 
-def translated(error: ValidationError) -> Iterator[Fault]:
+def translate_errors(error: ValidationError) -> Iterator[ConfigError]:
     """Pydantic's findings. A misspelled key is one fault, and not a missing key as well."""
     found = [(*_walk(each["loc"]), each) for each in error.errors()]
     misspelled = {
-        (where[:-1], suggestion(where[-1], table.model_fields))
+        (where[:-1], suggest(where[-1], table.model_fields))
         for where, table, each in found
         if each["type"] == "extra_forbidden"
     }
     for where, table, each in found:
         if each["type"] == "extra_forbidden":
-            yield Fault(where, _unknown(where[-1], table))
+            yield ConfigError(where, _unknown(where[-1], table))
         elif each["type"].startswith("union_tag"):
-            yield Fault((*where, "kind"), _kind(each["input"]))
+            yield ConfigError((*where, "kind"), _kind(each["input"]))
         elif each["type"] != "missing":
-            yield Fault(where, _wrong(each))
-        elif (where[:-1], suggestion(where[-1], where[-1:])) not in misspelled:
-            yield Fault(where, "This key is needed.")
+            yield ConfigError(where, _wrong(each))
+        elif (where[:-1], suggest(where[-1], where[-1:])) not in misspelled:
+            yield ConfigError(where, "This key is needed.")
 
 
 def _walk(location: Iterable[int | str]) -> tuple[tuple[str, ...], type[Table]]:
@@ -123,17 +123,17 @@ def _unknown(key: str, table: type[Table]) -> str:
     ]
     if key == "version":
         return "This key belongs at the top of the file, before any table."
-    near = suggestion(key, table.model_fields)
+    near = suggest(key, table.model_fields)
     elsewhere = f" {homes[0]} has such a key." if len(homes) == 1 else ""
-    choices = "" if near else f" The keys here are {listing(table.model_fields, 30)}."
+    choices = "" if near else f" The keys here are {join_words(table.model_fields, 30)}."
     return f"Unknown key.{near}{elsewhere}{choices}"
 
 
 def _kind(source: Any) -> str:
-    choices = f"Choose from {listing(KINDS)}."
+    choices = f"Choose from {join_words(KINDS)}."
     if not isinstance(source, dict) or "kind" not in source:
         return f"Each source needs a kind, in a table of its own, [sources.NAME]. {choices}"
-    return f"Unknown kind {shown(source['kind'])}.{suggestion(source['kind'], KINDS)} {choices}"
+    return f"Unknown kind {format_value(source['kind'])}.{suggest(source['kind'], KINDS)} {choices}"
 
 
 def _wrong(error: Any) -> str:
@@ -141,8 +141,8 @@ def _wrong(error: Any) -> str:
     if kind == "value_error":
         return str(details["error"])
     if kind == "literal_error":
-        near = suggestion(value, re.findall("'(.*?)'", details["expected"]))
-        return f"{shown(value)} is not a choice.{near} Give {details['expected']}."
+        near = suggest(value, re.findall("'(.*?)'", details["expected"]))
+        return f"{format_value(value)} is not a choice.{near} Give {details['expected']}."
     if kind in _EXPECTED:
-        return f"Found {shown(value)}. Give {_EXPECTED[kind].format(**details)}."
+        return f"Found {format_value(value)}. Give {_EXPECTED[kind].format(**details)}."
     return f"{error['msg']}."

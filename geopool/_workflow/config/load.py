@@ -9,16 +9,16 @@ from pydantic import ValidationError
 
 from geopool._errors import InputError
 from geopool._io.files.paths import PathLike
-from geopool._workflow.config.cross_checks import Raw, table, unmet
-from geopool._workflow.config.errors import Fault, refuse, translated
-from geopool._workflow.config.outputs import Output, harms, plan
+from geopool._workflow.config.cross_checks import Raw, cross_check, table
+from geopool._workflow.config.errors import ConfigError, raise_errors, translate_errors
+from geopool._workflow.config.outputs import Output, check_outputs, plan_outputs
 from geopool._workflow.config.schema import VERSION, Config
 from geopool._workflow.config.toml import read_toml
-from geopool._workflow.config.values import Context, declared, shown
+from geopool._workflow.config.values import Context, format_value, parse_facies
 
 
 @dataclass(frozen=True)
-class Loaded:
+class CheckedConfig:
     """A config without faults. Its paths no longer depend on where it lies."""
 
     path: Path
@@ -30,28 +30,28 @@ class Loaded:
     outputs: list[Output]
 
 
-def load(path: PathLike, *, overwrite: bool = False) -> Loaded:
+def load_config(path: PathLike, *, overwrite: bool = False) -> CheckedConfig:
     """Read a config. The error lists every fault, an output that exists included."""
     file = Path(path).expanduser()
     raw = read_toml(file)
     faults = _version(raw.get("version"), file)
     context = Context(file.parent, None, [str(file)])
     with suppress(InputError):  # the schema tells of it
-        context.facies = declared(raw.get("facies"))
+        context.facies = parse_facies(raw.get("facies"))
     try:
         config = Config.model_validate(raw, context=context)
     except ValidationError as error:
-        faults += translated(error)
-    faults += unmet(raw)
-    outputs = plan(raw, context, faults)
+        faults += translate_errors(error)
+    faults += cross_check(raw)
+    outputs = plan_outputs(raw, context, faults)
     dtype = table(raw, "outputs").get("dtype")
-    faults += harms(outputs, context.inputs, dtype, overwrite=overwrite)
+    faults += check_outputs(outputs, context.inputs, dtype, overwrite=overwrite)
     order = {name: at for at, name in enumerate(raw)}
-    refuse(file, sorted(faults, key=lambda fault: order.get(fault.where[0], -1)))
-    return Loaded(file, config, raw, list(dict.fromkeys(context.inputs)), outputs)
+    raise_errors(file, sorted(faults, key=lambda fault: order.get(fault.where[0], -1)))
+    return CheckedConfig(file, config, raw, list(dict.fromkeys(context.inputs)), outputs)
 
 
-def _version(version: Any, file: Path) -> list[Fault]:
+def _version(version: Any, file: Path) -> list[ConfigError]:
     if type(version) is int and version > VERSION:
         raise InputError(
             f"{file} is a config of version {version}, and this geopool reads up to version "
@@ -59,5 +59,5 @@ def _version(version: Any, file: Path) -> list[Fault]:
         )
     if type(version) is int and version == VERSION:
         return []
-    found = "" if version is None else f"Found {shown(version)}. "
-    return [Fault(("version",), f"{found}Start the file with version = {VERSION}.")]
+    found = "" if version is None else f"Found {format_value(version)}. "
+    return [ConfigError(("version",), f"{found}Start the file with version = {VERSION}.")]

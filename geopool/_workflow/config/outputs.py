@@ -7,13 +7,13 @@ from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._io.files.atomic import check_target
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
 from geopool._io.write import check_output
 from geopool._workflow.config.cross_checks import Raw, table
-from geopool._workflow.config.errors import Fault, noting
+from geopool._workflow.config.errors import ConfigError, collect_errors
 from geopool._workflow.config.values import Context
 
 #: The outputs that hold probabilities, to which `dtype` applies.
@@ -34,12 +34,12 @@ class Output(NamedTuple):
     source: str | None = None
 
 
-def plan(raw: Raw, context: Context, faults: list[Fault]) -> list[Output]:
+def plan_outputs(raw: Raw, context: Context, faults: list[ConfigError]) -> list[Output]:
     """The files to write, in order."""
     asked, planned = table(raw, "outputs"), []
     for key in (*CUBES, *SUMMARIES, *_SUFFIXES):
         if isinstance(text := asked.get(key), str):
-            with noting(faults, "outputs", key):
+            with collect_errors(faults, "outputs", key):
                 if key != "sources":
                     planned.append(Output(key, context.place(text)))
                     continue
@@ -50,17 +50,19 @@ def plan(raw: Raw, context: Context, faults: list[Fault]) -> list[Output]:
                     planned.append(Output(key, context.place(text.replace("{source}", safe)), name))
     if not set(asked) - {"dtype", "compress"}:
         example = 'probabilities = "pooled.nc"'
-        faults.append(Fault(("outputs",), f"Name at least one file in [outputs], as {example}."))
+        faults.append(
+            ConfigError(("outputs",), f"Name at least one file in [outputs], as {example}.")
+        )
     return planned
 
 
-def harms(
+def check_outputs(
     outputs: Sequence[Output], inputs: Sequence[str], dtype: object, *, overwrite: bool
-) -> Iterator[Fault]:
+) -> Iterator[ConfigError]:
     """What stands in the way of writing these files."""
-    faults: list[Fault] = []
+    faults: list[ConfigError] = []
     for output in outputs:
-        with noting(faults, "outputs", output.key):
+        with collect_errors(faults, "outputs", output.key):
             own = str(dtype) if dtype in list(DTYPES) and output.key in CUBES else None
             _check(output, inputs, own, overwrite)
     yield from faults
@@ -68,7 +70,7 @@ def harms(
         first, second = (Path(str(Path(each.path).resolve()).casefold()) for each in (one, other))
         if first.is_relative_to(second) or second.is_relative_to(first):
             message = f"{other.path} clashes with outputs.{one.key}. Choose another name."
-            yield Fault(("outputs", other.key), message)
+            yield ConfigError(("outputs", other.key), message)
 
 
 def _check(output: Output, inputs: Sequence[str], dtype: str | None, overwrite: bool) -> None:
@@ -76,7 +78,7 @@ def _check(output: Output, inputs: Sequence[str], dtype: str | None, overwrite: 
     if suffixes is None:
         check_output(path, overwrite=overwrite or not is_url(path), inputs=inputs, dtype=dtype)
     elif is_url(path) or not path.lower().endswith(suffixes):
-        raise InputError(f"{path}: give a local file that ends in {listing(suffixes)}.")
+        raise InputError(f"{path}: give a local file that ends in {join_words(suffixes)}.")
     if is_url(path):
         return
     target = check_target(path, overwrite=True, inputs=[i for i in inputs if not is_url(i)])

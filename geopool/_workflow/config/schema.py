@@ -72,7 +72,7 @@ class Columns(Table):
     crs: v.Column = None
 
 
-class Wells(Table):
+class WellsTable(Table):
     """The observed facies."""
 
     file: v.Files
@@ -210,7 +210,7 @@ class Config(Table):
     version: Any = None
     facies: v.Declared | None = None
     grid: Grid | None = None
-    wells: Wells | None = None
+    wells: WellsTable | None = None
     zones: Zones | None = None
     prior: Prior | None = None
     sources: dict[str, Annotated[Source, Field(discriminator="kind")]] = {}

@@ -30,14 +30,14 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a file. A syntax error is shown with its line and, often, its cause."""
     text = read_text(path)
     try:
-        return tomllib.loads(_TOKEN.sub(_mended, text))
+        return tomllib.loads(_TOKEN.sub(_mend_token, text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.{_explained(error, text)}") from None
+        raise InputError(f"{path} is not valid TOML: {error}.{_explain(error, text)}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a config.") from None
 
 
-def _mended(token: re.Match[str]) -> str:
+def _mend_token(token: re.Match[str]) -> str:
     r"""Take the backslashes of a Windows path as they are: no one means a line end in "a\new"."""
     if token["blank"]:
         return " "
@@ -47,7 +47,7 @@ def _mended(token: re.Match[str]) -> str:
     return token[0]
 
 
-def _explained(error: Exception, text: str) -> str:
+def _explain(error: Exception, text: str) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Val
 
 from geopool._core.pooling.rules import SUM_TOLERANCE, find_rule
 from geopool._cubes.facies import Facies, Label, label
-from geopool._errors import InputError, listing, suggestion
+from geopool._errors import InputError, join_words, suggest
 from geopool._geometry.crs import parse_crs
 from geopool._io.files.paths import is_url, locate
 
@@ -30,7 +30,7 @@ class Context:
     def place(self, text: Any) -> str:
         """Where a path of the config points."""
         if not isinstance(text, str) or not text.strip() or "\0" in text:
-            raise InputError(f"{shown(text)} is no path. Give one in quotes.")
+            raise InputError(f"{format_value(text)} is no path. Give one in quotes.")
         text = text.strip()
         if is_url(text) and not text.startswith("file://"):
             return str(text)
@@ -45,7 +45,7 @@ class Context:
             raise InputError(f"{text} starts with the home folder of an unknown user.") from None
 
 
-def shown(value: Any) -> str:
+def format_value(value: Any) -> str:
     """A value, cut short, as it would stand in the file."""
     return str(value).lower() if isinstance(value, bool) else f"{value!r:.60}"
 
@@ -61,13 +61,13 @@ def _input(text: Any, info: ValidationInfo) -> str:
         absent = Path(path)
         while not absent.parent.exists():
             absent = absent.parent
-        near = suggestion(absent.name, (entry.name for entry in absent.parent.glob("*")))
+        near = suggest(absent.name, (entry.name for entry in absent.parent.glob("*")))
         raise InputError(f"There is no file {path}.{near or ' Paths start at the config file.'}")
     _context(info).inputs.append(path)
     return path
 
 
-def _matching(text: Any, info: ValidationInfo) -> list[str]:
+def _expand_pattern(text: Any, info: ValidationInfo) -> list[str]:
     context = _context(info)
     path = context.place(text)
     if is_url(path) or Path(path).exists() or not re.search(r"[*?]", text):
@@ -99,7 +99,7 @@ def _each(check: Callable[[Any], Any], values: Iterable[Any]) -> list[Any]:
 
 
 def _inputs(value: Any, info: ValidationInfo) -> list[str]:
-    found = _each(lambda text: _matching(text, info), _listed(value) or [value])
+    found = _each(lambda text: _expand_pattern(text, info), _as_list(value) or [value])
     return list(dict.fromkeys(path for paths in found for path in paths))
 
 
@@ -109,13 +109,13 @@ def _cube_files(value: Any, info: ValidationInfo) -> str | dict[str, str]:
     return _input(value, info)
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
 def _word(value: Any) -> str | int:
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
-        raise InputError(f"{shown(value)} is neither a name in quotes nor a whole number.")
+        raise InputError(f"{format_value(value)} is neither a name in quotes nor a whole number.")
     return value
 
 
@@ -126,7 +126,7 @@ def is_number(value: Any) -> bool:
 
 def _marker(value: Any) -> float | str:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise InputError(f"{shown(value)} is neither a number nor text.")
+        raise InputError(f"{format_value(value)} is neither a number nor text.")
     return value
 
 
@@ -134,7 +134,7 @@ def _axis(value: Any) -> tuple[float, float, int]:
     three = isinstance(value, list) and len(value) == 3 and all(map(is_number, value))
     if not three or value[1] == 0 or value[2] < 1 or value[2] % 1:
         raise InputError(
-            f"{shown(value)} is no axis. Give [first cell center, step, number of cells]."
+            f"{format_value(value)} is no axis. Give [first cell center, step, number of cells]."
         )
     return value[0], value[1], int(value[2])
 
@@ -145,7 +145,7 @@ def _crs(value: Any) -> str:
     return text
 
 
-def declared(table: Any) -> Facies:
+def parse_facies(table: Any) -> Facies:
     """The facies of a table of names and codes, written either way round."""
     if not isinstance(table, dict) or len(table) < 2:
         raise InputError("Give two or more facies with their codes, as in shale = 0 and sand = 1.")
@@ -154,7 +154,7 @@ def declared(table: Any) -> Facies:
         pairs = [(label(name), code) for code, name in pairs]
     for name, code in pairs:
         if type(code) is not int or name == "":
-            raise InputError(f"{name} = {shown(code)} is not a name with a whole number.")
+            raise InputError(f"{name} = {format_value(code)} is not a name with a whole number.")
     names, codes = zip(*pairs, strict=True)
     facies = Facies.named(names, codes)
     if any(facies.find(value) != at for at, pair in enumerate(pairs) for value in pair):
@@ -168,7 +168,7 @@ def _facies(value: Any, info: ValidationInfo) -> Label:
     if facies is None:
         return label(_word(value))
     if (at := facies.find(_word(value))) is None:
-        near = suggestion(value, facies.labels)
+        near = suggest(value, facies.labels)
         raise InputError(f"{value!r} is not in [facies], which has {facies}.{near}")
     return facies.labels[at]
 
@@ -176,13 +176,13 @@ def _facies(value: Any, info: ValidationInfo) -> Label:
 def _by_facies(table: dict[str, Any], info: ValidationInfo, *, whole: bool) -> dict[Label, Any]:
     names = _each(lambda name: _facies(name, info), table)
     if len(set(names)) < len(names):
-        raise InputError(f"A facies stands twice in {listing(table)}.")
+        raise InputError(f"A facies stands twice in {join_words(table)}.")
     arranged = dict(zip(names, table.values(), strict=True))
     facies = _context(info).facies
     if facies is None or not whole:
         return arranged
     if absent := [name for name in facies.labels if name not in arranged]:
-        raise InputError(f"There is none for {listing(absent)}. Give one for each facies.")
+        raise InputError(f"There is none for {join_words(absent)}. Give one for each facies.")
     return {name: arranged[name] for name in facies.labels}
 
 
@@ -198,7 +198,7 @@ def _shares(value: Any, info: ValidationInfo, *, whole: bool = True) -> dict[Lab
     whole = whole or len(shares) == len(_context(info).facies or ())
     if min(value.values()) < 0 or total > 1 + SUM_TOLERANCE or whole * (1 - total) > SUM_TOLERANCE:
         raise InputError(
-            f"The proportions are {listing(value.values())}. Give fractions that sum to 1"
+            f"The proportions are {join_words(value.values())}. Give fractions that sum to 1"
             f"{', or to less if a facies is left out' * (not whole)}."
         )
     return shares
@@ -241,9 +241,11 @@ Files = Annotated[list[str], PlainValidator(_inputs)]
 CubeFiles = Annotated[str | dict[str, str], PlainValidator(_cube_files)]
 FileOrFlag = Annotated[str | bool, PlainValidator(_grid_or_none)]
 Word = Annotated[str | int, PlainValidator(_word)]
-Words = Annotated[list[Word], BeforeValidator(_listed)]
-Numbers = Annotated[list[float], BeforeValidator(_listed)]
-Markers = Annotated[list[Annotated[float | str, PlainValidator(_marker)]], BeforeValidator(_listed)]
+Words = Annotated[list[Word], BeforeValidator(_as_list)]
+Numbers = Annotated[list[float], BeforeValidator(_as_list)]
+Markers = Annotated[
+    list[Annotated[float | str, PlainValidator(_marker)]], BeforeValidator(_as_list)
+]
 Count = Annotated[int, Field(ge=1)]
 Size = Annotated[float, Field(gt=0)]
 Sizes = Annotated[list[Size], Field(min_length=2, max_length=3)]
@@ -251,7 +253,7 @@ Axis = Annotated[tuple[float, float, int], PlainValidator(_axis)]
 Crs = Annotated[str, PlainValidator(_crs)]
 Column = Annotated[str | None, PlainValidator(_column)]
 RuleName = Annotated[str, AfterValidator(lambda name: find_rule(name).name)]
-Declared = Annotated[Facies, PlainValidator(declared)]
+Declared = Annotated[Facies, PlainValidator(parse_facies)]
 Shares = Annotated[dict[Label, float], PlainValidator(lambda v, info: _shares(v, info))]
 SomeShares = Annotated[dict[Label, float], PlainValidator(_some_shares)]
 OwnPrior = Annotated[dict[Label, float] | str, PlainValidator(_own_prior)]

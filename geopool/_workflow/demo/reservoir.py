@@ -133,7 +133,7 @@ def wells(truth: xr.DataArray, rng: np.random.Generator) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True).round(2)
 
 
-def classified(
+def classify(
     layer: xr.DataArray, blur: float, sure: float, rng: np.random.Generator
 ) -> xr.DataArray:
     """A map of probabilities, as from a classifier that sees one layer through blur and noise."""

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._fitting.score import score
-from geopool._io.files.atomic import replacing
+from geopool._io.files.atomic import replace_atomically
 from geopool._io.open import open_cube, open_grid
 from geopool._io.wells.read import read_wells
 from geopool._io.write import write
-from geopool._workflow.config import load
+from geopool._workflow.config import load_config
 from geopool._workflow.demo import picture, reservoir
-from geopool._workflow.run import Ran, Stage, run
+from geopool._workflow.run import RunResult, Stage, run
 
 #: The number of cells along x, y and z.
 CELLS = (64, 48, 24)
@@ -35,7 +35,7 @@ class Demo:
     """The run, and how it did against the truth."""
 
     config: Path
-    ran: Ran
+    run_result: RunResult
     #: Of the prior, each source and the pool, in the active cells that hold no well.
     scores: pd.DataFrame
     picture: Path
@@ -45,10 +45,10 @@ def run_demo(folder: Path, *, overwrite: bool = False, stage: Stage = nullcontex
     """Make the data and the config in a folder, and run them."""
     with stage("Making a reservoir and its data"):
         _write(_inputs(), folder, overwrite)
-    ran = run(load(folder / _CONFIG, overwrite=True), overwrite=True, stage=stage)
+    run_result = run(load_config(folder / _CONFIG, overwrite=True), overwrite=True, stage=stage)
     with stage("Scoring against the truth"):
-        paths = {output.source or output.key: output.path for output in ran.outputs}
-        names = {"prior": "prior", **{name: name for name in ran.descriptions}}
+        paths = {output.source or output.key: output.path for output in run_result.outputs}
+        names = {"prior": "prior", **{name: name for name in run_result.descriptions}}
         cubes = {
             name: open_cube(paths[own], chunks=None)
             for name, own in (names | {"pooled": "probabilities"}).items()
@@ -57,9 +57,9 @@ def run_demo(folder: Path, *, overwrite: bool = False, stage: Stage = nullcontex
         wells = read_wells(folder / "wells.csv")
         scores = _scores(cubes, truth)
         path = folder / _RESULTS / "overview.png"
-        with replacing(path, overwrite=True) as draft:
-            picture.draw(_panels(cubes, truth, scores), wells, "channel", draft)
-    return Demo(folder / _CONFIG, ran, scores, path)
+        with replace_atomically(path, overwrite=True) as temporary:
+            picture.draw(_panels(cubes, truth, scores), wells, "channel", temporary)
+    return Demo(folder / _CONFIG, run_result, scores, path)
 
 
 def _inputs() -> dict[str, Any]:
@@ -75,8 +75,8 @@ def _inputs() -> dict[str, Any]:
         "wells.csv": reservoir.wells(truth, streams[1]),
         "impedance.nc": reservoir.impedance(truth, streams[2]),
         "training_image.gslib": reservoir.channels(grid, reservoir.CONCEPT, streams[3]),
-        "maps/sharp.tif": reservoir.classified(layer, 40, 6, streams[4]),
-        "maps/smooth.tif": reservoir.classified(layer, 130, 2, streams[4]),
+        "maps/sharp.tif": reservoir.classify(layer, 40, 6, streams[4]),
+        "maps/smooth.tif": reservoir.classify(layer, 130, 2, streams[4]),
         "maps/points.csv": reservoir.labeled_points(layer, streams[4]),
     }
 
@@ -96,7 +96,7 @@ def _write(inputs: dict[str, Any], folder: Path, overwrite: bool) -> None:
         theirs.append(_RESULTS)
     if theirs and not overwrite:
         raise InputError(
-            f"{folder} holds {listing(theirs)}, which the demo did not write, or which changed "
+            f"{folder} holds {join_words(theirs)}, which the demo did not write, or which changed "
             "since. Give another folder, or pass --overwrite to replace what is there."
         )
     for name, contents in inputs.items():
@@ -109,8 +109,8 @@ def _write(inputs: dict[str, Any], folder: Path, overwrite: bool) -> None:
 
 
 def _write_text(text: str, path: Path) -> None:
-    with replacing(path, overwrite=True) as draft:
-        draft.write_text(text, encoding="utf-8")
+    with replace_atomically(path, overwrite=True) as temporary:
+        temporary.write_text(text, encoding="utf-8")
 
 
 def _scores(cubes: dict[str, xr.DataArray], truth: xr.DataArray) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule, find_rule
-from geopool._cubes.arguments import as_prior, numbers
+from geopool._cubes.arguments import as_numbers, as_prior
 from geopool._cubes.blocks import block_extent
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import (
@@ -24,20 +24,20 @@ from geopool._cubes.matching import (
 )
 from geopool._cubes.provenance import with_inputs
 from geopool._cubes.sampling import table_name
-from geopool._errors import InputError, listing, recorded_warnings, warn
-from geopool._fitting.fit import fit_gathered
+from geopool._errors import InputError, join_words, record_warnings, warn
+from geopool._fitting.fit import fit_samples
 from geopool._fitting.result import Fit
-from geopool._fitting.samples import Gathered, choose_floor
+from geopool._fitting.samples import NamedSamples, choose_floor
 from geopool._workflow.integrate.result import Integration
-from geopool._workflow.integrate.training import Lesson, Model
+from geopool._workflow.integrate.training import BlockedData, Training
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
 from geopool.sources._arguments import as_grid, check_table, facies_of_prior, facies_of_wells
-from geopool.sources._base import Learner
+from geopool.sources._base import BuiltinSource
 from geopool.sources._blocking import zones_on
-from geopool.sources._cube import as_learner, in_order
-from geopool.sources._points import Setting
+from geopool.sources._cube import as_builtin, in_order
+from geopool.sources._points import ModelGrid
 from geopool.sources._predict import on_grid
-from geopool.sources._user import Foreign
+from geopool.sources._user import UserSource
 
 _FEWEST_WELLS, _FEWEST_CELLS = 3, 10
 
@@ -91,19 +91,21 @@ def integrate(
     >>> gp.score(result.cube, truth).brier < gp.score(result.sources["wells"], truth).brier
     True
     """
-    with recorded_warnings() as said:
+    with record_warnings() as said:
         found = find_rule(rule)
-        learners = {name: as_learner(each, name) for name, each in named_sources(sources).items()}
+        learners = {name: as_builtin(each, name) for name, each in named_sources(sources).items()}
         given = None if weights is None else _given(weights, found, list(learners))
         model = _model(wells, learners, grid, zones, prior, given is not None)
-        lesson = model.learn()
-        fit = _fit(model, lesson, found, given)
-        cubes = {name: _source_cube(name, model, lesson) for name in learners}
-        cube = _pool(cubes, fit, model, lesson, honor_wells)
+        training = model.learn()
+        fit = _fit(model, training, found, given)
+        cubes = {name: _source_cube(name, model, training) for name in learners}
+        cube = _pool(cubes, fit, model, training, honor_wells)
     files = [file for learner in learners.values() for file in learner._files]
     for each in (cube, *cubes.values()):
         with_inputs(each, files, wells, grid, zones, prior)
-    return Integration(cube, cubes, lesson.setting.prior, fit, model, lesson, honor_wells, said, {})
+    return Integration(
+        cube, cubes, training.model_grid.prior, fit, model, training, honor_wells, said, {}
+    )
 
 
 def pooled(result: Integration, cubes: dict[str, xr.DataArray]) -> Integration:
@@ -112,16 +114,20 @@ def pooled(result: Integration, cubes: dict[str, xr.DataArray]) -> Integration:
         name: match_cubes({"own": own, "copy": cubes[name]})["copy"].assign_attrs(own.attrs)
         for name, own in result.sources.items()
     }
-    cube = _pool(cubes, result.fit, result._model, result._lesson, result._honor_wells)
+    cube = _pool(cubes, result.fit, result._model, result._training, result._honor_wells)
     cube.encoding["inputs"] = result.cube.encoding.get("inputs", ())
     return replace(result, cube=cube, sources=cubes)
 
 
 def _pool(
-    cubes: dict[str, xr.DataArray], fit: Fit, model: Model, lesson: Lesson, honor_wells: bool
+    cubes: dict[str, xr.DataArray],
+    fit: Fit,
+    model: BlockedData,
+    training: Training,
+    honor_wells: bool,
 ) -> xr.DataArray:
     # Every source is missing in the inactive cells, and nowhere else.
-    cube = fit.pool(cubes, prior=lesson.setting.prior).transpose("facies", ...)
+    cube = fit.pool(cubes, prior=training.model_grid.prior).transpose("facies", ...)
     return _honored(cube, model) if honor_wells and len(model.known) else cube
 
 
@@ -131,12 +137,17 @@ def _given(weights: Any, rule: Rule, names: list[str]) -> Array:
     arranged = arrange_by_source(weights, names, "weights")
     if any(np.ndim(weight) for weight in arranged):
         raise InputError("integrate takes one number per source. For grids of weights, use pool.")
-    return np.asarray(numbers(arranged, "weights"), float)
+    return np.asarray(as_numbers(arranged, "weights"), float)
 
 
 def _model(
-    wells: Any, learners: Mapping[str, Learner], grid: Any, zones: Any, prior: Any, weighted: bool
-) -> Model:
+    wells: Any,
+    learners: Mapping[str, BuiltinSource],
+    grid: Any,
+    zones: Any,
+    prior: Any,
+    weighted: bool,
+) -> BlockedData:
     if wells is None and not (weighted and all(isinstance(s, Cube) for s in learners.values())):
         raise InputError("Without wells, the sources must be ready cubes, and the weights given.")
     if wells is not None:
@@ -158,14 +169,16 @@ def _model(
         warn("There is no prior, so the facies are taken to be equally common. Give one.")
     even = np.full(len(facies), 1 / len(facies))
     shares = as_prior(even if estimated or prior is None else prior, facies)
-    setting = Setting(facies, shares, tuple(geo.axes_of(cells)), cells, wells)
-    shares = in_order(shares, setting, "The prior")
+    model_grid = ModelGrid(facies, shares, tuple(geo.axes_of(cells)), cells, wells)
+    shares = in_order(shares, model_grid, "The prior")
     shares = match_grids({"The grid": cells, "prior": shares})["prior"]
-    setting = replace(setting, prior=shares.rename("prior").transpose("facies", ...))
-    return Model.of(wells, learners, setting, prior is not None if estimated else None, zones)
+    model_grid = replace(model_grid, prior=shares.rename("prior").transpose("facies", ...))
+    return BlockedData.of(
+        wells, learners, model_grid, prior is not None if estimated else None, zones
+    )
 
 
-def _default_grid(arrays: list[Any], learners: Mapping[str, Learner]) -> xr.DataArray:
+def _default_grid(arrays: list[Any], learners: Mapping[str, BuiltinSource]) -> xr.DataArray:
     inner = (each._mean if isinstance(each, Wells) else each for each in learners.values())
     for learner in inner:
         arrays += learner._attributes.values() if isinstance(learner, Attribute) else []
@@ -177,7 +190,7 @@ def _default_grid(arrays: list[Any], learners: Mapping[str, Learner]) -> xr.Data
 
 
 def _facies(
-    wells: Any, learners: Mapping[str, Learner], cubes: dict[str, xr.DataArray], prior: Any
+    wells: Any, learners: Mapping[str, BuiltinSource], cubes: dict[str, xr.DataArray], prior: Any
 ) -> Facies:
     """Those of the ready cubes, or of the prior, or else of the wells and the training images."""
     if wells is not None and isinstance(declared := wells.attrs.get("facies"), Facies):
@@ -185,7 +198,7 @@ def _facies(
     images = [each for each in learners.values() if isinstance(each, TrainingImage)]
     if cubes:
         facies = common_facies(cubes)
-        if facies.invented and wells is not None:
+        if facies.unnamed_bands and wells is not None:
             warn(
                 f"The cubes' bands have no names, so they are taken to be the facies {facies}, in "
                 "that order. If that is not so, name them with facies=."
@@ -207,19 +220,23 @@ def _facies(
     return facies
 
 
-def _fit(model: Model, lesson: Lesson, rule: Rule, given: Array | None) -> Fit:
-    names, facies, prior = tuple(model.learners), model.setting.facies, lesson.setting.prior
+def _fit(model: BlockedData, training: Training, rule: Rule, given: Array | None) -> Fit:
+    names, facies, prior = tuple(model.learners), model.model_grid.facies, training.model_grid.prior
     shares = prior.values if prior.ndim == 1 else None
-    _refuse_vetoed(facies, lesson.samples)
+    _refuse_vetoed(facies, training.samples)
     if given is None:
-        _refuse_exact(model, lesson.samples)
+        _refuse_exact(model, training.samples)
         if _enough(model):
-            floor = choose_floor(lesson.samples, names, facies, None)
-            gathered = Gathered(names, facies, lesson.samples, model.observations, shares)
-            return fit_gathered(gathered, rule, model.penalty(), floor)
+            floor = choose_floor(training.samples, names, facies, None)
+            named_samples = NamedSamples(
+                names, facies, training.samples, model.observations, shares
+            )
+            return fit_samples(named_samples, rule, model.penalty(), floor)
         given = np.array(model.penalty().center) if rule.has_weights else np.ones(len(names))
         given = given / given.sum() if rule.link == Link.IDENTITY else given
-        stated = listing(f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True))
+        stated = join_words(
+            f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True)
+        )
         warn(
             f"The wells are too few to learn from: that takes {_FEWEST_WELLS} wells, "
             f"{_FEWEST_CELLS} cells and two facies. These weights are assumed: {stated}. Give "
@@ -240,7 +257,7 @@ def _fit(model: Model, lesson: Lesson, rule: Rule, given: Array | None) -> Fit:
     )
 
 
-def _enough(model: Model) -> bool:
+def _enough(model: BlockedData) -> bool:
     known = model.known
     return (
         model.n_wells >= _FEWEST_WELLS and len(known) >= _FEWEST_CELLS and np.ptp(known.facies) > 0
@@ -250,14 +267,14 @@ def _enough(model: Model) -> bool:
 def _refuse_vetoed(facies: Facies, samples: Samples) -> None:
     vetoed = samples.observed[samples.of_observed(samples.prior) == 0]
     if vetoed.size:
-        which = listing(facies.labels[at] for at in np.unique(vetoed))
+        which = join_words(facies.labels[at] for at in np.unique(vetoed))
         raise InputError(
             f"The prior gives 0 to {which} in {vetoed.size:,} cells where a well has it. Give it a "
             "proportion above 0, or leave out the prior to use the wells' proportions."
         )
 
 
-def _refuse_exact(model: Model, samples: Samples) -> None:
+def _refuse_exact(model: BlockedData, samples: Samples) -> None:
     for name, learner in model.learners.items():
         ready = learner._mean if isinstance(learner, Wells) else learner
         if not isinstance(ready, Cube) or ready._independent:
@@ -272,19 +289,22 @@ def _refuse_exact(model: Model, samples: Samples) -> None:
             )
 
 
-def _source_cube(name: str, model: Model, lesson: Lesson) -> xr.DataArray:
-    learner, setting, learned = model.learners[name], lesson.setting, lesson.sources[name]
+def _source_cube(name: str, model: BlockedData, training: Training) -> xr.DataArray:
+    learner, model_grid, learned = model.learners[name], training.model_grid, training.sources[name]
     predict, grids = learned.predict, model.grids[name]
-    if isinstance(learner, Foreign):  # it is asked for the whole grid at once
-        own = learner.cube(setting.wells(lesson.known), setting.grid, setting)
-        ready = Cube(own.rename(name), prior=setting.prior)
-        predict, grids = ready._learn(lesson.known, setting).predict, [*ready._grids(setting)]
+    if isinstance(learner, UserSource):  # it is asked for the whole grid at once
+        own = learner.cube(model_grid.wells(training.known), model_grid.grid, model_grid)
+        ready = Cube(own.rename(name), prior=model_grid.prior)
+        predict, grids = (
+            ready._learn(training.known, model_grid).predict,
+            [*ready._grids(model_grid)],
+        )
     every = [grid for own in model.grids.values() for grid in own]
-    cube = on_grid(predict, setting, grids, 0 if model.zones is None else model.zones, every)
+    cube = on_grid(predict, model_grid, grids, 0 if model.zones is None else model.zones, every)
     return cube.rename(name).assign_attrs(description=learned.description)
 
 
-def _honored(cube: xr.DataArray, model: Model) -> xr.DataArray:
+def _honored(cube: xr.DataArray, model: BlockedData) -> xr.DataArray:
     import dask
 
     at = dict(zip("xyz", model.known.xyz, strict=True))

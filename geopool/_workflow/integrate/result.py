@@ -9,12 +9,12 @@ import xarray as xr
 
 from geopool._core.fitting.estimation import Parameters
 from geopool._core.pooling.rules import RULES, SOFT_FLOOR, find_rule
-from geopool._errors import InputError, recorded_warnings
-from geopool._fitting.compare import Contest, Outcome
-from geopool._fitting.folds import splits
+from geopool._errors import InputError, record_warnings
+from geopool._fitting.compare import Comparison, CrossValidation
+from geopool._fitting.folds import split_folds
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import choose_floor
-from geopool._workflow.integrate.training import Lesson, Model
+from geopool._workflow.integrate.training import BlockedData, Training
 
 #: The row of the comparison for weights that were not fitted.
 GIVEN = "given weights"
@@ -33,14 +33,14 @@ class Integration:
     prior: xr.DataArray
     #: The rule and its parameters. Its ``n`` is 0 if the weights were not fitted.
     fit: Fit
-    _model: Model
-    _lesson: Lesson
+    _model: BlockedData
+    _training: Training
     _honor_wells: bool
     #: For the report: the warnings, and what went in.
     _warnings: list[str]
     _inputs: dict[str, str]
     #: The comparison and its warnings, once computed. Copies of the result share it.
-    _compared: list[tuple[Outcome, list[str]]] = field(default_factory=list)
+    _compared: list[tuple[Comparison, list[str]]] = field(default_factory=list)
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -71,42 +71,42 @@ class Integration:
     @property
     def _wells(self) -> pd.DataFrame:
         """The blocked wells, at the centers of their cells."""
-        return self._lesson.setting.table(self._lesson.known)
+        return self._training.model_grid.table(self._training.known)
 
     @property
     def _well_names(self) -> dict[int, str]:
         return self._model.well_names
 
     @property
-    def _outcome(self) -> Outcome:
+    def _outcome(self) -> Comparison:
         if not self._compared:
-            with recorded_warnings() as said:
+            with record_warnings() as said:
                 outcome = self._cross_validate()
             self._compared.append((outcome, said))
         outcome, said = self._compared[0]
         self._warnings.extend(text for text in said if text not in self._warnings)
         return outcome
 
-    def _cross_validate(self) -> Outcome:
-        model, whole = self._model, self._lesson.samples
+    def _cross_validate(self) -> Comparison:
+        model, whole = self._model, self._training.samples
         if min(model.n_wells, len(np.unique(model.known.wells))) < 2:
             raise InputError("A comparison needs at least two wells, to leave one out.")
-        names, facies = tuple(model.learners), model.setting.facies
+        names, facies = tuple(model.learners), model.model_grid.facies
         folds = []
-        for train, test in splits(model.observations, model.known.wells, _FOLDS):
-            lesson = model.learn(train)
-            folds.append((lesson.samples, model.examine(lesson, test)))
+        for train, test in split_folds(model.observations, model.known.wells, _FOLDS):
+            training = model.learn(train)
+            folds.append((training.samples, model.predict_test(training, test)))
         parts = [whole, *(part for fold in folds for part in fold)]
         floor = self.fit.floor or choose_floor(whole, names, facies, None)
         if any((part.of_observed(part.sources) == 0).any() for part in parts):
             floor = SOFT_FLOOR
         weights = np.array(list(self.fit.weights.values()))
         fixed = Parameters(find_rule(self.fit.rule), weights, np.ones(len(facies)))
-        contest = Contest(
+        cross_validation = CrossValidation(
             names, facies, RULES, model.penalty(), [(GIVEN, fixed)] * (not self.fit.n)
         )
         floored = [(train.floored(floor), test.floored(floor)) for train, test in folds]
-        return contest.run(whole.floored(floor), floored)
+        return cross_validation.run(whole.floored(floor), floored)
 
 
 Integration.__module__ = "geopool"

@@ -14,9 +14,9 @@ from geopool._core.fitting.samples import Samples
 from geopool._cubes.matching import match_grids
 from geopool._fitting.folds import wells_of
 from geopool._fitting.observations import Observations
-from geopool.sources._base import Learned, Learner
+from geopool.sources._base import BuiltinSource, FittedSource
 from geopool.sources._blocking import block, read_at
-from geopool.sources._points import Known, Setting
+from geopool.sources._points import ModelGrid, WellPoints
 from geopool.sources._proportions import footprint, prior_from
 
 #: The ridge of a weight whose value is well known before any well is seen.
@@ -26,29 +26,29 @@ _TOGETHER = 0.8
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Training:
     """What was learned from some of the wells."""
 
-    setting: Setting
-    sources: dict[str, Learned]
+    model_grid: ModelGrid
+    sources: dict[str, FittedSource]
     #: Every blocked sample, with this prior.
-    known: Known
+    known: WellPoints
     #: The samples that it was learned from, each predicted without its well.
     samples: Samples
 
 
 @dataclass(frozen=True)
-class Model:
+class BlockedData:
     """The grid, the blocked wells and the sources."""
 
-    learners: Mapping[str, Learner]
+    learners: Mapping[str, BuiltinSource]
     #: Its prior is the user's, or only a placeholder if that is to be estimated.
-    setting: Setting
+    model_grid: ModelGrid
     #: None if the user gave the prior; else whether it varies with z.
     vertical: bool | None
     zones: xr.DataArray | None
     observations: Observations
-    known: Known
+    known: WellPoints
     #: Each source's grids, and their values at the wells.
     grids: dict[str, list[xr.DataArray]]
     values: dict[str, list[Array]]
@@ -60,24 +60,24 @@ class Model:
     def of(
         cls,
         wells: pd.DataFrame | None,
-        learners: Mapping[str, Learner],
-        setting: Setting,
+        learners: Mapping[str, BuiltinSource],
+        model_grid: ModelGrid,
         vertical: bool | None,
         zones: xr.DataArray | None,
-    ) -> "Model":
+    ) -> "BlockedData":
         """Block the wells to the active cells, and read the sources' grids there."""
-        grid: Any = setting.grid
-        found, known = block(wells, setting, zones)
+        grid: Any = model_grid.grid
+        found, known = block(wells, model_grid, zones)
         if (numbers := wells_of(found)) is not None:
             known = replace(known, wells=numbers)
         grids, values = {}, {}
         for name, learner in learners.items():
-            own = learner._grids(setting)
+            own = learner._grids(model_grid)
             grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
             values[name] = [read_at(each, found) for each in grids[name]]
         area = footprint(grid) if vertical is not None else None
         names = _names(wells, known)
-        return cls(learners, setting, vertical, zones, found, known, grids, values, area, names)
+        return cls(learners, model_grid, vertical, zones, found, known, grids, values, area, names)
 
     @property
     def n_wells(self) -> int:
@@ -85,37 +85,37 @@ class Model:
         visits = self.observations.visits
         columns = int(np.unique(self.known.xyz[:2], axis=1).shape[1])
         # On a map, one name for all the samples does not make them one well.
-        if "z" not in self.setting.axes or visits is None:
+        if "z" not in self.model_grid.axes or visits is None:
             return columns
         nameless = len(np.unique(visits[:, 0])) < len(self.known)
         return columns if nameless else min(columns, len(np.unique(visits[:, 1])))
 
-    def learn(self, rows: Any = slice(None)) -> Lesson:
+    def learn(self, rows: Any = slice(None)) -> Training:
         """Learn the prior and the sources from these samples alone."""
-        setting, known = self.setting, self.known
+        model_grid, known = self.model_grid, self.known
         if self.vertical is not None:
-            prior = prior_from(known[rows], setting, self.vertical, self.zones, self.area)
-            setting = replace(setting, prior=prior)
+            prior = prior_from(known[rows], model_grid, self.vertical, self.zones, self.area)
+            model_grid = replace(model_grid, prior=prior)
             known = replace(known, prior=read_at(prior, self.observations))
         learned = {
-            name: learner._learn(replace(known, values=self.values[name])[rows], setting)
+            name: learner._learn(replace(known, values=self.values[name])[rows], model_grid)
             for name, learner in self.learners.items()
         }
         some = known[rows]
         left_out = np.stack(
             [each.left_out() if len(some) else some.prior for each in learned.values()]
         )
-        counts = np.full(len(some), some.worth())
+        counts = np.full(len(some), some.effective_count())
         samples = Samples(left_out, some.prior, some.facies, counts, some.wells)
-        return Lesson(setting, learned, known, samples)
+        return Training(model_grid, learned, known, samples)
 
-    def examine(self, lesson: Lesson, rows: Array) -> Samples:
+    def predict_test(self, training: Training, rows: Array) -> Samples:
         """What the sources of a lesson say of samples that it has not seen."""
         said = [
-            learned.predict(replace(lesson.known, values=self.values[name])[rows].hidden())
-            for name, learned in lesson.sources.items()
+            learned.predict(replace(training.known, values=self.values[name])[rows].hidden())
+            for name, learned in training.sources.items()
         ]
-        some = lesson.known[rows]
+        some = training.known[rows]
         return Samples(np.stack(said), some.prior, some.facies, np.ones(len(some)), some.wells)
 
     def penalty(self) -> Penalty:
@@ -125,22 +125,22 @@ class Model:
         measurements may or may not, so each of n gets 1/√n. Of any other source nothing is known,
         and the penalty is that of `fit`.
         """
-        habits = [learner._habit for learner in self.learners.values()]
-        if any(habit.evidence is None for habit in habits):
-            return Penalty(center=(1 / len(habits),) * len(habits))
-        spatial = sum(habit.share for habit in habits if habit.evidence == "wells")
-        gridded = sum(habit.evidence == "grids" for habit in habits)
+        weight_priors = [learner._weight_prior for learner in self.learners.values()]
+        if any(expected.evidence is None for expected in weight_priors):
+            return Penalty(center=(1 / len(weight_priors),) * len(weight_priors))
+        spatial = sum(expected.share for expected in weight_priors if expected.evidence == "wells")
+        gridded = sum(expected.evidence == "grids" for expected in weight_priors)
         whole = _TOGETHER if spatial and gridded else 1.0
         center, ridges = [], []
-        for habit in habits:
-            from_wells = habit.evidence == "wells"
-            center.append(whole * (habit.share / spatial if from_wells else gridded**-0.5))
-            firm = habit.calibrated and (from_wells or gridded == 1)
+        for expected in weight_priors:
+            from_wells = expected.evidence == "wells"
+            center.append(whole * (expected.share / spatial if from_wells else gridded**-0.5))
+            firm = expected.calibrated and (from_wells or gridded == 1)
             ridges.append(_FIRM if firm else Penalty().ridge)
         return Penalty(center=tuple(center), ridges=tuple(ridges))
 
 
-def _names(wells: pd.DataFrame | None, known: Known) -> dict[int, str]:
+def _names(wells: pd.DataFrame | None, known: WellPoints) -> dict[int, str]:
     if wells is None or "well" not in wells.columns:
         return {}
     names = pd.Series(wells["well"].to_numpy()[known.rows], known.wells).dropna().astype(str)

@@ -11,15 +11,15 @@ from typing import Any, Literal
 
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import GeopoolError, GeopoolWarning, InputError, listing
+from geopool._errors import GeopoolError, GeopoolWarning, InputError, join_words
 from geopool._io.files.atomic import clear_abandoned
-from geopool._io.files.chunking import SHARE, Share, chunk_bytes, threads
+from geopool._io.files.chunking import JOB_LIMITS, JobLimits, chunk_bytes, threads
 from geopool._io.files.paths import absolute, exists, is_url, locate
 from geopool._io.formats.table import for_output
 from geopool._io.write import check_output
 from geopool._workflow.jobs import file_patterns, receipts
 from geopool._workflow.jobs.inputs import files_in
-from geopool._workflow.jobs.pool import Job, Summary
+from geopool._workflow.jobs.pool import PoolJob, PoolSummary
 from geopool._workflow.jobs.receipts import Receipt
 
 # Warnings are caught for the whole process, so one tile at a time is planned.
@@ -31,11 +31,11 @@ class Tile:
     """One job of a batch."""
 
     name: str
-    job: Job
+    job: PoolJob
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TileResult:
     """What became of a tile. `skipped` means that its output was already finished."""
 
     tile: str
@@ -43,26 +43,26 @@ class Outcome:
     status: Literal["pooled", "skipped", "unmatched", "failed"]
     error: str | None = None
     warnings: tuple[str, ...] = ()
-    summary: Summary | None = None
+    summary: PoolSummary | None = None
 
 
-def find_tiles(template: Job) -> list[Tile]:
+def find_tiles(template: PoolJob) -> list[Tile]:
     """A tile for each set of field values that any source has a file for."""
     fields = _checked_fields(template)
     for_output(template.output)
     find_rule(template.parameters.rule or "linear")
     complete = [p for p in files_in(template.sources) if file_patterns.fields_of(p) == fields]
-    found = {pattern: file_patterns.matches(pattern) for pattern in complete}
+    found = {pattern: file_patterns.find_matches(pattern) for pattern in complete}
     if empty := [pattern for pattern, values in found.items() if not values]:
-        raise InputError(f"No file fits {listing(empty)}. Check the folder and the suffix.")
-    jobs = {values: _filled(template, values) for values in sorted(set().union(*found.values()))}
+        raise InputError(f"No file fits {join_words(empty)}. Check the folder and the suffix.")
+    jobs = {values: _fill_job(template, values) for values in sorted(set().union(*found.values()))}
     # The outputs of an earlier run may fit a source's pattern. They are no tiles.
-    outputs = Counter(_resolved(job.output) for job in jobs.values())
+    outputs = Counter(_resolve(job.output) for job in jobs.values())
     if twice := [output for output, count in outputs.items() if count > 1]:
         raise InputError(f"Several tiles would write {twice[0]}. Put text between the fields.")
     tiles = []
     for values, job in jobs.items():
-        clashes = [file for file in job.files() if _resolved(file) in outputs]
+        clashes = [file for file in job.files() if _resolve(file) in outputs]
         if not clashes:
             tiles.append(Tile(" ".join(value for _, value in values), job))
         elif clash := next((f for f in clashes if not exists(receipts.place_of(f))), None):
@@ -70,37 +70,37 @@ def find_tiles(template: Job) -> list[Tile]:
     return tiles
 
 
-def _resolved(file: str) -> str:
+def _resolve(file: str) -> str:
     return absolute(locate(file))
 
 
-def _checked_fields(template: Job) -> set[str]:
+def _checked_fields(template: PoolJob) -> set[str]:
     fields = file_patterns.fields_of(template.output)
     used = set().union(*map(file_patterns.fields_of, template.files()))
     if not used:
         raise InputError("No source has a field. Write the names as in rf/{tile}.tif.")
     if absent := used - fields:
-        names = listing(f"{{{name}}}" for name in sorted(absent))
+        names = join_words(f"{{{name}}}" for name in sorted(absent))
         raise InputError(f"The output {template.output} needs {names}, or tiles would share it.")
     if fields not in [file_patterns.fields_of(pattern) for pattern in files_in(template.sources)]:
         raise InputError(f"No source has all the fields of the output {template.output}.")
     return fields
 
 
-def _filled(template: Job, values: file_patterns.Values) -> Job:
-    return template.with_paths(lambda pattern: file_patterns.filled(pattern, values))
+def _fill_job(template: PoolJob, values: file_patterns.Values) -> PoolJob:
+    return template.with_paths(lambda pattern: file_patterns.fill_fields(pattern, values))
 
 
 def run_tiles(
     tiles: Sequence[Tile], *, overwrite: bool = False, client: Any = None
-) -> Generator[Outcome, None, None]:
+) -> Generator[TileResult, None, None]:
     """Run tiles side by side, on threads or on a cluster, and give each outcome as it comes."""
     if client is not None:
         yield from _on_cluster(tiles, overwrite, client)
         return
     stop = threading.Event()
     at_once = max(1, min(threads(), len(tiles)))
-    share = Share(threads() // at_once, chunk_bytes(), stop.is_set)
+    share = JobLimits(threads() // at_once, chunk_bytes(), stop.is_set)
     pool = ThreadPoolExecutor(at_once)
     try:
         futures = [pool.submit(run_tile, tile, overwrite, share) for tile in tiles]
@@ -110,11 +110,11 @@ def run_tiles(
         pool.shutdown(cancel_futures=True)
 
 
-def _on_cluster(tiles: Sequence[Tile], overwrite: bool, client: Any) -> Iterator[Outcome]:
+def _on_cluster(tiles: Sequence[Tile], overwrite: bool, client: Any) -> Iterator[TileResult]:
     import distributed
 
-    share = Share(1, chunk_bytes())
-    portable = [replace(tile, job=tile.job.with_paths(_resolved)) for tile in tiles]
+    share = JobLimits(1, chunk_bytes())
+    portable = [replace(tile, job=tile.job.with_paths(_resolve)) for tile in tiles]
     futures = client.map(run_tile, portable, overwrite=overwrite, share=share, pure=False)
     submitted = dict(zip(futures, tiles, strict=True))
     for future in distributed.as_completed(futures):
@@ -122,33 +122,35 @@ def _on_cluster(tiles: Sequence[Tile], overwrite: bool, client: Any) -> Iterator
         try:
             yield replace(future.result(), output=tile.job.output)
         except distributed.KilledWorker:
-            yield Outcome(tile.name, tile.job.output, "failed", "Each worker that tried it died.")
+            yield TileResult(
+                tile.name, tile.job.output, "failed", "Each worker that tried it died."
+            )
 
 
-def run_tile(tile: Tile, overwrite: bool, share: Share) -> Outcome:
+def run_tile(tile: Tile, overwrite: bool, share: JobLimits) -> TileResult:
     """Pool one tile, unless it is finished. Whatever goes wrong concerns this tile alone."""
-    token = SHARE.set(share)
+    token = JOB_LIMITS.set(share)
     try:
         return _run(tile, overwrite)
     except (GeopoolError, OSError) as error:
-        return Outcome(tile.name, tile.job.output, "failed", str(error))
+        return TileResult(tile.name, tile.job.output, "failed", str(error))
     except Exception as error:
-        return Outcome(tile.name, tile.job.output, "failed", f"{type(error).__name__}: {error}")
+        return TileResult(tile.name, tile.job.output, "failed", f"{type(error).__name__}: {error}")
     finally:
-        SHARE.reset(token)
+        JOB_LIMITS.reset(token)
 
 
-def _run(tile: Tile, overwrite: bool) -> Outcome:
+def _run(tile: Tile, overwrite: bool) -> TileResult:
     job, output = tile.job, locate(tile.job.output)
     if absent := [file for file in job.files() if not exists(file)]:
-        return Outcome(tile.name, job.output, "unmatched", f"There is no {listing(absent)}.")
+        return TileResult(tile.name, job.output, "unmatched", f"There is no {join_words(absent)}.")
     digest, place = receipts.digest_of(job), receipts.place_of(output)
     if exists(output):
         earlier = Receipt.load(place)
         if earlier and earlier.is_for(digest, output):
             if not is_url(output):
                 clear_abandoned(Path(output))
-            return Outcome(tile.name, job.output, "skipped")
+            return TileResult(tile.name, job.output, "skipped")
         if not overwrite:
             raise InputError(
                 f"{job.output} exists, but was not made from these inputs and options. "
@@ -168,4 +170,4 @@ def _run(tile: Tile, overwrite: bool) -> Outcome:
     if is_url(output):
         record(output)
     notes = tuple(str(note.message) for note in caught if note.category is GeopoolWarning)
-    return Outcome(tile.name, job.output, "pooled", None, notes, summary)
+    return TileResult(tile.name, job.output, "pooled", None, notes, summary)

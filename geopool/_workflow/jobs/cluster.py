@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 4
 
 
 @contextmanager
-def computing(
+def use_resources(
     *,
     memory: int | str | None = None,
     workers: int | None = None,
@@ -103,7 +103,7 @@ def _start(workers: int, threads_each: int) -> Iterator[Any]:
         yield client
 
 
-async def _knock(address: str) -> None:
+async def _probe(address: str) -> None:
     """A client would wait forever at a port that accepts it and then says nothing."""
     distributed = _distributed()
     security = distributed.Security().get_connection_args("client")
@@ -116,7 +116,7 @@ def _connect(address: str, workers: int | None) -> Iterator[Any]:
     distributed = _distributed()
     try:
         with ThreadPoolExecutor(1) as thread:  # the caller's thread may run an event loop
-            thread.submit(asyncio.run, _knock(address)).result()
+            thread.submit(asyncio.run, _probe(address)).result()
         client = distributed.Client(address)
     except Exception as error:  # what comes back from a port that is no scheduler's is anything
         raise GeopoolError(

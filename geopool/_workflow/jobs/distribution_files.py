@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._io import bands
-from geopool._io.formats.base import Request
-from geopool._io.read import as_geometry, decoded_grid, layers_of, read_stored
-from geopool._workflow.jobs.inputs import Inputs
+from geopool._io.formats.base import ReadRequest
+from geopool._io.read import as_geometry, decode_grid, layers_of, read_stored
+from geopool._workflow.jobs.inputs import OpenOptions
 
 Grids = dict[str, xr.DataArray]
 
@@ -43,7 +43,12 @@ def _role(name: str) -> str | None:
 
 
 def open_distribution(
-    name: str, files: Any, inputs: Inputs, *, levels: Sequence[float] | None, spread: str | None
+    name: str,
+    files: Any,
+    inputs: OpenOptions,
+    *,
+    levels: Sequence[float] | None,
+    spread: str | None,
 ) -> xr.DataArray | xr.Dataset:
     """Quantiles, or a Dataset of mean and variance, from a file or from {role: file}.
 
@@ -52,7 +57,7 @@ def open_distribution(
     """
     if isinstance(files, Mapping):
         grids = {role: _only(_grids(file, inputs), file) for role, file in files.items()}
-        grids, shown = match_grids(grids), listing(files.values())
+        grids, shown = match_grids(grids), join_words(files.values())
     else:
         grids, shown = _grids(files, inputs), files
     found: xr.DataArray | xr.Dataset | None
@@ -63,7 +68,7 @@ def open_distribution(
         found = _quantiles(grids, levels, named_only=False, in_order=True)
     if found is None:
         raise InputError(
-            f"{name} ({shown}) holds {listing(grids)}, which does not say what the distribution "
+            f"{name} ({shown}) holds {join_words(grids)}, which does not say what the distribution "
             "is.\nName the bands mean and variance (or std), or p10, p50, p90; or choose them with "
             "--variables, and say what they are with --spread or with one of --levels for each; or "
             f"give a file for each, as in {name}=mean=FILE,variance=FILE."
@@ -73,10 +78,10 @@ def open_distribution(
     return found
 
 
-def _grids(path: str, inputs: Inputs) -> Grids:
+def _grids(path: str, inputs: OpenOptions) -> Grids:
     """The chosen bands and variables. One with a dimension of levels gives a grid for each."""
     wanted = tuple(inputs.variables) if inputs.variables else None
-    dataset = read_stored(path, Request(as_geometry(inputs.grid), wanted), inputs.z_positive)
+    dataset = read_stored(path, ReadRequest(as_geometry(inputs.grid), wanted), inputs.z_positive)
     layers = layers_of(dataset)
     names = list(layers)
     grids: Grids = {}
@@ -90,13 +95,13 @@ def _grids(path: str, inputs: Inputs) -> Grids:
             parts = {f"{names[at]} {key}": part for key, part in parts.items()}
         else:
             parts = {str(names[at]): layer}
-        grids |= {k: decoded_grid(v, dataset, inputs.nodata, "auto") for k, v in parts.items()}
+        grids |= {k: decode_grid(v, dataset, inputs.nodata, "auto") for k, v in parts.items()}
     return grids
 
 
 def _only(grids: Grids, path: str) -> xr.DataArray:
     if len(grids) > 1:
-        raise InputError(f"{path} holds {listing(grids)}. Choose one of them with --variables.")
+        raise InputError(f"{path} holds {join_words(grids)}. Choose one of them with --variables.")
     return next(iter(grids.values()))
 
 
@@ -110,11 +115,11 @@ def _quantiles(
     own = [named[name] for name in names] if levels is None and named_only else levels
     if own is None or not 2 <= len(names) == len(set(own)):
         if named_only and levels is not None and len(names) >= 2:
-            raise InputError(f"--levels needs a different level for each of {listing(names)}.")
+            raise InputError(f"--levels needs a different level for each of {join_words(names)}.")
         return None
     first = grids[names[0]]
     if any(set(grids[name].dims) != set(first.dims) for name in names):
-        raise InputError(f"The quantiles {listing(names)} do not have the same dimensions.")
+        raise InputError(f"The quantiles {join_words(names)} do not have the same dimensions.")
     stacked = np.stack([grids[name].transpose(*first.dims).data for name in names])
     return xr.DataArray(stacked, {**first.coords, "quantile": list(own)}, ("quantile", *first.dims))
 

@@ -11,12 +11,12 @@ import xarray as xr
 
 from geopool import bayes, distributions
 from geopool._errors import InputError, check_choice
-from geopool._io.open import WellOptions, resampled
+from geopool._io.open import WellOptions, resample
 from geopool._io.read import as_geometry
 from geopool._io.wells.read import read_wells
 from geopool._io.write import check_output, write_with
 from geopool._workflow.jobs.distribution_files import level_name, open_distribution
-from geopool._workflow.jobs.inputs import Inputs, files_in
+from geopool._workflow.jobs.inputs import OpenOptions, files_in
 
 _POOL = ("weights", "bounds")
 #: The options that each rule takes.
@@ -34,7 +34,7 @@ _MOMENTS = ("mean", "variance", "equivalent_sources")
 
 
 @dataclass(frozen=True)
-class Wells:
+class MeasuredWells:
     """A file of measurements, and the arguments that read it."""
 
     path: str
@@ -64,7 +64,7 @@ def fitted_errors(fit: bayes.NormalFit) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Summary:
+class DistributionSummary:
     """What a job wrote."""
 
     output: str
@@ -76,11 +76,11 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Job:
+class DistributionJob:
     """The sources by name, how to read them, and what to make of them."""
 
     sources: Mapping[str, Any]
-    inputs: Inputs
+    inputs: OpenOptions
     levels: Sequence[float] | None
     spread: str | None
     rule: str | None
@@ -89,7 +89,7 @@ class Job:
     at: Sequence[float] | None
     exceed: float | None
 
-    def run(self, output: str, *, overwrite: bool, compress: bool) -> Summary:
+    def run(self, output: str, *, overwrite: bool, compress: bool) -> DistributionSummary:
         """Pool and write, in one pass over the sources."""
         wells = self.options.get("observed")
         others = [self.options.get("weights"), wells and [wells.path, wells.reading.block_to]]
@@ -105,7 +105,7 @@ class Job:
             result, output, overwrite=overwrite, compress=compress, inputs=files, extra=count
         )
         pooled = int(found[0])
-        return Summary(
+        return DistributionSummary(
             output, rule, list(map(str, result)), pooled, result["mean"].size - pooled, fit
         )
 
@@ -130,9 +130,9 @@ class Job:
             return sources
         target = as_geometry(sources.get(like, like) if isinstance(like, str) else like)
         return {
-            name: xr.Dataset({key: resampled(grid, target) for key, grid in source.items()})
+            name: xr.Dataset({key: resample(grid, target) for key, grid in source.items()})
             if isinstance(source, xr.Dataset)
-            else resampled(source, target)
+            else resample(source, target)
             for name, source in sources.items()
         }
 

@@ -18,12 +18,12 @@ def fields_of(pattern: str) -> set[str]:
     return set(_FIELD.findall(pattern))
 
 
-def filled(pattern: str, values: Values) -> str:
+def fill_fields(pattern: str, values: Values) -> str:
     """A pattern with its fields filled in."""
     return _FIELD.sub(lambda field: dict(values)[field[1]], pattern)
 
 
-def matches(pattern: str) -> set[Values]:
+def find_matches(pattern: str) -> set[Values]:
     """The values of the fields in each existing file. A field stays within one folder name."""
     pattern, search = locate(pattern), glob.glob
     if is_url(pattern):

@@ -11,12 +11,12 @@ import xarray as xr
 
 from geopool._cubes.facies import key
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._io.files.paths import is_url, locate
 from geopool._io.formats.geostat.csv_grid import CSV
 from geopool._io.formats.geostat.from_rows import ScatteredError
 from geopool._io.formats.table import identify
-from geopool._io.open import by_stem, open_each, open_grid, resampled
+from geopool._io.open import by_stem, open_each, open_grid, resample
 from geopool._io.read import StoredCube, as_geometry
 from geopool._io.wells.read import read_wells
 from geopool._workflow.jobs.file_patterns import without_fields
@@ -28,7 +28,7 @@ def by_name(pairs: Sequence[tuple[str | None, Any]]) -> dict[str, Any]:
     """The sources in order. Those without a name are named after their files."""
     given = [name for name, _ in pairs if name is not None]
     if twice := {name for name in given if given.count(name) > 1}:
-        raise InputError(f"Two sources are named {listing(twice)}. Give each its own name.")
+        raise InputError(f"Two sources are named {join_words(twice)}. Give each its own name.")
     files = [source for name, source in pairs if name is None]
     stems = iter(by_stem([without_fields(f) if isinstance(f, str) else f for f in files], given))
     return {next(stems) if name is None else name: source for name, source in pairs}
@@ -44,7 +44,7 @@ def files_in(value: Any) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class OpenOptions:
     """How input files are opened. The fields are those of `open_cube` and `open_sources`."""
 
     facies: Any = None
@@ -83,7 +83,7 @@ class Inputs:
             labels = {
                 old: new for old, new in labels.items() if stored.facies.find(old) is not None
             }
-        elif labels and not stored.facies.invented:
+        elif labels and not stored.facies.unnamed_bands:
             named = {key(own) for own in stored.facies.labels} == {key(new) for new in labels}
             labels = None if named else labels
         try:
@@ -106,11 +106,11 @@ class Inputs:
         if self.like is None:
             return array
         named = isinstance(self.like, str) and self.like in cubes
-        return resampled(array, as_geometry(cubes[self.like] if named else self.like))
+        return resample(array, as_geometry(cubes[self.like] if named else self.like))
 
 
 @dataclass(frozen=True)
-class Observed:
+class ObservedFiles:
     """The files or patterns, and the arguments of `read_wells` or of `open_grid`."""
 
     paths: Sequence[str]
@@ -125,7 +125,7 @@ class Observed:
         """Every file that is read."""
         return [*self._expanded(), *filter(None, [self.block_to])]
 
-    def open(self, inputs: Inputs, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
+    def open(self, inputs: OpenOptions, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
         """A table of wells if the file can be read as one, and else a facies map."""
         paths = self._expanded()
         if len(paths) > 1 or self.columns or self.crs or self.block_to:
@@ -168,7 +168,7 @@ class Observed:
             z_positive=self.z_positive,
         )
 
-    def _map(self, path: str, inputs: Inputs, cubes: Cubes) -> xr.DataArray:
+    def _map(self, path: str, inputs: OpenOptions, cubes: Cubes) -> xr.DataArray:
         found = open_grid(
             path,
             variable=self.variable,

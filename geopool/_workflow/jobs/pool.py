@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.facies import Facies
-from geopool._cubes.pool import pool_tallied
+from geopool._cubes.pool import pool_and_tally
 from geopool._cubes.provenance import inputs_of
 from geopool._io.write import check_output, write_with
-from geopool._workflow.jobs.inputs import Cubes, Inputs, files_in
+from geopool._workflow.jobs.inputs import Cubes, OpenOptions, files_in
 
 
 @dataclass(frozen=True)
-class Parameters:
+class PoolParameters:
     """The arguments of `pool`, with file names for arrays, or a saved `Fit` in their place."""
 
     rule: str | None = None
@@ -38,8 +38,8 @@ class Parameters:
         names = ("rule", "weights", "nu", "beta_shape") if self.fit else ()
         return [name for name in names if getattr(self, name) is not None]
 
-    def arguments(self, cubes: Cubes, inputs: Inputs) -> dict[str, Any]:
-        """The keyword arguments of `pool_tallied`."""
+    def arguments(self, cubes: Cubes, inputs: OpenOptions) -> dict[str, Any]:
+        """The keyword arguments of `pool_and_tally`."""
         given = vars(replace(self, fit=None)) | {
             "weights": inputs.open_weights(self.weights, cubes),
             "prior": inputs.open_prior(self.prior, cubes),
@@ -54,7 +54,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Summary:
+class PoolSummary:
     """What a job made."""
 
     output: str
@@ -68,13 +68,13 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Job:
+class PoolJob:
     """Everything that decides an output."""
 
     sources: dict[str, Any]
     output: str
-    inputs: Inputs = field(default_factory=Inputs)
-    parameters: Parameters = field(default_factory=Parameters)
+    inputs: OpenOptions = field(default_factory=OpenOptions)
+    parameters: PoolParameters = field(default_factory=PoolParameters)
     dtype: str | None = None
     compress: bool = True
 
@@ -82,7 +82,7 @@ class Job:
         """Every file that the job reads."""
         return [*self.inputs.files(self.sources), *self.parameters.files()]
 
-    def with_paths(self, change: Callable[[str], str]) -> "Job":
+    def with_paths(self, change: Callable[[str], str]) -> "PoolJob":
         """The same job, with the name of every input and of the output changed."""
         files = {*self.files(), self.output}
 
@@ -96,7 +96,7 @@ class Job:
         def update(record: Any, *names: str) -> Any:
             return replace(record, **{name: changed(getattr(record, name)) for name in names})
 
-        job: Job = update(self, "sources", "output")
+        job: PoolJob = update(self, "sources", "output")
         return replace(
             job,
             inputs=update(self.inputs, "grid", "like"),
@@ -107,7 +107,7 @@ class Job:
         """About how many cubes are read at once."""
         return len(self.sources) + bool(self.parameters.files())
 
-    def run(self, *, overwrite: bool = False) -> Summary:
+    def run(self, *, overwrite: bool = False) -> PoolSummary:
         """Pool and write, in one pass over the inputs."""
         check_output(self.output, overwrite=overwrite, inputs=self.files(), dtype=self.dtype)
         return self.write(*self.plan(), overwrite=overwrite)
@@ -115,11 +115,11 @@ class Job:
     def plan(self) -> tuple[xr.DataArray, Any]:
         """Open the inputs, and give the pooled cube and its tally, lazy if they can be."""
         cubes = self.inputs.open_sources(self.sources)
-        cube, tally = pool_tallied(**self.parameters.arguments(cubes, self.inputs))
+        cube, tally = pool_and_tally(**self.parameters.arguments(cubes, self.inputs))
         cube.encoding["inputs"] = tuple(inputs_of(cube, *cubes.values()))
         return cube, tally
 
-    def write(self, cube: xr.DataArray, tally: Any, **options: Any) -> Summary:
+    def write(self, cube: xr.DataArray, tally: Any, **options: Any) -> PoolSummary:
         """Compute what `plan` gave into the output. `options` go to `write_with`."""
         pooled, conflicts, *sums = write_with(
             cube,
@@ -135,4 +135,4 @@ class Job:
         cells = cube.size // len(sums)
         counts = (cells, int(pooled), cells - int(pooled), int(conflicts))
         rule = cube.attrs["geopool_rule"]
-        return Summary(self.output, rule, *counts, dict(zip(labels, means, strict=True)))
+        return PoolSummary(self.output, rule, *counts, dict(zip(labels, means, strict=True)))

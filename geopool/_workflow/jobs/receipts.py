@@ -15,9 +15,9 @@ import xarray as xr
 
 from geopool._errors import InputError
 from geopool._geometry.grid import describe
-from geopool._io.files.atomic import replacing
+from geopool._io.files.atomic import replace_atomically
 from geopool._io.files.paths import absolute, filesystem, is_url, locate
-from geopool._workflow.jobs.pool import Job
+from geopool._workflow.jobs.pool import PoolJob
 
 VERSION = 1
 _END_BYTES = 2**16
@@ -55,8 +55,8 @@ class Receipt:
             system.makedirs(path.rpartition("/")[0], exist_ok=True)
             system.pipe_file(path, content)
             return
-        with replacing(location, overwrite=True) as draft:
-            draft.write_bytes(content)
+        with replace_atomically(location, overwrite=True) as temporary:
+            temporary.write_bytes(content)
 
     def is_for(self, digest: str, output: str) -> bool:
         """Whether the output is the one that this job would make now."""
@@ -71,7 +71,7 @@ def place_of(output: str) -> str:
     return f"{folder or '.'}/.geopool/{name}.json"
 
 
-def digest_of(job: Job) -> str:
+def digest_of(job: PoolJob) -> str:
     """A digest of a job's settings, with each input's stamp in place of its name."""
     stamps = {file: stamp(file) for file in job.files()}
 
@@ -90,7 +90,7 @@ def digest_of(job: Job) -> str:
     return _digest(plain([job.sources, given, job.compress]))
 
 
-def side_stamps(job: Job, read: Iterable[str]) -> dict[str, str | None]:
+def side_stamps(job: PoolJob, read: Iterable[str]) -> dict[str, str | None]:
     """The stamps of the files that were read, though the job does not name them."""
     named = {absolute(locate(file)) for file in job.files()}
     return {file: stamp(file) for file in read if file not in named}

@@ -9,17 +9,17 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.fitting import scores
-from geopool._fitting.compare import UNFITTED, Outcome
+from geopool._fitting.compare import UNFITTED, Comparison
 from geopool._workflow.report.maps import Axis
 from geopool._workflow.report.slices import WellCells
-from geopool._workflow.report.statistics import Survey
+from geopool._workflow.report.statistics import CubeStatistics
 from geopool.plot._slices import Slice
 
 #: A bin with fewer well cells is left out of a curve.
 FEWEST_IN_BIN = 5
 
 
-def calibration(outcome: Outcome, row: str, best: str) -> dict[str, Any]:
+def calibration(outcome: Comparison, row: str, best: str) -> dict[str, Any]:
     """For each facies, the curves of the pool, the best source and unfitted Tau."""
     p, observed = outcome.predictions[row], outcome.observed
     bins = 10 if len(observed) >= 400 else 5
@@ -81,7 +81,9 @@ def _shares(counts: Array) -> Array:
     return np.asarray(counts / np.where(total > 0, total, np.inf))
 
 
-def proportions(found: Survey, wells: WellCells, names: Sequence[str]) -> list[dict[str, Any]]:
+def proportions(
+    found: CubeStatistics, wells: WellCells, names: Sequence[str]
+) -> list[dict[str, Any]]:
     """The share of each facies in the wells, the prior, the pool and each source."""
     pool, *sources, prior = found.sums.sum(axis=2)
     counts = np.bincount(wells.facies, minlength=len(pool))
@@ -90,7 +92,7 @@ def proportions(found: Survey, wells: WellCells, names: Sequence[str]) -> list[d
     return [{"name": name, "shares": _shares(sums), "main": main} for name, sums, main in rows]
 
 
-def by_layer(found: Survey, wells: WellCells, cube: xr.DataArray) -> dict[str, Any] | None:
+def by_layer(found: CubeStatistics, wells: WellCells, cube: xr.DataArray) -> dict[str, Any] | None:
     """Vertical proportion curves of the wells, the prior and the pool: a polygon per facies."""
     if cube.sizes.get("z", 1) == 1:
         return None

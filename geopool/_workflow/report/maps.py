@@ -12,7 +12,7 @@ import numpy as np
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._workflow.report.slices import Plane, WellCells
-from geopool._workflow.report.statistics import Survey
+from geopool._workflow.report.statistics import CubeStatistics
 from geopool.plot import _style
 from geopool.plot._slices import Slice
 
@@ -35,8 +35,8 @@ class Axis:
         from matplotlib.ticker import MaxNLocator
 
         whole = geo.is_index(plane.grid[name])
-        locator = MaxNLocator(4 if name == "z" else 5, steps=[1, 2, 5, 10], integer=whole)
-        values = np.asarray(locator.tick_values(*sorted(plane.limits(name))))
+        cell_namer = MaxNLocator(4 if name == "z" else 5, steps=[1, 2, 5, 10], integer=whole)
+        values = np.asarray(cell_namer.tick_values(*sorted(plane.limits(name))))
         ticks = [
             (round(at, 2), f"{value + 0.0:.10g}".replace("-", "−"))
             for at, value in zip(_percent(plane, name, values).tolist(), values, strict=True)
@@ -49,7 +49,7 @@ class Axis:
 
 
 def draw(
-    found: Survey,
+    found: CubeStatistics,
     planes: Sequence[Plane],
     wells: WellCells,
     names: Sequence[str],
@@ -67,12 +67,9 @@ def draw(
         likeliest = np.where(np.isnan(pool[0]), np.nan, pool.argmax(axis=0))
         pictures = {
             "most_likely": _png(likeliest, palette),
-            "entropy": _shaded(entr(pool).sum(axis=0) / most, glow),
+            "entropy": _shade(entr(pool).sum(axis=0) / most, glow),
             "by_facies": [
-                [
-                    (title, _shaded(p, shades))
-                    for title, p in zip(titles, values[:, k], strict=False)
-                ]
+                [(title, _shade(p, shades)) for title, p in zip(titles, values[:, k], strict=False)]
                 for k in range(len(palette))
             ],
         }
@@ -163,7 +160,7 @@ def _ramp(name: str) -> list[str]:
     return [to_hex(color) for color in colormaps[name](np.linspace(0, 1, _LEVELS))]
 
 
-def _shaded(shares: Array, ramp: Sequence[str]) -> str:
+def _shade(shares: Array, ramp: Sequence[str]) -> str:
     return _png(np.rint(np.clip(shares, 0, 1) * (len(ramp) - 1)), ramp)
 
 

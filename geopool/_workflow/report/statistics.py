@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._cubes.blocks import Frame, block_extent, same_blocks
+from geopool._cubes.blocks import OutputGrid, block_extent, same_blocks
 from geopool._io.block_writer import compute
 from geopool._workflow.report.slices import Plane
 
@@ -19,7 +19,7 @@ _MOST_BANDS = 150
 
 
 @dataclass(frozen=True)
-class Survey:
+class CubeStatistics:
     """What the page needs of the cubes. Only the cells that are active in the first one count."""
 
     #: The band that each layer is counted in. A map has one layer.
@@ -51,13 +51,13 @@ class _Task:
     picks: list[dict[str, Array]]
 
 
-def survey(cubes: Sequence[xr.DataArray], planes: Sequence[Plane]) -> Survey:
+def compute_statistics(cubes: Sequence[xr.DataArray], planes: Sequence[Plane]) -> CubeStatistics:
     """Survey matched cubes, of which the first spans the grid."""
     import dask
     import dask.array as da
 
     axes = geo.axes_of(cubes[0])
-    frame = Frame.around([cubes[0].transpose("facies", *axes)])
+    frame = OutputGrid.around([cubes[0].transpose("facies", *axes)])
     blocks, chunks = same_blocks([frame.data(cube) for cube in cubes], frame.shape)
     layers = cubes[0].sizes.get("z", 1)
     bands = np.arange(layers) // -(-layers // _MOST_BANDS)
@@ -69,15 +69,15 @@ def survey(cubes: Sequence[xr.DataArray], planes: Sequence[Plane]) -> Survey:
         chunks=(1,) * blocks[0].ndim,
         meta=np.empty((0,) * blocks[0].ndim, object),
     )
-    total = da.reduction(parts, _merged, _merged, keepdims=True, dtype=object, meta=parts._meta)
+    total = da.reduction(parts, _merge, _merge, keepdims=True, dtype=object, meta=parts._meta)
     whole = compute(total).item()
     slices = [np.empty((*whole.sums.shape[:2], *plane.shape), np.float32) for plane in planes]
     for number, pixels, values in whole.pieces:
         slices[number][(..., *pixels)] = values
-    return Survey(bands, whole.active, whole.sums, slices)
+    return CubeStatistics(bands, whole.active, whole.sums, slices)
 
 
-def _merged(parts: Array, **options: Any) -> Array:
+def _merge(parts: Array, **options: Any) -> Array:
     if not parts.size:  # dask tries the function on an empty array
         return parts
     return np.full((1,) * parts.ndim, reduce(_Part.__add__, parts.flat), object)
@@ -100,14 +100,14 @@ def _of_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) -> Arra
             index: Any = (slice(None), *cells)
             values = np.array([cube[index] for cube in cubes], np.float32)
             values[:, :, ~active[cells]] = np.nan
-            pieces.append((number, *_flattened(values, pixels, picks, task.axes)))
+            pieces.append((number, *_flatten(values, pixels, picks, task.axes)))
     part = _Part(
         active.sum(within).reshape(-1) @ into, sums.reshape(*sums.shape[:2], -1) @ into, pieces
     )
     return np.full((1,) * blocks[0].ndim, part, object)
 
 
-def _flattened(
+def _flatten(
     values: Array, pixels: list[Array], picks: dict[str, Array], axes: list[str]
 ) -> tuple[Any, Array]:
     """Drop the axis that is cut, which is the first of the picks if there is one."""

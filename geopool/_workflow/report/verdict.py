@@ -9,7 +9,7 @@ import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.fitting.scores import LEAST_PROBABILITY
-from geopool._fitting.compare import UNFITTED, Outcome
+from geopool._fitting.compare import UNFITTED, Comparison
 
 #: With fewer wells than this, their scatter says too little to call any difference clear.
 FEWEST_WELLS = 5
@@ -78,7 +78,7 @@ class Verdict:
     unit: str = "wells"
 
 
-def unchecked(cells: int, reason: str) -> Verdict:
+def verdict_without_wells(cells: int, reason: str) -> Verdict:
     """For a result that has no comparison."""
     remarks = [
         reason if cells else "There are no wells to score the result against.",
@@ -87,19 +87,19 @@ def unchecked(cells: int, reason: str) -> Verdict:
     return Verdict("unchecked", "Nothing could be checked.", remarks)
 
 
-def best_source(outcome: Outcome) -> str:
+def best_source(outcome: Comparison) -> str:
     """The row of the source with the lowest Brier score."""
     return str(outcome.table.query("kind == 'source'")["brier"].idxmin())
 
 
-def losses(outcome: Outcome, row: str) -> tuple[Array, Array]:
+def losses(outcome: Comparison, row: str) -> tuple[Array, Array]:
     """The Brier score and the log loss of each well cell."""
     p = outcome.predictions[row]
     truth = p[outcome.observed, np.arange(p.shape[1])]
     return np.square(p).sum(axis=0) - 2 * truth + 1, -np.log(np.maximum(truth, LEAST_PROBABILITY))
 
 
-def judge(outcome: Outcome, row: str, unit: str) -> Verdict:
+def judge(outcome: Comparison, row: str, unit: str) -> Verdict:
     """Set the row that stands for the cube against the best source, unfitted Tau and the prior."""
     table, best, ours = outcome.table, best_source(outcome), losses(outcome, row)
     wells: Any = outcome.wells
@@ -125,7 +125,7 @@ def judge(outcome: Outcome, row: str, unit: str) -> Verdict:
     return Verdict(standing, headline, _remarks(rivals, unit), rivals, rows, unit)
 
 
-def by_well(outcome: Outcome, row: str, names: Mapping[int, str]) -> dict[str, Any] | None:
+def by_well(outcome: Comparison, row: str, names: Mapping[int, str]) -> dict[str, Any] | None:
     """The Brier scores in each named well, from where the pool gains least over the prior."""
     wells: Any = outcome.wells
     numbers, groups, cells = np.unique(wells, return_inverse=True, return_counts=True)

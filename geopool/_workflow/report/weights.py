@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._core.pooling.rules import Link, find_rule
-from geopool._fitting.compare import Outcome
+from geopool._fitting.compare import Comparison
 from geopool._fitting.result import Fit, other_parameters
 
 _Z95 = 1.96
@@ -20,7 +20,7 @@ _IDLE = " At wells left out it hardly departs from the prior, so they say little
 
 
 def explain(
-    fit: Fit, sources: Mapping[str, xr.DataArray], outcome: Outcome | None
+    fit: Fit, sources: Mapping[str, xr.DataArray], outcome: Comparison | None
 ) -> dict[str, Any]:
     """A row for each source, and for each other parameter of the rule."""
     rule = find_rule(fit.rule)
@@ -57,7 +57,7 @@ def explain(
     }
 
 
-def _idle(outcome: Outcome, names: list[str]) -> list[str]:
+def _idle(outcome: Comparison, names: list[str]) -> list[str]:
     """The sources that say next to nothing at wells that they have not seen."""
     rows = [row for row in outcome.predictions if outcome.table.loc[row, "kind"] == "source"]
     departures = (outcome.predictions[row] - outcome.predictions["prior"] for row in rows)

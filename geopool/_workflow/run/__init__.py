@@ -1,5 +1,5 @@
 """`geopool run`: from a config to its outputs."""
 
-from geopool._workflow.run.stages import Ran, Stage, run
+from geopool._workflow.run.stages import RunResult, Stage, run
 
-__all__ = ["Ran", "Stage", "run"]
+__all__ = ["RunResult", "Stage", "run"]

@@ -10,39 +10,39 @@ from geopool import _geometry as geo
 from geopool import sources
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, listing
-from geopool._workflow.config import Loaded, schema
-from geopool._workflow.config.errors import Fault, noting, refuse
-from geopool._workflow.run.facies_codes import recoded_grid
-from geopool._workflow.run.inputs import Reader, by_name, covered
+from geopool._errors import InputError, join_words
+from geopool._workflow.config import CheckedConfig, schema
+from geopool._workflow.config.errors import ConfigError, collect_errors, raise_errors
+from geopool._workflow.run.facies_codes import recode_grid
+from geopool._workflow.run.inputs import Reader, by_name, mask_uncovered
 
 _EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
 
 
-def opened(loaded: Loaded) -> tuple[dict[str, Any], list[str]]:
+def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], list[str]]:
     """The arguments, and every file read for them. The error lists each file that has a fault."""
     config, reader = loaded.config, Reader(loaded.config.facies)
-    faults: list[Fault] = []
-    with noting(faults, "grid"):
+    faults: list[ConfigError] = []
+    with collect_errors(faults, "grid"):
         reader.grid = None if config.grid is None else reader.model_grid(config.grid)
-    refuse(loaded.path, faults)
+    raise_errors(loaded.path, faults)
     arguments: dict[str, Any] = {"wells": None, "grid": reader.grid, **dict(config.pooling)}
-    with noting(faults, "wells"):
+    with collect_errors(faults, "wells"):
         arguments["wells"] = config.wells and reader.wells(config.wells, config.grid)
-    with noting(faults, "zones"):
+    with collect_errors(faults, "zones"):
         arguments["zones"] = config.zones and _zones(config.zones, reader)
-    with noting(faults, "prior"):
+    with collect_errors(faults, "prior"):
         arguments["prior"] = config.prior and _prior(config.prior, reader)
     made: dict[str, Any] = {}
     # Kriging comes last, as another source may be its mean.
     for name, table in sorted(config.sources.items(), key=lambda pair: pair[1].kind == "wells"):
-        with noting(faults, "sources", name):
+        with collect_errors(faults, "sources", name):
             made[name] = _source(table, reader, made)
-    refuse(loaded.path, faults)
+    raise_errors(loaded.path, faults)
     if config.grid is None and all_ready(config):
-        with noting(faults, "sources"):
-            arguments["grid"] = _covered(made, [arguments["zones"], arguments["prior"]])
-        refuse(loaded.path, faults)
+        with collect_errors(faults, "sources"):
+            arguments["grid"] = _grid_of_cubes(made, [arguments["zones"], arguments["prior"]])
+        raise_errors(loaded.path, faults)
     return arguments | {"sources": {name: made[name] for name in config.sources}}, reader.files
 
 
@@ -51,9 +51,9 @@ def all_ready(config: schema.Config) -> bool:
     return all(table.kind in ("cube", "realizations") for table in config.sources.values())
 
 
-def _covered(ready: dict[str, sources.Cube], others: list[Any]) -> xr.DataArray | None:
+def _grid_of_cubes(ready: dict[str, sources.Cube], others: list[Any]) -> xr.DataArray | None:
     """The cubes' grid, if it is the whole model's. A cell that all of them lack stays missing."""
-    grid = covered({name: source._cube for name, source in ready.items()})
+    grid = mask_uncovered({name: source._cube for name, source in ready.items()})
     axes = {axis for a in others if isinstance(a, xr.DataArray) for axis in geo.axes_of(a)}
     return grid if {"x", "y", *axes} <= set(grid.dims) else None
 
@@ -80,7 +80,7 @@ def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
         case schema.AttributeSource():
             return sources.Attribute(_attributes(table, reader), method=table.method)
         case schema.ImageSource():
-            image = _recoded(reader.layer(table.file, table.variable, table), table, reader)
+            image = _recode(reader.layer(table.file, table.variable, table), table, reader)
             return sources.TrainingImage(image, **_given(table, "neighbors", "cell_size"))
         case schema.RealizationsSource():
             cube = reader.on_model(sources.from_realizations(_stack(table, reader)), table)
@@ -137,10 +137,10 @@ def _attributes(table: schema.AttributeSource, reader: Reader) -> dict[str, xr.D
     return {name: reader.on_model(layer, table) for name, layer in named.items()}
 
 
-def _recoded(
+def _recode(
     grid: xr.DataArray, table: schema.ImageSource | schema.RealizationsSource, reader: Reader
 ) -> xr.DataArray:
-    return grid if reader.facies is None else recoded_grid(grid, reader.facies, table.facies)
+    return grid if reader.facies is None else recode_grid(grid, reader.facies, table.facies)
 
 
 def _stack(table: schema.RealizationsSource, reader: Reader) -> xr.DataArray:
@@ -150,8 +150,10 @@ def _stack(table: schema.RealizationsSource, reader: Reader) -> xr.DataArray:
     for name, layer in by_name(layers).items():
         others = [dim for dim in layer.dims if dim not in geo.AXES]
         if len(others) > 1:
-            raise InputError(f"{name} has the dimensions {listing(others)}. Keep only one of them.")
-        part = _recoded(layer, table, reader).drop_vars([*others, "realization"], errors="ignore")
+            raise InputError(
+                f"{name} has the dimensions {join_words(others)}. Keep only one of them."
+            )
+        part = _recode(layer, table, reader).drop_vars([*others, "realization"], errors="ignore")
         parts[name] = part.rename({others[0]: "each"}) if others else part.expand_dims("each")
     matched = list(match_grids(parts, ignore=["each"]).values())
     if len({frozenset(part.dims) for part in matched}) > 1:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._cubes.facies import Facies, Label, flag_attrs, flag_names, key, label
-from geopool._errors import InputError, listing, suggestion, warn
+from geopool._errors import InputError, join_words, suggest, warn
 
 Recoding = Mapping[str, Label | None]
 
@@ -48,8 +48,8 @@ class Legend:
             self._shown(value) for value, at in zip(values, found, strict=True) if at == -1
         ]:
             raise InputError(
-                f"{self.file} has the facies {listing(lost)}, and [facies] has {self.facies}. Say "
-                f"what each stands for, as in facies = {{ {self._proposal(values)} }}."
+                f"{self.file} has the facies {join_words(lost)}, and [facies] has {self.facies}. "
+                f"Say what each stands for, as in facies = {{ {self._proposal(values)} }}."
             )
         return [None if at is None else self.facies.numbers()[at] for at in found]
 
@@ -63,12 +63,12 @@ class Legend:
         ]:
             warn(
                 f"{self.file} has names that are not in [facies], so its codes decide: "
-                f"{listing(pairs)}. To confirm or change this, give the file a facies table."
+                f"{join_words(pairs)}. To confirm or change this, give the file a facies table."
             )
         own = [*values, *(self.names[value] for value in values if value in self.names)]
         for old in self.recoding:
             if complete and old not in map(key, own):
-                warn(f"{self.file} has no facies {old!r} to recode.{suggestion(old, own)}")
+                warn(f"{self.file} has no facies {old!r} to recode.{suggest(old, own)}")
 
     def _proposal(self, values: list[Any]) -> str:
         """A table to start from. It pairs only what the names give away, as it may be pasted."""
@@ -76,9 +76,12 @@ class Legend:
         own = [self.names.get(value, value) for value in values]
         unsure = [old for old in own if not isinstance(old, str) or self.facies.find(old) is None]
         meant = {
-            old: self.recoding.get(key(old), hinted(old, self.facies.labels)) for old in unsure
+            old: self.recoding.get(key(old), find_label_in(old, self.facies.labels))
+            for old in unsure
         }
-        return listing(f'"{old}" = "{"..." if new is None else new}"' for old, new in meant.items())
+        return join_words(
+            f'"{old}" = "{"..." if new is None else new}"' for old, new in meant.items()
+        )
 
     def _is_guess(self, value: Any) -> bool:
         name = self.names.get(value)
@@ -101,7 +104,7 @@ class Legend:
         return str(value) if name == value else f"{name} ({value})"
 
 
-def hinted(name: Any, labels: Iterable[Any]) -> str | None:
+def find_label_in(name: Any, labels: Iterable[Any]) -> str | None:
     """The one label that is spelled out in a longer name, as sand is in ``P_SandProb``."""
     words = _words(name)
     found = {each: _words(each) for each in labels if isinstance(each, str)}
@@ -118,18 +121,18 @@ def _words(name: Any) -> str:
 
 def review_order(own: Facies, listed: Sequence[Any], file: str) -> None:
     """Warn if a list gives the bands other facies than their own names suggest."""
-    hints = [hinted(name, listed) for name in own.labels]
+    hints = [find_label_in(name, listed) for name in own.labels]
     pairs = zip(own.labels, hints, listed, strict=False)
     # Names that all hint at one facies, as those of a field called Sand Hill do, say nothing.
     crossed = [f"{old} as {new}" for old, hint, new in pairs if hint not in (None, new)]
     if crossed and len(set(hints)) > 1:
         warn(
             f"The list of facies follows the order of the bands in {file}, and so takes "
-            f"{listing(crossed)}. Reorder it or, if this is meant, give a table of the names."
+            f"{join_words(crossed)}. Reorder it or, if this is meant, give a table of the names."
         )
 
 
-def recoded_wells(
+def recode_wells(
     wells: pd.DataFrame, facies: Facies, recoding: Recoding, files: list[str]
 ) -> pd.DataFrame:
     """The wells of these files, with the model's codes and names."""
@@ -147,22 +150,22 @@ def recoded_wells(
     return kept
 
 
-def recoded_grid(grid: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.DataArray:
+def recode_grid(grid: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.DataArray:
     """A facies map with the model's codes and names. It stays lazy."""
     names = flag_names(grid)
     legend = Legend.of(facies, recoding, names, grid.encoding["source"])
     legend.review(list(names), complete=bool(names))
     if grid.chunks:
-        data = grid.data.map_blocks(_recoded_block, legend, meta=np.empty((0,) * grid.ndim))
+        data = grid.data.map_blocks(_recode_block, legend, meta=np.empty((0,) * grid.ndim))
     else:
-        data = _recoded_block(grid.values, legend)
+        data = _recode_block(grid.values, legend)
     result = grid.copy(data=data)
     spelled = dict(zip(facies.numbers(), facies.labels, strict=True))
     result.attrs = {"categorical": 1, **flag_attrs(spelled)}
     return result
 
 
-def _recoded_block(block: Any, legend: Legend) -> Any:
+def _recode_block(block: Any, legend: Legend) -> Any:
     index, values = pd.factorize(np.asarray(block, float).ravel())
     if (values % 1).any():
         raise InputError(f"{legend.file} holds fractions, and not the whole codes of facies.")
@@ -170,13 +173,13 @@ def _recoded_block(block: Any, legend: Legend) -> Any:
     return np.array([*codes, None], float)[index].reshape(block.shape)
 
 
-def recoded_cube(cube: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.DataArray:
+def recode_cube(cube: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.DataArray:
     """A cube with the model's facies, in their order. Bands that stand for one facies are added."""
     own, file = Facies.of(cube), cube.encoding["source"]
-    if own.invented and not recoding and len(own) == len(facies):
+    if own.unnamed_bands and not recoding and len(own) == len(facies):
         order = [facies.labels[at] for at in np.argsort(facies.numbers())]
         warn(
-            f"The bands of {file} have no names, so they are taken to be {listing(order)}. To "
+            f"The bands of {file} have no names, so they are taken to be {join_words(order)}. To "
             "confirm or change this, list them in order with the key facies."
         )
         recoding = {str(band): name for band, name in enumerate(order)}
@@ -186,7 +189,7 @@ def recoded_cube(cube: xr.DataArray, facies: Facies, recoding: Recoding) -> xr.D
     codes = legend.codes(values)
     bands = [[at for at, own in enumerate(codes) if own == code] for code in facies.numbers()]
     if absent := [name for name, some in zip(facies.labels, bands, strict=True) if not some]:
-        raise InputError(f"{file} has no probability of {listing(absent)}. It has {own}.")
+        raise InputError(f"{file} has no probability of {join_words(absent)}. It has {own}.")
     bare = cube.drop_vars(["facies", "code"], errors="ignore")
     if len(own) > len(facies):
         summed: Any = np.stack([bare.data[some].sum(axis=0) for some in bands])

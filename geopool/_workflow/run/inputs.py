@@ -17,15 +17,15 @@ from geopool._cubes.matching import match_grids
 from geopool._cubes.pool import pool
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._io import bands
 from geopool._io.files.paths import file_name
-from geopool._io.formats.base import Request
+from geopool._io.formats.base import ReadRequest
 from geopool._io.open import open_grid
-from geopool._io.read import StoredCube, as_geometry, decoded_grid, layers_of, read_stored
+from geopool._io.read import StoredCube, as_geometry, decode_grid, layers_of, read_stored
 from geopool._io.wells.read import read_wells
 from geopool._workflow.config import schema
-from geopool._workflow.run.facies_codes import recoded_cube, recoded_wells, review_order
+from geopool._workflow.run.facies_codes import recode_cube, recode_wells, review_order
 
 Arrays = list[xr.DataArray]
 
@@ -51,13 +51,13 @@ class Reader:
             if table.variable is not None:
                 raise
             # A file of several variables gives its geometry alone.
-            stored = read_stored(table.file, Request(as_geometry(regular)), table.z_positive)
+            stored = read_stored(table.file, ReadRequest(as_geometry(regular)), table.z_positive)
             grid = geo.blank(stored)
             grid.encoding = dict(stored.encoding)
         self.files += inputs_of(grid)
         return grid
 
-    def wells(self, table: schema.Wells, grid: schema.Grid | None) -> pd.DataFrame:
+    def wells(self, table: schema.WellsTable, grid: schema.Grid | None) -> pd.DataFrame:
         """The samples. On a corner-point grid, their positions are its cell indices."""
         read = partial(
             read_wells,
@@ -78,7 +78,7 @@ class Reader:
                 wells.attrs["blocked"] = True
         if self.facies is None:
             return wells
-        return recoded_wells(wells, self.facies, table.facies, table.file)
+        return recode_wells(wells, self.facies, table.facies, table.file)
 
     def cube(self, path: Any, table: schema.Probabilities) -> xr.DataArray:
         """A cube of probabilities."""
@@ -96,7 +96,7 @@ class Reader:
 
         (cube,) = self._placed(opening, table)
         if self.facies is not None:
-            cube = recoded_cube(cube, self.facies, recoding)
+            cube = recode_cube(cube, self.facies, recoding)
         if table.normalize:
             cube = pool({cube.encoding["source"]: cube}, "linear", normalize=True)
         return self.on_model(cube, table)
@@ -112,12 +112,12 @@ class Reader:
         """These variables of a file, or all of them."""
 
         def opening(grid: Any) -> Arrays:
-            request = Request(as_geometry(grid), tuple(variables) if variables else None)
+            request = ReadRequest(as_geometry(grid), tuple(variables) if variables else None)
             dataset = read_stored(path, request, table.z_positive)
             found = layers_of(dataset)
             names = list(found)
             chosen = [names[at] for at in bands.positions(variables or names, names, path)]
-            return [decoded_grid(found[n].rename(n), dataset, table.nodata, "auto") for n in chosen]
+            return [decode_grid(found[n].rename(n), dataset, table.nodata, "auto") for n in chosen]
 
         return self._placed(opening, table)
 
@@ -153,12 +153,14 @@ class Reader:
     def _geometry(self, table: schema.Geometry) -> Any:
         if table.file is None:
             return _regular(table)
-        stored = read_stored(table.file, Request(as_geometry(_regular(table))), table.z_positive)
+        stored = read_stored(
+            table.file, ReadRequest(as_geometry(_regular(table))), table.z_positive
+        )
         self.files += stored.encoding["inputs"]
         return stored
 
 
-def covered(cubes: dict[str, xr.DataArray]) -> xr.DataArray:
+def mask_uncovered(cubes: dict[str, xr.DataArray]) -> xr.DataArray:
     """A grid that is NaN in the cells where none of the cubes has probabilities."""
     matched = list(match_grids(cubes).values())
     totals = reduce(add, (cube.variable.sum("facies") for cube in matched))
@@ -220,5 +222,5 @@ def by_name(layers: Arrays) -> dict[str, xr.DataArray]:
         told = stems if len(set(stems)) == len(set(files)) else files
         names = [f"{file} {name}" for file, name in zip(told, names, strict=True)]
     if len(set(names)) < len(names):
-        raise InputError(f"A variable is taken twice: {listing(names)}.")
+        raise InputError(f"A variable is taken twice: {join_words(names)}.")
     return dict(zip(names, layers, strict=True))

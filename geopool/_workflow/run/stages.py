@@ -14,29 +14,29 @@ import xarray as xr
 
 from geopool._cubes.derived import summarize
 from geopool._cubes.proportions import match_proportions
-from geopool._errors import InputError, listing, recorded_warnings, warn
+from geopool._errors import InputError, join_words, record_warnings, warn
 from geopool._fitting.result import Fit
-from geopool._io.block_writer import Pourer
+from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import scratch_beside
 from geopool._io.files.paths import is_url
 from geopool._io.formats.raster.geotiff import GEOTIFF
 from geopool._io.formats.table import for_output
 from geopool._io.text.tables import write_table
 from geopool._io.write import write_with
-from geopool._workflow.config import Loaded, schema
-from geopool._workflow.config.errors import Fault, refuse, without_flags
-from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, harms
+from geopool._workflow.config import CheckedConfig, schema
+from geopool._workflow.config.errors import ConfigError, raise_errors, without_flags
+from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, check_outputs
 from geopool._workflow.integrate.integrate import integrate, pooled
 from geopool._workflow.integrate.result import Integration
 from geopool._workflow.report.page import conclusion
-from geopool._workflow.run.arguments import all_ready, opened
+from geopool._workflow.run.arguments import all_ready, open_inputs
 
 #: Shows a stage of the work, given its title, while the block runs.
 Stage = Callable[[str], AbstractContextManager[Any]]
 
 
 @dataclass(frozen=True)
-class Ran:
+class RunResult:
     """What a run learned and wrote."""
 
     fit: Fit
@@ -52,13 +52,13 @@ class Ran:
     warnings: list[str]
 
 
-def run(loaded: Loaded, *, overwrite: bool = False, stage: Stage = nullcontext) -> Ran:
+def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullcontext) -> RunResult:
     """Read, learn, pool and write."""
     said: list[str] = []
 
     @contextmanager
     def step(title: str) -> Iterator[None]:
-        with stage(title), recorded_warnings() as heard:
+        with stage(title), record_warnings() as heard:
             try:
                 yield
             except InputError as error:
@@ -66,40 +66,44 @@ def run(loaded: Loaded, *, overwrite: bool = False, stage: Stage = nullcontext) 
         said.extend(message for message in heard if message not in said)
 
     with step("Reading the files"):
-        arguments, files = opened(loaded)
+        arguments, files = open_inputs(loaded)
         # Files may include others, which the config does not name.
-        refuse(loaded.path, list(harms(loaded.outputs, files, None, overwrite=overwrite)))
+        raise_errors(
+            loaded.path, list(check_outputs(loaded.outputs, files, None, overwrite=overwrite))
+        )
     with step("Learning from the wells" if loaded.config.wells else "Matching the sources"):
         result = integrate(**arguments)
-        refuse(loaded.path, list(_unfit(loaded, result.cube)))
-        _targeted(result.cube, loaded.config.target, arguments["zones"])
+        raise_errors(loaded.path, list(_check_against_grid(loaded, result.cube)))
+        _match_target(result.cube, loaded.config.target, arguments["zones"])
     with _scratch(loaded.outputs) as folder:
         result = _computed(result, loaded, arguments["zones"], folder, step)
-        result = replace(result, _warnings=said, _inputs=_described(loaded))
+        result = replace(result, _warnings=said, _inputs=_describe_config(loaded))
         comparison = None
         if loaded.config.wells is not None:
             with step("Testing on wells left out"):
-                comparison = _compared(result)
+                comparison = _compare(result)
         written = [o for o in loaded.outputs if o.key != "comparison" or comparison is not None]
         for output in written:
             with step(f"Writing {output.path}"):
                 _write(output, result, comparison, loaded.config.outputs, overwrite)
     learned = {name: cube.attrs["description"] for name, cube in result.sources.items()}
     verdict = None if comparison is None else conclusion(result)
-    return Ran(result.fit, comparison, result._row, verdict, learned, written, said)
+    return RunResult(result.fit, comparison, result._row, verdict, learned, written, said)
 
 
-def _unfit(loaded: Loaded, cube: xr.DataArray) -> Iterator[Fault]:
+def _check_against_grid(loaded: CheckedConfig, cube: xr.DataArray) -> Iterator[ConfigError]:
     """The faults that show once the grid is known."""
     target = loaded.config.target
     if "z" not in cube.dims and target is not None and target.by == "layer":
-        yield Fault(("target", "by"), "The grid has no layers.")
+        yield ConfigError(("target", "by"), "The grid has no layers.")
     for key, path, _ in loaded.outputs:
         if cube.sizes.get("z", 1) > 1 and key in CUBES + SUMMARIES and for_output(path) is GEOTIFF:
-            yield Fault(("outputs", key), f"{path}: GeoTIFF holds maps only. Write .nc or .zarr.")
+            yield ConfigError(
+                ("outputs", key), f"{path}: GeoTIFF holds maps only. Write .nc or .zarr."
+            )
 
 
-def _compared(result: Integration) -> pd.DataFrame | None:
+def _compare(result: Integration) -> pd.DataFrame | None:
     try:
         return result.comparison
     except InputError as error:
@@ -107,7 +111,7 @@ def _compared(result: Integration) -> pd.DataFrame | None:
         return None
 
 
-def _targeted(cube: xr.DataArray, target: schema.Target | None, zones: Any) -> xr.DataArray:
+def _match_target(cube: xr.DataArray, target: schema.Target | None, zones: Any) -> xr.DataArray:
     if target is None:
         return cube
     by = zones if target.zones or target.by == "zone" else "z" if target.by else None
@@ -122,7 +126,7 @@ def _scratch(outputs: list[Output]) -> Iterator[Path]:
 
 
 def _computed(
-    result: Integration, loaded: Loaded, zones: Any, folder: Path, step: Stage
+    result: Integration, loaded: CheckedConfig, zones: Any, folder: Path, step: Stage
 ) -> Integration:
     """The result, resting on stored cubes wherever one would be computed more than once."""
     target = loaded.config.target
@@ -137,22 +141,22 @@ def _computed(
     names = list(result.sources)
     # Ready cubes may share a mask that is made from them all, so they take one pass together.
     for number, some in enumerate([names] if all_ready(loaded.config) else zip(names)):
-        with step(f"Computing {listing(some)}"):
-            cubes |= _stored(
+        with step(f"Computing {join_words(some)}"):
+            cubes |= _store(
                 {name: result.sources[name] for name in some}, folder / f"{number}.zarr"
             )
     result = pooled(result, cubes)
     if target is None:
         return result
     with step("Matching the target proportions"):
-        cubes = _stored({"cube": _targeted(result.cube, target, zones)}, folder / "matched.zarr")
+        cubes = _store({"cube": _match_target(result.cube, target, zones)}, folder / "matched.zarr")
     return replace(result, cube=cubes["cube"])
 
 
-def _stored(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArray]:
+def _store(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArray]:
     # A source may have the name of a dimension, which a Dataset would refuse.
     bare = xr.Dataset({f"{name} cube": cube.variable for name, cube in cubes.items()})
-    stored = Pourer(store).staged(bare)
+    stored = BlockWriter(store).staged(bare)
     return {name: cube.copy(data=stored[f"{name} cube"].data) for name, cube in cubes.items()}
 
 
@@ -187,7 +191,7 @@ def _grid(key: str, source: str | None, result: Integration) -> xr.DataArray:
     return (cube if source is None else result.sources[source]).rename("probability")
 
 
-def _described(loaded: Loaded) -> dict[str, str]:
+def _describe_config(loaded: CheckedConfig) -> dict[str, str]:
     """The config's tables as they were typed, for the report."""
     raw = {name: table for name, table in loaded.raw.items() if isinstance(table, dict)}
     tables = {
@@ -195,17 +199,19 @@ def _described(loaded: Loaded) -> dict[str, str]:
         for name, outer in raw.items()
         for own, table in (outer if name == "sources" else {name: outer}).items()
     }
-    described = {"Config": loaded.path.name} | {name: _typed(t)[1:-1] for name, t in tables.items()}
+    described = {"Config": loaded.path.name} | {
+        name: _format_toml(t)[1:-1] for name, t in tables.items()
+    }
     if "[target]" in described:
         described["[target]"] += ". The scores are those from before this adjustment."
     return described
 
 
-def _typed(value: Any) -> str:
+def _format_toml(value: Any) -> str:
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{key} = {_typed(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{key} = {_format_toml(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_typed, value))}]"
+        return f"[{', '.join(map(_format_toml, value))}]"
     if isinstance(value, str) and is_url(value):  # a password or a token is not for the report
         value = re.sub(r"(?<=://)[^/]*@|\?.*", "", value)
     return json.dumps(value, ensure_ascii=False, default=str)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from geopool._fitting.compare import UNFITTED, Outcome
+from geopool._fitting.compare import UNFITTED, Comparison
 from geopool._workflow.report.charts import calibration
 from geopool._workflow.report.verdict import Gain, by_well, judge
 
@@ -16,7 +16,7 @@ def outcome(cells=1, **rows):
     columns = {"kind": [kinds.get(n, "source") for n in rows], "brier": 2 * ((1 - p) ** 2).mean(1)}
     predictions = {name: np.array([own, 1 - own]) for name, own in zip(rows, p, strict=True)}
     observed, wells = np.zeros(p.shape[1], int), np.arange(p.shape[1]) // cells
-    return Outcome(pd.DataFrame(columns, index=list(rows)), predictions, observed, wells)
+    return Comparison(pd.DataFrame(columns, index=list(rows)), predictions, observed, wells)
 
 
 def test_the_interval_is_that_of_a_paired_t_test():
@@ -99,5 +99,5 @@ def test_the_band_holds_a_calibrated_curve_though_cells_repeat(power, outside):
     p = rng.random(1500)
     observed = np.repeat(rng.random(1500) > p, 20).astype(int)
     found = outcome(20, pool=p**power / (p**power + (1 - p) ** power), a=0.5, prior=0.5)
-    found = Outcome(found.table, found.predictions, observed, found.wells)
+    found = Comparison(found.table, found.predictions, observed, found.wells)
     assert calibration(found, "pool", "a")["panels"][0]["outside"] in outside

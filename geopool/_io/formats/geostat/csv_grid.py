@@ -12,9 +12,9 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import flag_attrs, flag_names
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._io.files.limits import check_memory
-from geopool._io.formats.base import Format, Options, Request
+from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows
 from geopool._io.layout import cell_order, flatten
 from geopool._io.layout.cell_order import on_axes
@@ -22,18 +22,18 @@ from geopool._io.text import tables
 from geopool._io.text.bulk_numbers import (
     COMMENT,
     NANS,
-    Growing,
+    GrowingArray,
     Values,
-    ahead,
     end_to_end,
+    format_rows,
     is_value,
     open_lines,
     parse,
-    spelled,
+    parse_ahead,
 )
 from geopool._io.text.charset import decode, first_bytes, read_text
 from geopool._io.text.column_roles import is_unit
-from geopool._io.text.locale_numbers import NO_NUMBER, is_number
+from geopool._io.text.locale_numbers import NO_NUMBER, is_number, parse_numbers
 
 Table = dict[str, Values]
 Attrs = dict[str, dict[str, Any]]
@@ -73,7 +73,7 @@ def _are_numbers(cells: list[str]) -> bool:
     return bool(cells) and all(known)
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     head = first_bytes(path)
     if head.startswith(b"PK\x03\x04"):
         matrix = _are_numbers(tables.read_rows(path).iloc[0].tolist())
@@ -87,8 +87,8 @@ def read(path: str, request: Request) -> xr.Dataset:
     if axes := from_rows.named_axes(list(table)):
         return from_rows.from_table(table, axes, path, request, attrs=attrs)
     raise InputError(
-        f"{path} has no columns for x and y; it has {listing(table, 30)}. Name two of them x and "
-        "y. A matrix of values must have no header."
+        f"{path} has no columns for x and y; it has {join_words(table, 30)}. Name two of them x "
+        "and y. A matrix of values must have no header."
     )
 
 
@@ -105,8 +105,8 @@ def _read_plain(path: str, matrix: bool) -> tuple[list[str], Any] | None:
             lines.give_back(first + "\n")
         elif len(set(names)) < len(names) or any(re.match("$|Unn|#|.*[\"';]", n) for n in names):
             return None
-        columns = [Growing() for _ in range(1 if matrix else len(names))]
-        for _, _, rows in ahead(partial(_plain_rows, separator, len(names)), lines.blocks()):
+        columns = [GrowingArray() for _ in range(1 if matrix else len(names))]
+        for _, _, rows in parse_ahead(partial(_plain_rows, separator, len(names)), lines.blocks()):
             if rows is None:
                 return None
             for column, values in zip(columns, [rows.ravel()] if matrix else rows.T, strict=True):
@@ -151,7 +151,7 @@ def _read_matrix(path: str) -> Values:
     cells = cells.iloc[:, : max(np.flatnonzero((cells != "").any()), default=0) + 1]
     flat = pd.DataFrame({"values": cells.to_numpy().ravel()}, cells.index.repeat(cells.shape[1]))
     flat.attrs = cells.attrs
-    return np.array(tables.numbers(flat, "values", path)).reshape(cells.shape)
+    return np.array(parse_numbers(flat, "values", path)).reshape(cells.shape)
 
 
 def _ruled_rows(path: str, first: int, last: int) -> list[int]:
@@ -163,7 +163,7 @@ def _ruled_rows(path: str, first: int, last: int) -> list[int]:
     return list(rows) if even and mark != " " else []
 
 
-def _matrix(values: Values, path: str, request: Request) -> xr.Dataset:
+def _matrix(values: Values, path: str, request: ReadRequest) -> xr.Dataset:
     grid = request.grid
     if grid is None:
         return on_axes(xr.Variable(("y", "x"), values), None)
@@ -172,12 +172,12 @@ def _matrix(values: Values, path: str, request: Request) -> xr.Dataset:
             return on_axes(xr.Variable(axes, values), grid)
     raise InputError(
         f"{path} has {values.shape[0]} rows of {values.shape[1]} values, but the grid has "
-        f"{cell_order.shown(cell_order.counts_of(grid))} cells. A matrix has a row for each y and a "
-        "column for each x. Check grid= (--grid)."
+        f"{cell_order.format_counts(cell_order.counts_of(grid))} cells. A matrix has a row for "
+        "each y and a column for each x. Check grid= (--grid)."
     )
 
 
-def _read_table(path: str, request: Request) -> tuple[Table, Attrs]:
+def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs]:
     """Any table. A column of text becomes codes, in the alphabetical order of their names."""
     cells = tables.read_table(path, expected=from_rows.is_coordinate)
     axes = from_rows.named_axes(list(cells.columns))
@@ -187,7 +187,7 @@ def _read_table(path: str, request: Request) -> tuple[Table, Attrs]:
         raise InputError(f"{path} has a header but no values. Copy or export it again.")
     if axes:
         # Samples are refused as such, before their other columns can be faulted.
-        places = {name: np.array(tables.numbers(cells, name, path)) for name in axes.values()}
+        places = {name: np.array(parse_numbers(cells, name, path)) for name in axes.values()}
         others = dict.fromkeys(cells.columns.difference(list(places)), np.zeros(len(cells)))
         from_rows.from_table(places | others, axes, path, request)
     table: Table = {}
@@ -198,7 +198,7 @@ def _read_table(path: str, request: Request) -> tuple[Table, Attrs]:
         if coded != name and coded in table and (names := _names(table[coded], cells[name])):
             attrs[coded] = flag_attrs(names)
         elif from_rows.is_coordinate(name) or not words or any(map(is_number, words)):
-            table[name] = np.array(tables.numbers(cells, name, path))
+            table[name] = np.array(parse_numbers(cells, name, path))
         else:
             table[name], attrs[name] = _coded(cells[name])
     return table, attrs
@@ -221,8 +221,8 @@ def _names(codes: Values, words: "pd.Series[str]") -> dict[int, str]:
     return {int(code): word for code, word in sorted(pairs.to_numpy().tolist()) if word}
 
 
-def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
-    grid = flatten.arranged(dataset, options.target, None)
+def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
+    grid = flatten.arrange_cells(dataset, options.target, None)
     places = _places(grid)
     arrays = list(grid.data_vars.values())
     names = cell_order.distinct_names([" ".join(str(a.name).split()) for a in arrays], list(places))
@@ -238,7 +238,7 @@ def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="\n") as file:
         file.write(header)
         for columns in zip(*map(flatten.slabs, variables), strict=True):
-            text = spelled(columns, digits, ",").replace("nan", "")
+            text = format_rows(columns, digits, ",").replace("nan", "")
             for at, words in spelled_out.values():
                 rows = zip(text.split("\n"), columns[at].tolist(), strict=False)
                 text = "".join(f"{row},{words.get(code, '')}\n" for row, code in rows)
@@ -262,7 +262,7 @@ def _places(grid: xr.Dataset) -> dict[str, xr.Variable]:
 
 def _cell(text: str) -> str:
     """Text as a cell that a spreadsheet neither splits nor runs."""
-    text = tables.guarded(text)
+    text = tables.guard_formula(text)
     return '"{}"'.format(text.replace('"', '""')) if re.search('[,;|"\t\r\n]', text) else text
 
 

@@ -10,13 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool import _geometry as geo
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._io.files.limits import MOST_ALONG_AXIS, MOST_CELLS, check_memory
-from geopool._io.formats.base import Request
+from geopool._io.formats.base import ReadRequest
 from geopool._io.layout import cell_order
 from geopool._io.text import column_roles
 from geopool._io.text.bulk_numbers import Values
-from geopool._io.text.tables import simplified
+from geopool._io.text.tables import simplify
 
 Table = Mapping[str, Values]
 #: The column that holds each of x, y and perhaps z.
@@ -47,7 +47,7 @@ def named_axes(names: Sequence[str]) -> Axes | None:
 def unnamed_axes(table: Table) -> Axes | None:
     """The first three columns, as MPSlib has them, if they have no true names and form a grid."""
     axes = dict(zip("xyz", table, strict=False))
-    if len(table) < 4 or not all(_UNNAMED.fullmatch(simplified(name)) for name in axes.values()):
+    if len(table) < 4 or not all(_UNNAMED.fullmatch(simplify(name)) for name in axes.values()):
         return None
     points = np.column_stack([table[name][:10_000] for name in axes.values()])
     unique = len(np.unique(points, axis=0)) == len(points)
@@ -64,7 +64,7 @@ def from_table(
     table: Table,
     axes: Axes,
     path: str,
-    request: Request,
+    request: ReadRequest,
     *,
     positive: str | None = None,
     attrs: Mapping[str, Mapping[str, Any]] | None = None,
@@ -104,7 +104,7 @@ def from_table(
         if (np.abs(spread[name] - 0.5) > 0.5).any():  # the same places in another system
             del spread[name]
     if not spread:
-        raise InputError(f"{path} has coordinates ({listing(table)}), but no values.")
+        raise InputError(f"{path} has coordinates ({join_words(table)}), but no values.")
     renamed = dict(zip(cell_order.distinct_names(list(spread)), spread, strict=True))
     return geometry.assign(
         {new: (list(at), spread[old], (attrs or {}).get(old)) for new, old in renamed.items()}
@@ -148,7 +148,7 @@ def _on_given(
     for name, values in points.items():
         at[name] = geo.cell_index(turned[name], values)
         off = np.abs(turned[name].values[at[name]] - values)
-        if (at[name] < 0).any() or off.max() > geo.slack(turned[name]):
+        if (at[name] < 0).any() or off.max() > geo.tolerance(turned[name]):
             return None
     return geo.with_z_positive(grid, geo.z_positive(grid) or positive), at
 
@@ -171,7 +171,9 @@ def _on_own(
         raise _scattered(path, rows, "they lie on one vertical line")
     enough = rows > cells / 4 or (soft and cells <= 1000 * rows)
     if not enough and (cells > MOST_CELLS or not _are_dense(at, shape)):
-        raise _scattered(path, rows, f"they fill little of {cell_order.shown(shape[::-1])} cells")
+        raise _scattered(
+            path, rows, f"they fill little of {cell_order.format_counts(shape[::-1])} cells"
+        )
     return geometry, at
 
 

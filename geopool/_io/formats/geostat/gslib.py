@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from geopool._errors import InputError
-from geopool._io.files.limits import checked_counts
-from geopool._io.formats.base import Format, Options, Request
+from geopool._io.files.limits import check_cell_counts
+from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows, gslib_header
 from geopool._io.formats.geostat.gslib_header import Geometry, Header
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.layout.decoding import NO_DATA
-from geopool._io.text.bulk_numbers import Values, is_value, open_lines, read_columns, spelled
+from geopool._io.text.bulk_numbers import Values, format_rows, is_value, open_lines, read_columns
 from geopool._io.text.charset import decode, first_bytes
 
 #: MPSlib's missing value.
@@ -40,7 +40,7 @@ def read_points(path: str) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     header, columns = _read(path)
     geometry, rows = header.geometry, len(columns[0])
     table = dict(zip(cell_order.distinct_names(header.names, taken=()), columns, strict=True))
@@ -64,7 +64,7 @@ def _read(path: str) -> tuple[Header, list[Values]]:
     with open_lines(path) as lines:
         header = gslib_header.read_geone(lines) if geone else gslib_header.read_gslib(lines)
         if header.geometry and (not header.geometry.guessed or min(header.geometry.counts) >= 1):
-            checked_counts(header.geometry.counts, path)
+            check_cell_counts(header.geometry.counts, path)
         columns = read_columns(lines, len(header.names))
     if not len(columns[0]):
         raise InputError(f"{path} has a header but no values. Copy or export it again.")
@@ -97,16 +97,19 @@ def _is_overruled(geometry: Geometry, rows: int, grid: xr.Dataset | None) -> boo
 def _grid(geometry: Geometry | None, rows: int, path: str, grid: xr.Dataset | None) -> xr.Dataset:
     if geometry is None and grid is None:
         raise InputError(
-            f"{path} has {rows} rows, but does not say how they form a grid. {cell_order.ASK_FOR_GRID}"
+            f"{path} has {rows} rows, but does not say how they form a grid. "
+            f"{cell_order.ASK_FOR_GRID}"
         )
     if geometry is None:
         assert grid is not None
         counts = cell_order.counts_of(grid)
         is_map = rows == counts[0] * counts[1]
-        return cell_order.counted((*counts[:2], 1) if is_map else counts, grid, path, "up")
+        return cell_order.geometry_from_counts(
+            (*counts[:2], 1) if is_map else counts, grid, path, "up"
+        )
     if geometry.sizes is None:
-        return cell_order.counted(geometry.counts, grid, path, "up")
-    return cell_order.regular(geometry.counts, geometry.sizes, geometry.first, path)
+        return cell_order.geometry_from_counts(geometry.counts, grid, path, "up")
+    return cell_order.geometry_from_header(geometry.counts, geometry.sizes, geometry.first, path)
 
 
 def _check_rows(rows: int, grid: xr.Dataset, geometry: Geometry | None, path: str) -> None:
@@ -116,8 +119,8 @@ def _check_rows(rows: int, grid: xr.Dataset, geometry: Geometry | None, path: st
         times = f" for each of {stated:g} realizations" if stated and stated != 1 else ""
         advice = "Check grid= (--grid)." if geometry is None else "Is the file cut short?"
         raise InputError(
-            f"{path}: found {rows} rows, expected {cells} ({cell_order.shown(counts)} cells){times}. "
-            f"{advice}"
+            f"{path}: found {rows} rows, expected {cells} ({cell_order.format_counts(counts)} "
+            f"cells){times}. {advice}"
         )
 
 
@@ -131,8 +134,8 @@ def _unsorted(values: Values, geometry: Geometry) -> Values:
     return stack.transpose(0, *(1 + axes.index(axis) for axis in "ZYX")).ravel()
 
 
-def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
-    grid = flatten.arranged(dataset, options.target, "up", realizations=True)
+def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
+    grid = flatten.arrange_cells(dataset, options.target, "up", realizations=True)
     arrays = list(grid.data_vars.values())
     names = [_written_name(str(array.name)) for array in arrays]
     title = f"{_geometry(grid, options.target)} {metadata.compose(grid, names)}".rstrip()
@@ -140,7 +143,7 @@ def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write("\n".join([title, str(len(names)), *names, ""]))
         for columns in zip(*(flatten.slabs(array.variable) for array in arrays), strict=True):
-            file.write(spelled([_filled(column) for column in columns], digits))
+            file.write(format_rows([_filled(column) for column in columns], digits))
 
 
 def _filled(values: Any) -> Any:

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from geopool._cubes.facies import flag_attrs, flag_names
-from geopool._errors import InputError, listing
+from geopool._errors import InputError, join_words
 from geopool._geometry.axes import AXES
-from geopool._io.files.lazy import stored
+from geopool._io.files.lazy import map_binary
 from geopool._io.files.limits import check_memory, check_variables
-from geopool._io.formats.base import Format, Request
+from geopool._io.formats.base import Format, ReadRequest
 from geopool._io.formats.geostat import from_rows
 from geopool._io.layout import cell_order
 from geopool._io.layout.decoding import NO_DATA
@@ -45,7 +45,7 @@ def recognizes(path: Path, head: bytes) -> bool:
     return head.startswith(_MAGIC) or b"<!DOCTYPE gridGeometry" in head[:200]
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     found = _open(path)
     if isinstance(found.place, xr.Variable):
         table = {str(name): column.to_numpy() for name, column in _points(found, path).items()}
@@ -140,13 +140,13 @@ def _single(fields: _Fields, path: str) -> _Object:
     if kind == "Cgrid":
         # The shortest decimal gives back the 0.1 that was typed.
         terms = [float(str(np.float32(term))) for term in header[3:]]
-        place = cell_order.regular(header[:3], terms[:3], terms[3:], path)
+        place = cell_order.geometry_from_header(header[:3], terms[:3], terms[3:], path)
         dims, shape = list(AXES), header[2::-1]
     else:
-        place = stored(("point", "axis"), path, offset, (*header, 3), ">f4")
+        place = map_binary(("point", "axis"), path, offset, (*header, 3), ">f4")
         dims, shape, offset = ["point"], header, offset + 12 * header[0]
     size = 4 * math.prod(shape)
-    properties = [stored(dims, path, offset + at * size, shape, ">f4") for at in range(count)]
+    properties = [map_binary(dims, path, offset + at * size, shape, ">f4") for at in range(count)]
     return _Object(place, names, properties)
 
 
@@ -191,7 +191,7 @@ def _parse(description: Path) -> "Element":
         objects = sorted(entry.name for entry in description.parent.iterdir())
         raise InputError(
             f"{description.parent} is a whole SGeMS project. Name one of the objects in it: "
-            f"{listing(objects)}."
+            f"{join_words(objects)}."
         )
     if description.stat().st_size > _LARGEST_DESCRIPTION:
         raise InputError(f"{description} is too large to describe an SGeMS object.")
@@ -212,7 +212,7 @@ def _geometry(root: "Element", description: Path, keys: list[str]) -> list[float
         return [float(given[key]) for key in keys]
     except (KeyError, ValueError):
         raise InputError(
-            f"{description}: the Geometry must give numbers for {listing(keys)}."
+            f"{description}: the Geometry must give numbers for {join_words(keys)}."
         ) from None
 
 
@@ -222,7 +222,7 @@ def _grid(root: "Element", description: Path) -> xr.Dataset:
     )
     # SGeMS turns a grid clockwise about the center of its first cell.
     (angle,) = _geometry(root, description, ["rotation_z_angle"])
-    return cell_order.regular(counts, sizes, first, description, rotation=-angle)
+    return cell_order.geometry_from_header(counts, sizes, first, description, rotation=-angle)
 
 
 def _inside(folder: Path, name: str) -> Path:
@@ -249,7 +249,7 @@ def _whole(file: Path, dims: Any, shape: Any, dtype: str) -> xr.Variable:
             f"{file}: found {found:.15g} values, expected {math.prod(shape)}. Copy or save the "
             "project again."
         )
-    return stored(dims, file, 0, shape, dtype)
+    return map_binary(dims, file, 0, shape, dtype)
 
 
 def _unmasked(file: Path, active: Any) -> xr.Variable:

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import InputError, listing, warn
-from geopool._io.formats.base import Format, Options, Request
+from geopool._errors import InputError, join_words, warn
+from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat.vtk_sections import Sections, scan
 from geopool._io.layout import cell_order, flatten, metadata
 
@@ -23,7 +23,7 @@ def recognizes(path: Path, head: bytes) -> bool:
     return re.match(rb"\W*#\s*vtk\s+DataFile", head[:80].replace(b"\0", b""), re.I) is not None
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     sections = scan(path)
     where = _chosen(sections, request, path)
     found = [
@@ -40,7 +40,7 @@ def read(path: str, request: Request) -> xr.Dataset:
     return grid
 
 
-def _chosen(sections: Sections, request: Request, path: str) -> str:
+def _chosen(sections: Sections, request: ReadRequest, path: str) -> str:
     """Whether to read the values on the points or those in the cells, which are two grids."""
     names = {
         where: [name for name, _ in found] for where, found in sections.arrays.items() if found
@@ -52,7 +52,7 @@ def _chosen(sections: Sections, request: Request, path: str) -> str:
             return where
     warn(
         f"{path} has values in its cells and on its points. Those in the cells were read; name "
-        f"the others ({listing(names['POINT_DATA'])}) with variables= (--variables)."
+        f"the others ({join_words(names['POINT_DATA'])}) with variables= (--variables)."
     )
     return "CELL_DATA"
 
@@ -62,10 +62,10 @@ def _geometry(sections: Sections, where: str, path: str) -> xr.Dataset:
     if not given:
         spans = zip(sections.origin, sections.spacing, sections.points, counts, strict=True)
         first = [origin + size * (points - count) / 2 for origin, size, points, count in spans]
-        return cell_order.regular(counts, sections.spacing, first, path)
+        return cell_order.geometry_from_header(counts, sections.spacing, first, path)
     if where == "CELL_DATA":
         given = {name: _middles(values) for name, values in given.items()}
-    grid = cell_order.counted(counts, None, path, "up")
+    grid = cell_order.geometry_from_counts(counts, None, path, "up")
     if "POINTS" in given:
         east, north, height = np.moveaxis(given["POINTS"].values.astype(float), -1, 0)
         centers = zip(geo.CORNER_POINT, (east, north, -height), strict=True)
@@ -85,10 +85,10 @@ def _middles(points: xr.Variable) -> xr.Variable:
     return points
 
 
-def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
+def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
     # A grid in index space is drawn at its true positions, so its layers need no turning.
     placed = geo.is_corner_point(dataset) or geo.rotation_of(dataset) is not None
-    grid = flatten.arranged(dataset, options.target, None if placed else "up")
+    grid = flatten.arrange_cells(dataset, options.target, None if placed else "up")
     arrays = list(grid.data_vars.values())
     cells = math.prod(cell_order.counts_of(grid))
     with path.open("wb") as file:

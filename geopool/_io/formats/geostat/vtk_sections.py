@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 from geopool._errors import InputError
-from geopool._io.files.lazy import stored
-from geopool._io.files.limits import check_memory, check_variables, checked_counts
+from geopool._io.files.lazy import map_binary
+from geopool._io.files.limits import check_cell_counts, check_memory, check_variables
 from geopool._io.text.bulk_numbers import (
     NUMBER,
-    Growing,
+    GrowingArray,
     Lines,
     is_value,
     open_lines,
@@ -65,7 +65,7 @@ class _Text:
         return self.lines.fault(cause)
 
     def array(self, dims: list[str], shape: list[int], kind: str) -> xr.Variable:
-        values = Growing(np.float32 if kind == "f4" else np.float64)
+        values = GrowingArray(np.float32 if kind == "f4" else np.float64)
         first = self.lines.number
         for numbers, repeats in runs(self._numbers(), self.lines):
             if repeats is not None:
@@ -120,7 +120,7 @@ class _Binary:
         return InputError(f"{self.path}, near byte {self.file.tell()}: {cause}")
 
     def array(self, dims: list[str], shape: list[int], kind: str) -> xr.Variable:
-        values = stored(dims, self.path, self.file.tell(), shape, f">{kind}")
+        values = map_binary(dims, self.path, self.file.tell(), shape, f">{kind}")
         self.file.seek(values.nbytes, 1)
         return values
 
@@ -205,7 +205,7 @@ def _structure(word: str, words: list[str], source: _Source, sections: Sections)
             raise source.fault(f"expected three numbers after {word}.")
         numbers = [to_float(item) for item in words[1:]]
         if word == "DIMENSIONS" and not sections.points:
-            sections.points = checked_counts(numbers, source.path)
+            sections.points = check_cell_counts(numbers, source.path)
         elif word == "DIMENSIONS":
             raise source.fault("DIMENSIONS stands twice.")
         else:

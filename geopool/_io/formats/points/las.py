@@ -12,10 +12,10 @@ import pandas as pd
 from geopool._errors import InputError, warn
 from geopool._io.files.paths import PathLike
 from geopool._io.formats.base import Format
-from geopool._io.formats.optional import library
+from geopool._io.formats.optional import import_optional
 from geopool._io.text.charset import read_text, start_of
 from geopool._io.text.column_roles import candidates
-from geopool._io.text.locale_numbers import is_number, numbers
+from geopool._io.text.locale_numbers import is_number, parse_numbers
 
 #: Missing whatever the header declares.
 NULL = -999.25
@@ -62,7 +62,7 @@ def read_points(path: PathLike) -> pd.DataFrame:
 
 
 def _parse(text: str, path: PathLike) -> Any:
-    lasio = library("lasio", path)
+    lasio = import_optional("lasio", path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -125,7 +125,7 @@ def _curve(cells: pd.DataFrame, name: str, nulls: list[float], path: PathLike) -
         texts = texts.where(~texts.isin([f"{float(null)}" for null in nulls]), "")
         if texts[texts != ""].map(is_number).mean() < 0.5 and name != cells.columns[0]:
             return texts
-    values = numbers(cells, name, path)
+    values = parse_numbers(cells, name, path)
     return values.where(~values.isin(nulls))
 
 

@@ -13,7 +13,7 @@ from geopool._errors import InputError
 from geopool._io.files.paths import PathLike
 from geopool._io.formats.base import Format
 from geopool._io.text.charset import read_text, start_of
-from geopool._io.text.locale_numbers import is_number, numbers
+from geopool._io.text.locale_numbers import is_number, parse_numbers
 
 NODATA = -999
 
@@ -125,7 +125,7 @@ def _samples(lines: Lines, name: str, logs: list[str], path: PathLike) -> pd.Dat
         rows[number] = words
     index = pd.Index(list(rows), dtype="int64")
     cells = pd.DataFrame(list(rows.values()), index=index, columns=columns, dtype=str)
-    table = pd.DataFrame({column: numbers(cells, column, path) for column in columns})
+    table = pd.DataFrame({column: parse_numbers(cells, column, path) for column in columns})
     table[logs] = table[logs].where(table[logs] != NODATA)
     table.insert(0, "well", name)
     return table

@@ -45,7 +45,7 @@ def _decoded(coords: xr.Dataset) -> xr.Dataset:
         return xr.decode_cf(coords, decode_times=False, decode_timedelta=False)
 
 
-def described(dataset: xr.Dataset) -> xr.Dataset:
+def add_cf_attrs(dataset: xr.Dataset) -> xr.Dataset:
     """Add the attributes by which other programs find the axes and the CRS."""
     dataset = dataset.copy().assign_attrs(Conventions="CF-1.8")
     axes = _axis_attrs(dataset)

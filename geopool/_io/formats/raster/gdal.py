@@ -17,7 +17,7 @@ from geopool._cubes.facies import Facies, key
 from geopool._errors import InputError
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
-from geopool._io.formats.base import Format, Request
+from geopool._io.formats.base import Format, ReadRequest
 
 #: The band tag that holds a variable's attributes as JSON.
 ATTRS_TAG = "geopool_attrs"
@@ -31,7 +31,7 @@ _SETTINGS = {
 
 
 @contextmanager
-def opened(location: str, name: str, *, direct: bool = False) -> Iterator[Any]:
+def open_raster(location: str, name: str, *, direct: bool = False) -> Iterator[Any]:
     """A raster, open for a short while. Closing it frees its share of GDAL's cache."""
     import rasterio
 
@@ -79,7 +79,7 @@ class _Bands:
 
     def __call__(self, box: tuple[slice, ...]) -> NDArray[Any]:
         window = tuple((span.start, span.stop) for span in box[1:])
-        with opened(self.location, self.name, direct=self.direct) as raster:
+        with open_raster(self.location, self.name, direct=self.direct) as raster:
             values = raster.read(self.numbers[box[0]], window=window, out_dtype=self.dtype)
             if self.masked:
                 values[:, _mask(raster, window) == 0] = np.nan
@@ -116,11 +116,11 @@ def _has_alpha(raster: Any) -> bool:
     return bool(np.isin(values[3], (0, 255)).all() and (others > 50).any())
 
 
-def read(location: str, request: Request) -> xr.Dataset:
+def read(location: str, request: ReadRequest) -> xr.Dataset:
     """A raster as one variable per band, or as one cube if probabilities are wanted."""
     _ignore_missing_transforms()
     path = _gdal_path(location)
-    with opened(path, location) as raster:
+    with open_raster(path, location) as raster:
         if not raster.count or "complex" in raster.dtypes[0]:
             raise InputError(f"{location} has no bands of real numbers.")
         if not is_url(path):
@@ -238,7 +238,7 @@ def _recognizes(path: Path, head: bytes) -> bool:
         return False
     _ignore_missing_transforms()
     try:
-        with opened(_gdal_path(str(path)), str(path)) as raster:
+        with open_raster(_gdal_path(str(path)), str(path)) as raster:
             return raster.driver not in _LEFT_TO_OTHERS
     except InputError:
         return False

@@ -13,9 +13,9 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies
-from geopool._errors import InputError, listing
-from geopool._io.files.chunking import aligned, chunk_bytes, threads
-from geopool._io.formats.base import Format, Options, Pour
+from geopool._errors import InputError, join_words
+from geopool._io.files.chunking import align_chunks, chunk_bytes, threads
+from geopool._io.formats.base import Format, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import gdal
 from geopool._io.layout.decoding import CODING_ATTRS
 
@@ -23,12 +23,14 @@ _TILE = 256
 _CACHE_BYTES = 32 * 2**20
 
 
-def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> None:
+def _stream(
+    dataset: xr.Dataset, path: Path, options: WriteOptions, write_blocks: WriteBlocks
+) -> None:
     import rasterio
 
     dataset = _north_up(dataset, options.target)
     tile = _tile(dataset)
-    dataset = aligned(dataset, tile)
+    dataset = align_chunks(dataset, tile)
     bands = [(name, *band) for name, array in dataset.items() for band in _bands(array)]
     profile = _profile(dataset, len(bands), options.compress)
     owners, lock = [band[0] for band in bands], threading.Lock()
@@ -46,7 +48,7 @@ def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> No
             rasterio.open(path, "w", blockysize=tile["y"], blockxsize=tile["x"], **profile) as file,
         ):
             _describe(file, dataset, bands)
-            pour(dataset, sink)
+            write_blocks(dataset, sink)
     except rasterio.errors.RasterioError as error:
         raise OSError(errno.EIO, f"{error.__cause__ or error} (is the disk full?)") from error
     _verify(path)
@@ -59,7 +61,7 @@ def _north_up(dataset: xr.Dataset, target: str) -> xr.Dataset:
         if set(array.dims) - {"facies"} != {"y", "x"}:
             raise InputError(
                 f"{target}: a GeoTIFF holds a map on y and x, but this has "
-                f"{listing(array.dims)}. Write NetCDF (.nc), Zarr (.zarr), GSLIB (.gslib) or "
+                f"{join_words(array.dims)}. Write NetCDF (.nc), Zarr (.zarr), GSLIB (.gslib) or "
                 "VTK (.vtk), or select one layer."
             )
     dataset = dataset.assign_coords(geo.geometry_of(dataset).coords)
@@ -119,7 +121,7 @@ def _bands(array: xr.DataArray) -> list[tuple[str, dict[Any, Any]]]:
     if "facies" not in array.dims:
         return [(str(array.name), array.attrs)]
     facies = Facies.of(array)
-    if facies.invented:
+    if facies.unnamed_bands:
         return [("", {})] * len(facies)
     codes = [{"code": code} for code in facies.codes] if facies.codes else [{}] * len(facies)
     return [(str(n), {"facies": n, **c}) for n, c in zip(facies.labels, codes, strict=True)]
@@ -141,7 +143,7 @@ def _verify(path: Path) -> None:
     """GDAL does not report a write that fails while the file is being closed."""
     length = path.stat().st_size
     try:
-        with gdal.opened(os.fspath(path), path.name) as file:
+        with gdal.open_raster(os.fspath(path), path.name) as file:
             whole = all(size and at + size <= length for at, size in gdal.tiff_blocks(file))
     except InputError:
         whole = False

@@ -16,10 +16,10 @@ import xarray as xr
 from xarray.backends import NetCDF4DataStore
 
 from geopool._errors import InputError
-from geopool._io.files.chunking import aligned, stored_chunks
+from geopool._io.files.chunking import align_chunks, stored_chunks
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
-from geopool._io.formats.base import Format, Options, Pour, Request
+from geopool._io.formats.base import Format, ReadRequest, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import cf, hdf5
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -42,7 +42,7 @@ def _reading(location: str) -> Iterator[None]:
         ) from None
 
 
-def _read(location: str, request: Request) -> xr.Dataset:
+def _read(location: str, request: ReadRequest) -> xr.Dataset:
     with _reading(location):
         source = _source(location)
         # No handle stays open, since closing one on a thread without the lock could crash.
@@ -147,8 +147,10 @@ class _ClassicHeader:
         return max(fixed + ends)
 
 
-def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> None:
-    dataset = aligned(cf.described(dataset))
+def _stream(
+    dataset: xr.Dataset, path: Path, options: WriteOptions, write_blocks: WriteBlocks
+) -> None:
+    dataset = align_chunks(cf.add_cf_attrs(dataset))
     for name in dataset.data_vars:
         if "/" in str(name) or not (str(name)[:1].isalnum() or str(name).startswith("_")):
             raise InputError(f"{options.target}: NetCDF takes no variable named {name!r}.")
@@ -159,7 +161,7 @@ def _stream(dataset: xr.Dataset, path: Path, options: Options, pour: Pour) -> No
             for name, array in dataset.items():
                 _define(store.ds, str(name), array.variable, options.compress)
         with closing(hdf5.Writer(path, list(map(str, dataset.data_vars)))) as sink:
-            pour(dataset, sink)
+            write_blocks(dataset, sink)
     except RuntimeError as error:
         if not re.match("NetCDF|Can't|Unable", str(error)):  # the words of the two libraries
             raise

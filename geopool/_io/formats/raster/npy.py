@@ -9,10 +9,10 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._errors import InputError
-from geopool._io.files.lazy import stored
-from geopool._io.files.limits import checked_counts
-from geopool._io.formats.base import Format, Request
-from geopool._io.formats.optional import reading
+from geopool._io.files.lazy import map_binary
+from geopool._io.files.limits import check_cell_counts
+from geopool._io.formats.base import Format, ReadRequest
+from geopool._io.formats.optional import report_damage
 from geopool._io.layout import cell_order
 from geopool._io.layout.cell_order import on_axes
 from geopool._io.layout.decoding import SCALES
@@ -24,8 +24,8 @@ def recognizes(path: Path, head: bytes) -> bool:
     return head.startswith(_MAGIC)
 
 
-def read(path: str, request: Request) -> xr.Dataset:
-    with Path(path).open("rb") as file, reading(path, "a NumPy array"):
+def read(path: str, request: ReadRequest) -> xr.Dataset:
+    with Path(path).open("rb") as file, report_damage(path, "a NumPy array"):
         if file.peek(2).startswith(b"\x1f\x8b"):
             raise InputError(f"{path} is a gzipped binary file. Unzip it first.")
         old = np.lib.format.read_magic(file) == (1, 0)
@@ -37,11 +37,11 @@ def read(path: str, request: Request) -> xr.Dataset:
             f"{path} holds {dtype} in the shape {shape}. Save an array of plain numbers, with one "
             "dimension for each axis and perhaps one for the facies."
         )
-    checked_counts(shape, path)
+    check_cell_counts(shape, path)
 
     def variable(dims: list[str]) -> xr.Variable:
         step = -1 if fortran else 1
-        return stored(dims[::step], path, offset, shape[::step], dtype).transpose(*dims)
+        return map_binary(dims[::step], path, offset, shape[::step], dtype).transpose(*dims)
 
     layouts = _layouts(shape, request, path)
     if len(layouts) > 1:
@@ -54,7 +54,7 @@ def read(path: str, request: Request) -> xr.Dataset:
     return on_axes(variable(layouts[0]), request.grid)
 
 
-def _layouts(shape: tuple[int, ...], request: Request, path: str) -> list[list[str]]:
+def _layouts(shape: tuple[int, ...], request: ReadRequest, path: str) -> list[list[str]]:
     """The ways to name the array's dimensions."""
     if request.grid is not None:
         return _fitting(shape, request.grid, path)
@@ -76,8 +76,8 @@ def _fitting(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[list[s
     cells = tuple(grid.sizes[dim] for dim in whole)
     raise InputError(
         f"{path} has the shape {shape}, but the grid has {cells} ({math.prod(cells)} cells, "
-        f"{cell_order.shown(cell_order.counts_of(grid))} along x, y and z). Check grid= (--grid), or "
-        f"save the array as ({', '.join(whole)}) with any facies first or last."
+        f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). Check grid= "
+        f"(--grid), or save the array as ({', '.join(whole)}) with any facies first or last."
     )
 
 

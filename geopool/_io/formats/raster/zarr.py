@@ -12,17 +12,17 @@ import numpy as np
 import xarray as xr
 
 from geopool._errors import GeopoolError, InputError
-from geopool._io.files.chunking import aligned, stored_chunks
+from geopool._io.files.chunking import align_chunks, stored_chunks
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
-from geopool._io.formats.base import Format, Options, Pour, Request
+from geopool._io.formats.base import Format, ReadRequest, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import cf
 
 _METADATA = ("zarr.json", ".zmetadata", ".zarray")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
 
 
-def _read(location: str, request: Request) -> xr.Dataset:
+def _read(location: str, request: ReadRequest) -> xr.Dataset:
     store = absolute(location)
     try:
         _refuse_pickles(store, location)
@@ -93,11 +93,13 @@ class StoreSink:
         array.with_config({"write_empty_chunks": True})[region] = values
 
 
-def stream(dataset: xr.Dataset, path: Path | str, options: Options, pour: Pour) -> None:
+def stream(
+    dataset: xr.Dataset, path: Path | str, options: WriteOptions, write_blocks: WriteBlocks
+) -> None:
     """Write a dataset to a folder or a URL."""
     import zarr
 
-    dataset = aligned(cf.described(dataset))
+    dataset = align_chunks(cf.add_cf_attrs(dataset))
     store = str(path)
     skeleton = dataset.drop_vars(list(dataset.data_vars))
     skeleton.to_zarr(store, mode="w", zarr_format=3, consolidated=False)
@@ -118,7 +120,7 @@ def stream(dataset: xr.Dataset, path: Path | str, options: Options, pour: Pour) 
             dimension_names=[str(dim) for dim in array.dims],
             attributes=attrs,
         )
-    pour(dataset, StoreSink(store))
+    write_blocks(dataset, StoreSink(store))
     if not is_url(store):
         for leftover in Path(store).rglob("*.partial"):  # of workers that were killed
             leftover.unlink()

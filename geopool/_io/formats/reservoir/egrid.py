@@ -7,9 +7,9 @@ import xarray as xr
 
 from geopool._errors import InputError
 from geopool._geometry.corner_point import Corners
-from geopool._io.files.limits import checked_counts
-from geopool._io.formats.base import Format, Request
-from geopool._io.formats.optional import library, reading
+from geopool._io.files.limits import check_cell_counts
+from geopool._io.formats.base import Format, ReadRequest
+from geopool._io.formats.optional import import_optional, report_damage
 from geopool._io.formats.reservoir.eclipse import from_eclipse
 
 _WORDS = ("GRIDUNIT", "MAPUNITS")
@@ -20,15 +20,15 @@ def recognizes(path: Path, head: bytes) -> bool:
     return head.startswith(b"\0\0\0\x10FILEHEAD")
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     return read_corners(path).dataset()
 
 
 def read_corners(path: str) -> Corners:
-    resfo = library("resfo", path)
+    resfo = import_optional("resfo", path)
     keywords: dict[str, Any] = {}
     size = Path(path).stat().st_size
-    with reading(path, "EGRID"), Path(path).open("rb") as file:
+    with report_damage(path, "EGRID"), Path(path).open("rb") as file:
         for entry in resfo.lazy_read(file, resfo.Format.UNFORMATTED):
             keyword = entry.read_keyword().strip()
             if keyword == "ENDGRID":
@@ -44,7 +44,7 @@ def read_corners(path: str) -> Corners:
         kind, *counts = keywords["GRIDHEAD"][:4].tolist()
         if kind not in (0, 1):
             raise InputError(f"{path} is not a corner-point grid. Export it as one.")
-        return from_eclipse(checked_counts(counts, path), keywords, path)
+        return from_eclipse(check_cell_counts(counts, path), keywords, path)
 
 
 EGRID = Format(name="EGRID", suffixes=(".egrid",), recognizes=recognizes, read=read)

@@ -15,12 +15,12 @@ from geopool._cubes.facies import is_categorical
 from geopool._errors import InputError
 from geopool._geometry import corner_point
 from geopool._geometry.corner_point import ACTIVE, Corners
-from geopool._io.formats.base import Format, Options, Request
+from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.reservoir.eclipse import from_eclipse
 from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.layout.decoding import NO_DATA
-from geopool._io.text.bulk_numbers import DEFAULTED, NUMBER, end_to_end, spelled
+from geopool._io.text.bulk_numbers import DEFAULTED, NUMBER, end_to_end, format_rows
 from geopool._io.text.charset import decode
 
 _SUFFIXES = (".grdecl", ".inc")
@@ -47,7 +47,7 @@ def recognizes(path: Path, head: bytes) -> bool:
     return named or bool(numbers_only and (numbers_only[1] or words[0].isupper()))
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     grid = request.grid
     deck = scan(path, None if grid is None else cell_order.counts_of(grid))
     corners = _corners(deck, path)
@@ -66,7 +66,7 @@ def read(path: str, request: Request) -> xr.Dataset:
     dataset = cell_order.on_grid(geometry, columns, variables)
     active = deck.geometry.get("ACTNUM")
     dataset.encoding["inputs"] = tuple(map(str, deck.included))
-    return dataset if active is None else corner_point.masked(dataset, active > 0)
+    return dataset if active is None else corner_point.mask_inactive(dataset, active > 0)
 
 
 def read_corners(path: str) -> Corners | None:
@@ -79,8 +79,8 @@ def _corners(deck: Deck, path: str) -> Corners | None:
     return from_eclipse(deck.counts, deck.geometry, path)
 
 
-def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
-    grid = flatten.arranged(dataset, options.target, "down")
+def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
+    grid = flatten.arrange_cells(dataset, options.target, "down")
     flatten.warn_if_uneven(grid, options.target)
     arrays = list(grid.data_vars.values())
     keywords = _keywords(arrays)
@@ -110,7 +110,7 @@ def _preamble(grid: xr.Dataset, keywords: list[str]) -> str:
     width = _LONGEST_LINE - len(NOTE)
     # A blank at the end of a line would not survive an editor.
     pieces = textwrap.wrap(note.replace(" ", "\\u0020"), width, break_on_hyphens=False)
-    counts = cell_order.shown(cell_order.counts_of(grid))
+    counts = cell_order.format_counts(cell_order.counts_of(grid))
     title = f"-- Properties of {counts} cells. I runs fastest, and K = 1 is the top layer.\n"
     return title + "".join(f"{NOTE}{piece}\n" for piece in pieces)
 
@@ -143,7 +143,7 @@ def _lines(values: NDArray[Any], digits: int) -> Iterator[str]:
     whole = values.size - values.size % across
     for part in (values[:whole].reshape(-1, across), values[whole:].reshape(1, -1)):
         if part.size:
-            yield spelled(list(part.T), [digits] * part.shape[1])
+            yield format_rows(list(part.T), [digits] * part.shape[1])
 
 
 GRDECL = Format(name="GRDECL", suffixes=_SUFFIXES, recognizes=recognizes, read=read, write=write)

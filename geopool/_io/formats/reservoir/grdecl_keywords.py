@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from geopool._errors import InputError
-from geopool._io.files.limits import check_memory, check_variables, checked_counts
+from geopool._io.files.limits import check_cell_counts, check_memory, check_variables
 from geopool._io.formats.reservoir.eclipse import size_of
 from geopool._io.layout import cell_order, metadata
-from geopool._io.text.bulk_numbers import NUMBER, Growing, Lines, open_lines, runs, to_float
+from geopool._io.text.bulk_numbers import NUMBER, GrowingArray, Lines, open_lines, runs, to_float
 
 #: How each line of our notes begins.
 NOTE = "-- note: "
@@ -52,7 +52,7 @@ class Deck:
     counts: tuple[int, ...] | None = None
     noted: metadata.Notes = field(default_factory=metadata.Notes)
     geometry: dict[str, Any] = field(default_factory=dict)
-    properties: list[tuple[str, Growing]] = field(default_factory=list)
+    properties: list[tuple[str, GrowingArray]] = field(default_factory=list)
     included: set[Path] = field(default_factory=set)
     held: int = 0
 
@@ -102,7 +102,7 @@ def _keywords(lines: Lines, deck: Deck) -> Iterator[str]:
         if note and not deck.properties:
             deck.noted, note = metadata.parse("".join(note), lines.path), []
             if deck.noted.counts and not deck.counts:
-                deck.counts = checked_counts(deck.noted.counts, lines.path)
+                deck.counts = check_cell_counts(deck.noted.counts, lines.path)
         found = KEYWORD.match(text)
         if not found:
             raise lines.fault(
@@ -130,7 +130,7 @@ def _setting(keyword: str, words: list[str], lines: Lines, deck: Deck) -> None:
     elif keyword == "MAPAXES":
         deck.geometry[keyword] = _numbers(words, 6, keyword, lines)
     elif keyword in ("SPECGRID", "DIMENS"):
-        counts = checked_counts(_numbers(words, 3, keyword, lines), lines.path)
+        counts = check_cell_counts(_numbers(words, 3, keyword, lines), lines.path)
         if deck.held and counts != deck.counts:
             raise lines.fault(f"{keyword} changes the size of the grid. Keep one grid per file.")
         if words[-1].upper() == "T":
@@ -166,12 +166,12 @@ def _included(lines: Lines, deck: Deck, home: Path, depth: int) -> str:
     return str(file)
 
 
-def _values(lines: Lines, keyword: str, deck: Deck) -> Growing:
+def _values(lines: Lines, keyword: str, deck: Deck) -> GrowingArray:
     """A keyword's array. Repeats are counted first, and expanded only if the count is right."""
     counts = deck.counts or deck.fallback
     expected = size_of(keyword, counts) if counts else 0
     start, found = lines.number, 0
-    plain = Growing(np.float32 if keyword in ("ZCORN", "ACTNUM") else np.float64)
+    plain = GrowingArray(np.float32 if keyword in ("ZCORN", "ACTNUM") else np.float64)
     waiting = []
     for values, repeats in runs(_record(lines, keyword), lines):
         found += len(values) if repeats is None else int(repeats.sum())
@@ -187,8 +187,9 @@ def _values(lines: Lines, keyword: str, deck: Deck) -> Growing:
         )
     if found != expected:
         raise lines.fault(
-            f"found {found} values of {keyword}, expected {expected} for {cell_order.shown(counts)} "
-            f"cells. {'Is the file complete?' if deck.counts else 'Check grid= (--grid).'}",
+            f"found {found} values of {keyword}, expected {expected} for "
+            f"{cell_order.format_counts(counts)} cells. "
+            f"{'Is the file complete?' if deck.counts else 'Check grid= (--grid).'}",
             start,
         )
     check_memory(deck.held + 8 * (found - len(plain)), lines.path)
@@ -197,7 +198,7 @@ def _values(lines: Lines, keyword: str, deck: Deck) -> Growing:
     return plain
 
 
-def _expand(waiting: list[Any], array: Growing, deck: Deck, path: str) -> None:
+def _expand(waiting: list[Any], array: GrowingArray, deck: Deck, path: str) -> None:
     while waiting:
         values, repeats = waiting.pop(0)
         deck.held += 8 * (len(values) if repeats is None else int(repeats.sum()))

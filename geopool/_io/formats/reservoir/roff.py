@@ -18,9 +18,9 @@ from geopool._errors import InputError
 from geopool._geometry import corner_point
 from geopool._geometry.axes import AXES
 from geopool._geometry.corner_point import Corners
-from geopool._io.files.limits import checked_counts
-from geopool._io.formats.base import Format, Options, Request
-from geopool._io.formats.optional import library, reading
+from geopool._io.files.limits import check_cell_counts
+from geopool._io.formats.base import Format, ReadRequest, WriteOptions
+from geopool._io.formats.optional import import_optional, report_damage
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.text.charset import decode, first_bytes, read_text
 
@@ -35,9 +35,9 @@ def recognizes(path: Path, head: bytes) -> bool:
     return start.startswith((b"roff-bin", b"roff-asc"))
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     tags = _tags(path)
-    with reading(path, "ROFF"):
+    with report_damage(path, "ROFF"):
         counts, corners = _counts(tags, path), _corners(tags, path)
         noted = metadata.parse(
             str(tags.get("geopool", [{}])[0].get("note")).replace("'", '"'), path
@@ -54,19 +54,19 @@ def read(path: str, request: Request) -> xr.Dataset:
             values = _cells(_decoded(values), counts, name, path)
             dims = [axis for axis in AXES if axis in grid.dims]
             grid[name] = dims, values.reshape([grid.sizes[axis] for axis in dims]), attrs
-    return corner_point.masked(grid, corners.active) if corners else grid
+    return corner_point.mask_inactive(grid, corners.active) if corners else grid
 
 
 def read_corners(path: str) -> Corners | None:
     tags = _tags(path)
-    with reading(path, "ROFF"):
+    with report_damage(path, "ROFF"):
         return _corners(tags, path)
 
 
 def _tags(path: str) -> Tags:
-    roffio = library("roffio", path)
+    roffio = import_optional("roffio", path)
     tags: Tags = {}
-    with _opened(path) as stream, reading(path, "ROFF"), roffio.lazy_read(stream) as found:
+    with _opened(path) as stream, report_damage(path, "ROFF"), roffio.lazy_read(stream) as found:
         for name, keys in found:
             tags.setdefault(name, []).append({key[0]: key[1] for key in keys})
         if "eof" not in tags:
@@ -109,7 +109,7 @@ class _Name(bytes):
 
 
 def _counts(tags: Tags, path: str) -> tuple[int, ...]:
-    return checked_counts((int(tags["dimensions"][0][key]) for key in ("nX", "nY", "nZ")), path)
+    return check_cell_counts((int(tags["dimensions"][0][key]) for key in ("nX", "nY", "nZ")), path)
 
 
 def _array(data: Any) -> NDArray[Any]:
@@ -130,7 +130,7 @@ def _cells(values: NDArray[Any], counts: tuple[int, ...], name: str, path: str) 
     if values.size != math.prod(counts):
         raise InputError(
             f"{path}: found {values.size} values of {name}, expected {math.prod(counts)} for "
-            f"{cell_order.shown(counts)} cells. Export it again."
+            f"{cell_order.format_counts(counts)} cells. Export it again."
         )
     return np.ascontiguousarray(values.reshape(counts).T[::-1])
 
@@ -183,9 +183,9 @@ def _corner_levels(zvalues: dict[str, Any], counts: tuple[int, ...]) -> NDArray[
     return corners
 
 
-def write(dataset: xr.Dataset, path: Path, options: Options) -> None:
-    roffio = library("roffio", options.target)
-    grid = flatten.arranged(dataset, options.target, "down")
+def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
+    roffio = import_optional("roffio", options.target)
+    grid = flatten.arrange_cells(dataset, options.target, "down")
     flatten.warn_if_uneven(grid, options.target)
     counts = cell_order.counts_of(grid)
     if math.prod(counts) >= 2**31:

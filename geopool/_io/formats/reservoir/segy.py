@@ -18,8 +18,8 @@ from geopool import _geometry as geo
 from geopool._errors import InputError, warn
 from geopool._geometry.overlay import TIME_OR_DEPTH
 from geopool._io.files.lazy import lazy_variable
-from geopool._io.formats.base import Format, Request
-from geopool._io.formats.optional import library, reading
+from geopool._io.formats.base import Format, ReadRequest
+from geopool._io.formats.optional import import_optional, report_damage
 
 Whole = NDArray[np.int64]
 
@@ -69,13 +69,13 @@ def _endian(head: bytes) -> str | None:
     return None
 
 
-def read(path: str, request: Request) -> xr.Dataset:
+def read(path: str, request: ReadRequest) -> xr.Dataset:
     with Path(path).open("rb") as file:
         head = file.read(3840)
     if head.startswith(b"\x1f\x8b"):
         raise InputError(f"{path} is a gzipped binary file. Unzip it first.")
     endian = "little" if head[3224:3225].strip(b"\0") else "big"
-    with reading(path, "SEG-Y"), _open(path, endian) as survey:
+    with report_damage(path, "SEG-Y"), _open(path, endian) as survey:
         lines = _find_lines(survey, path)
         traces = np.full((lines.inlines.size, lines.crosslines.size), -1, np.int64)
         live = _field(survey, _KIND) != _DEAD
@@ -92,7 +92,7 @@ def _open(path: str, endian: str) -> Any:
     with warnings.catch_warnings():
         # segyio would go on with a sample format that it has guessed.
         warnings.filterwarnings("error", "Unknown trace value format")
-        return library("segyio", path).open(path, ignore_geometry=True, endian=endian)
+        return import_optional("segyio", path).open(path, ignore_geometry=True, endian=endian)
 
 
 def _field(survey: Any, byte: int) -> Whole:
@@ -187,7 +187,7 @@ def _fitted(indices: NDArray[Any], positions: NDArray[Any], unit: float) -> geo.
 
 def _levels(survey: Any, head: bytes, path: str) -> xr.Variable:
     """The samples' times or depths. Only the textual header can tell which they are."""
-    segyio = library("segyio", path)
+    segyio = import_optional("segyio", path)
     interval = segyio.tools.dt(survey, fallback_dt=0.0) or survey.bin[segyio.BinField.Interval]
     if interval <= 0:
         raise InputError(f"{path} gives no sample interval. Set it at byte 3217, and at 117.")
@@ -237,7 +237,7 @@ def _samples(
     cells = np.argsort(wanted, axis=None)[np.count_nonzero(wanted < 0) :]
     numbers = wanted.ravel()[cells]
     breaks = (np.diff(numbers, prepend=-2) != 1) | (np.arange(numbers.size) % 2048 == 0)
-    with reading(path, "SEG-Y"), _open(path, endian) as survey:
+    with report_damage(path, "SEG-Y"), _open(path, endian) as survey:
         for start, end in itertools.pairwise([*np.flatnonzero(breaks), numbers.size]):
             run = survey.trace.raw[int(numbers[start]) : int(numbers[end - 1]) + 1]
             block[cells[start:end]] = run[:, box[0]]
