@@ -3,15 +3,79 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
 
 
-class GeopoolError(Exception):
+@dataclass(frozen=True)
+class Argument:
+    """An argument that a message names. Python, a flag and a config key each spell it differently.
+
+    `value` is the one to pass, or ``...`` if the message suggests none.
+    """
+
+    name: str
+    value: object = ...
+    #: Whether it reads the observations, for which some commands have flags of their own.
+    observed: bool = False
+    #: Whether a sentence is about it, so that Python's spelling needs no equals sign.
+    bare: bool = False
+
+    def __str__(self) -> str:
+        if self.bare:
+            return self.name
+        return f"{self.name}={'' if self.value is ... else repr(self.value)}"
+
+
+#: The pieces of a message: text and arguments.
+Parts = tuple[object, ...]
+#: Spells an argument in the terms of one front end.
+Spelling = Callable[[Argument], str]
+
+
+class Message(Exception):
+    """Text and arguments, in order. As a string, it spells the arguments as Python does.
+
+    A part may be another message, or a tuple of parts.
+    """
+
+    def __init__(self, *parts: object) -> None:
+        self._parts = tuple(_flatten(parts))
+        super().__init__("".join(map(str, self._parts)))
+
+
+def _flatten(parts: Iterable[object]) -> Iterator[object]:
+    for part in parts:
+        if isinstance(part, Message):
+            yield from part._parts
+        elif isinstance(part, tuple):
+            yield from _flatten(part)
+        else:
+            yield part
+
+
+def spell(message: object, spelling: Spelling) -> str:
+    """The text of an error, a warning or some parts, in the terms of one front end."""
+    parts = _flatten([message])
+    return "".join(spelling(part) if isinstance(part, Argument) else str(part) for part in parts)
+
+
+@contextmanager
+def reading_observations() -> Iterator[None]:
+    """Mark the arguments that an error of this block names as those of the observations."""
+    try:
+        yield
+    except InputError as error:
+        parts = (replace(p, observed=True) if isinstance(p, Argument) else p for p in error._parts)
+        raise InputError(*parts) from None
+
+
+class GeopoolError(Message):
     """The base of geopool's errors."""
 
 
@@ -19,7 +83,7 @@ class InputError(GeopoolError, ValueError):
     """An input cannot be used. The message names the cause and the way out."""
 
 
-class GeopoolWarning(UserWarning):
+class GeopoolWarning(Message, UserWarning):
     """The work went on, but there is something that you should know."""
 
 
@@ -28,31 +92,31 @@ for _public in (GeopoolError, InputError, GeopoolWarning):
     _public.__module__ = "geopool"
 
 
-def warn(message: str) -> None:
+def warn(*parts: object) -> None:
     """Give a GeopoolWarning that points at the user's own line."""
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GeopoolWarning, stacklevel=level)
+    warnings.warn(GeopoolWarning(*parts), stacklevel=level)
 
 
 @contextmanager
-def record_warnings() -> Iterator[list[str]]:
+def record_warnings() -> Iterator[list[Warning]]:
     """Keep the warnings of a block, for a report. At its end, each is given once."""
-    said: list[str] = []
+    distinct: list[Warning] = []
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", GeopoolWarning)
-            yield said
+            yield distinct
     finally:
         for each in caught:
-            if each.category is not GeopoolWarning:
+            if not isinstance(each.message, GeopoolWarning):
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in said:
-                said.append(str(each.message))
-                warn(said[-1])
+            elif str(each.message) not in map(str, distinct):
+                distinct.append(each.message)
+                warn(each.message)
 
 
 def join_words(items: Iterable[object], most: int = 12) -> str:

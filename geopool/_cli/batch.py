@@ -2,15 +2,17 @@
 
 from collections import Counter
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import click
 
 from geopool._cli import options
+from geopool._cli.flags import flag_spelling
 from geopool._cli.output import echo, echo_json, json_option
 from geopool._cli.progress import bar
-from geopool._errors import join_words
+from geopool._errors import join_words, spell
 from geopool._workflow.jobs.batch import TileResult, find_tiles, run_tiles
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.inputs import OpenOptions
@@ -60,26 +62,32 @@ def command(
     template = PoolJob(sources, output, inputs, parameters, dtype, compress)
     tiles = find_tiles(template)
     outcomes: list[TileResult] = []
-    said: set[str] = set()
+    printed: set[object] = set()
     with (
         use_resources(**vars(resources), cubes=template.cubes()) as client,
         bar("Tiles") as update,
         closing(run_tiles(tiles, overwrite=overwrite, client=client)) as running,
     ):
         update(0, len(tiles))
-        for outcome in running:
+        for outcome in map(_spell_result, running):
             outcomes.append(outcome)
-            _report(outcome, said)
+            _report(outcome, printed)
             update(len(outcomes), len(tiles))
     _summarize(sorted(outcomes, key=lambda outcome: outcome.tile), as_json)
     if any(outcome.error for outcome in outcomes):
         raise click.exceptions.Exit(1)
 
 
-def _report(outcome: TileResult, said: set[str]) -> None:
+def _spell_result(result: TileResult) -> TileResult:
+    spell_flags = partial(spell, spelling=flag_spelling(command))
+    error = result.error and spell_flags(result.error)
+    return replace(result, error=error, warnings=tuple(map(spell_flags, result.warnings)))
+
+
+def _report(outcome: TileResult, printed: set[object]) -> None:
     for note in outcome.warnings:
-        if note not in said:
-            said.add(note)
+        if note not in printed:
+            printed.add(note)
             echo(f"Warning: {outcome.tile}: {note}", err=True)
     if outcome.error:
         echo(f"Error: {outcome.tile}: {outcome.error}", err=True)

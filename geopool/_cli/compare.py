@@ -7,7 +7,7 @@ import click
 
 from geopool._cli import options
 from geopool._cli.figures import check_figure, save_figure
-from geopool._cli.observed_options import observed_options, open_observed
+from geopool._cli.observed_options import observed_options
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._fitting.compare import compare
@@ -77,7 +77,7 @@ def command(
     chosen = [name for text in rules for name in text.split(",")] or None
     with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
         cubes = inputs.open_sources(sources)
-        known = open_observed(observed, inputs, cubes)
+        known = observed.open(inputs, cubes)
         prior = inputs.open_prior(prior, cubes)
         table = compare(cubes, known, chosen, prior=prior, folds=folds, normalize=normalize)
     if output is not None:

@@ -6,7 +6,7 @@ import click
 import pandas as pd
 
 from geopool._cli import options
-from geopool._cli.observed_options import observed_options, open_observed
+from geopool._cli.observed_options import observed_options
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._core.pooling.rules import RULES, find_rule
@@ -89,7 +89,7 @@ def command(
         check_target(output, overwrite=overwrite, inputs=files)
     with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
         cubes = inputs.open_sources(sources)
-        known = open_observed(observed, inputs, cubes)
+        known = observed.open(inputs, cubes)
         counts: Any = sample_weight
         if sample_weight is not None and not _is_column(sample_weight, known):
             counts = inputs.open_grid(sample_weight, cubes)

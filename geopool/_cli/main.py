@@ -5,10 +5,13 @@ import ctypes
 import gc
 import importlib
 import sys
+from functools import partial
 
 import click
 
+from geopool._cli.flags import flag_spelling
 from geopool._cli.output import plain_errors
+from geopool._errors import Spelling
 from geopool._version import __version__
 
 # Each is the object `command` in the module of its name, imported only when it is needed.
@@ -39,8 +42,15 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> object:
-        with plain_errors():
+        with plain_errors(partial(self._spelling, ctx)):
             return super().invoke(ctx)
+
+    def _spelling(self, ctx: click.Context) -> Spelling:
+        if ctx.invoked_subcommand in ("run", "demo"):
+            from geopool._workflow.config.errors import spell_as_key
+
+            return spell_as_key
+        return flag_spelling(self.get_command(ctx, ctx.invoked_subcommand or ""))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

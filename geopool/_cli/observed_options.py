@@ -1,20 +1,16 @@
 """The options of the commands that hold cubes against observed facies."""
 
 import functools
-import re
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import click
-import pandas as pd
-import xarray as xr
 
 from geopool._cli import options
 from geopool._cli.well_options import well_options
-from geopool._errors import InputError
 from geopool._io.open import WellOptions
-from geopool._workflow.jobs.inputs import Cubes, ObservedFiles, OpenOptions
+from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
 
 observed_z_option = click.option(
     "--observed-z-positive",
@@ -75,15 +71,3 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         decorated = option(decorated)
     return decorated
-
-
-def open_observed(
-    observed: ObservedFiles, inputs: OpenOptions, cubes: Cubes
-) -> pd.DataFrame | xr.DataArray:
-    """Open the observations. An error names these commands' flags, not those of the cubes."""
-    try:
-        return observed.open(inputs, cubes)
-    except InputError as error:
-        text = re.sub(r"\(--(nodata|z-positive)\b", r"(--observed-\1", str(error))
-        text = re.sub(r"\bvariable=( \(--variables?\))?", "--observed-variable", text)
-        raise InputError(text) from None

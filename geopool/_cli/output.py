@@ -4,7 +4,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,7 +12,7 @@ import click
 import numpy as np
 import pandas as pd
 
-from geopool._errors import GeopoolError, GeopoolWarning
+from geopool._errors import GeopoolError, GeopoolWarning, Spelling, spell
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
@@ -58,14 +58,17 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def plain_errors() -> Iterator[None]:
-    """Print each warning once as a plain line, and end on bad input with status 1."""
+def plain_errors(spelling: Callable[[], Spelling]) -> Iterator[None]:
+    """Print each warning once as a plain line, and end on bad input with status 1.
+
+    `spelling` is asked for when it is needed, as a group learns late which command runs.
+    """
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            echo(f"Warning: {message}", err=True)
+            echo(f"Warning: {spell(message, spelling())}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", GeopoolWarning)
@@ -75,6 +78,6 @@ def plain_errors() -> Iterator[None]:
         except BrokenPipeError:
             raise
         except (GeopoolError, OSError) as error:
-            raise click.ClickException(_CONTROL.sub("?", str(error))) from None
+            raise click.ClickException(_CONTROL.sub("?", spell(error, spelling()))) from None
         except MemoryError as error:
             raise click.ClickException(f"Out of memory. {error}") from None

@@ -1,11 +1,13 @@
 """``geopool pool``, which is also ``rio pool``."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import click
 
 from geopool._cli import options
+from geopool._cli.flags import flag_spelling
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option, plain_errors
 from geopool._cli.progress import progress
 from geopool._workflow.jobs.cluster import use_resources
@@ -73,7 +75,7 @@ def _print(summary: PoolSummary) -> None:
 
 class _Plugin(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
-        with plain_errors():
+        with plain_errors(partial(flag_spelling, self)):
             return super().invoke(ctx)
 
 

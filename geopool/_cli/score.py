@@ -8,7 +8,7 @@ import click
 
 from geopool._cli import options
 from geopool._cli.figures import check_figure, save_figure
-from geopool._cli.observed_options import observed_options, open_observed
+from geopool._cli.observed_options import observed_options
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._core.fitting.scores import scores
@@ -68,7 +68,7 @@ def command(
         check_figure(plot, overwrite=overwrite, inputs=[*inputs.files(sources), *observed.files()])
     with use_resources(**vars(resources), cubes=2), progress("Scoring"):
         cubes = inputs.open_sources(sources)
-        known = open_observed(observed, inputs, cubes)
+        known = observed.open(inputs, cubes)
         summed, facies = tally(next(iter(cubes.values())), known, bins, normalize)
     result: dict[str, Any] = asdict(scores(summed, len(facies)))
     calibration = as_curves(summed, facies)

@@ -12,7 +12,7 @@ from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import Argument, InputError, join_words, warn
 
 QUANTILE, THRESHOLD, NORMAL = "quantile", "threshold", "normal"
 #: The argument that gives the points of each kind.
@@ -22,7 +22,9 @@ _NOISE = 1e-6
 
 _CONVENTION = (
     "A level is the chance of a lower value, so P10 is the low estimate. If your P10 is the high "
-    "one, give it the level 0.9, as in levels=[0.9, 0.5, 0.1] (--levels)."
+    "one, give it the level 0.9, as in ",
+    Argument("levels", [0.9, 0.5, 0.1]),
+    ".",
 )
 
 
@@ -104,9 +106,9 @@ class Form:
 
     def _refuse_outside(self, bad: Array, values: Array, where: Where) -> None:
         cause = f"the distribution reaches beyond the bounds {row_text(np.array(self.bounds))}"
-        self._refuse(bad, values, where, cause, "Widen bounds= (--bounds).")
+        self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds"), "."))
 
-    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, way_out: str) -> None:
+    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, way_out: object) -> None:
         if bad.any():
             row = np.nonzero(bad)[0][0]
             at = (
@@ -115,7 +117,7 @@ class Form:
                 else f" at the {POINTS[self.kind]} {row_text(self.points)}"
             )
             raise InputError(
-                f"{self.name}: {cause}{where(row)}: {row_text(values[row])}{at}.\n{way_out}"
+                f"{self.name}: {cause}{where(row)}: {row_text(values[row])}{at}.\n", way_out
             )
 
     def curves(self, arrays: Iterator[Array], where: Where) -> Curves:
@@ -153,8 +155,9 @@ def moments(name: str, mean: Array, variance: Array, where: Where) -> tuple[Arra
         row = negative.argmax()
         raise InputError(
             f"{name}: a negative variance{where(row)}: {variance[row]:.6g}.\nIf that value marks "
-            "missing cells, set them to NaN, or open the file with nodata= (--nodata). If it is "
-            "rounding, clip the variance at 0."
+            "missing cells, set them to NaN, or open the file with ",
+            Argument("nodata"),
+            ". If it is rounding, clip the variance at 0.",
         )
     if np.isinf(mean).any():
         raise InputError(f"{name}: an infinite mean{where(np.isinf(mean).argmax())}. Make it NaN.")
@@ -192,8 +195,9 @@ class Distribution:
         if isinstance(source, xr.Dataset | Mapping) and "mean" in source and "variance" in source:
             if bounds is not None:
                 raise InputError(
-                    f"{name} is a normal distribution, which has no bounds. Leave out bounds= "
-                    "(--bounds), or take its quantiles first."
+                    f"{name} is a normal distribution, which has no bounds. Leave out ",
+                    Argument("bounds"),
+                    ", or take its quantiles first.",
                 )
             return cls.normal(name, source["mean"], source["variance"])
         kind, dim = _kind(name, source, points, default)
@@ -290,8 +294,9 @@ def check_bounds(bounds: Any) -> Bounds:
         low = high = np.nan
     if not low < high:
         raise InputError(
-            f"bounds (--bounds) is {bounds!r}. Give the lowest and the highest possible value, as "
-            "in (0, 1) or (0, None)."
+            Argument("bounds", bare=True),
+            f" is {bounds!r}. Give the lowest and the highest possible value, as in (0, 1) or (0, "
+            "None).",
         )
     return low, high
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._errors import InputError, join_words, warn
-
-Label = int | str
+from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._types import Label
 
 _WHOLE_NUMBER = re.compile(r"[+-]?\d{1,18}(\.0*)?")
 _GENERIC = re.compile(r"(?:lyr|layer|band|col|column|var)[ ._]?(\d+)(?:, *unknown)?", re.I)
@@ -153,13 +152,19 @@ class Facies:
             raise self.mismatch(other, names)
         return [int(at) for at in np.argsort(self.positions(other, names=names))]
 
-    def mismatch(self, other: "Facies", names: tuple[object, object], hint: str = "") -> InputError:
+    def mismatch(
+        self, other: "Facies", names: tuple[object, object], hint: Parts = ()
+    ) -> InputError:
         """The error that lists both sets."""
         unnamed = self.unnamed_bands or other.unnamed_bands
         first = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
-        hint = hint or f"{first} with facies= (--facies). To split a coarser class, use refine."
+        hint = hint or (
+            f"{first} with ",
+            Argument("facies"),
+            ". To split a coarser class, use refine.",
+        )
         return InputError(
-            f"The facies differ.\n  {names[0]}: {self}\n  {names[1]}: {other}\n{hint}"
+            f"The facies differ.\n  {names[0]}: {self}\n  ", names[1], f": {other}\n", hint
         )
 
     def arrange(self, values: Any, what: str, *, default: float | None = None) -> list[Any]:

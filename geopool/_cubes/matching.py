@@ -10,7 +10,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes import conventions
 from geopool._cubes.facies import Facies, key
-from geopool._errors import InputError, join_words, suggest
+from geopool._errors import Argument, InputError, join_words, suggest
 
 Named = dict[str, xr.DataArray]
 
@@ -174,7 +174,9 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
                 pair = (f"\n  {labels[n]}: {geo.describe(named[n])}" for n in (earlier, name))
                 raise InputError(
                     f"The grids differ in {cause}.{''.join(pair)}\nBring one onto the other with "
-                    "regrid, or with like= (--like)."
+                    "regrid, or with ",
+                    Argument("like"),
+                    ".",
                 ) from None
         arrays[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
         kinds.setdefault((frozenset(array.dims), frozenset(array.coords), geo.crs_of(array)), name)

@@ -22,7 +22,7 @@ from geopool._cubes.arguments import PRIOR, ArgumentName, Sources, as_numbers
 from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks, threads
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
-from geopool._errors import InputError, check_choice, join_words, warn
+from geopool._errors import Argument, InputError, check_choice, join_words, warn
 from geopool._version import __version__
 
 _MASK = ArgumentName("The mask")
@@ -255,8 +255,9 @@ def _check_parameters(rule: Rule, **given: Any) -> None:
         if value is not None and not getattr(rule, f"has_{name}"):
             others = [other.name for other in RULES if getattr(other, f"has_{name}")]
             raise InputError(
-                f"The rule {rule.name} has no {name}. Leave out {name}= "
-                f"(--{name.replace('_', '-')}), or use a rule that has: {join_words(others)}."
+                f"The rule {rule.name} has no {name}. Leave out ",
+                Argument(name),
+                f", or use a rule that has: {join_words(others)}.",
             )
 
 
@@ -294,8 +295,10 @@ def _warn_of_double_counting(rule: Rule, weights: Sequence[xr.DataArray]) -> Non
     if abs(total - 1) > MEAN_TOLERANCE:
         warn(
             f"The weights of {rule.name} sum to {total:.3g} and there is no prior, so the facies "
-            "proportions count more than once (or less), unless they are really equal. Give "
-            "them with prior= (--prior)."
+            "proportions count more than once (or less), unless they are really equal. Give them "
+            "with ",
+            Argument("prior"),
+            ".",
         )
 
 
@@ -325,8 +328,8 @@ def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, 
     alpha, beta = map(float, pair)
     if len(facies) == 2 and named is None and alpha != beta and not plain:
         raise InputError(
-            f"With two facies and α ≠ β, name the one to transform, as in beta_shape="
-            f"{{{facies.labels[0]!r}: ({alpha:g}, {beta:g})}} "
-            f"(--beta-shape {facies.labels[0]}={alpha:g},{beta:g})."
+            "With two facies and α ≠ β, name the one to transform, as in ",
+            Argument("beta_shape", {facies.labels[0]: (alpha, beta)}),
+            ".",
         )
     return beta_shapes(*((beta, alpha) if named else (alpha, beta)), len(facies))

@@ -17,7 +17,7 @@ from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source, match_grids, tidy
 from geopool._cubes.provenance import inputs_encoding
-from geopool._errors import InputError, check_choice
+from geopool._errors import Argument, InputError, check_choice
 from geopool._geometry.overlay import Overlay, levels
 
 _BLOCK_VALUES = 2**22
@@ -133,7 +133,9 @@ def _check_source(array: xr.DataArray, target: xr.Dataset, name: str) -> None:
     if not shared or any(axis not in array.coords for axis in shared):
         raise InputError(
             f"{name} has no x, y or z coordinates in common with like, so it cannot be placed. "
-            "Rename its dimensions to those, or open it with grid= (--grid)."
+            "Rename its dimensions to those, or open it with ",
+            Argument("grid"),
+            ".",
         )
 
 

@@ -85,7 +85,7 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         rule = _checked_rule(stored)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: ", error) from None
     codes = tuple(facies.code for facies in stored.facies)
     prior = {label(facies.label): facies.prior for facies in stored.facies}
     nu = {label(facies.label): facies.nu for facies in stored.facies}

@@ -16,7 +16,7 @@ from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import Facies, flag_names, key, label
 from geopool._cubes.matching import format_source
 from geopool._cubes.sampling import Cells, column, locate, no_column, positions, table_name
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import Argument, InputError, Parts, join_words, warn
 
 #: Of lazy grids, about this many observed cells at most are held in memory to fit on.
 MOST_CELLS = 1_000_000
@@ -76,20 +76,19 @@ class Codebook:
             theirs = (f"{self.names[v]} ({v})" if v in self.names else v for v in seen)
             names = ("the cubes", self.what)
             error = self.facies.mismatch(Facies(tuple(theirs)), names, self._about_codes(seen))
-            hint = " If a value marks missing cells, read it with nodata= (--observed-nodata)."
-            marker = any(isinstance(v, int) and not 0 <= v < 99 for v in seen)
-            raise InputError(f"{error}{hint * marker}")
+            if all(0 <= value < 99 for value in seen if isinstance(value, int)):
+                raise error
+            nodata = Argument("nodata", observed=True)
+            raise InputError(error, " If a value marks missing cells, read it with ", nodata, ".")
         return np.asarray(np.array([*found, -1], np.intp).take(index).reshape(values.shape))
 
-    def _about_codes(self, seen: Collection[Any]) -> str:
+    def _about_codes(self, seen: Collection[Any]) -> Parts:
         """The way out if the cubes have only names, and the observations only codes."""
         uncoded = self.facies.codes is None and all(isinstance(v, str) for v in self.facies.labels)
         if not uncoded or self.names or not all(isinstance(value, int) for value in seen):
-            return ""
-        return (
-            "Say which code each facies has: with codes= in open_cube, or as in "
-            f"--facies {self.facies.labels[0]}=CODE,{self.facies.labels[1]}=CODE."
-        )
+            return ()
+        codes = Argument("codes", dict.fromkeys(self.facies.labels[:2], "CODE"))
+        return "Say which code each facies has as the cubes are opened, as in ", codes, "."
 
 
 def warn_of_unnamed(given: Sources) -> None:
@@ -97,7 +96,9 @@ def warn_of_unnamed(given: Sources) -> None:
     if given.facies.unnamed_bands and not given.plain:
         warn(
             f"The cubes' bands have no names, so they are taken to be the facies {given.facies}, "
-            "in that order. If that is not so, name them with facies= (--facies)."
+            "in that order. If that is not so, name them with ",
+            Argument("facies"),
+            ".",
         )
 
 

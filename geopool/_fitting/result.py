@@ -8,11 +8,12 @@ import numpy as np
 
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.arguments import Sources
-from geopool._cubes.facies import Facies, Label
+from geopool._cubes.facies import Facies
 from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import Argument, InputError, join_words, warn
 from geopool._fitting.observations import warn_of_unnamed
+from geopool._types import Label
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -126,7 +127,7 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
         warn(f"The fit has no weight for {join_words(unused)}, which is left out.")
     if prior is None and fit.prior is None:
         raise InputError(
-            "The fit was made with a cube as its prior. Give it with prior= (--prior)."
+            "The fit was made with a cube as its prior. Give it with ", Argument("prior"), "."
         )
     named = {name: cube for name, cube in named.items() if name in fit.weights}
     given, own = Sources.of(named), Facies(tuple(fit.nu), fit._codes)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 
 _SPELLINGS = {
     "facies": "facies class classes category categories band bands lithology lithofacies label",
@@ -105,9 +105,12 @@ def place_on_grid(dataset: xr.Dataset, grid: xr.Dataset, name: str) -> xr.Datase
         or not geo.same_crs(crs, geo.crs_of(grid))
     ):
         raise InputError(
-            f"{name} has a grid of its own, which is not the one in grid= (--grid).\n"
-            f"  {name}: {geo.describe(dataset)}\n  grid: {geo.describe(grid)}\n"
-            "Leave grid out. To resample the file, use regrid or like= (--like)."
+            f"{name} has a grid of its own, which is not the one in ",
+            Argument("grid"),
+            f".\n  {name}: {geo.describe(dataset)}\n  grid: {geo.describe(grid)}\nLeave grid out. "
+            "To resample the file, use regrid or ",
+            Argument("like"),
+            ".",
         )
     coords = grid.drop_dims([dim for dim in grid.dims if dim not in axes]).isel(orders).coords
     taken = {

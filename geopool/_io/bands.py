@@ -12,7 +12,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, are_generic, key
 from geopool._cubes.provenance import record_layer_inputs
-from geopool._errors import InputError, join_words, suggest
+from geopool._errors import Argument, InputError, join_words, suggest
 from geopool._geometry.corner_point import OUTLINE
 from geopool._io.axis_names import usual_order
 from geopool._io.files import chunking
@@ -203,8 +203,10 @@ def cube_parts(
         return _bands(dataset[names[0]], None, name)
     if set(names) & set(cubes) or len({frozenset(dataset[own].dims) for own in names}) > 1:
         raise InputError(
-            f"{name} holds several cubes or grids: {join_words(names)}. "
-            "Choose one cube, or one variable per facies, with variables= (--variables)."
+            f"{name} holds several cubes or grids: {join_words(names)}. Choose one cube, or one "
+            "variable per facies, with ",
+            Argument("variables"),
+            ".",
         )
     parts = [dataset[own].variable for own in names]
     if all("facies" in part.attrs for part in parts):
@@ -250,15 +252,18 @@ def relabel(own: Facies, facies: Any, name: str) -> Facies:
 def _check_list(own: Facies, given: Facies, name: str) -> None:
     if len(given) not in (len(own), len(own) + 1):
         raise InputError(
-            f"{name} holds {len(own)} facies ({own}), but facies= (--facies) lists {len(given)} "
-            f"({given}). Give one label for each, or one more for the complement."
+            f"{name} holds {len(own)} facies ({own}), but ",
+            Argument("facies"),
+            f" lists {len(given)} ({given}). Give one label for each, or one more for the "
+            "complement.",
         )
     old, new = ([key(value) for value in facies.labels] for facies in (own, given))
     moved = [value for at, value in enumerate(old) if value in new and new[at] != value]
     permuted = len(moved) > 0 and set(old) == set(new)
     if not own.unnamed_bands and (permuted or any(isinstance(value, str) for value in moved)):
         raise InputError(
-            f"{name} names its facies {own}, and facies= (--facies) would give the same names to "
-            f"other bands: {given}. Facies are matched by label, so their order does not matter. "
-            "To swap labels on purpose, give old=new pairs."
+            f"{name} names its facies {own}, and ",
+            Argument("facies"),
+            f" would give the same names to other bands: {given}. Facies are matched by label, so "
+            "their order does not matter. To swap labels on purpose, give old=new pairs.",
         )

@@ -15,12 +15,12 @@ from geopool._cubes.facies import Facies, key
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, join_words
+from geopool._errors import Argument, InputError, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import bands
 from geopool._io.bands import relabel
 from geopool._io.files.chunking import is_in_file
-from geopool._io.files.paths import PathLike, file_name, locate
+from geopool._io.files.paths import file_name, locate
 from geopool._io.formats.base import ReadRequest
 from geopool._io.formats.geostat.from_rows import ScatteredError
 from geopool._io.formats.table import identify
@@ -36,6 +36,7 @@ from geopool._io.read import (
 )
 from geopool._io.text import column_roles
 from geopool._io.wells.read import read_wells
+from geopool._types import PathLike
 
 
 def open_cube(
@@ -128,7 +129,9 @@ def open_grid(
         choices = {ACTIVE: dataset[ACTIVE]}
     if wanted is None and len(choices) > 1:
         raise InputError(
-            f"{name} holds several variables: {join_words(choices, 30)}. Choose one with variable=."
+            f"{name} holds several variables: {join_words(choices, 30)}. Choose one with ",
+            Argument("variable"),
+            ".",
         )
     chosen = list(choices)[bands.positions(wanted or (0,), list(choices), name)[0]]
     return decode_grid(choices[chosen].rename(chosen), dataset, nodata, chunks)
@@ -324,9 +327,10 @@ def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
             other, known = seen.setdefault(key(old), (name, new))
             if known != new and other != name:
                 raise InputError(
-                    "The sources have their facies in different orders, so a list in facies= "
-                    f"(--facies) would give {old!r} two labels.\n  {other}: {own[other]}\n"
-                    f"  {name}: {facies}\nGive old=new pairs instead."
+                    "The sources have their facies in different orders, so a list in ",
+                    Argument("facies"),
+                    f" would give {old!r} two labels.\n  {other}: {own[other]}\n  {name}: "
+                    f"{facies}\nGive old=new pairs instead.",
                 )
 
 
@@ -335,7 +339,7 @@ def _relabel_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
         return cube
     labels = relabel(Facies.of(cube, name), facies, str(name))
     if len(labels) > cube.sizes["facies"]:
-        raise Facies.of(cube).mismatch(labels, (name, "facies="))
+        raise Facies.of(cube).mismatch(labels, (name, Argument("facies")))
     return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())
 
 

@@ -12,15 +12,16 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, join_words
+from geopool._errors import Argument, InputError, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
-from geopool._io.files.paths import PathLike, absolute, locate
+from geopool._io.files.paths import absolute, locate
 from geopool._io.formats.base import ReadRequest
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
+from geopool._types import PathLike
 
 NoData = float | Sequence[float] | None
 #: What a cube takes over from the attributes of its file.
@@ -138,7 +139,9 @@ class StoredCube:
             if len(file.facies) > 1:
                 raise InputError(
                     f"{name} should hold one facies, but it has {len(file.facies)} bands or "
-                    f"variables ({file.facies}). Choose one with variables= (--variables)."
+                    f"variables ({file.facies}). Choose one with ",
+                    Argument("variables"),
+                    ".",
                 )
             band = file.stack.parts[0].isel(facies=0, missing_dims="ignore")
             band = bands.in_chunks(band, 4 * len(files))
@@ -203,12 +206,16 @@ class StoredCube:
 
     def _single_band(self, coding: CubeCoding) -> InputError:
         sample = self.stack.sample(coding.informative, insist=False)[0]
-        labels = "name that facies and its complement, as in facies=['sand', 'shale'] (--facies)."
+        labels = (
+            "name that facies and its complement, as in ",
+            Argument("facies", ["sand", "shale"]),
+            ".",
+        )
         if decoding.are_codes(sample):
             codes = decoding.codes_message(sample, self.stack.name)
-            return InputError(f"{codes} If it is the probability of one facies, {labels}")
+            return InputError(f"{codes} If it is the probability of one facies, ", labels)
         return InputError(
-            f"{self.stack.name} has a single band. If it is the probability of one facies, {labels}"
+            f"{self.stack.name} has a single band. If it is the probability of one facies, ", labels
         )
 
 

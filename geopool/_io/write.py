@@ -20,7 +20,7 @@ from geopool._cubes.conventions import (
 )
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import InputError, check_choice
+from geopool._errors import Argument, InputError, check_choice
 from geopool._geometry.crs import grid_mappings
 from geopool._io.axis_names import name_axes, usual_order
 from geopool._io.block_writer import BlockWriter
@@ -32,12 +32,13 @@ from geopool._io.files.atomic import (
     upload_atomically,
 )
 from geopool._io.files.chunking import chunk_bytes
-from geopool._io.files.paths import PathLike, absolute, is_url, locate
+from geopool._io.files.paths import absolute, is_url, locate
 from geopool._io.formats.base import Format, WriteOptions
 from geopool._io.formats.raster import geotiff, zarr
 from geopool._io.formats.table import for_output, suffix_of
 from geopool._io.layout.decoding import CODING_ATTRS
 from geopool._io.layout.encoding import DTYPES, pack
+from geopool._types import PathLike
 from geopool._version import __version__
 
 #: The version of the layout of geopool's own attributes and tags.
@@ -101,8 +102,10 @@ def check_output(
         check_choice("dtype", dtype, DTYPES)
         if dtype.startswith("uint") and not row.stream:
             raise InputError(
-                f"{location}: {row.name} has no tag for a scale, so it cannot hold {dtype}. "
-                "Leave out dtype (--dtype), or write GeoTIFF, NetCDF or Zarr."
+                f"{location}: {row.name} has no tag for a scale, so it cannot hold {dtype}. Leave "
+                "out ",
+                Argument("dtype"),
+                ", or write GeoTIFF, NetCDF or Zarr.",
             )
     files = [locate(file) for file in inputs]
     if is_url(location):

@@ -24,7 +24,7 @@ from geopool._cubes.distribution import (
     points_by_source,
 )
 from geopool._cubes.matching import named_sources
-from geopool._errors import InputError, check_choice, warn
+from geopool._errors import Argument, InputError, check_choice, warn
 from geopool.bayes._normal import normal_sources, posterior
 from geopool.bayes._parameters import correlation_matrix, solve
 
@@ -126,20 +126,25 @@ def _family(
     check_choice("copula", family, ("gaussian", "frank"))
     if correlation is not None and (family == "frank" or tau is not None):
         raise InputError(
-            "Give the Gaussian copula either correlation or kendall_tau, and Frank's only "
-            "kendall_tau (--kendall-tau)."
+            "Give the Gaussian copula either correlation or kendall_tau, and Frank's only ",
+            Argument("kendall_tau", bare=True),
+            ".",
         )
     if family == "frank":
         if tau is None or not 0 <= tau <= _STRONGEST_TAU:
             raise InputError(
-                f"Frank's copula needs kendall_tau (--kendall-tau) from 0 to {_STRONGEST_TAU}."
+                "Frank's copula needs ",
+                Argument("kendall_tau", bare=True),
+                f" from 0 to {_STRONGEST_TAU}.",
             )
         independent = np.eye(len(names))
         if tau < 1e-7:
             return partial(_gaussian, independent), independent
         return partial(_frank, frank_parameter(tau)), independent
     if tau is not None and not -1 <= tau <= 1:
-        raise InputError(f"kendall_tau (--kendall-tau) is {tau:g}. It must lie between -1 and 1.")
+        raise InputError(
+            Argument("kendall_tau", bare=True), f" is {tau:g}. It must lie between -1 and 1."
+        )
     if correlation is None:
         correlation = math.sin(math.pi / 2 * (tau or 0))
     matrix = correlation_matrix(correlation, names)

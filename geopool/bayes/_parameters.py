@@ -9,7 +9,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import Argument, InputError, join_words, warn
 
 #: The smallest eigenvalue of a correlation matrix that is usable, and that is safe. For two
 #: sources it is 1 − |ρ|.
@@ -69,8 +69,10 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
     matrix = _square(matrix, names, "correlation")
     if np.abs(np.diag(matrix) - 1).max() > 1e-6 or np.abs(matrix).max() > 1 + 1e-6:
         raise InputError(
-            "A correlation (--correlation) lies between -1 and 1, and a matrix of them has 1 on "
-            "its diagonal. Divide a covariance by both standard deviations."
+            "A ",
+            Argument("correlation", bare=True),
+            " lies between -1 and 1, and a matrix of them has 1 on its diagonal. Divide a "
+            "covariance by both standard deviations.",
         )
     _check_definite(matrix, names, "correlation")
     return np.asarray(matrix)

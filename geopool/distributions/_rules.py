@@ -12,7 +12,7 @@ from geopool._core.cdf import Curves, blend, invert_pool
 from geopool._core.pooling.rules import MEAN_TOLERANCE
 from geopool._cubes.cellwise import Where
 from geopool._cubes.distribution import QUANTILE, THRESHOLD, Form, check_weights, shares_of
-from geopool._errors import InputError, check_choice, warn
+from geopool._errors import Argument, InputError, check_choice, warn
 from geopool.distributions._logarithmic import Product
 from geopool.distributions._traces import checked_tau, inverse_trace, trace
 
@@ -48,16 +48,23 @@ class Rule:
         check_choice("rule", name, RULES)
         combines, default = RULES[name]
         if trim is not None and name != "trimmed":
-            raise InputError(f"The rule {name} has no trim. Pass rule='trimmed' (--rule).")
+            raise InputError(
+                f"The rule {name} has no trim. Pass ", Argument("rule", "trimmed"), "."
+            )
         if trim is not None and not 0 <= trim <= 0.5:
-            raise InputError(f"trim (--trim) is {trim:g}. Give a share from 0 to 0.5.")
+            raise InputError(
+                Argument("trim", bare=True), f" is {trim:g}. Give a share from 0 to 0.5."
+            )
         if recalibrate and (name != "median" or weights is not None):
             raise InputError(
-                "recalibrate=True (--recalibrate) needs the rule median and no weights: the "
-                "calibration trace is known only for that."
+                Argument("recalibrate", True),
+                " needs the rule median and no weights: the calibration trace is known only for "
+                "that.",
             )
         if kendall_tau and not recalibrate:
-            raise InputError("kendall_tau (--kendall-tau) needs recalibrate=True (--recalibrate).")
+            raise InputError(
+                Argument("kendall_tau", bare=True), " needs ", Argument("recalibrate", True), "."
+            )
         tau = checked_tau(kendall_tau) if recalibrate else None
         return cls(name, combines, default if trim is None else float(trim), tau)
 

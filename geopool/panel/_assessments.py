@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import Argument, InputError, join_words, warn
 from geopool.panel._ratings import spread
 from geopool.panel._sheet import Flags, Floats, Lookup, Names, Sheet, Table, key
 from geopool.panel._units import fractions
@@ -47,7 +47,9 @@ def read_assessments(table: Table, realizations: Lookup | None) -> Assessments:
     if not tested.any():
         raise InputError(
             f"{sheet.title}: no expert answered a seed item, one whose true value is known. Give "
-            "those values in a column 'realization', or as realizations= (--realizations)."
+            "those values in a column 'realization', or as ",
+            Argument("realizations"),
+            ".",
         )
     if not tested.all():
         warn(

@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, check_choice, join_words, warn
+from geopool._errors import Argument, InputError, check_choice, join_words, warn
 from geopool.panel import _predd
 from geopool.panel._events import Event, parse_all, warn_of_misspellings
 from geopool.panel._ratings import spread
@@ -131,10 +131,14 @@ def _check_method(method: str, blocks: object, sweeps: int | None) -> str:
     check_choice("method", method, COHERENT_METHODS)
     if method not in ("saa", "dykstra") and (blocks is not None or sweeps is not None):
         raise InputError(
-            f"blocks and sweeps (--sweeps) belong to 'saa' and 'dykstra', not to {method!r}."
+            "blocks and ",
+            Argument("sweeps", bare=True),
+            f" belong to 'saa' and 'dykstra', not to {method!r}.",
         )
     if sweeps is not None and not (isinstance(sweeps, Integral) and sweeps >= 1):
-        raise InputError(f"sweeps (--sweeps) must be a whole number from 1 up, not {sweeps!r}.")
+        raise InputError(
+            Argument("sweeps", bare=True), f" must be a whole number from 1 up, not {sweeps!r}."
+        )
     return method
 
 
@@ -225,9 +229,15 @@ def _check_size(design: list[list[int]], events: list[Event], method: str) -> No
     for block in design:
         names = _predd.variables_of([events[at] for at in block])
         if len(names) > _predd.MAX_GROUP:
-            way_out = "Pass method='saa' or 'dykstra' (--method saa), which take any number."
+            way_out = (
+                "Pass ",
+                Argument("method", "saa"),
+                " or ",
+                Argument("method", "dykstra"),
+                ", which take any number.",
+            )
             raise InputError(
                 f"The events link {len(names)} variables ({join_words(names, 4)}), and at most "
-                f"{_predd.MAX_GROUP} can be solved exactly. "
-                + (way_out if method == "exact" else "Make the blocks smaller.")
+                f"{_predd.MAX_GROUP} can be solved exactly. ",
+                (way_out if method == "exact" else "Make the blocks smaller."),
             )

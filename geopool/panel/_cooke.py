@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, rel_entr
 
-from geopool._errors import InputError, check_choice, join_words, warn
+from geopool._errors import Argument, InputError, check_choice, join_words, warn
 from geopool.panel._assessments import Assessments, read_assessments
 from geopool.panel._sheet import Floats, Lookup, Table
 
@@ -121,11 +121,15 @@ def _check_options(
         if not (isinstance(value, Real) and 0 < value < np.inf):
             raise InputError(f"{name} (--{name}) must be a number above 0, not {value!r}.")
     if weights == "equal" and cutoff != 0:
-        raise InputError("Equal weights take no cutoff (--cutoff). Use global or item weights.")
+        raise InputError(
+            "Equal weights take no ", Argument("cutoff", bare=True), ". Use global or item weights."
+        )
     if str(cutoff).casefold() in ("optimized", "optimised", "optimize", "optimise"):
         return None
     if isinstance(cutoff, str) or not isinstance(cutoff, Real) or not 0 <= cutoff <= 1:
-        raise InputError(f"cutoff (--cutoff) must be from 0 to 1, or 'optimized', not {cutoff!r}.")
+        raise InputError(
+            Argument("cutoff", bare=True), f" must be from 0 to 1, or 'optimized', not {cutoff!r}."
+        )
     return float(cutoff)
 
 
@@ -184,7 +188,9 @@ class _Study:
         if not passed.any():
             raise InputError(
                 f"No expert has weight: the best calibration is {self.calibration.max():.4g} and "
-                f"the cutoff is {cutoff:g}. Lower the cutoff (--cutoff), or use equal weights."
+                f"the cutoff is {cutoff:g}. Lower the ",
+                Argument("cutoff", bare=True),
+                ", or use equal weights.",
             )
         if weighting == "item":
             return np.asarray(passed[:, None] * self.information(self.data.quantiles))

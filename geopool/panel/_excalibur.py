@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geopool._errors import InputError, join_words, warn
-from geopool._io.files.paths import PathLike
 from geopool._io.text.charset import read_text
+from geopool._types import PathLike
 from geopool.panel._sheet import key
 
 _HEADER = re.compile(r"NQ\s*=\s*(\d{1,3})\s+QU\s*=(.*)", re.IGNORECASE)

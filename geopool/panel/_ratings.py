@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import Argument, InputError, join_words, warn
 from geopool.panel._sheet import Codes, Flags, Floats, Lookup, Names, Sheet, Table
 from geopool.panel._units import Written
 
@@ -107,9 +107,10 @@ class Ratings:
         if self._slips.any():
             rows = join_words(self.sheet.row(int(at)) for at in np.flatnonzero(self._slips))
             warn(
-                f"{self.sheet.title}, {rows}: "
-                "round 1 looks like fractions, but ShiftWAgg reads it as percent, like the rest. "
-                "Correct it, or pass percent=True (--percent) to accept that."
+                f"{self.sheet.title}, {rows}: round 1 looks like fractions, but ShiftWAgg reads "
+                "it as percent, like the rest. Correct it, or pass ",
+                Argument("percent", True),
+                " to accept that.",
             )
         first = pd.Index(self._pairs[~self.final]).get_indexer(self._pairs[self.final])
         moves = (

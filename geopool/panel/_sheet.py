@@ -15,6 +15,7 @@ from geopool._cubes import facies
 from geopool._errors import InputError, join_words, warn
 from geopool._io.text import tables
 from geopool._io.text.locale_numbers import parse_numbers
+from geopool._types import Label
 
 Floats: TypeAlias = NDArray[np.float64]
 Codes: TypeAlias = NDArray[np.intp]
@@ -29,7 +30,7 @@ _HEADINGS = re.compile(
 )
 
 
-def key(name: object) -> facies.Label:
+def key(name: object) -> Label:
     """What the spellings of one name have in common: case, blanks and 1 or 1.0 do not count."""
     return facies.key(" ".join(unicodedata.normalize("NFKC", str(name)).split()))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 from geopool.panel._sheet import Flags, Floats, Sheet
 
 
@@ -57,7 +57,9 @@ class Written:
                 f"{self.sheet.title} mixes fractions ({self.sheet.row(a)}: "
                 f"{self._cell(doubtful, a)}) and percent ({self.sheet.row(b)}: "
                 f"{self._cell(self._large, b)}). Use one of the two or, if all of it is in "
-                "percent, pass percent=True (--percent)."
+                "percent, pass ",
+                Argument("percent", True),
+                ".",
             )
 
     def _cell(self, cells: Flags, at: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from geopool._core.arrays import Array, slabs
 from geopool._core.pooling.rules import NOISE, Link, Rule
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 
 #: Says where a cell is, such as " at x=3, y=4", from its index.
 Locate = Callable[[tuple[int, ...]], str]
@@ -202,16 +202,20 @@ def probability_error(name: str, values: Array, where: str = "") -> InputError:
         kind = "an infinite" if np.isinf(values).any() else "a negative"
         return InputError(
             f"{name}: {kind} probability{found}.\nIf that value marks missing cells, set them to "
-            "NaN, or open the file with nodata= (--nodata)."
+            "NaN, or open the file with ",
+            Argument("nodata"),
+            ".",
         )
     if np.isnan(values).any():
         return InputError(
-            f"{name}: only some facies are missing{found}.\n"
-            "Pass normalize=True (--normalize) to count those as 0."
+            f"{name}: only some facies are missing{found}.\nPass ",
+            Argument("normalize", True),
+            " to count those as 0.",
         )
     return InputError(
-        f"{name}: probabilities sum to {values.sum():.4g}{found}.\n"
-        "Pass normalize=True (--normalize) to rescale every cell to 1."
+        f"{name}: probabilities sum to {values.sum():.4g}{found}.\nPass ",
+        Argument("normalize", True),
+        " to rescale every cell to 1.",
     )
 
 
@@ -220,6 +224,11 @@ def _conflict_error(names: Sequence[str], cells: Sequence[Array], where: str) ->
         f"  {n}: {_format_values(c)}" for n, c in zip(names, cells, strict=True) if (c <= 0).any()
     )
     return InputError(
-        f"Every facies is vetoed by a zero{where}:\n" + "\n".join(vetoes) + "\nPass "
-        "on_conflict='soften' or 'nan' (--on-conflict), or floor the sources with floor= (--floor)."
+        f"Every facies is vetoed by a zero{where}:\n" + "\n".join(vetoes) + "\nPass ",
+        Argument("on_conflict", "soften"),
+        " or ",
+        Argument("on_conflict", "nan"),
+        ", or floor the sources with ",
+        Argument("floor"),
+        ".",
     )

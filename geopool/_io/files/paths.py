@@ -55,6 +55,3 @@ def exists(path: str) -> bool:
         return Path(location).exists()
     system, inner = filesystem(location)
     return bool(system.exists(inner))
-
-
-PathLike = str | os.PathLike[str]

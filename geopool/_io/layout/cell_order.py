@@ -8,11 +8,15 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 from geopool._io.files.limits import check_cell_counts
 
 #: The way out when a file does not say how its cells are arranged.
-ASK_FOR_GRID = "Pass grid= (--grid) with a file that has the geometry, or with the counts."
+ASK_FOR_GRID = (
+    "Pass ",
+    Argument("grid"),
+    " with a file that has the geometry, or with the counts.",
+)
 
 
 def geometry_from_header(
@@ -56,7 +60,9 @@ def geometry_from_counts(
         return in_file_order(grid.drop_dims("z"), positive)
     raise InputError(
         f"{path} has {format_counts(counts)} cells, but the grid has {format_counts(given)}. "
-        "Check grid= (--grid)."
+        "Check ",
+        Argument("grid"),
+        ".",
     )
 
 

@@ -96,9 +96,9 @@ class Lines:
         self.number += text.count("\n")
         return text
 
-    def fault(self, cause: str, number: int | None = None) -> InputError:
+    def fault(self, cause: object, number: int | None = None) -> InputError:
         """An error at a line, by default the last one taken."""
-        return InputError(f"{self.path}, line {number or max(self.number - 1, 1)}: {cause}")
+        return InputError(f"{self.path}, line {number or max(self.number - 1, 1)}: ", cause)
 
 
 @contextmanager

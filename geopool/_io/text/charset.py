@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, TextIO, cast
 
 from geopool._errors import InputError, suggest, warn
 from geopool._io.files.limits import MOST_RATIO, SUSPECT_SIZE
-from geopool._io.files.paths import PathLike
+from geopool._types import PathLike
 
 #: The most that a gzipped file may unpack to. A billion cells of ten properties take 0.2 TB.
 MOST_UNPACKED = 2**40

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from geopool._errors import InputError, check_choice, join_words, suggest
-from geopool._io.files.paths import PathLike
+from geopool._errors import Argument, InputError, Parts, check_choice, join_words, suggest
 from geopool._io.text.tables import simplify
+from geopool._types import PathLike
 
 _DEPTH = "(vertical|truevertical|sample)?depth|z?tvd(ss|msl)?|depthtvd(ss)?|sstvd"
 _ELEVATION = "z?elev(ation)?|altitude"
@@ -100,7 +100,9 @@ def choose(
         if len(found) > 1:
             raise InputError(
                 f"{path}: {role} could be any of the columns {join_words(found)}. Choose one, as "
-                f"in {_example(role, found[0])}."
+                "in ",
+                Argument("columns", {role: found[0]}),
+                ".",
             )
         if found:
             chosen[role] = found[0]
@@ -132,21 +134,17 @@ def _find(name: str, names: list[str], path: PathLike) -> str:
     return name if name in names else alike[0]
 
 
-def _example(role: str, name: str) -> str:
-    word = f"{role}={name}"
-    flag = word if re.fullmatch(r"[\w=.-]+", word) else repr(word)
-    return f"columns={{{role!r}: {name!r}}} (--columns {flag})"
-
-
 def _absent(role: str, table: pd.DataFrame, free: list[str], path: PathLike) -> InputError:
     has = join_words(table.columns, 40)
-    way_out = f"Name it, as in {_example(role, free[-1] if role == 'facies' and free else 'NAME')}."
+    example = Argument("columns", {role: free[-1] if role == "facies" and free else "NAME"})
+    way_out: Parts = ("Name it, as in ", example, ".")
     if role == "facies":
-        way_out += " For wells without facies, pass columns={'facies': None}."
+        way_out += (" For wells without facies, pass ", Argument("columns", {role: None}), ".")
     elif "measured" in table.attrs:
         return InputError(
             f"{path}: x and y are missing. There are no such curves (only {has}), and no well "
             f"head position (XCOORD and YCOORD) in the header. Export the well with them. If a "
-            f"curve does hold {role}: {way_out}"
+            f"curve does hold {role}: ",
+            way_out,
         )
-    return InputError(f"{path}: no column looks like {role}. The columns are {has}. {way_out}")
+    return InputError(f"{path}: no column looks like {role}. The columns are {has}. ", way_out)

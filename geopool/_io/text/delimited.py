@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from geopool._errors import InputError
-from geopool._io.files.paths import PathLike
 from geopool._io.text.locale_numbers import is_number
 from geopool._io.text.workbook import Row
+from geopool._types import PathLike
 
 #: Tells whether a cell is the name of a column that the caller looks for.
 Expects = Callable[[str], bool]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._errors import InputError, join_words, suggest
-from geopool._io.files.paths import PathLike
+from geopool._types import PathLike
 
 #: What stands for "no number", in lower case.
 NO_NUMBER = frozenset(["", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null", "none", "-"])

@@ -14,12 +14,12 @@ import pandas as pd
 
 from geopool._errors import InputError, join_words, warn
 from geopool._io.files.atomic import replace_atomically
-from geopool._io.files.paths import PathLike
 from geopool._io.text import delimited, workbook
 from geopool._io.text.charset import first_bytes, read_text
 from geopool._io.text.delimited import BLANKS, Expects, extent
 from geopool._io.text.locale_numbers import is_number
 from geopool._io.text.workbook import Row
+from geopool._types import PathLike
 
 _FORMULA = re.compile(r"'*\s*[=+@-]")
 _UNNAMED = re.compile(r"|Unnamed: \d+")

@@ -11,7 +11,7 @@ from typing import Any
 
 from geopool._errors import InputError
 from geopool._io.files.limits import MOST_RATIO, SUSPECT_SIZE
-from geopool._io.files.paths import PathLike
+from geopool._types import PathLike
 
 #: A row's number in its file, and its cells.
 Row = tuple[int, list[str]]

@@ -12,8 +12,7 @@ import pandas as pd
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import key
-from geopool._errors import InputError, check_choice, join_words, warn
-from geopool._io.files.paths import PathLike
+from geopool._errors import Argument, InputError, Parts, check_choice, join_words, warn
 from geopool._io.formats.table import FORMATS
 from geopool._io.text import column_roles
 from geopool._io.text.charset import first_bytes
@@ -21,6 +20,7 @@ from geopool._io.text.locale_numbers import is_number
 from geopool._io.text.tables import read_table, simplify
 from geopool._io.wells import values
 from geopool._io.wells.blocking import block_points, extent
+from geopool._types import PathLike
 
 _ORDER = ("well", "x", "y", "z", "facies", "facies_name", "crs")
 #: The columns in which `write_table` keeps what is known of the axes.
@@ -203,7 +203,9 @@ def _samples(
     if "well" in roles and wells["well"].isna().any():
         raise InputError(
             f"{path}, row {wells['well'].isna().idxmax()}: the well has no name. Fill in the "
-            f"column {roles['well']!r}, or leave it out with columns={{'well': None}}."
+            f"column {roles['well']!r}, or leave it out with ",
+            Argument("columns", {"well": None}),
+            ".",
         )
     return wells.copy()
 
@@ -298,7 +300,9 @@ def _one_spelling(wells: pd.DataFrame, label: str) -> pd.DataFrame:
         if key(names.setdefault(code, name)) != key(name):
             raise InputError(
                 f"{label}: facies {code} is named both {names[code]!r} and {name!r}. Use one table "
-                "of codes, or ignore the names with columns={'facies_name': None}."
+                "of codes, or ignore the names with ",
+                Argument("columns", {"facies_name": None}),
+                ".",
             )
     return wells.assign(facies_name=[names.get(code, str(code)) for code in wells["facies"]])
 
@@ -307,7 +311,7 @@ def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:
     try:
         found = [_crs(text) for text in wells["crs"].dropna().unique()]
     except InputError as error:
-        raise InputError(f"{label}: {error} Or pass crs= (--crs).") from None
+        raise InputError(f"{label}: ", error, " Or pass ", Argument("crs"), ".") from None
     if not all(geo.same_crs(found[0], other) for other in found):
         raise InputError(
             f"{label}: the wells are in several CRSs ({join_words(found, 3)}). Use one."
@@ -317,9 +321,13 @@ def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:
 
 def _block(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -> pd.DataFrame:
     if wells.attrs.get("blocked"):
-        raise InputError(f"{label} holds cell indices already. Leave out block_to (--block-to).")
+        raise InputError(
+            f"{label} holds cell indices already. Leave out ", Argument("block_to"), "."
+        )
     if "z" not in wells:
-        raise InputError(f"{label} has no z, which blocking needs. Name it with columns=.")
+        raise InputError(
+            f"{label} has no z, which blocking needs. Name it with ", Argument("columns"), "."
+        )
     depth = -wells["z"] if wells.attrs.get("positive") == "up" else wells["z"]
     true = dict(zip(geo.CORNER_POINT, (wells["x"], wells["y"], depth), strict=True))
     i, j, k = block_points(os.fspath(grid), *(at.to_numpy() for at in true.values()))
@@ -328,8 +336,8 @@ def _block(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -
         cells = extent(os.fspath(grid))
         raise InputError(
             f"{label}: no sample lies in {grid}.\n"
-            f"  wells: {_spans(own)}\n  cell centers: {_spans(cells)}\n"
-            + _why_outside(own, cells, wells.attrs.get("positive"))
+            f"  wells: {_spans(own)}\n  cell centers: {_spans(cells)}\n",
+            _why_outside(own, cells, wells.attrs.get("positive")),
         )
     # The CRS does not apply to indices.
     wells = wells.drop(columns="crs", errors="ignore")
@@ -339,29 +347,29 @@ def _block(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -
     return reading.keep(wells, i >= 0, f"outside {grid}")
 
 
-def _why_outside(wells: _Ranges, cells: _Ranges, positive: str | None) -> str:
+def _why_outside(wells: _Ranges, cells: _Ranges, positive: str | None) -> Parts:
     """The likely causes, from which of the ranges meet."""
 
     def meet(own: str, other: str, sign: int = 1) -> bool:
         low, high = sorted(sign * end for end in wells[own])
         return low <= cells[other][1] and high >= cells[other][0]
 
-    causes = []
+    causes: list[object] = []
     if not (meet("easting", "easting") and meet("northing", "northing")):
         swapped = meet("easting", "northing") and meet("northing", "easting")
         causes.append(
-            "x and y seem swapped. Say which is which with columns= (--columns)."
+            ("x and y seem swapped. Say which is which with ", Argument("columns"), ". ")
             if swapped
-            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units."
+            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units. "
         )
     if not meet("depth", "depth"):
         other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
         causes.append(
-            f"z seems to be {meaning}. Pass z_positive='{other}' (--z-positive {other})."
+            (f"z seems to be {meaning}. Pass ", Argument("z_positive", other, observed=True), ".")
             if meet("depth", "depth", -1)
             else "The depths differ. z must be a true vertical depth, in the grid's unit and datum."
         )
-    return " ".join(causes) or "The samples lie beside the grid, or in its inactive cells."
+    return tuple(causes) or ("The samples lie beside the grid, or in its inactive cells.",)
 
 
 def _spans(ranges: _Ranges) -> str:

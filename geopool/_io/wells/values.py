@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geopool._cubes.facies import key, label
-from geopool._errors import InputError, warn
-from geopool._io.files.paths import PathLike
+from geopool._errors import Argument, InputError, warn
 from geopool._io.text.locale_numbers import NO_NUMBER, is_number, parse_numbers
+from geopool._types import PathLike
 
 #: Missing in any column, as is anything from `HUGE` up.
 NEVER_REAL = (-999.25, -997799.0, -9966699.0)
@@ -74,7 +74,9 @@ def _check_words(found: "pd.Series[Any]", column: str, path: PathLike) -> None:
         warn(
             f"{path}, row {words.index[0]}: {words.iloc[0]!r} stands among the codes in column "
             f"{column!r}, and is taken for a facies. If it means that there is none, declare it "
-            "with nodata= (--nodata)."
+            "with ",
+            Argument("nodata", observed=True),
+            ".",
         )
 
 
@@ -83,8 +85,11 @@ def _whole(codes: "pd.Series[float]", column: str, path: PathLike) -> "pd.Series
     if len(broken):
         raise InputError(
             f"{path}, row {broken.index[0]}: {broken.iloc[0]:g} in column {column!r} is no facies "
-            "code, as codes are whole numbers. Correct it, declare it with nodata= (--nodata), or "
-            "choose another column with columns= (--columns)."
+            "code, as codes are whole numbers. Correct it, declare it with ",
+            Argument("nodata", observed=True),
+            ", or choose another column with ",
+            Argument("columns"),
+            ".",
         )
     return codes.round()
 

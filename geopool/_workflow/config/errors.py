@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import ValidationError
 
-from geopool._errors import InputError, join_words, suggest
+from geopool._errors import Argument, InputError, join_words, spell, suggest
 from geopool._workflow.config.schema import KINDS, Config, Table
+from geopool._workflow.config.toml import format_toml
 from geopool._workflow.config.values import format_value
 
 _EXPECTED = {
@@ -28,35 +29,29 @@ _EXPECTED = {
     "less_than": "a number below {lt:g}",
     "less_than_equal": "{le:g} or less",
 }
-# The readers' messages name flags that `geopool run` does not have. Its keys are their arguments.
-_FLAG = re.compile(r" \(--(?!overwrite|memory)[^()]*\)")
-_KEYS = "columns|block_to|grid|crs|nodata|z_positive|variables?|facies|scale"
-_IN_TOML = (
-    (rf"\(({_KEYS})=, --[\w-]+\)", r"(the key \1)"),
-    (r"\bcolumns=\{'(\w+)': None\}", r"columns = { \1 = false }"),
-    (r"\bz_positive='(\w+)'", r'z_positive = "\1"'),
-    (r"\b(normalize|independent|same_z)=True", r"\1 = true"),
-    (rf"(?<= )({_KEYS})=(?=[.,]?(\s|$))", r"the key \1"),
-)
+#: The arguments that `geopool run` takes as flags. The others are keys.
+_FLAGS = ("overwrite", "memory", "workers", "scheduler")
 
 
 class ConfigError(NamedTuple):
     """The keys that lead to a value, and what is wrong with it."""
 
     where: tuple[str, ...]
-    message: str
+    #: Text, or an error whose arguments are spelled as keys.
+    message: object
 
     def __str__(self) -> str:
         keys = ".".join(key if re.fullmatch(r"[\w-]+", key) else f'"{key}"' for key in self.where)
-        return f"{keys}: {without_flags(self.message)}".replace("\n", "\n    ")
+        return f"{keys}: {spell(self.message, spell_as_key)}".replace("\n", "\n    ")
 
 
-def without_flags(message: str) -> str:
-    """A message of the library, for someone who writes a config."""
-    message = _FLAG.sub("", message)
-    for python, toml in _IN_TOML:
-        message = re.sub(python, toml, message)
-    return message
+def spell_as_key(argument: Argument) -> str:
+    """An argument, for someone who writes a config."""
+    if argument.name in _FLAGS:
+        return f"--{argument.name}"
+    if argument.value is ...:
+        return f"the key {argument.name}"
+    return f"{argument.name} = {format_toml(argument.value)}"
 
 
 @contextmanager
@@ -65,7 +60,7 @@ def collect_errors(faults: list[ConfigError], *where: str) -> Iterator[None]:
     try:
         yield
     except (InputError, OSError) as error:
-        faults.append(ConfigError(where, str(error)))
+        faults.append(ConfigError(where, error))
 
 
 def raise_errors(path: object, faults: Sequence[ConfigError]) -> None:
@@ -136,10 +131,10 @@ def _kind(source: Any) -> str:
     return f"Unknown kind {format_value(source['kind'])}.{suggest(source['kind'], KINDS)} {choices}"
 
 
-def _wrong(error: Any) -> str:
+def _wrong(error: Any) -> object:
     kind, value, details = error["type"], error["input"], error.get("ctx", {})
     if kind == "value_error":
-        return str(details["error"])
+        return details["error"]
     if kind == "literal_error":
         near = suggest(value, re.findall("'(.*?)'", details["expected"]))
         return f"{format_value(value)} is not a choice.{near} Give {details['expected']}."

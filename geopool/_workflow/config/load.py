@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from geopool._errors import InputError
-from geopool._io.files.paths import PathLike
+from geopool._types import PathLike
 from geopool._workflow.config.cross_checks import Raw, cross_check, table
 from geopool._workflow.config.errors import ConfigError, raise_errors, translate_errors
 from geopool._workflow.config.outputs import Output, check_outputs, plan_outputs

@@ -1,11 +1,13 @@
 """TOML as people type it and as Windows saves it."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from geopool._errors import InputError
+from geopool._io.files.paths import is_url
 from geopool._io.text.charset import read_text
 
 _TOKEN = re.compile(
@@ -54,3 +56,14 @@ def _explain(error: Exception, text: str) -> str:
     if re.search("twice|overwrite", str(error)):
         hint = "This name stands twice. Remove or rename one."
     return f"\n    {line.strip()[:200]}\n{hint}".rstrip()
+
+
+def format_toml(value: object) -> str:
+    """A value as it would be typed. TOML has no None, so configs say false."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {format_toml(item)}' for key, item in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(format_toml, value))}]"
+    if isinstance(value, str) and is_url(value):  # a password or a token is not to be shown
+        value = re.sub(r"(?<=://)[^/]*@|\?.*", "", value)
+    return json.dumps(False if value is None else value, ensure_ascii=False, default=str)

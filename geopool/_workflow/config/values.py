@@ -12,10 +12,11 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo
 
 from geopool._core.pooling.rules import SUM_TOLERANCE, find_rule
-from geopool._cubes.facies import Facies, Label, label
+from geopool._cubes.facies import Facies, label
 from geopool._errors import InputError, join_words, suggest
 from geopool._geometry.crs import parse_crs
 from geopool._io.files.paths import is_url, locate
+from geopool._types import Label
 
 
 @dataclass
@@ -87,14 +88,15 @@ def _expand_pattern(text: Any, info: ValidationInfo) -> list[str]:
 
 def _each(check: Callable[[Any], Any], values: Iterable[Any]) -> list[Any]:
     """Check every value, and tell of all that fail."""
-    results, faults = [], []
+    results = []
+    faults: list[object] = []
     for value in values:
         try:
             results.append(check(value))
         except InputError as error:
-            faults.append(str(error))
+            faults += ["\n", error] if faults else [error]
     if faults:
-        raise InputError("\n".join(faults))
+        raise InputError(*faults)
     return results
 
 

@@ -24,7 +24,7 @@ from geopool._cubes.matching import (
 )
 from geopool._cubes.provenance import with_inputs
 from geopool._cubes.sampling import table_name
-from geopool._errors import InputError, join_words, record_warnings, warn
+from geopool._errors import Argument, InputError, join_words, record_warnings, warn
 from geopool._fitting.fit import fit_samples
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import NamedSamples, choose_floor
@@ -185,7 +185,11 @@ def _default_grid(arrays: list[Any], learners: Mapping[str, BuiltinSource]) -> x
         arrays += [learner._cube] if isinstance(learner, Cube) else []
     grids = [a for a in arrays if isinstance(a, xr.DataArray) and {"x", "y"} & set(a.dims)]
     if not grids:
-        raise InputError("No source has a grid. Give one with grid=, from make_grid or open_grid.")
+        raise InputError(
+            "No source has a grid. Give one with ",
+            Argument("grid"),
+            ", from make_grid or open_grid.",
+        )
     return geo.blank(max(grids, key=lambda array: len(geo.axes_of(array))))
 
 
@@ -201,7 +205,9 @@ def _facies(
         if facies.unnamed_bands and wells is not None:
             warn(
                 f"The cubes' bands have no names, so they are taken to be the facies {facies}, in "
-                "that order. If that is not so, name them with facies=."
+                "that order. If that is not so, name them with ",
+                Argument("facies"),
+                ".",
             )
         return facies
     facies = facies_of_prior(prior) or facies_of_wells(wells, [each._facies for each in images])
@@ -240,7 +246,9 @@ def _fit(model: BlockedData, training: Training, rule: Rule, given: Array | None
         warn(
             f"The wells are too few to learn from: that takes {_FEWEST_WELLS} wells, "
             f"{_FEWEST_CELLS} cells and two facies. These weights are assumed: {stated}. Give "
-            "your own with weights=."
+            "your own with ",
+            Argument("weights"),
+            ".",
         )
     return Fit(
         rule=rule.name,
@@ -284,8 +292,11 @@ def _refuse_exact(model: BlockedData, samples: Samples) -> None:
             raise InputError(
                 f"{what} is all but exact at the wells, so it was probably made from them, and "
                 "the fit would trust it far too much. Use sources.Wells or sources.TrainingImage, "
-                "which are rebuilt without each well, or give weights=. If it has never seen these "
-                "wells, mark it: sources.Cube(cube, independent=True)."
+                "which are rebuilt without each well, or give ",
+                Argument("weights"),
+                ". If it has never seen these wells, mark the cube with ",
+                Argument("independent", True),
+                ".",
             )
 
 

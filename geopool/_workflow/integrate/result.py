@@ -37,7 +37,7 @@ class Integration:
     _training: Training
     _honor_wells: bool
     #: For the report: the warnings, and what went in.
-    _warnings: list[str]
+    _warnings: list[Warning | str]
     _inputs: dict[str, str]
     #: The comparison and its warnings, once computed. Copies of the result share it.
     _compared: list[tuple[Comparison, list[str]]] = field(default_factory=list)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import GeopoolError, GeopoolWarning, InputError, join_words
+from geopool._errors import Argument, GeopoolError, GeopoolWarning, InputError, Message, join_words
 from geopool._io.files.atomic import clear_abandoned
 from geopool._io.files.chunking import JOB_LIMITS, JobLimits, chunk_bytes, threads
 from geopool._io.files.paths import absolute, exists, is_url, locate
@@ -41,8 +41,8 @@ class TileResult:
     tile: str
     output: str
     status: Literal["pooled", "skipped", "unmatched", "failed"]
-    error: str | None = None
-    warnings: tuple[str, ...] = ()
+    error: Exception | str | None = None
+    warnings: tuple[Warning | str, ...] = ()
     summary: PoolSummary | None = None
 
 
@@ -133,7 +133,7 @@ def run_tile(tile: Tile, overwrite: bool, share: JobLimits) -> TileResult:
     try:
         return _run(tile, overwrite)
     except (GeopoolError, OSError) as error:
-        return TileResult(tile.name, tile.job.output, "failed", str(error))
+        return TileResult(tile.name, tile.job.output, "failed", Message(error))
     except Exception as error:
         return TileResult(tile.name, tile.job.output, "failed", f"{type(error).__name__}: {error}")
     finally:
@@ -153,8 +153,9 @@ def _run(tile: Tile, overwrite: bool) -> TileResult:
             return TileResult(tile.name, job.output, "skipped")
         if not overwrite:
             raise InputError(
-                f"{job.output} exists, but was not made from these inputs and options. "
-                "Pass --overwrite to replace it."
+                f"{job.output} exists, but was not made from these inputs and options. Pass ",
+                Argument("overwrite", True),
+                " to replace it.",
             )
     check_output(output, overwrite=overwrite, inputs=job.files(), dtype=job.dtype)
     with _PLANNING, warnings.catch_warnings(record=True) as caught:
@@ -169,5 +170,5 @@ def _run(tile: Tile, overwrite: bool) -> TileResult:
     summary = job.write(cube, tally, overwrite=overwrite, on_complete=record)
     if is_url(output):
         record(output)
-    notes = tuple(str(note.message) for note in caught if note.category is GeopoolWarning)
+    notes = tuple(note.message for note in caught if isinstance(note.message, GeopoolWarning))
     return TileResult(tile.name, job.output, "pooled", None, notes, summary)

@@ -10,7 +10,7 @@ from typing import Any
 import dask
 from dask.utils import format_bytes, parse_bytes
 
-from geopool._errors import GeopoolError, InputError, warn
+from geopool._errors import Argument, GeopoolError, InputError, warn
 from geopool._io.files.chunking import CHUNK_BYTES, CHUNK_SETTING, threads
 
 #: What a process holds before it has read anything: Python, the libraries and the kernels.
@@ -64,7 +64,9 @@ def budget(memory: int | str | None, cubes: int, most_threads: int) -> tuple[int
     count = min(most_threads, room // (blocks * _SMALLEST_CHUNK))
     if count < 1:
         least = format_bytes(BASE_BYTES + (blocks + 1) * _SMALLEST_CHUNK)
-        raise InputError(f"A memory of {memory} is too little. Give at least {least} (--memory).")
+        raise InputError(
+            f"A memory of {memory} is too little. Give at least {least} (", Argument("memory"), ")."
+        )
     return min(CHUNK_BYTES, room // (blocks * count)), count
 
 
@@ -81,7 +83,10 @@ def _distributed() -> Any:
         import distributed
     except ImportError:
         raise GeopoolError(
-            "--workers and --scheduler need dask.distributed: pip install '.[cluster]'"
+            Argument("workers"),
+            " and ",
+            Argument("scheduler"),
+            " need dask.distributed: pip install '.[cluster]'",
         ) from None
     return distributed
 

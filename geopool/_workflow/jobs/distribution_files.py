@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, join_words
+from geopool._errors import Argument, InputError, join_words
 from geopool._io import bands
 from geopool._io.formats.base import ReadRequest
 from geopool._io.read import as_geometry, decode_grid, layers_of, read_stored
@@ -68,10 +68,15 @@ def open_distribution(
         found = _quantiles(grids, levels, named_only=False, in_order=True)
     if found is None:
         raise InputError(
-            f"{name} ({shown}) holds {join_words(grids)}, which does not say what the distribution "
-            "is.\nName the bands mean and variance (or std), or p10, p50, p90; or choose them with "
-            "--variables, and say what they are with --spread or with one of --levels for each; or "
-            f"give a file for each, as in {name}=mean=FILE,variance=FILE."
+            f"{name} ({shown}) holds {join_words(grids)}, which does not say what the "
+            "distribution is.\nName the bands mean and variance (or std), or p10, p50, p90; or "
+            "choose them with ",
+            Argument("variables"),
+            ", and say what they are with ",
+            Argument("spread"),
+            " or with one of ",
+            Argument("levels"),
+            f" for each; or give a file for each, as in {name}=mean=FILE,variance=FILE.",
         )
     for array in found.values() if isinstance(found, xr.Dataset) else [found]:
         array.encoding["source"] = shown
@@ -101,7 +106,11 @@ def _grids(path: str, inputs: OpenOptions) -> Grids:
 
 def _only(grids: Grids, path: str) -> xr.DataArray:
     if len(grids) > 1:
-        raise InputError(f"{path} holds {join_words(grids)}. Choose one of them with --variables.")
+        raise InputError(
+            f"{path} holds {join_words(grids)}. Choose one of them with ",
+            Argument("variables"),
+            ".",
+        )
     return next(iter(grids.values()))
 
 
@@ -115,7 +124,9 @@ def _quantiles(
     own = [named[name] for name in names] if levels is None and named_only else levels
     if own is None or not 2 <= len(names) == len(set(own)):
         if named_only and levels is not None and len(names) >= 2:
-            raise InputError(f"--levels needs a different level for each of {join_words(names)}.")
+            raise InputError(
+                Argument("levels"), f" needs a different level for each of {join_words(names)}."
+            )
         return None
     first = grids[names[0]]
     if any(set(grids[name].dims) != set(first.dims) for name in names):

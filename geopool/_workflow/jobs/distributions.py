@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import bayes, distributions
-from geopool._errors import InputError, check_choice
+from geopool._errors import Argument, InputError, check_choice
 from geopool._io.open import WellOptions, resample
 from geopool._io.read import as_geometry
 from geopool._io.wells.read import read_wells
@@ -46,10 +46,7 @@ class MeasuredWells:
         """The errors of the sources at these wells."""
         columns = {"facies": None, **(self.reading.columns or {})}
         reading = vars(replace(self.reading, columns=columns))
-        try:
-            wells = read_wells(self.path, nodata=nodata, z_positive=self.z_positive, **reading)
-        except InputError as error:
-            raise InputError(str(error).replace("(--z-pos", "(--observed-z-pos")) from None
+        wells = read_wells(self.path, nodata=nodata, z_positive=self.z_positive, **reading)
         return bayes.fit_normal(sources, wells, column=self.column)
 
 
@@ -144,15 +141,27 @@ class DistributionJob:
         for option in self.options:
             if option not in RULES[rule]:
                 takers = " or ".join(name for name, own in RULES.items() if option in own)
-                flag = option.replace("_", "-")
-                raise InputError(f"The rule {rule} takes no --{flag}. Pass --rule {takers}.")
+                raise InputError(
+                    f"The rule {rule} takes no ",
+                    Argument(option),
+                    ". Pass ",
+                    Argument("rule"),
+                    f" {takers}.",
+                )
         if rule == "normal" and as_quantiles:
             raise InputError(
                 f"The rule normal needs a mean and a variance, but {as_quantiles[0]} holds "
-                "quantiles. Pass --rule gaussian-copula, which is its form for any distribution."
+                "quantiles. Pass ",
+                Argument("rule", "gaussian-copula"),
+                ", which is its form for any distribution.",
             )
         if {"observed", "correlation"} <= set(self.options):
-            raise InputError("--observed estimates the correlation. Leave out --correlation.")
+            raise InputError(
+                Argument("observed"),
+                " estimates the correlation. Leave out ",
+                Argument("correlation"),
+                ".",
+            )
         return rule
 
     def _pool(self, sources: dict[str, Any], rule: str, fit: bayes.NormalFit | None) -> xr.Dataset:

@@ -88,7 +88,7 @@ class OpenOptions:
             labels = None if named else labels
         try:
             cube = stored.decoded(facies=labels, nodata=self.nodata)
-        except InputError:  # --scale is for the sources, unless the prior needs it too
+        except InputError:  # The scale is for the sources, unless the prior needs it too
             if self.scale is None:
                 raise
             cube = stored.decoded(facies=labels, nodata=self.nodata, scale=self.scale)

@@ -7,7 +7,7 @@ from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError, record_warnings
 from geopool._fitting.compare import Comparison
 from geopool._io.files import atomic
-from geopool._io.files.paths import PathLike
+from geopool._types import PathLike
 from geopool._version import __version__
 from geopool._workflow.report import charts, facts, maps, verdict, weights
 from geopool._workflow.report.slices import WellCells, choose_planes

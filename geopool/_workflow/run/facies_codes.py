@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._cubes.facies import Facies, Label, flag_attrs, flag_names, key, label
+from geopool._cubes.facies import Facies, flag_attrs, flag_names, key, label
 from geopool._errors import InputError, join_words, suggest, warn
+from geopool._types import Label
 
 Recoding = Mapping[str, Label | None]
 

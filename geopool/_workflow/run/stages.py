@@ -1,7 +1,5 @@
 """The stages of a run. Each source is computed once, into a scratch store beside the outputs."""
 
-import json
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -14,7 +12,7 @@ import xarray as xr
 
 from geopool._cubes.derived import summarize
 from geopool._cubes.proportions import match_proportions
-from geopool._errors import InputError, join_words, record_warnings, warn
+from geopool._errors import InputError, join_words, record_warnings, spell, warn
 from geopool._fitting.result import Fit
 from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import scratch_beside
@@ -24,8 +22,9 @@ from geopool._io.formats.table import for_output
 from geopool._io.text.tables import write_table
 from geopool._io.write import write_with
 from geopool._workflow.config import CheckedConfig, schema
-from geopool._workflow.config.errors import ConfigError, raise_errors, without_flags
+from geopool._workflow.config.errors import ConfigError, raise_errors, spell_as_key
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, check_outputs
+from geopool._workflow.config.toml import format_toml
 from geopool._workflow.integrate.integrate import integrate, pooled
 from geopool._workflow.integrate.result import Integration
 from geopool._workflow.report.page import conclusion
@@ -59,11 +58,8 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
     @contextmanager
     def step(title: str) -> Iterator[None]:
         with stage(title), record_warnings() as heard:
-            try:
-                yield
-            except InputError as error:
-                raise InputError(without_flags(str(error))) from None
-        said.extend(message for message in heard if message not in said)
+            yield
+        said.extend(text for w in heard if (text := spell(w, spell_as_key)) not in said)
 
     with step("Reading the files"):
         arguments, files = open_inputs(loaded)
@@ -107,7 +103,7 @@ def _compare(result: Integration) -> pd.DataFrame | None:
     try:
         return result.comparison
     except InputError as error:
-        warn(f"The result could not be tested. {error}")
+        warn("The result could not be tested. ", error)
         return None
 
 
@@ -200,18 +196,8 @@ def _describe_config(loaded: CheckedConfig) -> dict[str, str]:
         for own, table in (outer if name == "sources" else {name: outer}).items()
     }
     described = {"Config": loaded.path.name} | {
-        name: _format_toml(t)[1:-1] for name, t in tables.items()
+        name: format_toml(t)[1:-1].strip() for name, t in tables.items()
     }
     if "[target]" in described:
         described["[target]"] += ". The scores are those from before this adjustment."
     return described
-
-
-def _format_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{key} = {_format_toml(item)}' for key, item in value.items())}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_format_toml, value))}]"
-    if isinstance(value, str) and is_url(value):  # a password or a token is not for the report
-        value = re.sub(r"(?<=://)[^/]*@|\?.*", "", value)
-    return json.dumps(value, ensure_ascii=False, default=str)

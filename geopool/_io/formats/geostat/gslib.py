@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows, gslib_header
@@ -97,8 +97,8 @@ def _is_overruled(geometry: Geometry, rows: int, grid: xr.Dataset | None) -> boo
 def _grid(geometry: Geometry | None, rows: int, path: str, grid: xr.Dataset | None) -> xr.Dataset:
     if geometry is None and grid is None:
         raise InputError(
-            f"{path} has {rows} rows, but does not say how they form a grid. "
-            f"{cell_order.ASK_FOR_GRID}"
+            f"{path} has {rows} rows, but does not say how they form a grid. ",
+            cell_order.ASK_FOR_GRID,
         )
     if geometry is None:
         assert grid is not None
@@ -117,10 +117,11 @@ def _check_rows(rows: int, grid: xr.Dataset, geometry: Geometry | None, path: st
     cells, stated = math.prod(counts), geometry.realizations if geometry else None
     if rows % cells or (stated and rows != cells * stated):
         times = f" for each of {stated:g} realizations" if stated and stated != 1 else ""
-        advice = "Check grid= (--grid)." if geometry is None else "Is the file cut short?"
+        advice = ("Check ", Argument("grid"), ".") if geometry is None else "Is the file cut short?"
         raise InputError(
             f"{path}: found {rows} rows, expected {cells} ({cell_order.format_counts(counts)} "
-            f"cells){times}. {advice}"
+            f"cells){times}. ",
+            advice,
         )
 
 

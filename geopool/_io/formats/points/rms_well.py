@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from geopool._errors import InputError
-from geopool._io.files.paths import PathLike
 from geopool._io.formats.base import Format
 from geopool._io.text.charset import read_text, start_of
 from geopool._io.text.locale_numbers import is_number, parse_numbers
+from geopool._types import PathLike
 
 NODATA = -999
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 from geopool._io.files.lazy import map_binary
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest
@@ -49,7 +49,9 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     if len(layouts) != 1:
         raise InputError(
             f"{path} has the shape {shape}, and its sums do not show whether the facies are on "
-            "the first axis or the last. Pass grid= (--grid), or save it as NetCDF."
+            "the first axis or the last. Pass ",
+            Argument("grid"),
+            ", or save it as NetCDF.",
         )
     return on_axes(variable(layouts[0]), request.grid)
 
@@ -76,8 +78,9 @@ def _fitting(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[list[s
     cells = tuple(grid.sizes[dim] for dim in whole)
     raise InputError(
         f"{path} has the shape {shape}, but the grid has {cells} ({math.prod(cells)} cells, "
-        f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). Check grid= "
-        f"(--grid), or save the array as ({', '.join(whole)}) with any facies first or last."
+        f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). Check ",
+        Argument("grid"),
+        f", or save the array as ({', '.join(whole)}) with any facies first or last.",
     )
 
 

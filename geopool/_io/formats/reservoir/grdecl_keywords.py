@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 from geopool._io.files.limits import check_cell_counts, check_memory, check_variables
 from geopool._io.formats.reservoir.eclipse import size_of
 from geopool._io.layout import cell_order, metadata
@@ -183,15 +183,14 @@ def _values(lines: Lines, keyword: str, deck: Deck) -> GrowingArray:
     if counts is None:
         raise InputError(
             f"{lines.path} has {found} values of {keyword}, but does not say how they form a "
-            f"grid. {cell_order.ASK_FOR_GRID}"
+            f"grid. ",
+            cell_order.ASK_FOR_GRID,
         )
     if found != expected:
-        raise lines.fault(
-            f"found {found} values of {keyword}, expected {expected} for "
-            f"{cell_order.format_counts(counts)} cells. "
-            f"{'Is the file complete?' if deck.counts else 'Check grid= (--grid).'}",
-            start,
-        )
+        advice = "Is the file complete?" if deck.counts else ("Check ", Argument("grid"), ".")
+        cells = cell_order.format_counts(counts)
+        cause = f"found {found} values of {keyword}, expected {expected} for {cells} cells. "
+        raise lines.fault((cause, advice), start)
     check_memory(deck.held + 8 * (found - len(plain)), lines.path)
     _expand(waiting, plain, deck, lines.path)
     deck.counts = counts
