@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -43,6 +44,10 @@ class Message(Exception):
 
     A part may be another message, or a tuple of parts.
     """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Errors travel from dask's workers, and a subclass may take other arguments.
+        return Exception.__new__, (type(self), *self.args), vars(self)
 
     def __init__(self, *parts: object) -> None:
         self._parts = tuple(_flatten(parts))

@@ -1,8 +1,9 @@
-"""The types of public parameters."""
+"""The types of public parameters and results."""
 
+import inspect
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING:
     import pyproj
 
+T = TypeVar("T")
 #: The path or the URL of a file.
 PathLike: TypeAlias = str | os.PathLike[str]
 #: The name or the code of a facies.
@@ -33,3 +35,11 @@ ObservedLike: TypeAlias = pd.DataFrame | xr.DataArray | ArrayLike
 GridLike: TypeAlias = xr.DataArray | xr.Dataset | PathLike | Sequence[int]
 #: ``"EPSG:32631"``, 32631, WKT, or a CRS object.
 CrsLike: TypeAlias = "str | int | pyproj.CRS"
+
+
+def public_record(cls: type[T]) -> type[T]:
+    """Show a dataclass as ``geopool.Name``, and without its private fields."""
+    shown = [p for p in inspect.signature(cls).parameters.values() if not p.name.startswith("_")]
+    cls.__module__ = "geopool"
+    cls.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    return cls

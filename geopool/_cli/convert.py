@@ -10,7 +10,8 @@ from geopool._cli.well_options import well_options
 from geopool._errors import InputError
 from geopool._io.files.atomic import check_target
 from geopool._io.formats.table import suffix_of
-from geopool._io.open import WellOptions, grid_or_wells, resample
+from geopool._io.grid_or_wells import WellOptions, open_anything
+from geopool._io.open import resample
 from geopool._io.read import as_geometry
 from geopool._io.text.tables import write_table
 from geopool._io.write import check_output, write_with
@@ -53,7 +54,7 @@ def command(
         check_target(path, overwrite=overwrite, inputs=files)
     else:
         check_output(path, overwrite=overwrite, inputs=files, dtype=dtype)
-    contents = grid_or_wells(source, inputs.reading(), wells)
+    contents = open_anything(source, inputs.reading(), wells)
     if isinstance(contents, pd.DataFrame):
         if suffix_of(path) not in (".csv", *_TABLES_ONLY) or inputs.like is not None or dtype:
             raise InputError(

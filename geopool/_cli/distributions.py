@@ -11,7 +11,7 @@ from geopool._cli.observed_options import observed_z_option
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
-from geopool._io.open import WellOptions
+from geopool._io.grid_or_wells import WellOptions
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.distributions import (
     RULES,

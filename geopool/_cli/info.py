@@ -11,7 +11,7 @@ from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._errors import join_words
 from geopool._io.describe import describe_contents
-from geopool._io.open import WellOptions, grid_or_wells
+from geopool._io.grid_or_wells import WellOptions, open_anything
 from geopool._workflow.jobs.inputs import OpenOptions
 
 _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "given": "as given"}
@@ -35,7 +35,7 @@ def command(files: tuple[str, ...], inputs: OpenOptions, wells: WellOptions, as_
     found = []
     for file in files:
         with progress("Reading"):
-            found.append(describe_contents(grid_or_wells(file, inputs.reading(), wells)))
+            found.append(describe_contents(open_anything(file, inputs.reading(), wells)))
         if not as_json:
             _print(found[-1])
     if as_json:

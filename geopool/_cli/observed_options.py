@@ -9,7 +9,7 @@ import click
 
 from geopool._cli import options
 from geopool._cli.well_options import well_options
-from geopool._io.open import WellOptions
+from geopool._io.grid_or_wells import WellOptions
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
 
 observed_z_option = click.option(

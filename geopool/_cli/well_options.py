@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from geopool._io.open import WellOptions
+from geopool._io.grid_or_wells import WellOptions
 
 
 def _columns(context: object, parameter: object, given: tuple[str, ...]) -> Any:

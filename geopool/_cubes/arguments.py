@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.pooling.pool import probability_error
+from geopool._core.normalize import probability_error
 from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.conventions import with_bands_as_facies, without_fill_value

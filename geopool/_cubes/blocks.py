@@ -1,6 +1,6 @@
 """Lays matched arrays out for the core, and cuts them into the same blocks."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
+from geopool._core.arrays import Array
 from geopool._cubes.provenance import inputs_encoding
 
 
@@ -137,8 +138,42 @@ def compact(array: Any) -> Any:
     return array[(slice(None), *(slice(None) if s else slice(1) for s in array.strides[1:]))]
 
 
-def threads() -> int:
-    """How many threads work on data in memory: dask's setting, or else every core."""
-    import dask.system
+def map_cells(
+    work: Callable[[Sequence[Array], list[int], list[int]], Any],
+    blocks: Sequence[Any],
+    chunks: Any,
+    length: int,
+    dtype: Any,
+    name: str,
+    *,
+    large: bool = False,
+    sums: bool = False,
+) -> Any:
+    """Call ``work(blocks, first cell, shape)`` on each block of the arrays from `same_blocks`.
 
-    return int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+    It returns `length` values for each cell or, with `sums`, for the whole block. Work that holds
+    `large` data stands in the graph once, and not in every task.
+    """
+    import dask
+    import dask.array as da
+
+    task = _BlockTask(work, chunks)
+    cells = [(1,) * len(sizes) for sizes in chunks] if sums else chunks
+    return da.map_blocks(
+        _run_block,
+        *blocks,
+        task=dask.delayed(task, traverse=False) if large else task,
+        chunks=((length,), *cells),
+        meta=np.empty((0,) * (1 + len(chunks)), dtype),
+        token=name,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockTask:
+    work: Callable[..., Any]
+    chunks: Any
+
+
+def _run_block(*blocks: Array, task: _BlockTask, block_id: Sequence[int] = ()) -> Any:
+    return task.work(blocks, *block_extent(task.chunks, block_id))

@@ -8,9 +8,9 @@ import xarray as xr
 
 from geopool._cubes.arguments import as_cube, as_prior
 from geopool._cubes.blocks import OutputGrid
+from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies, flag_attrs
 from geopool._cubes.matching import match_cubes, match_facies, match_grids
-from geopool._cubes.pool import check_cube
 from geopool._errors import InputError
 
 

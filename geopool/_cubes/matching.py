@@ -172,15 +172,19 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
                 array = _onto(array, arrays[earlier], ignore)
             except _Differ as cause:
                 pair = (f"\n  {labels[n]}: {geo.describe(named[n])}" for n in (earlier, name))
-                raise InputError(
-                    f"The grids differ in {cause}.{''.join(pair)}\nBring one onto the other with "
-                    "regrid, or with ",
-                    Argument("like"),
-                    ".",
-                ) from None
+                raise GridsDifferError(f"The grids differ in {cause}.{''.join(pair)}") from None
         arrays[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
         kinds.setdefault((frozenset(array.dims), frozenset(array.coords), geo.crs_of(array)), name)
     return _share_coords(arrays, ignore)
+
+
+class GridsDifferError(InputError):
+    """Two arrays are not on one grid. `difference` says how, without the way out."""
+
+    def __init__(self, difference: str) -> None:
+        way_out = "\nBring one onto the other with regrid, or with ", Argument("like"), "."
+        super().__init__(difference, way_out)
+        self.difference = difference
 
 
 class _Differ(Exception):

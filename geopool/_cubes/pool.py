@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._core.pooling.pool import (
     PoolArrays,
     PooledBlock,
@@ -19,9 +20,17 @@ from geopool._core.pooling.pool import (
 )
 from geopool._core.pooling.rules import MEAN_TOLERANCE, RULES, Link, Rule, find_rule
 from geopool._cubes.arguments import PRIOR, ArgumentName, Sources, as_numbers
-from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks, threads
+from geopool._cubes.blocks import (
+    CellNamer,
+    OutputGrid,
+    is_lazy,
+    map_cells,
+    same_blocks,
+)
+from geopool._cubes.check import precision_of
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
+from geopool._cubes.threads import threads
 from geopool._errors import Argument, InputError, check_choice, join_words, warn
 from geopool._version import __version__
 
@@ -107,20 +116,13 @@ def pool_and_tally(
     return job.label(pooled), tallies.sum(axis=tuple(range(1, pooled.ndim)))
 
 
-def check_cube(cube: xr.DataArray, name: str = "The cube") -> xr.DataArray:
-    """A cube whose cells sum to 1 or are NaN. Any other is an error, when it is computed."""
-    result: xr.DataArray = pool({name: cube}, "linear")
-    result.attrs = dict(cube.attrs) if "geopool_rule" in cube.attrs else {}
-    return result
-
-
 def _tally(pooled: PooledBlock) -> Any:
     return pooled.tally().reshape(-1, *(1,) * (pooled.probabilities.ndim - 1))
 
 
 @dataclass(frozen=True)
 class _PoolPlan:
-    recipe: PoolSettings
+    settings: PoolSettings
     frame: OutputGrid
     inputs: PoolArrays
     parameters: dict[str, Any]
@@ -132,45 +134,34 @@ class _PoolPlan:
         extras = {role: array for role, array in optional.items() if array is not None}
         arrays = [*inputs.sources, *inputs.weights, *extras.values()]
         if not any(map(is_lazy, arrays)):
-            return pool_arrays(self.recipe, inputs, cell_namer, threads())
-        import dask.array as da
-
+            return pool_arrays(self.settings, inputs, cell_namer, threads())
         blocks, chunks = same_blocks(arrays, self.frame.shape)
-        return da.map_blocks(
-            _pool_block,
-            *blocks,
-            task=_PoolTask(self.recipe, len(inputs.sources), tuple(extras), cell_namer, chunks),
-            chunks=((len(self.recipe.nu),), *chunks),
-            meta=np.empty((0,) * (1 + len(chunks)), self.recipe.dtype),
-            token="pool",
-        )
+        work = partial(_pool_block, self.settings, tuple(extras), cell_namer)
+        return map_cells(work, blocks, chunks, len(self.settings.nu), self.settings.dtype, "pool")
 
     def label(self, pooled: Any) -> xr.DataArray:
         take = attrgetter("probabilities")
         data = pooled.map_blocks(take, meta=pooled._meta) if is_lazy(pooled) else take(pooled)
         return self.frame.cube(data).assign_attrs(
             geopool_version=__version__,
-            geopool_rule=self.recipe.rule.name,
+            geopool_rule=self.settings.rule.name,
             geopool_parameters=json.dumps(self.parameters),
         )
 
 
-@dataclass(frozen=True)
-class _PoolTask:
-    recipe: PoolSettings
-    n_sources: int
-    #: Which of "prior" and "mask" follow the sources and their weights.
-    extras: tuple[str, ...]
-    cell_namer: CellNamer
-    chunks: tuple[tuple[int, ...], ...]
-
-
-def _pool_block(*blocks: Any, task: _PoolTask, block_id: Sequence[int] = ()) -> PooledBlock:
-    n = task.n_sources
-    extras = dict(zip(task.extras, blocks[2 * n :], strict=True))
-    start, _ = block_extent(task.chunks, block_id)
-    inputs = PoolArrays(blocks[:n], blocks[n : 2 * n], **extras)
-    return pool_arrays(task.recipe, inputs, partial(task.cell_namer, start=start))
+def _pool_block(
+    settings: PoolSettings,
+    extras: tuple[str, ...],
+    namer: CellNamer,
+    blocks: Sequence[Array],
+    start: list[int],
+    _: object,
+) -> PooledBlock:
+    """The blocks are the sources, their weights, and then the `extras`: "prior" and "mask"."""
+    n = (len(blocks) - len(extras)) // 2
+    named = dict(zip(extras, blocks[2 * n :], strict=True))
+    arrays = PoolArrays(blocks[:n], blocks[n : 2 * n], **named)
+    return pool_arrays(settings, arrays, partial(namer, start=start))
 
 
 def _plan(
@@ -199,11 +190,11 @@ def _plan(
     frame = OutputGrid.around(list(matched.values()))
     if mask is not None and mask.dtype != bool:
         matched[_MASK] = matched[_MASK].fillna(0) != 0
-    recipe = PoolSettings(
+    settings = PoolSettings(
         rule,
         tuple(format_source(name, named[name]) for name in (*names, PRIOR)),
         _nu(nu, facies),
-        _precision(given),
+        precision_of(given),
         _beta_shapes(beta_shape, facies, given.plain),
         float(floor),
         on_conflict,
@@ -215,17 +206,12 @@ def _plan(
     )
     by_source = dict(zip(names, grids.values(), strict=True))
     return _PoolPlan(
-        recipe, frame, inputs, _parameters(recipe, facies, by_source, matched.get(PRIOR))
+        settings, frame, inputs, _parameters(settings, facies, by_source, matched.get(PRIOR))
     )
 
 
-def _precision(given: Sources) -> str:
-    widest = np.result_type(np.float32, *(cube.dtype for cube in given.cubes.values()))
-    return "float32" if widest == np.float32 else "float64"
-
-
 def _parameters(
-    recipe: PoolSettings,
+    settings: PoolSettings,
     facies: Facies,
     weights: Mapping[str, xr.DataArray],
     prior: xr.DataArray | None,
@@ -235,11 +221,11 @@ def _parameters(
     parameters = {
         "weights": {name: _record_value(weight) for name, weight in weights.items()},
         "prior": None if prior is None else _record_value(prior, labels),
-        "nu": dict(zip(labels, recipe.nu, strict=True)) if recipe.rule.has_nu else None,
-        "beta_shape": recipe.beta_shapes and dict(zip(labels, recipe.beta_shapes, strict=True)),
-        "floor": recipe.floor,
-        "on_conflict": recipe.on_conflict,
-        "normalize": recipe.normalize,
+        "nu": dict(zip(labels, settings.nu, strict=True)) if settings.rule.has_nu else None,
+        "beta_shape": settings.beta_shapes and dict(zip(labels, settings.beta_shapes, strict=True)),
+        "floor": settings.floor,
+        "on_conflict": settings.on_conflict,
+        "normalize": settings.normalize,
     }
     return {name: value for name, value in parameters.items() if value is not None}
 

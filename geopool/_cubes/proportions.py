@@ -14,10 +14,10 @@ from geopool._core.pooling.proportions import Moments, Search
 from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.arguments import as_cube, as_numbers
 from geopool._cubes.blocks import OutputGrid, is_lazy, same_blocks
+from geopool._cubes.check import check_cube
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names, key
 from geopool._cubes.matching import match_cubes, match_grids
-from geopool._cubes.pool import check_cube
 from geopool._errors import Argument, InputError, join_words, suggest
 
 _MOST_PASSES = 60

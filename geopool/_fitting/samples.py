@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._core.fitting.samples import Samples, normalized
+from geopool._core.fitting.samples import Samples
+from geopool._core.normalize import normalize_cells
 from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes.arguments import PRIOR, ArgumentName, Sources
 from geopool._cubes.blocks import OutputGrid, is_lazy
@@ -134,7 +135,7 @@ def _read(cube: xr.DataArray, name: str, cells: Cells, frame: OutputGrid, normal
         return frame.cell_namer()([cells[dim][index[0]] for dim in frame.dims])
 
     values = sample(cube, cells).T if cube.ndim > 1 else cube.values[:, np.newaxis]
-    return normalized(values, name, locate, normalize=normalize)
+    return normalize_cells(values, name, locate, any_sum=normalize)
 
 
 def choose_floor(

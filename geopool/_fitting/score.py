@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,15 @@ import xarray as xr
 
 from geopool._core.arrays import Array, slabs
 from geopool._core.fitting import scores
-from geopool._core.fitting.samples import normalized
+from geopool._core.normalize import normalize_cells
 from geopool._cubes.arguments import ArgumentName, Sources
-from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks
+from geopool._cubes.blocks import (
+    CellNamer,
+    OutputGrid,
+    is_lazy,
+    map_cells,
+    same_blocks,
+)
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError
@@ -116,12 +123,9 @@ def _of_grids(cube: Any, observed: Any, bins: int, normalize: bool) -> tuple[Arr
     p, codes = map(frame.data, matched)
     scorer = _Scorer(codebook, bins, normalize, format_source(_NAME, cube), frame.cell_namer())
     if is_lazy(p) or is_lazy(codes):
-        import dask.array as da
-
         blocks, cells = same_blocks([p, codes], frame.shape)
-        chunks = ((scorer.size,), *((1,) * len(sizes) for sizes in cells))
-        meta = np.empty((0,) * p.ndim)
-        parts = da.map_blocks(_of_block, *blocks, work=(scorer, cells), chunks=chunks, meta=meta)
+        work = partial(_of_block, scorer)
+        parts = map_cells(work, blocks, cells, scorer.size, float, "score", sums=True)
         summed = parts.sum(axis=tuple(range(1, p.ndim))).compute()
     else:
         summed = scorer.sums(p, codes, [0] * len(frame.shape), frame.shape)
@@ -160,11 +164,11 @@ class _Scorer:
             cell = np.unravel_index(known[index[0]], codes.shape)
             return self.cell_namer([int(at) for at in cell], start)
 
-        p = normalized(p, self.name, locate, normalize=self.normalize)
+        p = normalize_cells(p, self.name, locate, any_sum=self.normalize)
         return scores.sums(p, observed, self.bins)
 
 
-def _of_block(p: Array, codes: Array, work: tuple[_Scorer, Any], block_id: Any = ()) -> Array:
-    scorer, chunks = work
-    corner, shape = block_extent(chunks, block_id)
-    return scorer.sums(p, codes, corner, shape).reshape(-1, *(1,) * len(shape))
+def _of_block(
+    scorer: _Scorer, blocks: Sequence[Array], start: list[int], shape: list[int]
+) -> Array:
+    return scorer.sums(blocks[0], blocks[1], start, shape).reshape(-1, *(1,) * len(shape))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -13,9 +14,11 @@ from geopool import _geometry as geo
 ACTIVE = "active"
 #: Marks that variable in its encoding: it stands aside when a file has properties.
 OUTLINE = "outline"
+#: The key in the encoding of the coordinate ``depth`` under which a grid keeps its `Corners`.
+CORNERS = "corners"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Corners:
     """A grid as Eclipse lays it out, with k = 0 on top."""
 
@@ -27,6 +30,9 @@ class Corners:
     active: NDArray[np.bool_]
     units: str | None = None
 
+    def __deepcopy__(self, memo: object) -> "Corners":
+        return self  # xarray copies encodings, and these arrays are large and never change
+
     def dataset(self) -> xr.Dataset:
         """The grid in index space, with its true cell centers and the variable ``active``."""
         coords = {
@@ -36,6 +42,7 @@ class Corners:
         for name, values in zip(geo.CORNER_POINT, self._centers(), strict=True):
             coords[name] = xr.Variable(geo.AXES, values)
         coords["depth"].attrs = {"positive": "down"} | ({"units": self.units} if self.units else {})
+        coords["depth"].encoding[CORNERS] = self
         ones = np.where(self.active, np.float32(1), np.float32("nan"))
         return xr.Dataset({ACTIVE: xr.Variable(geo.AXES, ones, encoding={OUTLINE: True})}, coords)
 
@@ -56,6 +63,11 @@ class Corners:
         return centers
 
 
+def corners_of(grid: geo.Gridded) -> Corners | None:
+    """The corners of a grid that was read with them. Its x, y and z index them, even in a slice."""
+    return grid["depth"].encoding.get(CORNERS) if geo.is_corner_point(grid) else None
+
+
 def mask_inactive(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Dataset:
     """The properties with NaN in the inactive cells."""
     if active.all():
@@ -66,6 +78,20 @@ def mask_inactive(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Datas
         values[..., ~active.reshape(values.shape)] = np.nan
         properties[name] = array.variable.copy(data=values)
     return properties
+
+
+def find_cells(corners: Corners, points: NDArray[np.float64], xtgeo: Any) -> NDArray[np.intp]:
+    """The i, j and k (n, 3) of points (n, 3); -1 outside the grid and in inactive cells."""
+    found = np.full(points.shape, -1, np.intp)
+    near = (points[:, 2] >= corners.depths.min()) & (points[:, 2] <= corners.depths.max())
+    near &= np.isfinite(points).all(axis=1)
+    if near.any() and corners.active.any():
+        grid, layers_per_cell = _as_xtgeo(corners, xtgeo)
+        table = pd.DataFrame(points[near], columns=["X_UTME", "Y_UTMN", "Z_TVDSS"])
+        cells = grid.get_ijk_from_points(xtgeo.Points(table), zerobased=True, includepoints=False)
+        found[near] = cells.to_numpy() // [1, 1, layers_per_cell]
+    found[(found < 0).any(axis=1)] = -1
+    return found
 
 
 def _as_xtgeo(corners: Corners, xtgeo: Any) -> tuple[Any, int]:

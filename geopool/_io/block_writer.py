@@ -13,7 +13,8 @@ import dask
 import numpy as np
 import xarray as xr
 
-from geopool._io.files.chunking import JOB_LIMITS, stored_chunks, threads
+from geopool._cubes.threads import JOB_LIMITS, threads
+from geopool._io.files.chunking import stored_chunks
 from geopool._io.formats.base import Sink, WriteOptions
 from geopool._io.formats.raster import zarr
 

@@ -10,10 +10,12 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies, flag_names, is_categorical
+from geopool._io.files.paths import locate
+from geopool._io.formats.table import identify
 
 
 def describe_contents(contents: xr.Dataset | pd.DataFrame) -> dict[str, Any]:
-    """The format, grid and variables of what `grid_or_wells` gave. It reads every cell once."""
+    """The format, grid and variables of what `open_anything` gave. It reads every cell once."""
     if isinstance(contents, pd.DataFrame):
         return _wells(contents)
     crs = geo.crs_of(contents)
@@ -39,7 +41,7 @@ def _wells(wells: pd.DataFrame) -> dict[str, Any]:
     counts = labels.value_counts(dropna=False).sort_index() if labels.size else {}
     return {
         "file": wells.attrs["sources"][0],
-        "format": wells.attrs["format"],
+        "format": identify(locate(wells.attrs["sources"][0])).name,
         "samples": len(wells),
         "wells": wells["well"].unique().tolist() if "well" in wells else [],
         "extent": {axis: [wells[axis].min(), wells[axis].max()] for axis in "xyz" if axis in wells},

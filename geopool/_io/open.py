@@ -2,12 +2,10 @@
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from geopool._cubes.conventions import with_bands_as_facies
@@ -22,8 +20,6 @@ from geopool._io.bands import relabel
 from geopool._io.files.chunking import is_in_file
 from geopool._io.files.paths import file_name, locate
 from geopool._io.formats.base import ReadRequest
-from geopool._io.formats.geostat.from_rows import ScatteredError
-from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.read import (
     NoData,
@@ -34,9 +30,11 @@ from geopool._io.read import (
     pooling_attrs,
     read_stored,
 )
-from geopool._io.text import column_roles
-from geopool._io.wells.read import read_wells
 from geopool._types import PathLike
+
+
+class SeveralVariablesError(InputError):
+    """A file holds several variables, and none was chosen."""
 
 
 def open_cube(
@@ -122,13 +120,20 @@ def open_grid(
     """
     wanted = None if variable is None else (variable,)
     dataset = read_stored(path, ReadRequest(as_geometry(grid), wanted), z_positive)
-    name = dataset.encoding["source"]
+    return choose_grid(dataset, variable, nodata, chunks)
+
+
+def choose_grid(
+    dataset: xr.Dataset, variable: str | int | None, nodata: NoData, chunks: Any = "auto"
+) -> xr.DataArray:
+    """One variable of a stored file, decoded."""
+    name, wanted = dataset.encoding["source"], None if variable is None else (variable,)
     choices = layers_of(dataset)
     outlined = ACTIVE in dataset and dataset[ACTIVE].encoding.get(OUTLINE)
     if outlined and (variable == ACTIVE or (wanted is None and len(choices) > 1)):
         choices = {ACTIVE: dataset[ACTIVE]}
     if wanted is None and len(choices) > 1:
-        raise InputError(
+        raise SeveralVariablesError(
             f"{name} holds several variables: {join_words(choices, 30)}. Choose one with ",
             Argument("variable"),
             ".",
@@ -341,49 +346,3 @@ def _relabel_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
     if len(labels) > cube.sizes["facies"]:
         raise Facies.of(cube).mismatch(labels, (name, Argument("facies")))
     return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())
-
-
-@dataclass(frozen=True)
-class WellOptions:
-    """The arguments that only `read_wells` has. Giving any says that a file holds samples."""
-
-    columns: dict[str, str | None] | None = None
-    crs: str | None = None
-    block_to: str | None = None
-
-
-def grid_or_wells(
-    path: str, reading: dict[str, Any], wells: WellOptions
-) -> xr.Dataset | pd.DataFrame:
-    """What `open_contents` gives with `reading`, or else a table of wells."""
-    row = identify(locate(path))
-    no_grid = ""
-    if row.read is not None and wells == WellOptions():
-        try:
-            return open_contents(path, **reading)
-        except ScatteredError as error:
-            if any(reading.get(name) is not None for name in ("facies", "variables", "scale")):
-                raise
-            no_grid = f"\n{error}"
-    options = vars(wells) | {name: reading.get(name) for name in ("nodata", "z_positive")}
-    try:
-        table = read_wells(path, **options)
-    except InputError as error:
-        table = _without_facies(path, options, InputError(f"{error}{no_grid}"))
-    table.attrs["format"] = row.name
-    return table
-
-
-def _without_facies(path: str, options: dict[str, Any], error: InputError) -> pd.DataFrame:
-    """Samples need no facies to be shown or converted. Any other fault stands."""
-    columns = options["columns"] or {}
-    if "facies" in columns:
-        raise error
-    options = options | {"columns": columns | {"facies": None}}
-    try:
-        table = read_wells(path, **options)
-    except InputError:
-        raise error from None
-    if column_roles.candidates("facies", table.columns):
-        raise error
-    return table

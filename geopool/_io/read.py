@@ -13,11 +13,11 @@ from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
 from geopool._errors import Argument, InputError, join_words
-from geopool._geometry.corner_point import ACTIVE, OUTLINE
+from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
 from geopool._io.files.paths import absolute, locate
-from geopool._io.formats.base import ReadRequest
+from geopool._io.formats.base import GridUse, ReadRequest
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
@@ -57,18 +57,35 @@ def as_geometry(grid: Any) -> xr.Dataset | None:
 def read_stored(path: PathLike, request: ReadRequest, z_positive: str | None = None) -> xr.Dataset:
     """A file's variables as they are stored, on axes with the usual names."""
     location = locate(path)
-    row = identify(location)
-    if row.read is None:
-        raise InputError(f"{location} is {row.name}, which holds no grid. Use read_wells.")
-    read = row.read(location, replace(request, grid=_for_reader(request.grid, z_positive)))
+    file_format = identify(location)
+    if file_format.read is None:
+        raise InputError(f"{location} is {file_format.name}, which holds no grid. Use read_wells.")
+    read = file_format.read(location, replace(request, grid=_for_reader(request.grid, z_positive)))
     dataset = geo.with_z_positive(axis_names.name_axes(read), z_positive)
-    if request.grid is not None:
-        dataset = _only_active(
-            axis_names.place_on_grid(dataset, request.grid, location), request.grid
-        )
+    if request.grid is not None and request.use != "last resort":
+        dataset = _place(dataset, request.grid, location, insist=request.use == "given")
     dataset = axis_names.squeeze_one_layer(dataset).copy()
     files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
-    dataset.encoding = {"source": location, "inputs": files, "format": row.name}
+    dataset.encoding = {"source": location, "inputs": files, "format": file_format.name}
+    return dataset
+
+
+def _place(dataset: xr.Dataset, grid: xr.Dataset, location: str, *, insist: bool) -> xr.Dataset:
+    """Lay a file on a grid. Unless we `insist`, a file that places its own cells keeps them."""
+    if not insist and dataset.sizes.get("z") == 1 < grid.sizes.get("z", 1):  # a map, for all layers
+        grid = grid.drop_dims("z")
+    try:
+        return _only_active(axis_names.place_on_grid(dataset, grid, location), grid)
+    except InputError:
+        if insist:
+            raise
+    counted = all(geo.is_index(dataset[a]) for a in geo.axes_of(dataset) if a in dataset.coords)
+    if counted and not geo.is_corner_point(dataset) and geo.rotation_of(dataset) is None:
+        raise InputError(
+            f"{location} does not say where its cells lie, and they are not the model's.\n"
+            f"  the file: {geo.describe(dataset)}\n  the model: {geo.describe(grid)}\n"
+            "Give its geometry, as in grid = { x = [first, step, count], y = [...], z = [...] }."
+        )
     return dataset
 
 
@@ -110,13 +127,19 @@ class StoredCube:
 
     @classmethod
     def open(
-        cls, path: Any, *, variables: Any = None, grid: Any = None, z_positive: str | None = None
+        cls,
+        path: Any,
+        *,
+        variables: Any = None,
+        grid: Any = None,
+        z_positive: str | None = None,
+        use: GridUse = "given",
     ) -> "StoredCube":
         """Find the bands in one file, or in one file per facies."""
         if isinstance(variables, str | int):
             variables = [variables]
         wanted = None if variables is None else tuple(variables)
-        request = ReadRequest(as_geometry(grid), wanted, probabilities=True)
+        request = ReadRequest(as_geometry(grid), wanted, True, use)
         if not isinstance(path, Mapping):
             return cls.of(read_stored(path, request, z_positive), wanted)
         files = [cls.of(read_stored(file, request, z_positive), wanted) for file in path.values()]
@@ -260,7 +283,12 @@ def decode_grid(
 
 def _coords(dataset: xr.Dataset, dims: Sequence[Hashable]) -> dict[Hashable, xr.Variable]:
     return {
-        name: xr.Variable(coordinate.dims, coordinate.data, coordinate.attrs)
+        name: xr.Variable(
+            coordinate.dims,
+            coordinate.data,
+            coordinate.attrs,
+            {key: value for key, value in coordinate.encoding.items() if key == CORNERS},
+        )
         for name, coordinate in dataset.coords.items()
         if set(coordinate.dims) <= set(dims) and name not in ("facies", "code")
     }

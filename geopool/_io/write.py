@@ -95,15 +95,15 @@ def check_output(
 ) -> Format:
     """Refuse, before any work, an output that cannot or must not be written."""
     location = locate(path)
-    row = for_output(location)
-    if row.stream and location.lower().endswith(".gz"):
-        raise InputError(f"{location}: {row.name} is compressed inside. Leave out the .gz.")
+    file_format = for_output(location)
+    if file_format.stream and location.lower().endswith(".gz"):
+        raise InputError(f"{location}: {file_format.name} is compressed inside. Leave out the .gz.")
     if dtype is not None:
         check_choice("dtype", dtype, DTYPES)
-        if dtype.startswith("uint") and not row.stream:
+        if dtype.startswith("uint") and not file_format.stream:
             raise InputError(
-                f"{location}: {row.name} has no tag for a scale, so it cannot hold {dtype}. Leave "
-                "out ",
+                f"{location}: {file_format.name} has no tag for a scale, so it cannot hold "
+                f"{dtype}. Leave out ",
                 Argument("dtype"),
                 ", or write GeoTIFF, NetCDF or Zarr.",
             )
@@ -112,7 +112,7 @@ def check_output(
         check_url(location, overwrite=overwrite, inputs=files)
     else:
         check_target(location, overwrite=overwrite, inputs=[f for f in files if not is_url(f)])
-    return row
+    return file_format
 
 
 def write_with(
@@ -134,13 +134,13 @@ def write_with(
     location = locate(path)
     dtype = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).name
     dataset = _as_dataset(obj)
-    row = check_output(
+    file_format = check_output(
         location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype
     )
     options = WriteOptions(location, compress)
-    if row.stream or dtype:
+    if file_format.stream or dtype:
         dataset = pack(dataset, dtype, location)
-    if is_url(location) and row is zarr.ZARR:
+    if is_url(location) and file_format is zarr.ZARR:
         with replace_remote(location) as store:
             zarr.stream(dataset, store, options, write_blocks := BlockWriter(Path(), extra))
         return write_blocks.extra
@@ -149,34 +149,34 @@ def write_with(
     )
     with place(location) as temporary:
         write_blocks = BlockWriter(temporary.with_name("staged.zarr"), extra)
-        if row.stream:
-            row.stream(dataset, temporary, options, write_blocks)
+        if file_format.stream:
+            file_format.stream(dataset, temporary, options, write_blocks)
         else:
-            _write_at_once(row, dataset, temporary, options, write_blocks)
+            _write_at_once(file_format, dataset, temporary, options, write_blocks)
         if on_complete and not is_url(location):
             on_complete(temporary)
         notes = geotiff.sidecar_of(temporary)
-    if row is geotiff.GEOTIFF and not is_url(location):
+    if file_format is geotiff.GEOTIFF and not is_url(location):
         geotiff.replace_sidecars(absolute(location), notes)
     return write_blocks.extra
 
 
 def _write_at_once(
-    row: Format,
+    file_format: Format,
     dataset: xr.Dataset,
     temporary: Path,
     options: WriteOptions,
     write_blocks: BlockWriter,
 ) -> None:
-    assert row.write is not None
+    assert file_format.write is not None
     if any(array.chunks for array in dataset.values()):
         large = dataset.nbytes > 8 * chunk_bytes()
         dataset = write_blocks.staged(dataset) if large else write_blocks.loaded(dataset)
     if not options.target.lower().endswith(".gz"):
-        row.write(dataset, temporary, options)
+        file_format.write(dataset, temporary, options)
         return
     plain = temporary.with_name(f"plain{suffix_of(options.target)}")
-    row.write(dataset, plain, options)
+    file_format.write(dataset, plain, options)
     with plain.open("rb") as source, temporary.open("wb") as file:  # noqa: SIM117
         with gzip.GzipFile("", "wb", 4, file, mtime=0) as zipped:
             shutil.copyfileobj(source, zipped)

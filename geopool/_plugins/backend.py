@@ -59,5 +59,11 @@ class GeopoolBackend(BackendEntrypoint):
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         suffix = suffix_of(str(filename_or_obj))
-        ours = (row for row in FORMATS if row.read and row.name not in _NOT_GUESSED)
-        return suffix not in _VAGUE_SUFFIXES and any(suffix in row.suffixes for row in ours)
+        ours = (
+            row
+            for file_format in FORMATS
+            if file_format.read and file_format.name not in _NOT_GUESSED
+        )
+        return suffix not in _VAGUE_SUFFIXES and any(
+            suffix in file_format.suffixes for file_format in ours
+        )

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import blend
-from geopool._core.pooling.pool import probability_error
+from geopool._core.normalize import probability_error
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
 from geopool._cubes.cellwise import Operand, Where, cellwise

@@ -10,9 +10,9 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.arguments import as_prior
+from geopool._cubes.check import check_cube
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, key, label
-from geopool._cubes.pool import check_cube
 from geopool._cubes.sampling import column, no_column, positions, sample, table_name
 from geopool._errors import InputError, join_words, warn
 from geopool._fitting.observations import observed_facies

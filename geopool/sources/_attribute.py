@@ -77,6 +77,9 @@ class Attribute(BuiltinSource):
     def _scales(self) -> list[tuple[Array, Array] | None]:
         return [_normal_scale(name, grid) for name, grid in self._attributes.items()]
 
+    def _own_grids(self) -> Sequence[xr.DataArray]:
+        return list(self._attributes.values())
+
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         grids = [
             grid.rename(name).assign_attrs(categorical=int(scale is None))

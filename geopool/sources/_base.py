@@ -10,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
+from geopool._core.fitting.samples import Samples
+from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError
 from geopool._fitting.folds import assign_folds
 from geopool.sources._arguments import in_frame_of, model_grid_from, well_points_from
 from geopool.sources._points import ModelGrid, Points, WellPoints
-from geopool.sources._predict import at_table, on_grid
+from geopool.sources._predict import Predict, at_table, on_grid
 
 #: A source that has to be rebuilt is so at most this many times, each without a group of wells.
 _MOST_REBUILDS = 40
@@ -77,6 +79,29 @@ class BuiltinSource(ABC):
     #: The files behind it, which `write` must not replace.
     _files: tuple[Any, ...] = ()
 
+    #: Its probabilities, if they were made elsewhere.
+    _cube: xr.DataArray | None = None
+    #: The facies that it knows of by itself, which the wells may lack.
+    _facies: Facies | None = None
+
+    def _own_grids(self) -> Sequence[xr.DataArray]:
+        """The grids that it was given, whose geometry may serve as the model's."""
+        return ()
+
+    def _check_independent(self, name: str, samples: Samples, values: Sequence[Array]) -> None:
+        """Refuse to be fitted at wells that it was made from. `values` are its grids' there."""
+        return
+
+    def _for_grid(
+        self,
+        fitted: FittedSource,
+        known: WellPoints,
+        model_grid: ModelGrid,
+        grids: Sequence[xr.DataArray],
+    ) -> tuple[Predict, Sequence[xr.DataArray]]:
+        """What predicts the whole grid, and the grids that it reads."""
+        return fitted.predict, grids
+
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         """The grids and cubes whose values it needs at every place."""
         return ()
@@ -110,7 +135,7 @@ def leave_wells_out(
     folds = assign_folds(np.unique(known.wells, return_inverse=True)[1], most)
     for fold in np.unique(folds):
         out = folds == fold
-        p[:, out] = known.prior if out.all() else learn(known[~out])(known[out].hidden())
+        p[:, out] = known.prior if out.all() else learn(known[~out])(known[out].without_facies())
     return p
 
 

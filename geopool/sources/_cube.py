@@ -1,6 +1,7 @@
 """A cube of probabilities that was made elsewhere."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from geopool._core.arrays import Array
+from geopool._core.fitting.samples import Samples
 from geopool._cubes.arguments import as_cube, as_prior
+from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_facies
-from geopool._cubes.pool import check_cube
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import InputError
-from geopool.sources._base import BuiltinSource, FittedSource, Source, WeightPrior
+from geopool._errors import Argument, InputError
+from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
-from geopool.sources._user import UserSource
 
 
 class Cube(BuiltinSource):
@@ -47,6 +48,7 @@ class Cube(BuiltinSource):
     """
 
     _weight_prior = WeightPrior("grids")
+    _cube: xr.DataArray
 
     def __init__(self, cube: xr.DataArray, *, prior: Any = None, independent: bool = False) -> None:
         if not isinstance(cube, xr.DataArray):
@@ -57,6 +59,24 @@ class Cube(BuiltinSource):
         )
         self._independent = independent
         self._files = tuple(inputs_of(cube, prior))
+
+    def _own_grids(self) -> Sequence[xr.DataArray]:
+        return [self._cube]
+
+    def _check_independent(self, name: str, samples: Samples, values: Sequence[Array]) -> None:
+        if (
+            not self._independent
+            and replace(samples, sources=values[0][np.newaxis]).exact_sources()
+        ):
+            raise InputError(
+                f"{name} is all but exact at the wells, so it was probably made from them, and "
+                "the fit would trust it far too much. Use sources.Wells or sources.TrainingImage, "
+                "which are rebuilt without each well, or give ",
+                Argument("weights"),
+                ". If it has never seen these wells, mark the cube with ",
+                Argument("independent", True),
+                ".",
+            )
 
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         own = {"The cube": self._cube, "The cube's prior": self._prior}
@@ -93,22 +113,3 @@ def in_order(cube: xr.DataArray, model_grid: ModelGrid, name: str) -> xr.DataArr
 def _rebase_points(mean: Array | None, points: Points) -> Array:
     cube, own = points.values[0], points.values[1] if mean is None else mean
     return rescale(points.prior, cube / np.where(own == 0, np.inf, own))
-
-
-def as_builtin(source: Any, name: str) -> BuiltinSource:
-    """Any source, or a ready cube, as a `BuiltinSource`."""
-    if isinstance(source, xr.DataArray):
-        if "facies" not in source.dims:
-            raise InputError(
-                f"{format_source(name, source)} has no facies, so it is no cube of probabilities. "
-                "Wrap it in sources.Attribute or sources.TrainingImage."
-            )
-        return Cube(source)
-    if isinstance(source, type) or not isinstance(source, Source):
-        raise InputError(
-            f"{name} is {source!r:.80}. Give a cube, or a source such as sources.Wells()."
-        )
-    # A subclass with a `predict` of its own is the user's source.
-    if isinstance(source, BuiltinSource) and type(source).predict is BuiltinSource.predict:
-        return source
-    return UserSource(source, name)

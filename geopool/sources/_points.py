@@ -50,18 +50,22 @@ class WellPoints(Points):
         """(facies, n): 1 for the observed facies, and 0 for the others."""
         return np.eye(len(self.prior))[:, self.facies]
 
-    def hidden(self) -> Points:
+    def without_facies(self) -> Points:
         """The same places, without their facies."""
         return Points(self.xyz, self.prior, self.zones, self.values)
 
     def effective_count(self) -> float:
-        """How many independent observations a sample counts for: one per bed, up to one."""
+        """The effective sample size divided by n, in (0, 1].
+
+        Facies along a well are a Markov chain with lag-one correlation r, so each sample after a
+        well's first counts (1 − r) / (1 + r).
+        """
         order = np.lexsort((*self.xyz, self.wells))
         along = np.diff(self.wells[order]) == 0
         shares = np.bincount(self.facies) / max(len(self), 1)
         if not along.any() or shares.max() == 1:
             return 1.0
-        # A Markov chain that is correlated r from step to step gives (1 - r) / (1 + r).
+        # Independent neighbors would differ with the chance 1 − Σp². The pseudo-count keeps r < 1.
         changes = (np.count_nonzero(np.diff(self.facies[order])[along]) + 1) / (along.sum() + 1)
         r = max(0.0, 1 - changes / (1 - shares @ shares))
         n_wells = len(self) - along.sum()

@@ -1,7 +1,7 @@
 """Carries tables and grids to a source as `Points`, and its answers back as cubes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import PRIOR, ArgumentName
-from geopool._cubes.blocks import OutputGrid, block_extent, is_lazy, same_blocks
+from geopool._cubes.blocks import OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.matching import match_grids
 from geopool._errors import InputError
 from geopool.sources._arguments import points_from
@@ -51,7 +51,6 @@ def on_grid(
 
     Cubes that will be pooled get the same chunks by naming all their grids as `beside`.
     """
-    import dask
     import dask.array as da
 
     assert model_grid.grid is not None
@@ -74,9 +73,8 @@ def on_grid(
     blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]
     blocks[0] = da.broadcast_to(blocks[0], lead.shape, chunks=lead.chunks)
     axes = {axis: model_grid.grid[axis].values for axis in model_grid.axes}
-    task = dask.delayed(_PredictTask(predict, axes, chunks), traverse=False)
-    shape, meta = ((len(model_grid.facies),), *chunks), np.empty((0,) * lead.ndim, np.float32)
-    return frame.cube(da.map_blocks(_predict_block, *blocks, task=task, chunks=shape, meta=meta))
+    work, count = partial(_predict_block, predict, axes), len(model_grid.facies)
+    return frame.cube(map_cells(work, blocks, chunks, count, np.float32, "predict", large=True))
 
 
 def _chunks(frame: OutputGrid, grids: Sequence[xr.DataArray]) -> Any:
@@ -96,19 +94,17 @@ def _chunks(frame: OutputGrid, grids: Sequence[xr.DataArray]) -> Any:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _PredictTask:
-    predict: Predict
-    axes: dict[str, Array]
-    chunks: Any
-
-
-def _predict_block(*blocks: Array, task: _PredictTask, block_id: Sequence[int] = ()) -> Array:
-    start, shape = block_extent(task.chunks, block_id)
+def _predict_block(
+    predict: Predict,
+    axes: dict[str, Array],
+    blocks: Sequence[Array],
+    start: list[int],
+    shape: list[int],
+) -> Array:
     centers = [
-        at[first:][:size] for at, first, size in zip(task.axes.values(), start, shape, strict=True)
+        at[first:][:size] for at, first, size in zip(axes.values(), start, shape, strict=True)
     ]
-    mesh = dict(zip(task.axes, np.meshgrid(*centers, indexing="ij", sparse=True), strict=True))
+    mesh = dict(zip(axes, np.meshgrid(*centers, indexing="ij", sparse=True), strict=True))
     arrays = [*(np.asarray(mesh.get(axis, 0.0))[np.newaxis] for axis in "xyz"), *blocks]
     result = np.empty((len(blocks[1]), *shape), np.float32)
     for slab in slabs(shape, _SLAB_CELLS):
@@ -116,6 +112,6 @@ def _predict_block(*blocks: Array, task: _PredictTask, block_id: Sequence[int] =
         flat = [np.broadcast_to(a, (len(a), *shape))[piece].reshape(len(a), -1) for a in arrays]
         x, y, z, grid, prior, zones, *values = (np.asarray(a, float) for a in flat)
         points = Points(np.concatenate([x, y, z]), prior, zones[0], values)
-        p = _where_active(task.predict, points, ~np.isnan(grid[0] + zones[0]))
+        p = _where_active(predict, points, ~np.isnan(grid[0] + zones[0]))
         result[piece] = p.reshape(result[piece].shape)
     return result

@@ -1,5 +1,6 @@
 """A user's own source, which is spoken to in tables and grids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,14 +10,16 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._core.fitting.samples import normalized
+from geopool._core.normalize import normalize_cells
 from geopool._cubes.arguments import as_cube
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import match_facies
+from geopool._cubes.matching import format_source, match_facies
 from geopool._cubes.sampling import Cells, positions, sample
 from geopool._errors import InputError, join_words
 from geopool.sources._base import BuiltinSource, FittedSource, Source, leave_wells_out
+from geopool.sources._cube import Cube
 from geopool.sources._points import ModelGrid, Points, WellPoints
+from geopool.sources._predict import Predict
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,18 @@ class UserSource(BuiltinSource):
         return FittedSource(
             learn(known), lambda: leave_wells_out(learn, known), type(self.source).__name__
         )
+
+    def _for_grid(
+        self,
+        fitted: FittedSource,
+        known: WellPoints,
+        model_grid: ModelGrid,
+        grids: Sequence[xr.DataArray],
+    ) -> tuple[Predict, Sequence[xr.DataArray]]:
+        """It is asked for the whole grid at once, and its answer is then a ready cube."""
+        own = self.cube(model_grid.wells(known), model_grid.grid, model_grid)
+        ready = Cube(own.rename(self.name), prior=model_grid.prior)
+        return ready._learn(known, model_grid).predict, ready._grids(model_grid)
 
     def cube(self, wells: pd.DataFrame, at: Any, model_grid: ModelGrid) -> xr.DataArray:
         """Its answer, with the facies in order."""
@@ -70,7 +85,7 @@ class _Call:
     def __call__(self, points: Points) -> Array:
         name, table = self.user_source.name, self.model_grid.table(points)
         p = _at_points(self.user_source.cube(self.wells, table, self.model_grid), table, name)
-        p = normalized(np.ascontiguousarray(p, float), name, lambda _: "")
+        p = normalize_cells(p, name, lambda _: "")
         return np.where(np.isnan(p[0]), points.prior, p)
 
 
@@ -95,3 +110,22 @@ def _at_points(cube: xr.DataArray, table: pd.DataFrame, name: str) -> Array:
 def _is_axis(cube: xr.DataArray, dim: str, table: pd.DataFrame) -> bool:
     """Whether a dimension is an axis of a grid, and not just the points under another name."""
     return dim in cube.coords and (cube.ndim > 2 or not np.array_equal(cube[dim], table[dim]))
+
+
+def as_builtin(source: Any, name: str) -> BuiltinSource:
+    """Any source, or a ready cube, as a `BuiltinSource`."""
+    if isinstance(source, xr.DataArray):
+        if "facies" not in source.dims:
+            raise InputError(
+                f"{format_source(name, source)} has no facies, so it is no cube of probabilities. "
+                "Wrap it in sources.Attribute or sources.TrainingImage."
+            )
+        return Cube(source)
+    if isinstance(source, type) or not isinstance(source, Source):
+        raise InputError(
+            f"{name} is {source!r:.80}. Give a cube, or a source such as sources.Wells()."
+        )
+    # A subclass with a `predict` of its own is the user's source.
+    if isinstance(source, BuiltinSource) and type(source).predict is BuiltinSource.predict:
+        return source
+    return UserSource(source, name)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._core.arrays import Array
+from geopool._core.fitting.samples import Samples
 from geopool._errors import check_choice
 from geopool.sources._base import (
     BuiltinSource,
@@ -17,8 +18,9 @@ from geopool.sources._base import (
     check_count,
     leave_wells_out,
 )
-from geopool.sources._cube import LocalMean, as_builtin
+from geopool.sources._cube import LocalMean
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
+from geopool.sources._user import as_builtin
 
 if TYPE_CHECKING:
     from geopool._core.spatial.neighbors import Tree
@@ -87,6 +89,13 @@ class Wells(BuiltinSource):
             self._weight_prior = WeightPrior("wells", calibrated=model is None)
         self._neighbors = check_count("neighbors", neighbors)
         self._per_well = None if per_well is None else check_count("per_well", per_well)
+
+    def _own_grids(self) -> Sequence[xr.DataArray]:
+        return () if self._mean is None else self._mean._own_grids()
+
+    def _check_independent(self, name: str, samples: Samples, values: Sequence[Array]) -> None:
+        if self._mean is not None:
+            self._mean._check_independent(f"The mean of {name}", samples, values)
 
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         return () if self._mean is None else self._mean._grids(model_grid)

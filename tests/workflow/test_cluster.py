@@ -18,7 +18,8 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
-from geopool._io.files.chunking import CHUNK_SETTING, chunk_bytes, threads
+from geopool._cubes.threads import threads
+from geopool._io.files.chunking import CHUNK_SETTING, chunk_bytes
 from geopool._workflow.jobs.cluster import BASE_BYTES, budget, use_resources
 
 distributed = pytest.importorskip("distributed")

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._workflow.integrate.integrate import pooled
+from geopool._workflow.integrate.stages import pooled
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
 
 PRIOR = {"sand": 0.4, "shale": 0.6}

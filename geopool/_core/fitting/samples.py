@@ -1,4 +1,4 @@
-"""What the sources said where the facies is known."""
+"""What the sources predict where the facies is known."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.pooling.pool import Locate, PoolArrays, PoolSettings, pool_arrays
-from geopool._core.pooling.rules import find_rule
+from geopool._core.normalize import raise_to_floor
 
 _TILE_VALUES = 2**15
-_LINEAR = find_rule("linear")
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Samples:
         """With the sources floored as `pool` floors them."""
         if not floor:
             return self
-        return replace(self, sources=np.stack([normalized(p, floor=floor) for p in self.sources]))
+        return replace(self, sources=raise_to_floor(self.sources, floor))
 
     def under_own_proportions(self) -> "Samples":
         """With the observed proportions as the prior."""
@@ -91,12 +89,3 @@ def count_proportions(observed: Array, counts: Array, n_facies: int) -> Array:
     """The share of each facies, with half a count for each so that none is vetoed."""
     totals = np.bincount(observed, counts, n_facies) + 0.5
     return np.asarray(totals / totals.sum())
-
-
-def normalized(
-    p: Array, name: str = "", locate: Locate = str, floor: float = 0.0, normalize: bool = False
-) -> Array:
-    """Check probabilities that have the facies first, and make them sum to 1, in float64."""
-    ones = (1.0,) * len(p)
-    recipe = PoolSettings(_LINEAR, (name, ""), ones, "float64", floor=floor, normalize=normalize)
-    return pool_arrays(recipe, PoolArrays([p], [np.ones((1,) * p.ndim)]), locate).probabilities

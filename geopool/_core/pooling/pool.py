@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from geopool._core.arrays import Array, slabs
-from geopool._core.pooling.rules import NOISE, Link, Rule
+from geopool._core.normalize import Locate, format_values, probability_error
+from geopool._core.pooling.rules import Link, Rule
 from geopool._errors import Argument, InputError
-
-#: Says where a cell is, such as " at x=3, y=4", from its index.
-Locate = Callable[[tuple[int, ...]], str]
 
 ON_CONFLICT = ("soften", "nan", "raise")
 _SLAB_CELLS = 2**19
@@ -63,19 +61,19 @@ class PooledBlock:
 
 
 def pool_arrays(
-    recipe: PoolSettings, inputs: PoolArrays, locate: Locate, threads: int = 1
+    settings: PoolSettings, inputs: PoolArrays, locate: Locate, threads: int = 1
 ) -> PooledBlock:
     """Pool arrays whose cells broadcast together. The result is laid out as the first source."""
     given = [*inputs.sources, *inputs.weights, inputs.prior, inputs.mask]
     shape = np.broadcast_shapes(*(array.shape[1:] for array in given if array is not None))
     first = inputs.sources[0]
     if first.strides[0] == first.itemsize:
-        probabilities = np.moveaxis(np.empty((*shape, len(first)), recipe.dtype), -1, 0)
+        probabilities = np.moveaxis(np.empty((*shape, len(first)), settings.dtype), -1, 0)
     else:
-        probabilities = np.empty((len(first), *shape), recipe.dtype)
+        probabilities = np.empty((len(first), *shape), settings.dtype)
 
     def work(slab: tuple[slice, ...]) -> int:
-        return _pool_slab(recipe, inputs, probabilities, slab, locate)
+        return _pool_slab(settings, inputs, probabilities, slab, locate)
 
     pieces = list(slabs(shape, _SLAB_CELLS))
     if threads == 1 or len(pieces) < 2:
@@ -85,7 +83,11 @@ def pool_arrays(
 
 
 def _pool_slab(
-    recipe: PoolSettings, inputs: PoolArrays, result: Array, slab: tuple[slice, ...], locate: Locate
+    settings: PoolSettings,
+    inputs: PoolArrays,
+    result: Array,
+    slab: tuple[slice, ...],
+    locate: Locate,
 ) -> int:
     from geopool._core.pooling import kernel
     from geopool._core.simd.load_store import place
@@ -103,14 +105,14 @@ def _pool_slab(
         index = np.unravel_index(cell, shape)
         return locate(tuple(int(i + piece.start) for i, piece in zip(index, slab, strict=True)))
 
-    n_facies, one_cell = len(recipe.nu), (1,) * len(shape)
+    n_facies, one_cell = len(settings.nu), (1,) * len(shape)
     uniform = np.full((n_facies, *one_cell), 1 / n_facies)
     cubes = [*inputs.sources, uniform if inputs.prior is None else inputs.prior]
-    cubes = [flat(cube, recipe.dtype) for cube in cubes]
-    wide = _score_type(recipe, inputs.weights)
+    cubes = [flat(cube, settings.dtype) for cube in cubes]
+    wide = _score_type(settings, inputs.weights)
     weights = [flat(weight, wide) for weight in inputs.weights]
-    _check_weights(recipe, weights, where)
-    mask = flat(np.ones((1, *one_cell)) if inputs.mask is None else inputs.mask, recipe.dtype)
+    _check_weights(settings, weights, where)
+    mask = flat(np.ones((1, *one_cell)) if inputs.mask is None else inputs.mask, settings.dtype)
     pooled = result[(slice(None), *slab)].reshape(n_facies, -1)
     operands = kernel.Operands(
         np.array([place(cube) for cube in cubes[:-1]]),
@@ -118,47 +120,51 @@ def _pool_slab(
         place(cubes[-1]),
         place(mask),
         place(pooled),
-        np.array([weight.flat[0] for weight in weights] if _is_plain(recipe, inputs) else [], wide),
+        np.array(
+            [weight.flat[0] for weight in weights] if _is_plain(settings, inputs) else [], wide
+        ),
     )
-    settings = kernel.Settings(
-        int(recipe.rule.link),
-        float(recipe.floor),
-        ON_CONFLICT.index(recipe.on_conflict),
-        recipe.normalize,
+    scalars = kernel.Settings(
+        int(settings.rule.link),
+        float(settings.floor),
+        ON_CONFLICT.index(settings.on_conflict),
+        settings.normalize,
         inputs.prior is not None,
-        inputs.mask is not None and recipe.beta_shapes is None,
+        inputs.mask is not None and settings.beta_shapes is None,
     )
-    room = kernel.make_scratch(n_facies, recipe.dtype), kernel.make_scratch(n_facies, wide)
+    scratch = kernel.make_scratch(n_facies, settings.dtype), kernel.make_scratch(n_facies, wide)
     bad_source, found = kernel.pool_cells(
-        operands, pooled.shape[1], np.log2(recipe.nu), settings, *room
+        operands, pooled.shape[1], np.log2(settings.nu), scalars, *scratch
     )
     if bad_source == kernel.CONFLICT:
-        raise _conflict_error(recipe.names, [cube[:, found] for cube in cubes], where(found))
+        raise _conflict_error(settings.names, [cube[:, found] for cube in cubes], where(found))
     if bad_source != kernel.FINE:
-        raise probability_error(recipe.names[bad_source], cubes[bad_source][:, found], where(found))
-    if recipe.beta_shapes is not None:
-        heard = ~np.isnan(pooled[0])
-        pooled[:, heard] = _beta_transform(pooled[:, heard], recipe.beta_shapes)
+        raise probability_error(
+            settings.names[bad_source], cubes[bad_source][:, found], where(found)
+        )
+    if settings.beta_shapes is not None:
+        present = ~np.isnan(pooled[0])
+        pooled[:, present] = _beta_transform(pooled[:, present], settings.beta_shapes)
         if inputs.mask is not None:  # the prior fills in after the transform
-            silent = ~heard & (mask[0] > 0) & (np.nansum(cubes[-1], axis=0) > 0)
-            prior = np.nan_to_num(cubes[-1][:, silent]).clip(0)
-            pooled[:, silent] = prior / prior.sum(axis=0)
+            absent = ~present & (mask[0] > 0) & (np.nansum(cubes[-1], axis=0) > 0)
+            prior = np.nan_to_num(cubes[-1][:, absent]).clip(0)
+            pooled[:, absent] = prior / prior.sum(axis=0)
     return int(found)
 
 
-def _is_plain(recipe: PoolSettings, inputs: PoolArrays) -> bool:
+def _is_plain(settings: PoolSettings, inputs: PoolArrays) -> bool:
     """Whether logarithms are pooled with nothing but the sources varying from cell to cell."""
-    if recipe.rule.link != Link.LOG or recipe.floor or inputs.mask is not None:
+    if settings.rule.link != Link.LOG or settings.floor or inputs.mask is not None:
         return False
     if inputs.prior is not None and not (inputs.prior[0].size == 1 and inputs.prior.sum() > 0):
         return False
     return all(weight.size == 1 and np.isfinite(weight).all() for weight in inputs.weights)
 
 
-def _score_type(recipe: PoolSettings, weights: Sequence[Array]) -> str:
+def _score_type(settings: PoolSettings, weights: Sequence[Array]) -> str:
     """Scores grow with the weights. Past a sum of 4, float32 would miss an accuracy of 1e-5."""
     small = all(w.size == 1 for w in weights) and sum(abs(w.item()) for w in weights) <= 4
-    return recipe.dtype if small else "float64"
+    return settings.dtype if small else "float64"
 
 
 def beta_shapes(alpha: float, beta: float, n_facies: int) -> tuple[tuple[float, float], ...]:
@@ -178,12 +184,12 @@ def _beta_transform(p: Array, shapes: Sequence[tuple[float, float]]) -> Array:
 
 
 def _check_weights(
-    recipe: PoolSettings, weights: Sequence[Array], where: Callable[[Any], str]
+    settings: PoolSettings, weights: Sequence[Array], where: Callable[[Any], str]
 ) -> None:
-    for name, weight in zip(recipe.names, weights, strict=False):
+    for name, weight in zip(settings.names, weights, strict=False):
         if weight.strides[1] == 0:
             weight = weight[:, :1]
-        bad = np.isinf(weight) | ((weight < 0) & (recipe.rule.link == Link.IDENTITY))
+        bad = np.isinf(weight) | ((weight < 0) & (settings.rule.link == Link.IDENTITY))
         if bad.any():
             raise InputError(
                 f"The weight of {name} is {weight.flat[bad.argmax()]:g}{where(bad.argmax())}. "
@@ -191,37 +197,9 @@ def _check_weights(
             )
 
 
-def _format_values(values: Array) -> str:
-    return f"({', '.join(f'{value:.4g}' for value in values)})"
-
-
-def probability_error(name: str, values: Array, where: str = "") -> InputError:
-    """The error for a cell whose values are no probabilities."""
-    found = f"{where} {_format_values(values)}"
-    if np.isinf(values).any() or (values < NOISE).any():
-        kind = "an infinite" if np.isinf(values).any() else "a negative"
-        return InputError(
-            f"{name}: {kind} probability{found}.\nIf that value marks missing cells, set them to "
-            "NaN, or open the file with ",
-            Argument("nodata"),
-            ".",
-        )
-    if np.isnan(values).any():
-        return InputError(
-            f"{name}: only some facies are missing{found}.\nPass ",
-            Argument("normalize", True),
-            " to count those as 0.",
-        )
-    return InputError(
-        f"{name}: probabilities sum to {values.sum():.4g}{found}.\nPass ",
-        Argument("normalize", True),
-        " to rescale every cell to 1.",
-    )
-
-
 def _conflict_error(names: Sequence[str], cells: Sequence[Array], where: str) -> InputError:
     vetoes = (
-        f"  {n}: {_format_values(c)}" for n, c in zip(names, cells, strict=True) if (c <= 0).any()
+        f"  {n}: {format_values(c)}" for n, c in zip(names, cells, strict=True) if (c <= 0).any()
     )
     return InputError(
         f"Every facies is vetoed by a zero{where}:\n" + "\n".join(vetoes) + "\nPass ",

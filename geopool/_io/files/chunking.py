@@ -1,30 +1,16 @@
 """Chooses chunks that are whole numbers of a file's own blocks."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from contextvars import ContextVar
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
 
 import dask
 import xarray as xr
 
+from geopool._cubes.threads import JOB_LIMITS
+
 #: The dask setting that holds the size of a chunk in bytes.
 CHUNK_SETTING = "geopool.chunk-bytes"
 CHUNK_BYTES = 16 * 2**20
-
-
-@dataclass(frozen=True)
-class JobLimits:
-    """What one of several jobs in a process may use. Dask's settings would apply to them all."""
-
-    threads: int
-    chunk_bytes: int
-    #: Whether the job should give up.
-    stopped: Callable[[], bool] = bool
-
-
-#: While it is set, the job computes on threads of its own, whatever dask's scheduler is.
-JOB_LIMITS: ContextVar[JobLimits | None] = ContextVar("share", default=None)
 
 
 def chunk_bytes() -> int:
@@ -102,12 +88,3 @@ def stored_chunks(variable: xr.Variable) -> tuple[int, ...]:
         shape = choose_chunks(variable, cells)
         return tuple(shape.get(dim, size) for dim, size in variable.sizes.items())
     return tuple(sizes[0] for sizes in variable.chunks)
-
-
-def threads() -> int:
-    """How many threads may work at once."""
-    from dask.system import CPU_COUNT
-
-    if share := JOB_LIMITS.get():
-        return share.threads
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)

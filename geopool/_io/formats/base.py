@@ -1,12 +1,16 @@
 """What a file format gives and takes. `formats.FORMATS` lists the formats."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
+
+#: A "given" grid must fit the file. A "default" one serves if it fits, and a "last resort" only if
+#: the file does not even count its cells.
+GridUse = Literal["given", "default", "last resort"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,15 @@ class ReadRequest:
     variables: tuple[Any, ...] | None = None
     #: Whether the file should hold probabilities.
     probabilities: bool = False
+    use: GridUse = "given"
+
+    def grid_for(self, counts: Sequence[float]) -> xr.Dataset | None:
+        """The grid on which to lay a file that has so many cells along x, y and z."""
+        if self.grid is None or self.use == "last resort":
+            return None
+        own = tuple(self.grid.sizes.get(axis, 1) for axis in "xyz")
+        fits = tuple(counts) in (own, (*own[:2], 1))
+        return self.grid if fits or self.use == "given" else None
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,20 @@ class WriteOptions:
     #: The file's final name, for messages. The writer writes to another path.
     target: str
     compress: bool = True
+
+
+@dataclass(frozen=True)
+class PointTable:
+    """Samples under the file's own column names, and what the file says of those columns."""
+
+    #: Indexed by the number of each row in the file.
+    table: pd.DataFrame
+    #: The column that runs along the hole, whatever it is called.
+    measured: str | None = None
+    #: Whether each column of heights runs "up" or "down", where the file shows that.
+    directions: dict[str, str] = field(default_factory=dict)
+    #: The names of the codes in each column.
+    codes: dict[str, dict[int, str]] = field(default_factory=dict)
 
 
 #: Puts one computed block of one variable into a file: (variable, slices, values).
@@ -59,6 +86,6 @@ class Format:
     recognizes: Callable[[Path, bytes], bool]
     read: Callable[[str, ReadRequest], xr.Dataset] | None = None
     #: Reads samples, with the file's own column names.
-    read_points: Callable[[str], pd.DataFrame] | None = None
+    read_points: Callable[[str], PointTable] | None = None
     write: Callable[[xr.Dataset, Path, WriteOptions], None] | None = None
     stream: Callable[[xr.Dataset, Path, WriteOptions, WriteBlocks], None] | None = None

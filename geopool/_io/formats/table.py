@@ -37,30 +37,36 @@ _HEAD_BYTES = 65536
 def identify(location: str) -> Format:
     """The format of a file: by its content first, and by its suffix second."""
     suffix = suffix_of(location)
-    named = [row for row in FORMATS if suffix in row.suffixes]
+    named = [row for file_format in FORMATS if suffix in file_format.suffixes]
     if is_url(location):
         return _remote(location, named)
     path = Path(location)
-    head = _head(path)
-    for row in FORMATS:
-        if row.recognizes(path, head):
-            return row
+    if found := recognize(path):
+        return found
     if named and not path.is_dir():
         return named[0]
     raise InputError(
         f"{location} is in no format that geopool knows, or it is damaged. "
-        f"The formats are {join_words((row.name for row in FORMATS), 30)}."
+        f"The formats are {join_words((file_format.name for file_format in FORMATS), 30)}."
     )
+
+
+def recognize(path: Path) -> Format | None:
+    """The format that a local file's content shows, if any."""
+    head = _head(path)
+    return next((each for each in FORMATS if each.recognizes(path, head)), None)
 
 
 def for_output(location: str) -> Format:
     """The format that an output's suffix asks for."""
-    writers = [row for row in FORMATS if row.write or row.stream]
+    writers = [row for file_format in FORMATS if file_format.write or file_format.stream]
     suffix = suffix_of(location)
-    for row in writers:
-        if suffix in row.suffixes:
-            return row
-    known = list(dict.fromkeys(suffix for row in writers for suffix in row.suffixes))
+    for file_format in writers:
+        if suffix in file_format.suffixes:
+            return file_format
+    known = list(
+        dict.fromkeys(suffix for file_format in writers for suffix in file_format.suffixes)
+    )
     problem = f"{suffix} cannot be written.{suggest(suffix, known)}"
     raise InputError(
         f"{location}: {problem if suffix else 'the name has no suffix.'} "
@@ -74,10 +80,12 @@ def suffix_of(location: str) -> str:
 
 
 def _remote(url: str, named: list[Format]) -> Format:
-    row = named[0] if named else gdal.GDAL
-    if row not in (zarr.ZARR, geotiff.GEOTIFF, netcdf.NETCDF, gdal.GDAL):
-        raise InputError(f"{url}: {row.name} is read from local files only. Download it first.")
-    return row
+    file_format = named[0] if named else gdal.GDAL
+    if file_format not in (zarr.ZARR, geotiff.GEOTIFF, netcdf.NETCDF, gdal.GDAL):
+        raise InputError(
+            f"{url}: {file_format.name} is read from local files only. Download it first."
+        )
+    return file_format
 
 
 def _head(path: Path) -> bytes:

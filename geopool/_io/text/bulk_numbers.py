@@ -18,8 +18,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
+from geopool._cubes.threads import threads
 from geopool._errors import InputError
-from geopool._io.files.chunking import threads
 from geopool._io.files.limits import MOST_CELLS, check_memory, check_packed
 from geopool._io.text.charset import open_text
 

@@ -40,6 +40,10 @@ _UNITS = "m|km|ft|feet|meters?|metres?|deg|degrees?|masl|°"
 _UNIT = re.compile(rf"\s*[(\[].*[)\]]$|[\s,_/.]+({_UNITS})$", re.IGNORECASE)
 
 
+class NoFaciesColumnError(InputError):
+    """A table of samples has no column that looks like a facies."""
+
+
 def _bare(name: object) -> str:
     return simplify(_UNIT.sub("", str(name)))
 
@@ -87,7 +91,12 @@ def check_columns(columns: Mapping[str, str | None] | None) -> dict[str, str | N
 
 
 def choose(
-    table: pd.DataFrame, given: Mapping[str, str | None], path: PathLike, *, degrees: bool
+    table: pd.DataFrame,
+    given: Mapping[str, str | None],
+    path: PathLike,
+    measured: str | None,
+    *,
+    degrees: bool,
 ) -> dict[str, str]:
     """The column of each role that the table has."""
     names = [str(name) for name in table.columns]
@@ -96,7 +105,7 @@ def choose(
         if role in given:
             continue
         free = [name for name in names if name not in chosen.values()]
-        found = _automatic(role, free, table, degrees)
+        found = _automatic(role, free, table, measured, degrees)
         if len(found) > 1:
             raise InputError(
                 f"{path}: {role} could be any of the columns {join_words(found)}. Choose one, as "
@@ -107,13 +116,14 @@ def choose(
         if found:
             chosen[role] = found[0]
         elif role in ("x", "y", "facies"):
-            raise _absent(role, table, free, path)
+            raise _absent(role, table, free, path, measured)
     return chosen
 
 
-def _automatic(role: str, free: list[str], table: pd.DataFrame, degrees: bool) -> list[str]:
+def _automatic(
+    role: str, free: list[str], table: pd.DataFrame, measured: str | None, degrees: bool
+) -> list[str]:
     # The first curve of a LAS file runs along the hole, whatever it is called.
-    measured = table.attrs.get("measured")
     found = candidates(role, [name for name in free if name != measured], degrees=degrees)
     if role in found:  # geopool's own spelling, so that what it writes comes back the same
         return [role]
@@ -134,17 +144,21 @@ def _find(name: str, names: list[str], path: PathLike) -> str:
     return name if name in names else alike[0]
 
 
-def _absent(role: str, table: pd.DataFrame, free: list[str], path: PathLike) -> InputError:
+def _absent(
+    role: str, table: pd.DataFrame, free: list[str], path: PathLike, measured: str | None
+) -> InputError:
     has = join_words(table.columns, 40)
     example = Argument("columns", {role: free[-1] if role == "facies" and free else "NAME"})
     way_out: Parts = ("Name it, as in ", example, ".")
+    cause = f"{path}: no column looks like {role}. The columns are {has}. "
     if role == "facies":
-        way_out += (" For wells without facies, pass ", Argument("columns", {role: None}), ".")
-    elif "measured" in table.attrs:
+        without = Argument("columns", {role: None})
+        return NoFaciesColumnError(cause, way_out, " For wells without facies, pass ", without, ".")
+    if measured is not None:
         return InputError(
             f"{path}: x and y are missing. There are no such curves (only {has}), and no well "
             f"head position (XCOORD and YCOORD) in the header. Export the well with them. If a "
             f"curve does hold {role}: ",
             way_out,
         )
-    return InputError(f"{path}: no column looks like {role}. The columns are {has}. ", way_out)
+    return InputError(cause, way_out)

@@ -1,55 +1,89 @@
 """Finds the cells of a corner-point grid that hold the samples of wells."""
 
-from pathlib import Path
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
 
 from geopool import _geometry as geo
-from geopool._errors import InputError
-from geopool._geometry.corner_point import Corners, _as_xtgeo
+from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._geometry.corner_point import corners_of, find_cells
+from geopool._io.files.paths import locate
+from geopool._io.formats.base import ReadRequest
 from geopool._io.formats.optional import import_optional
+from geopool._io.read import read_stored
+from geopool._types import GridLike
+
+_Ranges = Mapping[str, tuple[float, float]]
 
 
-def block_points(
-    grid_path: str | Path, x: ArrayLike, y: ArrayLike, depth: ArrayLike
-) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
-    """The 0-based i, j and k of each point; -1 outside the grid and in inactive cells."""
-    path = str(Path(grid_path).expanduser())
-    corners = _read_corners(path)
-    xtgeo = import_optional("xtgeo", path)
-    points = np.column_stack(np.broadcast_arrays(x, y, depth)).astype(float)
-    found = np.full(points.shape, -1, np.intp)
-    near = (points[:, 2] >= corners.depths.min()) & (points[:, 2] <= corners.depths.max())
-    near &= np.isfinite(points).all(axis=1)
-    if near.any() and corners.active.any():
-        grid, layers_per_cell = _as_xtgeo(corners, xtgeo)
-        table = pd.DataFrame(points[near], columns=["X_UTME", "Y_UTMN", "Z_TVDSS"])
-        cells = grid.get_ijk_from_points(xtgeo.Points(table), zerobased=True, includepoints=False)
-        found[near] = cells.to_numpy() // [1, 1, layers_per_cell]
-    found[(found < 0).any(axis=1)] = -1
-    return found[:, 0], found[:, 1], found[:, 2]
+def block_wells(wells: pd.DataFrame, grid: GridLike) -> pd.DataFrame:
+    """The samples in a grid's active cells, whose indices become their x, y and z."""
+    label = join_words(wells.attrs["sources"], 3)
+    if wells.attrs.get("blocked"):
+        raise InputError(
+            f"{label} holds cell indices already. Leave out ", Argument("block_to"), "."
+        )
+    if "z" not in wells:
+        raise InputError(
+            f"{label} has no z, which blocking needs. Name it with ", Argument("columns"), "."
+        )
+    cells = grid if isinstance(grid, geo.Gridded) else read_stored(locate(grid), ReadRequest())
+    name = cells.encoding.get("source", "the grid")
+    if (corners := corners_of(cells)) is None:
+        raise InputError(
+            f"{name} holds no corner-point geometry. Name the grid itself, as ROFF, EGRID, or "
+            "GRDECL with COORD and ZCORN."
+        )
+    if not (np.isfinite(corners.pillars).all() and np.isfinite(corners.depths).all()):
+        raise InputError(f"{name} has corners without a position. Export the grid again.")
+    depth = -wells["z"] if wells.attrs.get("positive") == "up" else wells["z"]
+    true = dict(zip(geo.CORNER_POINT, (wells["x"], wells["y"], depth), strict=True))
+    points = np.column_stack(list(true.values())).astype(float)
+    i, j, k = find_cells(corners, points, import_optional("xtgeo", name)).T
+    if (i < 0).all():
+        own = {axis: (at.min(), at.max()) for axis, at in true.items()}
+        centers = {axis: (float(cells[axis].min()), float(cells[axis].max())) for axis in true}
+        raise InputError(
+            f"{label}: no sample lies in {name}.\n"
+            f"  wells: {_spans(own)}\n  cell centers: {_spans(centers)}\n",
+            _why_outside(own, centers, wells.attrs.get("positive")),
+        )
+    if outside := np.count_nonzero(i < 0):
+        warn(f"{label}: dropped {outside} of {len(wells)} rows: {outside} outside {name}.")
+    files = [*wells.attrs["sources"], *([name] if "source" in cells.encoding else [])]
+    # The CRS does not apply to indices.
+    wells = wells.drop(columns="crs", errors="ignore")
+    wells = wells.rename(columns={axis: f"{axis}_original" for axis in true})
+    wells = wells.assign(x=i, y=j, z=k, **true)[i >= 0].reset_index(drop=True)
+    wells.attrs = {"positive": "down", "blocked": True, "sources": files}
+    return wells
 
 
-def extent(grid_path: str | Path) -> dict[str, tuple[float, float]]:
-    """The least and the greatest easting, northing and depth of the cell centers."""
-    grid = _read_corners(str(Path(grid_path).expanduser())).dataset()
-    return {name: (float(grid[name].min()), float(grid[name].max())) for name in geo.CORNER_POINT}
+def _why_outside(wells: _Ranges, cells: _Ranges, positive: str | None) -> Parts:
+    """The likely causes, from which of the ranges meet."""
+
+    def meet(own: str, other: str, sign: int = 1) -> bool:
+        low, high = sorted(sign * end for end in wells[own])
+        return low <= cells[other][1] and high >= cells[other][0]
+
+    causes: list[object] = []
+    if not (meet("easting", "easting") and meet("northing", "northing")):
+        swapped = meet("easting", "northing") and meet("northing", "easting")
+        causes.append(
+            ("x and y seem swapped. Say which is which with ", Argument("columns"), ". ")
+            if swapped
+            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units. "
+        )
+    if not meet("depth", "depth"):
+        other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
+        causes.append(
+            (f"z seems to be {meaning}. Pass ", Argument("z_positive", other, observed=True), ".")
+            if meet("depth", "depth", -1)
+            else "The depths differ. z must be a true vertical depth, in the grid's unit and datum."
+        )
+    return tuple(causes) or ("The samples lie beside the grid, or in its inactive cells.",)
 
 
-def _read_corners(path: str) -> Corners:
-    from geopool._io.formats.reservoir import egrid, grdecl, roff
-    from geopool._io.text.charset import first_bytes
-
-    head = first_bytes(path)
-    for module in (roff, egrid, grdecl):
-        if module.recognizes(Path(path), head) and (corners := module.read_corners(path)):
-            if not (np.isfinite(corners.pillars).all() and np.isfinite(corners.depths).all()):
-                raise InputError(f"{path} has corners without a position. Export the grid again.")
-            assert isinstance(corners, Corners)
-            return corners
-    raise InputError(
-        f"{path} holds no corner-point geometry. Name the grid itself, as ROFF, EGRID, or GRDECL "
-        "with COORD and ZCORN."
-    )
+def _spans(ranges: _Ranges) -> str:
+    return ", ".join(f"{name} {low:.8g} to {high:.8g}" for name, (low, high) in ranges.items())

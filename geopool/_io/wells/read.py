@@ -3,30 +3,30 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import key
-from geopool._errors import Argument, InputError, Parts, check_choice, join_words, warn
-from geopool._io.formats.table import FORMATS
+from geopool._errors import Argument, InputError, check_choice, join_words, warn
+from geopool._io.formats.base import PointTable
+from geopool._io.formats.table import recognize
 from geopool._io.text import column_roles
-from geopool._io.text.charset import first_bytes
 from geopool._io.text.locale_numbers import is_number
 from geopool._io.text.tables import read_table, simplify
 from geopool._io.wells import values
-from geopool._io.wells.blocking import block_points, extent
-from geopool._types import PathLike
+from geopool._io.wells.blocking import block_wells
+from geopool._types import CrsLike, PathLike
 
 _ORDER = ("well", "x", "y", "z", "facies", "facies_name", "crs")
 #: The columns in which `write_table` keeps what is known of the axes.
 _MARKS = ("z_positive", "blocked")
 _RMS_INDICES = ["iindex", "jindex", "kindex"]
-_Ranges = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ def read_wells(
     *,
     columns: Mapping[str, str | None] | None = None,
     nodata: float | str | Iterable[float | str] | None = None,
-    crs: Any = None,
-    block_to: PathLike | None = None,
+    crs: CrsLike | None = None,
+    block_to: PathLike | xr.DataArray | xr.Dataset | None = None,
     z_positive: str | None = None,
 ) -> pd.DataFrame:
     """Read wells or other labeled points.
@@ -68,8 +68,8 @@ def read_wells(
     crs
         The CRS that the file's x and y are in, such as ``"EPSG:4326"``.
     block_to
-        A corner-point grid file. Its cell indices become x, y and z, and the true positions
-        move to ``easting``, ``northing`` and ``depth``.
+        A corner-point grid, or its file. Its cell indices become x, y and z, and the true
+        positions move to ``easting``, ``northing`` and ``depth``.
     z_positive
         ``"up"`` if z is an elevation, ``"down"`` if it is a depth. The default is what the
         format or the name of the column says.
@@ -100,13 +100,11 @@ def read_wells(
     reading = _Reading(column_roles.check_columns(columns), _nodata(nodata), _crs(crs), z_positive)
     label = join_words(paths, 3)
     wells = _join({path: _read_file(path, reading) for path in paths})
-    if block_to is not None and len(wells):
-        wells = _block(wells, block_to, reading, label)
     _report(reading.dropped, len(wells), label)
     first = [name for name in _ORDER if name in wells.columns]
     wells = wells[first + [name for name in wells.columns if name not in first]]
-    wells.attrs["sources"] = paths + ([] if block_to is None else [os.fspath(block_to)])
-    return wells.reset_index(drop=True)
+    wells.attrs["sources"] = paths
+    return wells.reset_index(drop=True) if block_to is None else block_wells(wells, block_to)
 
 
 def _paths(given: Any) -> list[str]:
@@ -136,26 +134,24 @@ def _crs(given: Any) -> str | None:
     return given if isinstance(given, str) and not given.isdecimal() else str(parsed.to_string())
 
 
-def _read_points(path: str, reading: _Reading) -> pd.DataFrame:
-    """The file's samples under its own column names, indexed by their rows."""
+def _read_points(path: str, reading: _Reading) -> PointTable:
+    """A file that is in no format of points is a table."""
     file = Path(path).expanduser()
-    head = b"" if file.is_dir() else first_bytes(path)
-    for row in FORMATS:
-        if row.read_points and row.recognizes(file, head):
-            table = row.read_points(str(file))
-            if isinstance(table.index, pd.RangeIndex) and table.index.start == 0:
-                table.index += 1
-            return table
+    if (found := recognize(file)) and found.read_points:
+        return found.read_points(str(file))
     wanted = {simplify(name) for name in reading.columns.values() if name}
-    return read_table(
-        path, expected=lambda name: simplify(name) in wanted or column_roles.is_known(name)
+    return PointTable(
+        read_table(
+            path, expected=lambda name: simplify(name) in wanted or column_roles.is_known(name)
+        )
     )
 
 
 def _read_file(path: str, reading: _Reading) -> pd.DataFrame:
-    table = _read_points(path, reading)
+    points = _read_points(path, reading)
+    table = points.table
     degrees = reading.crs is not None and geo.parse_crs(reading.crs).is_geographic
-    roles = column_roles.choose(table, reading.columns, path, degrees=degrees)
+    roles = column_roles.choose(table, reading.columns, path, points.measured, degrees=degrees)
     if len(table) and column_roles.is_unit(table[roles["x"]].iloc[0]):
         table = table.iloc[1:]
     if "z" in roles and "z" not in reading.columns and (table[roles["z"]] == "").all():
@@ -168,12 +164,12 @@ def _read_file(path: str, reading: _Reading) -> pd.DataFrame:
             own = f"{name}_original" if name in _ORDER else name
             wells[own] = values.log(table, name, reading.nodata, path)
     if "facies" in roles and "facies_name" not in roles:
-        codes = table.attrs.get("codes", {}).get(roles["facies"])
+        codes = points.codes.get(roles["facies"])
         if codes and "facies_name" not in reading.columns:
             wells["facies_name"] = wells["facies"].map(codes)
     if reading.crs is not None:
         wells["crs"] = reading.crs
-    return _orient(wells, table, roles, reading, path)
+    return _orient(wells, replace(points, table=table), roles, reading, path)
 
 
 def _samples(
@@ -211,17 +207,18 @@ def _samples(
 
 
 def _orient(
-    wells: pd.DataFrame, table: pd.DataFrame, roles: dict[str, str], reading: _Reading, path: str
+    wells: pd.DataFrame, points: PointTable, roles: dict[str, str], reading: _Reading, path: str
 ) -> pd.DataFrame:
     """Note which way z runs, and whether the positions are cell indices."""
+    table = points.table
     marks = {name: str(table[name].iloc[0]).lower() for name in _MARKS if len(table.get(name, ()))}
     wells.attrs = {"blocked": True} if marks.get("blocked") == "true" else {}
     if "z" not in roles:
         return wells
     z = roles["z"]
-    measured = z == table.attrs.get("measured") or column_roles.is_measured(z)
-    declared = marks.get("z_positive") or table.attrs.get("positive") if z == "z" else None
-    implied = table.attrs.get("directions", {}).get(z) or column_roles.direction(z)
+    measured = z == points.measured or column_roles.is_measured(z)
+    declared = marks.get("z_positive") if z == "z" else None
+    implied = points.directions.get(z) or column_roles.direction(z)
     positive = reading.z_positive or declared or ("down" if measured else implied)
     if [simplify(roles[axis]) for axis in "xyz"] == _RMS_INDICES:
         wells[["x", "y", "z"]] = wells[["x", "y", "z"]].astype(np.int64) - 1
@@ -317,63 +314,6 @@ def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:
             f"{label}: the wells are in several CRSs ({join_words(found, 3)}). Use one."
         )
     return wells.assign(crs=found[0]) if found else wells.drop(columns="crs")
-
-
-def _block(wells: pd.DataFrame, grid: PathLike, reading: _Reading, label: str) -> pd.DataFrame:
-    if wells.attrs.get("blocked"):
-        raise InputError(
-            f"{label} holds cell indices already. Leave out ", Argument("block_to"), "."
-        )
-    if "z" not in wells:
-        raise InputError(
-            f"{label} has no z, which blocking needs. Name it with ", Argument("columns"), "."
-        )
-    depth = -wells["z"] if wells.attrs.get("positive") == "up" else wells["z"]
-    true = dict(zip(geo.CORNER_POINT, (wells["x"], wells["y"], depth), strict=True))
-    i, j, k = block_points(os.fspath(grid), *(at.to_numpy() for at in true.values()))
-    if (i < 0).all():
-        own = {name: (at.min(), at.max()) for name, at in true.items()}
-        cells = extent(os.fspath(grid))
-        raise InputError(
-            f"{label}: no sample lies in {grid}.\n"
-            f"  wells: {_spans(own)}\n  cell centers: {_spans(cells)}\n",
-            _why_outside(own, cells, wells.attrs.get("positive")),
-        )
-    # The CRS does not apply to indices.
-    wells = wells.drop(columns="crs", errors="ignore")
-    wells = wells.rename(columns={name: f"{name}_original" for name in true})
-    wells = wells.assign(x=i, y=j, z=k, **true)
-    wells.attrs = {"positive": "down", "blocked": True}
-    return reading.keep(wells, i >= 0, f"outside {grid}")
-
-
-def _why_outside(wells: _Ranges, cells: _Ranges, positive: str | None) -> Parts:
-    """The likely causes, from which of the ranges meet."""
-
-    def meet(own: str, other: str, sign: int = 1) -> bool:
-        low, high = sorted(sign * end for end in wells[own])
-        return low <= cells[other][1] and high >= cells[other][0]
-
-    causes: list[object] = []
-    if not (meet("easting", "easting") and meet("northing", "northing")):
-        swapped = meet("easting", "northing") and meet("northing", "easting")
-        causes.append(
-            ("x and y seem swapped. Say which is which with ", Argument("columns"), ". ")
-            if swapped
-            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units. "
-        )
-    if not meet("depth", "depth"):
-        other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
-        causes.append(
-            (f"z seems to be {meaning}. Pass ", Argument("z_positive", other, observed=True), ".")
-            if meet("depth", "depth", -1)
-            else "The depths differ. z must be a true vertical depth, in the grid's unit and datum."
-        )
-    return tuple(causes) or ("The samples lie beside the grid, or in its inactive cells.",)
-
-
-def _spans(ranges: _Ranges) -> str:
-    return ", ".join(f"{name} {low:.8g} to {high:.8g}" for name, (low, high) in ranges.items())
 
 
 def _report(dropped: Counter[str], kept: int, label: str) -> None:

@@ -1,46 +1,48 @@
 """`Integration`: what `integrate` made, and how well it predicts wells that it has not seen."""
 
-import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.fitting.estimation import Parameters
-from geopool._core.pooling.rules import RULES, SOFT_FLOOR, find_rule
-from geopool._errors import InputError, record_warnings
-from geopool._fitting.compare import Comparison, CrossValidation
-from geopool._fitting.folds import split_folds
+from geopool import _geometry as geo
+from geopool._cubes.provenance import inputs_of
+from geopool._errors import InputError, Spelling, spell
+from geopool._fitting.compare import Comparison
 from geopool._fitting.result import Fit
-from geopool._fitting.samples import choose_floor
-from geopool._workflow.integrate.training import BlockedData, Training
+from geopool._io.files.atomic import check_target
+from geopool._types import PathLike, public_record
+from geopool._workflow.integrate.stages import TrainedModel
 
-#: The row of the comparison for weights that were not fitted.
-GIVEN = "given weights"
-_FOLDS = 5
+if TYPE_CHECKING:
+    from geopool._workflow.report.data import ReportData
 
 
+@public_record
 @dataclass(frozen=True, eq=False, repr=False)
 class Integration:
-    """The result of `integrate`."""
+    """The result of `integrate`.
 
-    #: The pooled probabilities, lazy.
+    Attributes
+    ----------
+    cube : xarray.DataArray
+        The pooled probabilities (facies, z, y, x), lazy.
+    sources : dict of xarray.DataArray
+        The lazy cube of each source. Its attribute ``description`` says what the source learned.
+    prior : xarray.DataArray
+        The proportions (facies), or the trend, that everything is relative to.
+    fit : Fit
+        The rule and its parameters. Its ``n`` is 0 if the weights were not fitted.
+    """
+
     cube: xr.DataArray
-    #: The lazy cube of each source. Its attribute ``description`` says what the source learned.
     sources: dict[str, xr.DataArray]
-    #: The proportions, or the trend, that everything is relative to.
     prior: xr.DataArray
-    #: The rule and its parameters. Its ``n`` is 0 if the weights were not fitted.
     fit: Fit
-    _model: BlockedData
-    _training: Training
-    _honor_wells: bool
-    #: For the report: the warnings, and what went in.
-    _warnings: list[Warning | str]
-    _inputs: dict[str, str]
-    #: The comparison and its warnings, once computed. Copies of the result share it.
-    _compared: list[tuple[Comparison, list[str]]] = field(default_factory=list)
+    _model: TrainedModel
+    _warnings: list[Warning]
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -50,63 +52,67 @@ class Integration:
         densities and the weights are all learned again from the other wells. Weights that were not
         fitted have the row ``"given weights"``.
         """
-        return self._outcome.table.copy()
+        return self._model.validation[0].table.copy()
 
-    def report(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write one self-contained HTML page on the result."""
+    def report(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write one self-contained HTML page on the result.
+
+        Parameters
+        ----------
+        path
+            The file, which should end in ``.html``.
+        overwrite
+            Whether to replace an existing file.
+        """
         from geopool._workflow.report.page import write_report
 
-        write_report(self, path, overwrite=overwrite)
+        check_target(path, overwrite=overwrite, inputs=inputs_of(self.cube))
+        data = report_data(self._model, self.cube, self.sources, list(map(str, self._warnings)))
+        write_report(data, path, overwrite=overwrite)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.cube.sizes.items())
         described = (f"{name}: {cube.attrs['description']}" for name, cube in self.sources.items())
         return "\n".join([f"Integration ({sizes})", *described, repr(self.fit)])
 
-    @property
-    def _row(self) -> str:
-        """The row of the comparison that stands for `cube`."""
-        return self.fit.rule if self.fit.n else GIVEN
 
-    @property
-    def _wells(self) -> pd.DataFrame:
-        """The blocked wells, at the centers of their cells."""
-        return self._training.model_grid.table(self._training.known)
+def report_data(
+    model: TrainedModel,
+    cube: xr.DataArray,
+    sources: dict[str, xr.DataArray],
+    warnings: list[str],
+    inputs: dict[str, str] | None = None,
+    spelling: Spelling = str,
+) -> "ReportData":
+    """What the report needs. It cross-validates, if that has not been done."""
+    from geopool._workflow.report.data import ReportData
+    from geopool._workflow.report.slices import WellCells
 
-    @property
-    def _well_names(self) -> dict[int, str]:
-        return self._model.well_names
-
-    @property
-    def _outcome(self) -> Comparison:
-        if not self._compared:
-            with record_warnings() as said:
-                outcome = self._cross_validate()
-            self._compared.append((outcome, said))
-        outcome, said = self._compared[0]
-        self._warnings.extend(text for text in said if text not in self._warnings)
-        return outcome
-
-    def _cross_validate(self) -> Comparison:
-        model, whole = self._model, self._training.samples
-        if min(model.n_wells, len(np.unique(model.known.wells))) < 2:
-            raise InputError("A comparison needs at least two wells, to leave one out.")
-        names, facies = tuple(model.learners), model.model_grid.facies
-        folds = []
-        for train, test in split_folds(model.observations, model.known.wells, _FOLDS):
-            training = model.learn(train)
-            folds.append((training.samples, model.predict_test(training, test)))
-        parts = [whole, *(part for fold in folds for part in fold)]
-        floor = self.fit.floor or choose_floor(whole, names, facies, None)
-        if any((part.of_observed(part.sources) == 0).any() for part in parts):
-            floor = SOFT_FLOOR
-        weights = np.array(list(self.fit.weights.values()))
-        fixed = Parameters(find_rule(self.fit.rule), weights, np.ones(len(facies)))
-        cross_validation = CrossValidation(
-            names, facies, RULES, model.penalty(), [(GIVEN, fixed)] * (not self.fit.n)
-        )
-        floored = [(train.floored(floor), test.floored(floor)) for train, test in folds]
-        return cross_validation.run(whole.floored(floor), floored)
-
-
-Integration.__module__ = "geopool"
+    data, known = model.data, model.data.known
+    assert data.model_grid.grid is not None
+    comparison: Comparison | str
+    try:
+        # Parts of one well would predict each other, which says nothing of the cells away from it.
+        if "z" in cube.dims and data.n_named_wells == 1:
+            raise InputError("There is one well only, so none can be left out.")
+        comparison, later = model.validation
+        warnings = [*warnings, *(spell(warning, spelling) for warning in later)]
+    except InputError as error:
+        comparison = spell(error, spelling)
+    cells = {a: geo.cell_index(cube[a], known.xyz["xyz".index(a)]) for a in geo.axes_of(cube)}
+    return ReportData(
+        cube=cube,
+        sources=sources,
+        prior=model.prior,
+        fit=model.fit,
+        grid=data.model_grid.grid,
+        wells=WellCells(cells, known.facies, known.wells, data.well_names),
+        unit="wells" if data.n_named_wells >= len(np.unique(known.wells)) else "sites",
+        comparison=comparison,
+        row=model.row,
+        prior_from_wells=data.vertical is not None,
+        has_zones=data.zones is not None,
+        honors_wells=model.honor_wells,
+        warnings=warnings,
+        inputs=inputs or {},
+    )

@@ -27,13 +27,13 @@ _TOGETHER = 0.8
 
 @dataclass(frozen=True)
 class Training:
-    """What was learned from some of the wells."""
+    """The prior and the sources fitted on one training fold, and their left-out predictions."""
 
     model_grid: ModelGrid
     sources: dict[str, FittedSource]
     #: Every blocked sample, with this prior.
     known: WellPoints
-    #: The samples that it was learned from, each predicted without its well.
+    #: The samples that it was trained on, each predicted without its well.
     samples: Samples
 
 
@@ -41,7 +41,7 @@ class Training:
 class BlockedData:
     """The grid, the blocked wells and the sources."""
 
-    learners: Mapping[str, BuiltinSource]
+    sources: Mapping[str, BuiltinSource]
     #: Its prior is the user's, or only a placeholder if that is to be estimated.
     model_grid: ModelGrid
     #: None if the user gave the prior; else whether it varies with z.
@@ -60,7 +60,7 @@ class BlockedData:
     def of(
         cls,
         wells: pd.DataFrame | None,
-        learners: Mapping[str, BuiltinSource],
+        sources: Mapping[str, BuiltinSource],
         model_grid: ModelGrid,
         vertical: bool | None,
         zones: xr.DataArray | None,
@@ -71,13 +71,13 @@ class BlockedData:
         if (numbers := wells_of(found)) is not None:
             known = replace(known, wells=numbers)
         grids, values = {}, {}
-        for name, learner in learners.items():
-            own = learner._grids(model_grid)
+        for name, source in sources.items():
+            own = source._grids(model_grid)
             grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
             values[name] = [read_at(each, found) for each in grids[name]]
         area = footprint(grid) if vertical is not None else None
         names = _names(wells, known)
-        return cls(learners, model_grid, vertical, zones, found, known, grids, values, area, names)
+        return cls(sources, model_grid, vertical, zones, found, known, grids, values, area, names)
 
     @property
     def n_wells(self) -> int:
@@ -90,6 +90,12 @@ class BlockedData:
         nameless = len(np.unique(visits[:, 0])) < len(self.known)
         return columns if nameless else min(columns, len(np.unique(visits[:, 1])))
 
+    @property
+    def n_named_wells(self) -> int:
+        """How many wells with a name have a sample in an active cell."""
+        visits = self.observations.visits
+        return 0 if visits is None else len(np.unique(visits[:, 1]))
+
     def learn(self, rows: Any = slice(None)) -> Training:
         """Learn the prior and the sources from these samples alone."""
         model_grid, known = self.model_grid, self.known
@@ -97,26 +103,28 @@ class BlockedData:
             prior = prior_from(known[rows], model_grid, self.vertical, self.zones, self.area)
             model_grid = replace(model_grid, prior=prior)
             known = replace(known, prior=read_at(prior, self.observations))
-        learned = {
-            name: learner._learn(replace(known, values=self.values[name])[rows], model_grid)
-            for name, learner in self.learners.items()
+        fitted = {
+            name: source._learn(replace(known, values=self.values[name])[rows], model_grid)
+            for name, source in self.sources.items()
         }
         some = known[rows]
         left_out = np.stack(
-            [each.left_out() if len(some) else some.prior for each in learned.values()]
+            [each.left_out() if len(some) else some.prior for each in fitted.values()]
         )
         counts = np.full(len(some), some.effective_count())
         samples = Samples(left_out, some.prior, some.facies, counts, some.wells)
-        return Training(model_grid, learned, known, samples)
+        return Training(model_grid, fitted, known, samples)
 
     def predict_test(self, training: Training, rows: Array) -> Samples:
-        """What the sources of a lesson say of samples that it has not seen."""
-        said = [
-            learned.predict(replace(training.known, values=self.values[name])[rows].hidden())
-            for name, learned in training.sources.items()
+        """What the sources of a training fold predict at samples that it has not seen."""
+        predictions = [
+            fitted.predict(replace(training.known, values=self.values[name])[rows].without_facies())
+            for name, fitted in training.sources.items()
         ]
         some = training.known[rows]
-        return Samples(np.stack(said), some.prior, some.facies, np.ones(len(some)), some.wells)
+        return Samples(
+            np.stack(predictions), some.prior, some.facies, np.ones(len(some)), some.wells
+        )
 
     def penalty(self) -> Penalty:
         """Draws the weights toward what is to be expected of such sources.
@@ -125,7 +133,7 @@ class BlockedData:
         measurements may or may not, so each of n gets 1/√n. Of any other source nothing is known,
         and the penalty is that of `fit`.
         """
-        weight_priors = [learner._weight_prior for learner in self.learners.values()]
+        weight_priors = [source._weight_prior for source in self.sources.values()]
         if any(expected.evidence is None for expected in weight_priors):
             return Penalty(center=(1 / len(weight_priors),) * len(weight_priors))
         spatial = sum(expected.share for expected in weight_priors if expected.evidence == "wells")

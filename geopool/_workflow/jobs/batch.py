@@ -11,9 +11,10 @@ from typing import Any, Literal
 
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.provenance import inputs_of
+from geopool._cubes.threads import JOB_LIMITS, JobLimits, threads
 from geopool._errors import Argument, GeopoolError, GeopoolWarning, InputError, Message, join_words
 from geopool._io.files.atomic import clear_abandoned
-from geopool._io.files.chunking import JOB_LIMITS, JobLimits, chunk_bytes, threads
+from geopool._io.files.chunking import chunk_bytes
 from geopool._io.files.paths import absolute, exists, is_url, locate
 from geopool._io.formats.table import for_output
 from geopool._io.write import check_output

@@ -10,8 +10,9 @@ from typing import Any
 import dask
 from dask.utils import format_bytes, parse_bytes
 
+from geopool._cubes.threads import threads
 from geopool._errors import Argument, GeopoolError, InputError, warn
-from geopool._io.files.chunking import CHUNK_BYTES, CHUNK_SETTING, threads
+from geopool._io.files.chunking import CHUNK_BYTES, CHUNK_SETTING
 
 #: What a process holds before it has read anything: Python, the libraries and the kernels.
 BASE_BYTES = 350 * 10**6

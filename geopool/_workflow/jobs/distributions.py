@@ -11,7 +11,8 @@ import xarray as xr
 
 from geopool import bayes, distributions
 from geopool._errors import Argument, InputError, check_choice
-from geopool._io.open import WellOptions, resample
+from geopool._io.grid_or_wells import WellOptions
+from geopool._io.open import resample
 from geopool._io.read import as_geometry
 from geopool._io.wells.read import read_wells
 from geopool._io.write import check_output, write_with

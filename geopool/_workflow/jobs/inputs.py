@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,11 +12,9 @@ import xarray as xr
 
 from geopool._cubes.facies import key
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, join_words
+from geopool._errors import InputError, join_words, reading_observations
 from geopool._io.files.paths import is_url, locate
-from geopool._io.formats.geostat.csv_grid import CSV
-from geopool._io.formats.geostat.from_rows import ScatteredError
-from geopool._io.formats.table import identify
+from geopool._io.grid_or_wells import open_grid_or_wells
 from geopool._io.open import by_stem, open_each, open_grid, resample
 from geopool._io.read import StoredCube, as_geometry
 from geopool._io.wells.read import read_wells
@@ -128,28 +127,13 @@ class ObservedFiles:
     def open(self, inputs: OpenOptions, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
         """A table of wells if the file can be read as one, and else a facies map."""
         paths = self._expanded()
-        if len(paths) > 1 or self.columns or self.crs or self.block_to:
-            return self._wells(paths)
-        try:
-            row = identify(locate(paths[0]))
-        except InputError:
-            if is_url(paths[0]):
-                raise
-            return self._wells(paths)  # the formats of grids are all known, so it is a table
-        if row.read is None:
-            return self._wells(paths)
-        if self.variable is not None or not (row.read_points or row is CSV):
-            return self._map(paths[0], inputs, cubes)
-        try:
-            return self._wells(paths)
-        except InputError as error:
-            as_wells = error
-        try:
-            return self._map(paths[0], inputs, cubes)
-        except ScatteredError:
-            raise as_wells from None
-        except InputError as error:
-            raise InputError(f"As wells: {as_wells}\nAs a grid: {error}") from None
+        as_wells, as_map = partial(self._wells, paths), partial(self._map, paths[0], inputs, cubes)
+        with reading_observations():
+            if len(paths) > 1 or self.columns or self.crs or self.block_to:
+                return as_wells()
+            if self.variable is not None:
+                return as_map()
+            return open_grid_or_wells(paths[0], as_map, as_wells, expect_wells=True)
 
     def _expanded(self) -> list[str]:
         def matches(path: str) -> list[str]:

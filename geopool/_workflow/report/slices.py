@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._cubes.facies import Facies
 from geopool.plot._slices import Slice
 
 #: The most pixels along a side of one picture, and in all the pictures together.
@@ -27,12 +25,6 @@ class WellCells:
     wells: Array
     #: By number. Some wells, or all, may have none.
     names: Mapping[int, str]
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, names: Mapping[int, str], cube: xr.DataArray) -> "WellCells":
-        cells = {axis: geo.cell_index(cube[axis], table[axis]) for axis in geo.axes_of(cube)}
-        positions = pd.Index(Facies.of(cube).labels, dtype=object).get_indexer(table["facies"])
-        return cls(cells, positions, table["well"].to_numpy(), names)
 
     def __len__(self) -> int:
         return len(self.facies)

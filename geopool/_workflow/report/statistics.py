@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._cubes.blocks import OutputGrid, block_extent, same_blocks
+from geopool._cubes.blocks import OutputGrid, map_cells, same_blocks
 from geopool._io.block_writer import compute
 from geopool._workflow.report.slices import Plane
 
@@ -46,14 +46,12 @@ class _Part:
 @dataclass(frozen=True, eq=False)
 class _Task:
     axes: list[str]
-    chunks: Any
     bands: Array
     picks: list[dict[str, Array]]
 
 
 def compute_statistics(cubes: Sequence[xr.DataArray], planes: Sequence[Plane]) -> CubeStatistics:
     """Survey matched cubes, of which the first spans the grid."""
-    import dask
     import dask.array as da
 
     axes = geo.axes_of(cubes[0])
@@ -61,14 +59,8 @@ def compute_statistics(cubes: Sequence[xr.DataArray], planes: Sequence[Plane]) -
     blocks, chunks = same_blocks([frame.data(cube) for cube in cubes], frame.shape)
     layers = cubes[0].sizes.get("z", 1)
     bands = np.arange(layers) // -(-layers // _MOST_BANDS)
-    task = _Task(axes, chunks, bands, [plane.picks for plane in planes])
-    parts = da.map_blocks(
-        _of_block,
-        *blocks,
-        task=dask.delayed(task, traverse=False),
-        chunks=(1,) * blocks[0].ndim,
-        meta=np.empty((0,) * blocks[0].ndim, object),
-    )
+    work = partial(_of_block, _Task(axes, bands, [plane.picks for plane in planes]))
+    parts = map_cells(work, blocks, chunks, 1, object, "statistics", large=True, sums=True)
     total = da.reduction(parts, _merge, _merge, keepdims=True, dtype=object, meta=parts._meta)
     whole = compute(total).item()
     slices = [np.empty((*whole.sums.shape[:2], *plane.shape), np.float32) for plane in planes]
@@ -83,8 +75,7 @@ def _merge(parts: Array, **options: Any) -> Array:
     return np.full((1,) * parts.ndim, reduce(_Part.__add__, parts.flat), object)
 
 
-def _of_block(*blocks: Array, task: _Task, block_id: Sequence[int] = ()) -> Array:
-    start, shape = block_extent(task.chunks, block_id)
+def _of_block(task: _Task, blocks: Sequence[Array], start: list[int], shape: list[int]) -> Array:
     cubes = [np.broadcast_to(block, (len(block), *shape)) for block in blocks]
     active = ~np.isnan(cubes[0][0])
     bands = task.bands[start[0] :][: shape[0]] if "z" in task.axes else task.bands

@@ -28,7 +28,7 @@ def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], list[str]]:
     raise_errors(loaded.path, faults)
     arguments: dict[str, Any] = {"wells": None, "grid": reader.grid, **dict(config.pooling)}
     with collect_errors(faults, "wells"):
-        arguments["wells"] = config.wells and reader.wells(config.wells, config.grid)
+        arguments["wells"] = config.wells and reader.wells(config.wells)
     with collect_errors(faults, "zones"):
         arguments["zones"] = config.zones and _zones(config.zones, reader)
     with collect_errors(faults, "prior"):

@@ -147,7 +147,7 @@ def recode_wells(
         raise InputError("The facies table leaves out every sample.")
     spelled = dict(zip(facies.numbers(), facies.labels, strict=True))
     kept = wells.loc[codes.index].assign(facies=codes.astype(int), facies_name=codes.map(spelled))
-    kept.attrs = wells.attrs | {"facies": facies}
+    kept.attrs = dict(wells.attrs)
     return kept
 
 

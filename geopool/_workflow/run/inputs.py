@@ -1,9 +1,7 @@
 """Opens the files of a config: on the model's grid, and with the model's facies."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from pathlib import Path
 from typing import Any
@@ -12,17 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from geopool import _geometry as geo
+from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import match_grids
-from geopool._cubes.pool import pool
+from geopool._cubes.matching import GridsDifferError, match_grids
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, join_words
+from geopool._errors import Argument, InputError, join_words
 from geopool._io import bands
 from geopool._io.files.paths import file_name
-from geopool._io.formats.base import ReadRequest
-from geopool._io.open import open_grid
+from geopool._io.formats.base import GridUse, ReadRequest
+from geopool._io.open import SeveralVariablesError, choose_grid
 from geopool._io.read import StoredCube, as_geometry, decode_grid, layers_of, read_stored
+from geopool._io.wells.blocking import block_wells
 from geopool._io.wells.read import read_wells
 from geopool._workflow.config import schema
 from geopool._workflow.run.facies_codes import recode_cube, recode_wells, review_order
@@ -44,38 +43,32 @@ class Reader:
         if table.file is None:
             assert regular is not None
             return regular
-        reading: dict[str, Any] = {"grid": regular, "z_positive": table.z_positive}
+        wanted = None if table.variable is None else (table.variable,)
+        request = ReadRequest(as_geometry(regular), wanted)
+        stored = read_stored(table.file, request, table.z_positive)
         try:
-            grid = open_grid(table.file, variable=table.variable, nodata=table.nodata, **reading)
-        except InputError:
-            if table.variable is not None:
-                raise
-            # A file of several variables gives its geometry alone.
-            stored = read_stored(table.file, ReadRequest(as_geometry(regular)), table.z_positive)
+            grid = choose_grid(stored, table.variable, table.nodata)
+        except SeveralVariablesError:  # it gives its geometry alone
             grid = geo.blank(stored)
             grid.encoding = dict(stored.encoding)
         self.files += inputs_of(grid)
         return grid
 
-    def wells(self, table: schema.WellsTable, grid: schema.Grid | None) -> pd.DataFrame:
+    def wells(self, table: schema.WellsTable) -> pd.DataFrame:
         """The samples. On a corner-point grid, their positions are its cell indices."""
-        read = partial(
-            read_wells,
+        wells = read_wells(
             table.file,
             columns=table.columns.model_dump(exclude_unset=True),
             nodata=table.nodata,
             crs=table.crs,
             z_positive=table.z_positive,
         )
-        cornered = self.grid is not None and geo.is_corner_point(self.grid)
         if isinstance(table.block_to, str):
-            wells = read(block_to=table.block_to)
-        elif table.block_to and cornered and grid is not None:
-            wells = _blocked(read, grid.file)
-        else:
-            wells = read()
-            if cornered:
-                wells.attrs["blocked"] = True
+            wells = block_wells(wells, table.block_to)
+        elif self.grid is not None and geo.is_corner_point(self.grid):
+            if table.block_to and not wells.attrs.get("blocked"):
+                wells = block_wells(wells, self.grid)
+            wells.attrs["blocked"] = True
         if self.facies is None:
             return wells
         return recode_wells(wells, self.facies, table.facies, table.file)
@@ -83,43 +76,33 @@ class Reader:
     def cube(self, path: Any, table: schema.Probabilities) -> xr.DataArray:
         """A cube of probabilities."""
         recoding = table.facies if isinstance(table.facies, dict) and self.facies else {}
-
-        def opening(grid: Any) -> Arrays:
-            stored = StoredCube.open(
-                path, variables=table.variables, grid=grid, z_positive=table.z_positive
-            )
-            labels = None if recoding else table.facies
-            cube = stored.decoded(facies=labels, scale=table.scale, nodata=table.nodata)
-            if isinstance(labels, list):
-                review_order(stored.facies, labels, cube.encoding["source"])
-            return [cube]
-
-        (cube,) = self._placed(opening, table)
+        grid, use = self._geometry_for(table)
+        stored = StoredCube.open(
+            path, variables=table.variables, grid=grid, z_positive=table.z_positive, use=use
+        )
+        labels = None if recoding else table.facies
+        cube = stored.decoded(facies=labels, scale=table.scale, nodata=table.nodata)
+        self.files += inputs_of(cube)
+        if isinstance(labels, list):
+            review_order(stored.facies, labels, cube.encoding["source"])
         if self.facies is not None:
             cube = recode_cube(cube, self.facies, recoding)
         if table.normalize:
-            cube = pool({cube.encoding["source"]: cube}, "linear", normalize=True)
+            cube = check_cube(cube, cube.encoding["source"], normalize=True)
         return self.on_model(cube, table)
 
     def layer(self, path: str, variable: Any, table: schema.Stored) -> xr.DataArray:
         """One variable of a file."""
-        opening = partial(
-            open_grid, path, variable=variable, nodata=table.nodata, z_positive=table.z_positive
-        )
-        return self._placed(lambda grid: [opening(grid=grid)], table)[0]
+        dataset = self._read(path, None if variable is None else [variable], table)
+        return choose_grid(dataset, variable, table.nodata)
 
     def layers(self, path: str, variables: Any, table: schema.Stored) -> Arrays:
         """These variables of a file, or all of them."""
-
-        def opening(grid: Any) -> Arrays:
-            request = ReadRequest(as_geometry(grid), tuple(variables) if variables else None)
-            dataset = read_stored(path, request, table.z_positive)
-            found = layers_of(dataset)
-            names = list(found)
-            chosen = [names[at] for at in bands.positions(variables or names, names, path)]
-            return [decode_grid(found[n].rename(n), dataset, table.nodata, "auto") for n in chosen]
-
-        return self._placed(opening, table)
+        dataset = self._read(path, variables, table)
+        found = layers_of(dataset)
+        names = list(found)
+        chosen = [names[at] for at in bands.positions(variables or names, names, path)]
+        return [decode_grid(found[n].rename(n), dataset, table.nodata, "auto") for n in chosen]
 
     def on_model(self, array: xr.DataArray, table: schema.Regridded) -> xr.DataArray:
         """An array on the model's cells, if the config has a grid."""
@@ -129,26 +112,24 @@ class Reader:
             return regrid(array, self.grid, method=table.regrid, same_z=table.same_z)
         try:
             match_grids({"the model": self.grid, "the file": array})
-        except InputError as error:
-            difference = str(error).partition("\nBring one")[0]
-            raise InputError(f'{difference}\nTo resample it, add regrid = "nearest".') from None
+        except GridsDifferError as error:
+            regridding = Argument("regrid", "nearest")
+            raise InputError(error.difference, "\nTo resample it, add ", regridding, ".") from None
         return array
 
-    def _placed(self, opening: Callable[[Any], Arrays], table: schema.Stored) -> Arrays:
-        """Open a file. One that only counts its cells lies on the model's grid."""
+    def _read(self, path: str, variables: Any, table: schema.Stored) -> xr.Dataset:
+        grid, use = self._geometry_for(table)
+        request = ReadRequest(grid, tuple(variables) if variables else None, use=use)
+        dataset = read_stored(path, request, table.z_positive)
+        self.files += dataset.encoding["inputs"]
+        return dataset
+
+    def _geometry_for(self, table: schema.Stored) -> tuple[xr.Dataset | None, GridUse]:
+        """A file that only counts its cells lies on the model's grid. A training image does not."""
         if table.grid is not None:
-            arrays = opening(self._geometry(table.grid))
-        elif self.grid is None:
-            arrays = opening(None)
-        elif isinstance(table, schema.Regridded):
-            arrays = _on_grid_or_own(opening, self.grid)
-        else:  # a training image, whose cells are not the model's
-            try:
-                arrays = opening(None)
-            except InputError:
-                arrays = opening(geo.geometry_of(self.grid))
-        self.files += inputs_of(*arrays)
-        return arrays
+            return as_geometry(self._geometry(table.grid)), "given"
+        use: GridUse = "default" if isinstance(table, schema.Regridded) else "last resort"
+        return as_geometry(self.grid), use
 
     def _geometry(self, table: schema.Geometry) -> Any:
         if table.file is None:
@@ -180,37 +161,6 @@ def _regular(table: schema.Geometry) -> xr.DataArray | None:
         rotation=table.rotation,
         z_positive=table.z_positive,
     )
-
-
-def _blocked(read: Callable[..., pd.DataFrame], grid_file: str | None) -> pd.DataFrame:
-    try:
-        return read(block_to=grid_file)
-    except InputError as error:
-        if "cell indices already" not in str(error):
-            raise
-        return read()
-
-
-def _on_grid_or_own(opening: Callable[[Any], Arrays], grid: xr.DataArray) -> Arrays:
-    try:
-        return opening(grid)
-    except InputError as error:
-        try:
-            arrays = opening(None)
-        except InputError:
-            raise error from None
-    first = arrays[0]
-    counted = all(geo.is_index(first[a]) for a in geo.axes_of(first) if a in first.coords)
-    if counted and not geo.is_corner_point(first) and geo.rotation_of(first) is None:
-        if "z" in grid.dims and "z" not in first.dims:  # a map, for a model with layers
-            with suppress(InputError):
-                return opening(geo.geometry_of(grid).drop_dims("z"))
-        raise InputError(
-            f"{first.encoding['source']} does not say where its cells lie, and they are not the "
-            f"model's.\n  the file: {geo.describe(first)}\n  the model: {geo.describe(grid)}\n"
-            "Give its geometry, as in grid = { x = [first, step, count], y = [...], z = [...] }."
-        )
-    return arrays
 
 
 def by_name(layers: Arrays) -> dict[str, xr.DataArray]:

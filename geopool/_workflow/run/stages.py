@@ -12,7 +12,7 @@ import xarray as xr
 
 from geopool._cubes.derived import summarize
 from geopool._cubes.proportions import match_proportions
-from geopool._errors import InputError, join_words, record_warnings, spell, warn
+from geopool._errors import join_words, record_warnings, spell, warn
 from geopool._fitting.result import Fit
 from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import scratch_beside
@@ -25,9 +25,11 @@ from geopool._workflow.config import CheckedConfig, schema
 from geopool._workflow.config.errors import ConfigError, raise_errors, spell_as_key
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, check_outputs
 from geopool._workflow.config.toml import format_toml
-from geopool._workflow.integrate.integrate import integrate, pooled
-from geopool._workflow.integrate.result import Integration
-from geopool._workflow.report.page import conclusion
+from geopool._workflow.integrate.result import report_data
+from geopool._workflow.integrate.stages import pool_sources, predict_sources, train
+from geopool._workflow.report.data import ReportData
+from geopool._workflow.report.page import write_report
+from geopool._workflow.report.verdict import judge
 from geopool._workflow.run.arguments import all_ready, open_inputs
 
 #: Shows a stage of the work, given its title, while the block runs.
@@ -52,39 +54,48 @@ class RunResult:
 
 
 def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullcontext) -> RunResult:
-    """Read, learn, pool and write."""
-    said: list[str] = []
+    """Read, train, predict, pool and write."""
+    config = loaded.config
+    warnings: list[str] = []
 
     @contextmanager
     def step(title: str) -> Iterator[None]:
-        with stage(title), record_warnings() as heard:
+        with stage(title), record_warnings() as caught:
             yield
-        said.extend(text for w in heard if (text := spell(w, spell_as_key)) not in said)
+        warnings.extend(text for w in caught if (text := spell(w, spell_as_key)) not in warnings)
 
     with step("Reading the files"):
         arguments, files = open_inputs(loaded)
         # Files may include others, which the config does not name.
-        raise_errors(
-            loaded.path, list(check_outputs(loaded.outputs, files, None, overwrite=overwrite))
-        )
-    with step("Learning from the wells" if loaded.config.wells else "Matching the sources"):
-        result = integrate(**arguments)
-        raise_errors(loaded.path, list(_check_against_grid(loaded, result.cube)))
-        _match_target(result.cube, loaded.config.target, arguments["zones"])
+        errors = check_outputs(loaded.outputs, files, None, overwrite=overwrite)
+        raise_errors(loaded.path, list(errors))
+    with step("Learning from the wells" if config.wells else "Matching the sources"):
+        model = train(**arguments, facies=config.facies if config.wells else None)
+        sources = predict_sources(model)
+        # Planning the lazy result shows the faults of the outputs and the target before any work.
+        cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
     with _scratch(loaded.outputs) as folder:
-        result = _computed(result, loaded, arguments["zones"], folder, step)
-        result = replace(result, _warnings=said, _inputs=_describe_config(loaded))
-        comparison = None
-        if loaded.config.wells is not None:
-            with step("Testing on wells left out"):
-                comparison = _compare(result)
-        written = [o for o in loaded.outputs if o.key != "comparison" or comparison is not None]
+        if _reads_sources_twice(loaded):
+            sources = _store_sources(sources, all_ready(config), folder, step)
+            cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
+            if config.target is not None:
+                with step("Matching the target proportions"):
+                    cube = _store({"cube": cube}, folder / "matched.zarr")["cube"]
+        with step("Testing on wells left out") if config.wells else nullcontext():
+            data = report_data(model, cube, sources, [], _describe_config(loaded), spell_as_key)
+            if config.wells and isinstance(data.comparison, str):
+                warn(f"The result could not be tested. {data.comparison}")
+        comparison = None if isinstance(data.comparison, str) else data.comparison
+        written = [each for each in loaded.outputs if each.key != "comparison" or comparison]
         for output in written:
             with step(f"Writing {output.path}"):
-                _write(output, result, comparison, loaded.config.outputs, overwrite)
-    learned = {name: cube.attrs["description"] for name, cube in result.sources.items()}
-    verdict = None if comparison is None else conclusion(result)
-    return RunResult(result.fit, comparison, result._row, verdict, learned, written, said)
+                _write(output, replace(data, warnings=warnings), config.outputs, overwrite)
+    learned = {name: source.attrs["description"] for name, source in sources.items()}
+    if comparison is None:
+        return RunResult(model.fit, None, model.row, None, learned, written, warnings)
+    verdict = judge(comparison, model.row, data.unit)
+    text = " ".join([verdict.headline, *verdict.remarks])
+    return RunResult(model.fit, comparison.table, model.row, text, learned, written, warnings)
 
 
 def _check_against_grid(loaded: CheckedConfig, cube: xr.DataArray) -> Iterator[ConfigError]:
@@ -99,16 +110,9 @@ def _check_against_grid(loaded: CheckedConfig, cube: xr.DataArray) -> Iterator[C
             )
 
 
-def _compare(result: Integration) -> pd.DataFrame | None:
-    try:
-        return result.comparison
-    except InputError as error:
-        warn("The result could not be tested. ", error)
-        return None
-
-
-def _match_target(cube: xr.DataArray, target: schema.Target | None, zones: Any) -> xr.DataArray:
-    if target is None:
+def _match_target(cube: xr.DataArray, loaded: CheckedConfig, zones: Any) -> xr.DataArray:
+    raise_errors(loaded.path, list(_check_against_grid(loaded, cube)))
+    if (target := loaded.config.target) is None:
         return cube
     by = zones if target.zones or target.by == "zone" else "z" if target.by else None
     return match_proportions(cube, target.zones or target.proportions, by=by)
@@ -121,32 +125,23 @@ def _scratch(outputs: list[Output]) -> Iterator[Path]:
         yield Path(folder)
 
 
-def _computed(
-    result: Integration, loaded: CheckedConfig, zones: Any, folder: Path, step: Stage
-) -> Integration:
-    """The result, resting on stored cubes wherever one would be computed more than once."""
-    target = loaded.config.target
-    readers = [
-        each.key for each in loaded.outputs if each.key not in ("prior", "fit", "comparison")
-    ]
-    if set(readers) <= {"sources"} or (
-        len(readers) == 1 and "report" not in readers and not target
-    ):
-        return result
-    cubes: dict[str, xr.DataArray] = {}
-    names = list(result.sources)
-    # Ready cubes may share a mask that is made from them all, so they take one pass together.
-    for number, some in enumerate([names] if all_ready(loaded.config) else zip(names)):
-        with step(f"Computing {join_words(some)}"):
-            cubes |= _store(
-                {name: result.sources[name] for name in some}, folder / f"{number}.zarr"
-            )
-    result = pooled(result, cubes)
-    if target is None:
-        return result
-    with step("Matching the target proportions"):
-        cubes = _store({"cube": _match_target(result.cube, target, zones)}, folder / "matched.zarr")
-    return replace(result, cube=cubes["cube"])
+def _reads_sources_twice(loaded: CheckedConfig) -> bool:
+    """Whether a source would be computed more than once, unless it is stored."""
+    readers = {each.key for each in loaded.outputs} - {"prior", "fit", "comparison"}
+    if readers <= {"sources"}:
+        return False
+    return len(readers) > 1 or "report" in readers or loaded.config.target is not None
+
+
+def _store_sources(
+    sources: dict[str, xr.DataArray], together: bool, folder: Path, step: Stage
+) -> dict[str, xr.DataArray]:
+    """Ready cubes may share a mask that is made from them all, so they take one pass `together`."""
+    stored: dict[str, xr.DataArray] = {}
+    for number, names in enumerate([list(sources)] if together else zip(sources)):
+        with step(f"Computing {join_words(names)}"):
+            stored |= _store({name: sources[name] for name in names}, folder / f"{number}.zarr")
+    return stored
 
 
 def _store(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArray]:
@@ -158,8 +153,7 @@ def _store(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArra
 
 def _write(
     output: Output,
-    result: Integration,
-    comparison: pd.DataFrame | None,
+    result: ReportData,
     options: schema.Outputs,
     overwrite: bool,
 ) -> None:
@@ -167,17 +161,17 @@ def _write(
     if key == "fit":
         result.fit.save(path, overwrite=overwrite)
     elif key == "report":
-        result.report(path, overwrite=overwrite)
+        write_report(result, path, overwrite=overwrite)
     elif key == "comparison":
-        assert comparison is not None
-        write_table(comparison, path, overwrite=overwrite)
+        assert not isinstance(result.comparison, str)
+        write_table(result.comparison.table, path, overwrite=overwrite)
     else:
         dtype = options.dtype if key in CUBES else None
         grid = _grid(key, source, result)
         write_with(grid, path, overwrite=overwrite, dtype=dtype, compress=options.compress)
 
 
-def _grid(key: str, source: str | None, result: Integration) -> xr.DataArray:
+def _grid(key: str, source: str | None, result: ReportData) -> xr.DataArray:
     cube = result.cube
     if key in SUMMARIES:
         return summarize(cube)[key]

@@ -165,11 +165,13 @@ def _ruled_rows(path: str, first: int, last: int) -> list[int]:
 
 def _matrix(values: Values, path: str, request: ReadRequest) -> xr.Dataset:
     grid = request.grid
-    if grid is None:
+    if grid is None or request.use == "last resort":
         return on_axes(xr.Variable(("y", "x"), values), None)
     for axes in (["y", "x"], [dim for dim in geo.axes_of(grid) if grid.sizes[dim] > 1]):
         if values.shape == tuple(grid.sizes.get(dim) for dim in axes):
             return on_axes(xr.Variable(axes, values), grid)
+    if request.use == "default":
+        return on_axes(xr.Variable(("y", "x"), values), None)
     raise InputError(
         f"{path} has {values.shape[0]} rows of {values.shape[1]} values, but the grid has "
         f"{cell_order.format_counts(cell_order.counts_of(grid))} cells. A matrix has a row for "

@@ -84,7 +84,8 @@ def from_table(
         positive, repeat = _direction(table, axes["z"], positive)
         others.pop(repeat, None)
     points = {name: table[axes[name]] for name in geo.AXES if name in axes}
-    geometry, at = _on_given(points, request.grid, positive) or _on_own(
+    grid = None if request.use == "last resort" else request.grid
+    geometry, at = _on_given(points, grid, positive) or _on_own(
         points, path, positive, request.probabilities
     )
     shape = [geometry.sizes[name] for name in at]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool._errors import Argument, InputError
 from geopool._io.files.limits import check_cell_counts
-from geopool._io.formats.base import Format, ReadRequest, WriteOptions
+from geopool._io.formats.base import Format, PointTable, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows, gslib_header
 from geopool._io.formats.geostat.gslib_header import Geometry, Header
 from geopool._io.layout import cell_order, flatten, metadata
@@ -30,14 +30,15 @@ def recognizes(path: Path, head: bytes) -> bool:
     return gslib_header.is_geone(text) or gslib_header.is_gslib(text)
 
 
-def read_points(path: str) -> pd.DataFrame:
+def read_points(path: str) -> PointTable:
     """The rows of a file under its own names.
 
     The values that can only mean "missing" are NaN. -9, -99 and -999 stay, as they may be real.
     """
     header, columns = _read(path)
     names = cell_order.distinct_names(header.names, taken=())
-    return pd.DataFrame(dict(zip(names, columns, strict=True)), copy=False)
+    rows = range(1, len(columns[0]) + 1)
+    return PointTable(pd.DataFrame(dict(zip(names, columns, strict=True)), rows, copy=False))
 
 
 def read(path: str, request: ReadRequest) -> xr.Dataset:
@@ -49,7 +50,9 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     if geometry and geometry.guessed and _is_overruled(geometry, rows, request.grid):
         geometry = None
     noted = metadata.parse(header.title, path)
-    grid = _grid(geometry, rows, path, request.grid)
+    grid = _grid(
+        geometry, rows, path, request.grid_for(geometry.counts) if geometry else request.grid
+    )
     _check_rows(rows, grid, geometry, path)
     if geometry:
         columns = [_unsorted(column, geometry) for column in columns]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._errors import InputError, warn
-from geopool._io.formats.base import Format
+from geopool._io.formats.base import Format, PointTable
 from geopool._io.formats.optional import import_optional
 from geopool._io.text.charset import read_text, start_of
 from geopool._io.text.column_roles import candidates
@@ -37,7 +37,7 @@ def recognizes(path: Path, head: bytes) -> bool:
     return first[:2].upper() in ("~V", "~W")
 
 
-def read_points(path: PathLike) -> pd.DataFrame:
+def read_points(path: PathLike) -> PointTable:
     """The curves, with the well's name and, if no curves place it, the position of its head."""
     text = read_text(path)
     las = _parse(text, path)
@@ -47,10 +47,8 @@ def read_points(path: PathLike) -> pd.DataFrame:
     nulls = [NULL, *filter(None, [_number(items.get("NULL", ""), [])])]
     table = pd.DataFrame({name: _curve(cells, name, nulls, path) for name in cells.columns})
     depth = table.columns[0]
-    table.attrs = {"measured": depth}
     heights = candidates("z", table.columns[1:])
-    if len(heights) == 1:
-        table.attrs["directions"] = {heights[0]: _direction(table[depth], table[heights[0]])}
+    directions = {h: way for h in heights if (way := _direction(table[depth], table[h]))}
     if not heights:
         _report_datum(items, nulls, depth, path)
     if not (candidates("x", table.columns) and candidates("y", table.columns)):
@@ -58,7 +56,7 @@ def read_points(path: PathLike) -> pd.DataFrame:
     if not candidates("well", table.columns):
         name = _well_name(text, items.get("WELL", "")) or items.get("UWI")
         table.insert(0, "well", name or Path(path).name.split(".")[0])
-    return table
+    return PointTable(table, depth, directions)
 
 
 def _parse(text: str, path: PathLike) -> Any:

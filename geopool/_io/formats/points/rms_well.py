@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from geopool._errors import InputError
-from geopool._io.formats.base import Format
+from geopool._io.formats.base import Format, PointTable
 from geopool._io.text.charset import read_text, start_of
 from geopool._io.text.locale_numbers import is_number, parse_numbers
 from geopool._types import PathLike
@@ -41,8 +41,8 @@ def _is_version(words: list[str]) -> bool:
     return len(words) == 1 and bool(_VERSION.fullmatch(words[0]))
 
 
-def read_points(path: PathLike) -> pd.DataFrame:
-    """The samples of every well in the file. ``attrs["codes"]`` names the codes of each log."""
+def read_points(path: PathLike) -> PointTable:
+    """The samples of every well in the file."""
     numbered = enumerate(read_text(path).split("\n"), start=1)
     lines = deque((number, _words(line)) for number, line in numbered if line.strip())
     codes: dict[str, dict[int, str]] = {}
@@ -50,9 +50,7 @@ def read_points(path: PathLike) -> pd.DataFrame:
     while lines:
         name, logs = _header(lines, codes, path)
         wells.append(_samples(lines, name, logs, path))
-    table = pd.concat(wells)
-    table.attrs = {"codes": codes, "positive": "down"}
-    return table
+    return PointTable(pd.concat(wells), directions={"z": "down"}, codes=codes)
 
 
 def _words(line: str) -> list[str]:

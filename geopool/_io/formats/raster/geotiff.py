@@ -13,8 +13,9 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies
+from geopool._cubes.threads import threads
 from geopool._errors import InputError, join_words
-from geopool._io.files.chunking import align_chunks, chunk_bytes, threads
+from geopool._io.files.chunking import align_chunks, chunk_bytes
 from geopool._io.formats.base import Format, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import gdal
 from geopool._io.layout.decoding import CODING_ATTRS

@@ -21,10 +21,10 @@ def recognizes(path: Path, head: bytes) -> bool:
 
 
 def read(path: str, request: ReadRequest) -> xr.Dataset:
-    return read_corners(path).dataset()
+    return _corners(path).dataset()
 
 
-def read_corners(path: str) -> Corners:
+def _corners(path: str) -> Corners:
     resfo = import_optional("resfo", path)
     keywords: dict[str, Any] = {}
     size = Path(path).stat().st_size

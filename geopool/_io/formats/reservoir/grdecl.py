@@ -60,17 +60,13 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     if corners:
         geometry = corners.dataset()
     else:
-        geometry = deck.noted.geometry(deck.counts, grid, path, "down")
+        geometry = deck.noted.geometry(deck.counts, request.grid_for(deck.counts), path, "down")
     if not columns and not corners:
         columns = {ACTIVE: np.ones(len(deck.geometry["ACTNUM"]), np.float32)}
     dataset = cell_order.on_grid(geometry, columns, variables)
     active = deck.geometry.get("ACTNUM")
     dataset.encoding["inputs"] = tuple(map(str, deck.included))
     return dataset if active is None else corner_point.mask_inactive(dataset, active > 0)
-
-
-def read_corners(path: str) -> Corners | None:
-    return _corners(scan(path, None), path)
 
 
 def _corners(deck: Deck, path: str) -> Corners | None:

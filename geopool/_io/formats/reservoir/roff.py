@@ -46,7 +46,11 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
         variables = noted.variables([str(parameter["name"]) for parameter in parameters])
         if not parameters and not corners:
             raise InputError(f"{path} holds neither properties nor a grid. Export it again.")
-        grid = corners.dataset() if corners else noted.geometry(counts, request.grid, path, "down")
+        grid = (
+            corners.dataset()
+            if corners
+            else noted.geometry(counts, request.grid_for(counts), path, "down")
+        )
         for (name, attrs), parameter in zip(variables.items(), parameters, strict=True):
             values = _array(parameter.pop("data"))
             attrs = attrs if "flag_values" in attrs else attrs | _code_names(parameter)
@@ -55,12 +59,6 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
             dims = [axis for axis in AXES if axis in grid.dims]
             grid[name] = dims, values.reshape([grid.sizes[axis] for axis in dims]), attrs
     return corner_point.mask_inactive(grid, corners.active) if corners else grid
-
-
-def read_corners(path: str) -> Corners | None:
-    tags = _tags(path)
-    with report_damage(path, "ROFF"):
-        return _corners(tags, path)
 
 
 def _tags(path: str) -> Tags:

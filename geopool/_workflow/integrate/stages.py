@@ -1,0 +1,148 @@
+"""The three stages that `integrate` and `run` share: train, predict and pool."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._core.fitting.estimation import Parameters
+from geopool._core.pooling.rules import RULES, SOFT_FLOOR, find_rule
+from geopool._cubes.blocks import map_cells
+from geopool._cubes.facies import Facies
+from geopool._cubes.matching import named_sources
+from geopool._cubes.provenance import inputs_of, with_inputs
+from geopool._errors import InputError, record_warnings
+from geopool._fitting.compare import Comparison, CrossValidation
+from geopool._fitting.folds import split_folds
+from geopool._fitting.result import Fit
+from geopool._fitting.samples import choose_floor
+from geopool._workflow.integrate.arguments import block_data
+from geopool._workflow.integrate.training import BlockedData, Training
+from geopool._workflow.integrate.weights import check_weights, fit_weights
+from geopool.sources._points import WellPoints
+from geopool.sources._predict import on_grid
+from geopool.sources._user import as_builtin
+
+#: The row of the comparison for weights that were not fitted.
+GIVEN = "given weights"
+_FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedModel:
+    """The blocked wells, the sources fitted on all of them, and the weights."""
+
+    data: BlockedData
+    training: Training
+    fit: Fit
+    honor_wells: bool
+    #: The files behind the wells, the grids and the sources, which no output may replace.
+    files: tuple[str, ...]
+
+    @property
+    def prior(self) -> xr.DataArray:
+        return self.training.model_grid.prior
+
+    @property
+    def row(self) -> str:
+        """The row of the comparison that stands for the pooled cube."""
+        return self.fit.rule if self.fit.n else GIVEN
+
+    @cached_property
+    def validation(self) -> tuple[Comparison, list[Warning]]:
+        """The cross-validation and its warnings, computed once."""
+        with record_warnings() as warnings:
+            return self._cross_validate(), warnings
+
+    def _cross_validate(self) -> Comparison:
+        data, whole = self.data, self.training.samples
+        if min(data.n_wells, len(np.unique(data.known.wells))) < 2:
+            raise InputError("A comparison needs at least two wells, to leave one out.")
+        names, facies = tuple(data.sources), data.model_grid.facies
+        folds = []
+        for train, test in split_folds(data.observations, data.known.wells, _FOLDS):
+            training = data.learn(train)
+            folds.append((training.samples, data.predict_test(training, test)))
+        # A zero at one observed facies would give every rule an infinite log loss.
+        parts = [whole, *(part for fold in folds for part in fold)]
+        floor = self.fit.floor or choose_floor(whole, names, facies, None)
+        if any((part.of_observed(part.sources) == 0).any() for part in parts):
+            floor = SOFT_FLOOR
+        weights = np.array(list(self.fit.weights.values()))
+        fixed = Parameters(find_rule(self.fit.rule), weights, np.ones(len(facies)))
+        given = [] if self.fit.n else [(GIVEN, fixed)]
+        floored = [(train.floored(floor), test.floored(floor)) for train, test in folds]
+        validation = CrossValidation(names, facies, RULES, data.penalty(), given)
+        return validation.run(whole.floored(floor), floored)
+
+
+def train(
+    wells: pd.DataFrame | None,
+    sources: Mapping[str, Any],
+    *,
+    grid: Any,
+    zones: xr.DataArray | None,
+    prior: Any,
+    rule: str,
+    weights: Any,
+    honor_wells: bool,
+    facies: Facies | None = None,
+) -> TrainedModel:
+    """Block the wells, fit the sources, and learn the weights. `facies` are a config's."""
+    found = find_rule(rule)
+    named = {name: as_builtin(each, name) for name, each in named_sources(sources).items()}
+    given = None if weights is None else check_weights(weights, found, list(named))
+    data = block_data(wells, named, grid, zones, prior, given is not None, facies)
+    training = data.learn()
+    files = [file for source in named.values() for file in source._files]
+    files += inputs_of(wells, grid, zones, prior)
+    fit = fit_weights(data, training, found, given)
+    return TrainedModel(data, training, fit, honor_wells, tuple(files))
+
+
+def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
+    """The lazy cube of each source, all in the same chunks."""
+    data, model_grid = model.data, model.training.model_grid
+    every = [grid for own in data.grids.values() for grid in own]
+    cubes = {}
+    for name, fitted in model.training.sources.items():
+        source, known = data.sources[name], model.training.known
+        predict, grids = source._for_grid(fitted, known, model_grid, data.grids[name])
+        cube = on_grid(predict, model_grid, grids, 0 if data.zones is None else data.zones, every)
+        cube = cube.rename(name).assign_attrs(description=fitted.description)
+        cubes[name] = with_inputs(cube, model.files)
+    return cubes
+
+
+def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.DataArray:
+    """Pool the cubes of `predict_sources`, or stored copies of them."""
+    # Every source is missing in the inactive cells, and nowhere else, so no mask is needed.
+    cube = model.fit.pool(cubes, prior=model.prior).transpose("facies", ...)
+    if model.honor_wells and len(model.data.known):
+        cube = _honor_wells(cube, model.data.known)
+    return with_inputs(cube, model.files)
+
+
+def _honor_wells(cube: xr.DataArray, known: WellPoints) -> xr.DataArray:
+    at = dict(zip("xyz", known.xyz, strict=True))
+    cells = np.array([geo.cell_index(cube[dim], at[str(dim)]) for dim in cube.dims[1:]])
+    data, work = cube.chunk().data, partial(_honor_block, cells, known.indicators)
+    honored = map_cells(work, [data], data.chunks[1:], len(data), data.dtype, "honor", large=True)
+    return cube.copy(data=honored)
+
+
+def _honor_block(
+    cells: Array, values: Array, blocks: Sequence[Array], start: list[int], shape: list[int]
+) -> Array:
+    block, local = blocks[0], cells - np.c_[start]
+    inside = ((local >= 0) & (local < np.c_[shape])).all(axis=0)
+    if inside.any():
+        block = block.copy()
+        block[(slice(None), *local[:, inside])] = values[:, inside]
+    return block

@@ -1,0 +1,34 @@
+"""What the report is told of an integration."""
+
+from dataclasses import dataclass
+
+import xarray as xr
+
+from geopool._fitting.compare import Comparison
+from geopool._fitting.result import Fit
+from geopool._workflow.report.slices import WellCells
+
+
+@dataclass(frozen=True)
+class ReportData:
+    """A pooled cube, and how it was made."""
+
+    cube: xr.DataArray
+    sources: dict[str, xr.DataArray]
+    prior: xr.DataArray
+    fit: Fit
+    #: The model's cells, with NaN in the inactive ones.
+    grid: xr.DataArray
+    wells: WellCells
+    #: What cross-validation leaves out in turn: "wells", or "sites" if they have no names.
+    unit: str
+    #: The cross-validation, or the reason why there is none.
+    comparison: Comparison | str
+    #: The row of the comparison that stands for the cube.
+    row: str
+    prior_from_wells: bool
+    has_zones: bool
+    honors_wells: bool
+    warnings: list[str]
+    #: Lines of text on what went in, by label.
+    inputs: dict[str, str]
