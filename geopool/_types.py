@@ -3,11 +3,11 @@
 import inspect
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Union
 
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 if TYPE_CHECKING:
     import pyproj
@@ -34,7 +34,15 @@ ObservedLike: TypeAlias = pd.DataFrame | xr.DataArray | ArrayLike
 #: Anything with x and y coordinates, a file that holds a grid, or the counts (nx, ny, nz).
 GridLike: TypeAlias = xr.DataArray | xr.Dataset | PathLike | Sequence[int]
 #: ``"EPSG:32631"``, 32631, WKT, or a CRS object.
-CrsLike: TypeAlias = "str | int | pyproj.CRS"
+CrsLike: TypeAlias = Union[str, int, "pyproj.CRS"]
+#: Probabilities in the form that they came in: a cube, a table or an array.
+Probabilities: TypeAlias = xr.DataArray | pd.DataFrame | NDArray[Any]
+#: (α, β), or ``{facies: (α, β)}``.
+BetaShapeLike: TypeAlias = Sequence[float] | Mapping[Any, Sequence[float]]
+#: New labels: ``{old: new}``, or a list by position.
+LabelsLike: TypeAlias = Sequence[Label] | Mapping[Any, Label]
+#: ``"auto"``, a size for each dimension, or None to read everything at once.
+ChunksLike: TypeAlias = str | int | Mapping[str, int] | Sequence[int] | None
 
 
 def public_record(cls: type[T]) -> type[T]:

@@ -60,7 +60,7 @@ class GeopoolBackend(BackendEntrypoint):
     def guess_can_open(self, filename_or_obj: Any) -> bool:
         suffix = suffix_of(str(filename_or_obj))
         ours = (
-            row
+            file_format
             for file_format in FORMATS
             if file_format.read and file_format.name not in _NOT_GUESSED
         )

@@ -37,7 +37,7 @@ _HEAD_BYTES = 65536
 def identify(location: str) -> Format:
     """The format of a file: by its content first, and by its suffix second."""
     suffix = suffix_of(location)
-    named = [row for file_format in FORMATS if suffix in file_format.suffixes]
+    named = [each for each in FORMATS if suffix in each.suffixes]
     if is_url(location):
         return _remote(location, named)
     path = Path(location)
@@ -47,7 +47,7 @@ def identify(location: str) -> Format:
         return named[0]
     raise InputError(
         f"{location} is in no format that geopool knows, or it is damaged. "
-        f"The formats are {join_words((file_format.name for file_format in FORMATS), 30)}."
+        f"The formats are {join_words((each.name for each in FORMATS), 30)}."
     )
 
 
@@ -59,13 +59,13 @@ def recognize(path: Path) -> Format | None:
 
 def for_output(location: str) -> Format:
     """The format that an output's suffix asks for."""
-    writers = [row for file_format in FORMATS if file_format.write or file_format.stream]
+    writers = [each for each in FORMATS if each.write or each.stream]
     suffix = suffix_of(location)
-    for file_format in writers:
-        if suffix in file_format.suffixes:
-            return file_format
+    for each in writers:
+        if suffix in each.suffixes:
+            return each
     known = list(
-        dict.fromkeys(suffix for file_format in writers for suffix in file_format.suffixes)
+        dict.fromkeys(suffix for each in writers for suffix in each.suffixes)
     )
     problem = f"{suffix} cannot be written.{suggest(suffix, known)}"
     raise InputError(
@@ -80,12 +80,10 @@ def suffix_of(location: str) -> str:
 
 
 def _remote(url: str, named: list[Format]) -> Format:
-    file_format = named[0] if named else gdal.GDAL
-    if file_format not in (zarr.ZARR, geotiff.GEOTIFF, netcdf.NETCDF, gdal.GDAL):
-        raise InputError(
-            f"{url}: {file_format.name} is read from local files only. Download it first."
-        )
-    return file_format
+    found = named[0] if named else gdal.GDAL
+    if found not in (zarr.ZARR, geotiff.GEOTIFF, netcdf.NETCDF, gdal.GDAL):
+        raise InputError(f"{url}: {found.name} is read from local files only. Download it first.")
+    return found
 
 
 def _head(path: Path) -> bytes:
