@@ -146,11 +146,13 @@ def with_densities(sources: Sequence[Curves]) -> list[Curves]:
     return spread
 
 
-def blend(values: Array, shares: Array, trim: float) -> Array:
+def trimmed_mean(values: Array, shares: Array, trim: float) -> Array:
     """The trimmed mean of values (cells, sources, points): the mean at 0, the median at 0.5."""
     from geopool._core import cdf_kernels
 
-    return cdf_kernels.blend(np.ascontiguousarray(values), _dense(shares, shares.shape), trim)
+    return cdf_kernels.trimmed_mean(
+        np.ascontiguousarray(values), _dense(shares, shares.shape), trim
+    )
 
 
 def invert_pool(

@@ -199,7 +199,9 @@ def _sort(values: Array, weights: Array, count: int) -> None:
 
 
 @jit_inline
-def _trimmed(values: Array, weights: Array, count: int, trim: float) -> tuple[float, float, float]:
+def _trimmed_mean(
+    values: Array, weights: Array, count: int, trim: float
+) -> tuple[float, float, float]:
     """The mean of what is left when the share `trim` of the weight is cut from each end.
 
     That is the weighted mean at 0, and the weighted median at 0.5 (eq. 1). The lowest and the
@@ -225,7 +227,7 @@ def _trimmed(values: Array, weights: Array, count: int, trim: float) -> tuple[fl
 
 
 @jit_kernel
-def blend(values: Array, weights: Array, trim: float) -> Array:
+def trimmed_mean(values: Array, weights: Array, trim: float) -> Array:
     """Combine values (cells, sources, points). The weights of a cell sum to 1, or are all 0."""
     n_cells, n_sources, n_points = values.shape
     found = np.full((n_cells, n_points), np.nan)
@@ -238,15 +240,15 @@ def blend(values: Array, weights: Array, trim: float) -> Array:
                     own[count], shares[count] = values[cell, i, m], weights[cell, i]
                     count += 1
             if count:
-                found[cell, m] = _trimmed(own, shares, count, trim)[0]
+                found[cell, m] = _trimmed_mean(own, shares, count, trim)[0]
     return found
 
 
 @jit_inline
-def _pooled(
+def _pool_at(
     sources: Array, weights: Array, trim: float, at: float, score: float, work: Array
 ) -> tuple[float, float, float]:
-    """`_trimmed` of the sources' quantiles or, if `score` is NaN, of their probabilities."""
+    """`_trimmed_mean` of the sources' quantiles or, if `score` is NaN, of their probabilities."""
     count = 0
     for i in range(len(weights)):
         if weights[i] > 0:
@@ -254,16 +256,16 @@ def _pooled(
             work[0, count] = _cdf(knots, at) if math.isnan(score) else _quantile(knots, at, score)
             work[1, count] = weights[i]
             count += 1
-    return _trimmed(work[0], work[1], count, trim)
+    return _trimmed_mean(work[0], work[1], count, trim)
 
 
 @jit_inline
-def _excess(
+def _pooled_value(
     sources: Array, weights: Array, trim: float, t: float, by_score: bool, work: Array
 ) -> float:
     """The pooled quantile at the score t, or the pooled probability at the value t."""
     at, score = (_phi(t), t) if by_score else (t, np.nan)
-    return _pooled(sources, weights, trim, at, score, work)[0]
+    return _pool_at(sources, weights, trim, at, score, work)[0]
 
 
 @jit_inline
@@ -278,8 +280,8 @@ def _solve(
 ) -> float:
     """Where the pool reaches the target: Anderson and Björck's false position, with bisection."""
     low, high = bracket
-    under = _excess(sources, weights, trim, low, by_score, work) - target
-    over = _excess(sources, weights, trim, high, by_score, work) - target
+    under = _pooled_value(sources, weights, trim, low, by_score, work) - target
+    over = _pooled_value(sources, weights, trim, high, by_score, work) - target
     if under >= 0 or over <= 0:
         return high if under < 0 or (by_score and over <= 0) else low
     enough, moved = 1e-12 * (high - low), 0
@@ -288,7 +290,7 @@ def _solve(
         if (step > 8 and step % 2) or not low <= t <= high:
             t = (low + high) / 2
         t = min(max(t, low + enough / 2), high - enough / 2)
-        miss = _excess(sources, weights, trim, t, by_score, work) - target
+        miss = _pooled_value(sources, weights, trim, t, by_score, work) - target
         if miss == 0:
             return t
         if miss < 0:
@@ -323,7 +325,7 @@ def invert_pool(
             target, score = targets[cell, m], scores[cell, m]
             low, high = -_CERTAIN, _CERTAIN
             if not by_score:
-                _, low, high = _pooled(sources, shares, trim, target, score, work)
+                _, low, high = _pool_at(sources, shares, trim, target, score, work)
             if not by_score and (low == high or math.isinf(score)):
                 found[cell, m] = low if score < 0 else high
                 continue

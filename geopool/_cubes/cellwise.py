@@ -12,7 +12,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import as_numbers
-from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, same_blocks
+from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks
 from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError, join_words
 
@@ -64,7 +64,7 @@ class Operand:
         return cls(name, values, axis)
 
     @property
-    def shown(self) -> str:
+    def title(self) -> str:
         return format_source(self.name, self.values)
 
 
@@ -73,7 +73,7 @@ def match_operands(operands: Sequence[Operand]) -> list[Operand]:
     if not any(operand.labeled for operand in operands):
         return list(operands)
     axes = [str(operand.axis) for operand in operands if operand.axis is not None]
-    grids = {_unique(i, operands): o.values for i, o in enumerate(operands) if o.labeled}
+    grids = {_unique_name(i, operands): o.values for i, o in enumerate(operands) if o.labeled}
     grids = match_grids(grids, ignore=axes)
     dims = [dim for grid in grids.values() for dim in grid.dims if dim not in axes]
     sizes = {dim: grid.sizes[dim] for grid in grids.values() for dim in dims if dim in grid.dims}
@@ -83,7 +83,7 @@ def match_operands(operands: Sequence[Operand]) -> list[Operand]:
     ]
 
 
-def _unique(position: int, operands: Sequence[Operand]) -> str:
+def _unique_name(position: int, operands: Sequence[Operand]) -> str:
     name = operands[position].name
     return f"{name} ({position})" if name in [o.name for o in operands[:position]] else name
 
@@ -186,16 +186,11 @@ class _CellwiseJob:
         return results
 
     def run_block(
-        self,
-        *blocks: Array,
-        cell_namer: CellNamer,
-        chunks: Any,
-        block_id: tuple[int, ...] | None = None,
+        self, *blocks: Array, cell_namer: CellNamer, chunks: Any, block_id: Sequence[int] = ()
     ) -> Array:
         """One lazy block. Rows are on the first axis, where the outputs follow each other."""
-        at = (block_id or (0,) * (1 + len(chunks)))[1:]
-        corner = [sum(sizes[:i]) for sizes, i in zip(chunks, at, strict=True)]
-        shape = tuple(sizes[i] for sizes, i in zip(chunks, at, strict=True))
+        corner, sizes = block_extent(chunks, block_id or (0,) * (1 + len(chunks)))
+        shape = tuple(sizes)
         arrays = [
             np.moveaxis(block, 0, -1) if row else block[0]
             for block, row in zip(blocks, self.rows, strict=True)
@@ -220,7 +215,7 @@ def _as_cube(operand: Operand) -> xr.DataArray:
     return bare if operand.axis in (None, "facies") else bare.rename({operand.axis: "facies"})
 
 
-def frame_of(operands: Sequence[Operand]) -> OutputGrid:
+def output_grid(operands: Sequence[Operand]) -> OutputGrid:
     """The cells of matched operands."""
     return OutputGrid.around([_as_cube(operand) for operand in operands])
 
@@ -228,11 +223,11 @@ def frame_of(operands: Sequence[Operand]) -> OutputGrid:
 def _apply_labeled(
     job: _CellwiseJob, operands: Sequence[Operand], outputs: Mapping[str, xr.Variable | None]
 ) -> dict[str, Any]:
-    frame = frame_of(operands)
+    frame = output_grid(operands)
     arrays = [frame.data(_as_cube(operand)) for operand in operands]
     counts = [math.prod(length) for length in job.lengths]
     if any(map(is_lazy, arrays)):
-        stacked = _lazily(job, frame, arrays, sum(counts))
+        stacked = _apply_lazily(job, frame, arrays, sum(counts))
     else:
         whole = [(size,) for size in frame.shape]
         stacked = job.run_block(*arrays, cell_namer=frame.cell_namer(), chunks=whole)
@@ -248,7 +243,9 @@ def _apply_labeled(
     return results
 
 
-def _lazily(job: _CellwiseJob, frame: OutputGrid, arrays: Sequence[Any], n_outputs: int) -> Any:
+def _apply_lazily(
+    job: _CellwiseJob, frame: OutputGrid, arrays: Sequence[Any], n_outputs: int
+) -> Any:
     import dask.array as da
 
     blocks, chunks = same_blocks(arrays, frame.shape)

@@ -28,7 +28,7 @@ _CONVENTION = (
 )
 
 
-def row_text(values: Array) -> str:
+def format_row(values: Array) -> str:
     """Some numbers for a message."""
     return f"({join_words(f'{value:.6g}' for value in values)})"
 
@@ -84,18 +84,18 @@ class Form:
 
     def _probabilities(self, values: Array, where: Where) -> Array:
         inside = np.clip(values, 0, 1)
-        way_out = (
+        hint = (
             "Give the chance of each threshold or less, from 0 to 1. For the order-relation "
             "errors of indicator kriging, pass repair=True to pool_cdfs."
         )
-        slack = 0.5 if self.repair else _NOISE
-        beyond = np.abs(inside - values) > slack
-        self._refuse(beyond, values, where, "a probability outside 0 to 1", way_out)
+        tolerance = 0.5 if self.repair else _NOISE
+        beyond = np.abs(inside - values) > tolerance
+        self._refuse(beyond, values, where, "a probability outside 0 to 1", hint)
         if (np.diff(inside) < 0).any():
             upward = np.maximum.accumulate(inside, axis=1)
             if not self.repair:
                 falls = upward - inside > _NOISE
-                self._refuse(falls, values, where, "the probabilities decrease", way_out)
+                self._refuse(falls, values, where, "the probabilities decrease", hint)
             inside = (upward + np.minimum.accumulate(inside[:, ::-1], axis=1)[:, ::-1]) / 2
         if self.points is not None and self.bounds != UNBOUNDED:
             forced = np.where(self.points < self.bounds[0], 0 * inside, inside)
@@ -105,19 +105,19 @@ class Form:
         return inside
 
     def _refuse_outside(self, bad: Array, values: Array, where: Where) -> None:
-        cause = f"the distribution reaches beyond the bounds {row_text(np.array(self.bounds))}"
+        cause = f"the distribution reaches beyond the bounds {format_row(np.array(self.bounds))}"
         self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds"), "."))
 
-    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, way_out: object) -> None:
+    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, hint: object) -> None:
         if bad.any():
             row = np.nonzero(bad)[0][0]
             at = (
                 ""
                 if self.points is None
-                else f" at the {POINTS[self.kind]} {row_text(self.points)}"
+                else f" at the {POINTS[self.kind]} {format_row(self.points)}"
             )
             raise InputError(
-                f"{self.name}: {cause}{where(row)}: {row_text(values[row])}{at}.\n", way_out
+                f"{self.name}: {cause}{where(row)}: {format_row(values[row])}{at}.\n", hint
             )
 
     def curves(self, arrays: Iterator[Array], where: Where) -> Curves:
@@ -176,7 +176,7 @@ class Distribution:
     def normal(cls, name: str, mean: Any, variance: Any) -> "Distribution":
         """A normal distribution in each cell."""
         operands = Operand.of(name, mean), Operand.of(f"The variance of {name}", variance)
-        return cls(Form(operands[0].shown, NORMAL), operands)
+        return cls(Form(operands[0].title, NORMAL), operands)
 
     @classmethod
     def of(
@@ -202,7 +202,7 @@ class Distribution:
             return cls.normal(name, source["mean"], source["variance"])
         kind, dim = _kind(name, source, points, default)
         operand = Operand.of(name, source, dim)
-        form = Form(operand.shown, kind, bounds=check_bounds(bounds), repair=repair)
+        form = Form(operand.title, kind, bounds=check_bounds(bounds), repair=repair)
         given = points.get(kind)
         if operand.labeled and dim in source.coords:
             given = source[dim].values if given is None else given
@@ -231,7 +231,7 @@ class Distribution:
         self.form.check_complete()
         return self
 
-    def evenly_spaced(self) -> "Distribution":
+    def assume_even_spacing(self) -> "Distribution":
         """Take unknown thresholds to be 0, 1, 2, ..."""
         warn("The thresholds are taken to be evenly spaced. If they are not, pass thresholds=.")
         points = np.arange(self.n_points, dtype=float)
@@ -276,9 +276,9 @@ def check_points(points: Any, kind: str, what: str) -> Array:
             f"{what} are {join_words(np.ravel(np.array(points, object)))}. Give finite numbers."
         )
     if kind == QUANTILE and (values.min() < 0 or values.max() > 1):
-        raise InputError(f"{what} are {row_text(values)}. Give them from 0 to 1: P10 is 0.1.")
+        raise InputError(f"{what} are {format_row(values)}. Give them from 0 to 1: P10 is 0.1.")
     if len(np.unique(values)) < len(values):
-        raise InputError(f"{what} are {row_text(values)}. Give each only once.")
+        raise InputError(f"{what} are {format_row(values)}. Give each only once.")
     return np.asarray(values)
 
 

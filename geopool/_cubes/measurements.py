@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._cubes.cellwise import Operand, cell_shape, frame_of, match_operands
+from geopool._cubes.cellwise import Operand, cell_shape, match_operands, output_grid
 from geopool._cubes.sampling import locate, sample
 from geopool._errors import Argument, InputError, join_words, suggest, warn
 
@@ -60,7 +60,7 @@ def at_wells(
             "Wells cannot be placed in plain arrays. Give the sources as DataArrays with x and y, "
             "or the observations as an array with one value per cell."
         )
-    cells = locate(wells, xr.Dataset(coords=frame_of(operands).coords))
+    cells = locate(wells, xr.Dataset(coords=output_grid(operands).coords))
     inside = np.all([index >= 0 for index in cells.values()], axis=0)
     known = ~np.isnan(values)
     if not (known & inside).any():
@@ -82,7 +82,7 @@ def _sample_operands(operands: Sequence[Operand], cells: dict[Any, Array]) -> li
         grid, own = operand.values, [] if operand.axis is None else [operand.axis]
         if stray := [dim for dim in grid.dims if dim not in (*cells, *own)]:
             raise InputError(
-                f"{operand.shown} has the dimension {stray[0]!r}, along which the observations "
+                f"{operand.title} has the dimension {stray[0]!r}, along which the observations "
                 "have no place. Select one position of it first."
             )
         found.append(replace(operand, values=sample(grid, cells)))

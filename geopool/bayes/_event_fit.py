@@ -93,15 +93,15 @@ def fit_event(
         raise InputError("prior must be one number between 0 and 1, and bernoulli takes none.")
     named = named_sources(sources)
     operands = [Operand.of(name, source) for name, source in named.items()]
-    shown = [operand.shown for operand in operands]
+    titles = [operand.title for operand in operands]
     if event is not None:
         observed, column = _indicator(observed, event, column)
     operands, outcomes = at_observations(operands, observed, column)
-    p = _events.checked_probabilities(
-        shown, [o.values for o in operands], lambda _: " at an observation"
+    p = _events.check_probabilities(
+        titles, [o.values for o in operands], lambda _: " at an observation"
     )
     complete = ~np.isnan(p).any(axis=1)
-    occurred = _checked_outcomes(outcomes[complete])
+    occurred = _check_outcomes(outcomes[complete])
     table = pd.DataFrame(p[complete], columns=list(named))
     share = float((occurred.sum() + 0.5) / (len(occurred) + 1)) if prior is None else float(prior)
     return EventFit(model, _MODELS[model][1](table, occurred, share), len(occurred))
@@ -124,7 +124,7 @@ def _indicator(observed: Any, event: Any, column: str | None) -> tuple[Any, str 
     return observed.copy(data=outcomes) if isinstance(observed, xr.DataArray) else outcomes, None
 
 
-def _checked_outcomes(outcomes: Array) -> Array:
+def _check_outcomes(outcomes: Array) -> Array:
     if (other := ~np.isin(outcomes, (0, 1))).any():
         raise InputError(
             f"observed holds {outcomes[other][0]:g}. Give 1 where the event occurred and 0 where "
@@ -139,7 +139,7 @@ def _checked_outcomes(outcomes: Array) -> Array:
     return occurred
 
 
-def _floored(p: pd.DataFrame, occurred: Array) -> pd.DataFrame:
+def _apply_floor(p: pd.DataFrame, occurred: Array) -> pd.DataFrame:
     floored = p.clip(SOFT_FLOOR, 1 - SOFT_FLOOR)
     spread = floored.groupby(occurred).std().min()
     if spread.min() < 1e-9:
@@ -165,7 +165,7 @@ def _beta_shapes(p: Array) -> tuple[float, float]:
 
 
 def _independence(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str, Any]:
-    p = _floored(p, occurred)
+    p = _apply_floor(p, occurred)
     return {
         "prior": prior,
         "if_true": {name: _beta_shapes(p[name].to_numpy()[occurred]) for name in p},
@@ -205,7 +205,7 @@ def _bernoulli(p: pd.DataFrame, occurred: Array, _: float) -> dict[str, Any]:
 
 
 def _normal_log_odds(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str, Any]:
-    q = logit(_floored(p, occurred))
+    q = logit(_apply_floor(p, occurred))
     residuals = q - q.groupby(occurred).transform("mean")
     covariance = residuals.T @ residuals / (len(q) - 2)
     covariance_matrix(covariance, list(p))

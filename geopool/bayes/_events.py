@@ -50,12 +50,12 @@ def independence(
     if (if_true is None) != (if_false is None):
         raise InputError("Give both if_true and if_false, or neither.")
     if if_true is None:
-        return _update(_calibrated, named, prior, checked_floor(floor))
+        return _update(_calibrated_ratio, named, prior, check_floor(floor))
     shapes = (
         _beta_shapes(if_true, list(named), "if_true"),
         _beta_shapes(if_false, list(named), "if_false"),
     )
-    return _update(partial(_beta_ratios, *shapes), named, prior, checked_floor(floor))
+    return _update(partial(_beta_ratios, *shapes), named, prior, check_floor(floor))
 
 
 def genest_schervish(sources: Any, *, prior: Any, means: Any, slopes: Any) -> Any:
@@ -83,7 +83,7 @@ def genest_schervish(sources: Any, *, prior: Any, means: Any, slopes: Any) -> An
     lines = numbers_by_source(means, names, "means"), numbers_by_source(slopes, names, "slopes")
     if not ((lines[0] >= 0) & (lines[0] <= 1)).all():
         raise InputError(f"The means are {means!r}. They are probabilities, from 0 to 1.")
-    return _update(partial(_regressed, names, *lines), named, prior, 0.0)
+    return _update(partial(_regression_ratio, names, *lines), named, prior, 0.0)
 
 
 def bernoulli(sources: Any, *, weights: Any = None) -> Any:
@@ -104,7 +104,7 @@ def bernoulli(sources: Any, *, weights: Any = None) -> Any:
     """
     named = named_sources(sources)
     operands = [Operand.of(name, source) for name, source in named.items()]
-    function = partial(_average, [operand.shown for operand in operands])
+    function = partial(_average, [operand.title for operand in operands])
     operands += weight_operands(weights, list(named), 1.0)
     return cellwise(function, operands, {"probability": None}, width=len(operands))["probability"]
 
@@ -141,10 +141,10 @@ def normal_log_odds(
         numbers_by_source(if_false, names, "means in if_false"),
         covariance_matrix(covariance, names),
     )
-    return _update(evidence, named, prior, checked_floor(floor))
+    return _update(evidence, named, prior, check_floor(floor))
 
 
-def checked_probabilities(names: Sequence[str], arrays: Sequence[Array], where: Where) -> Array:
+def check_probabilities(names: Sequence[str], arrays: Sequence[Array], where: Where) -> Array:
     """The probabilities (cells, sources)."""
     p = np.array(arrays, dtype=float).T
     if (bad := (p < NOISE) | (p > 1 - NOISE)).any():
@@ -156,7 +156,7 @@ def checked_probabilities(names: Sequence[str], arrays: Sequence[Array], where: 
     return np.asarray(np.clip(p, 0, 1))
 
 
-def checked_floor(floor: float) -> float:
+def check_floor(floor: float) -> float:
     """Refuse a floor that would leave infinite log-odds, or none."""
     if not 1e-15 <= floor < 0.5:
         raise InputError(f"floor is {floor:g}. Give a small probability of at least 1e-15.")
@@ -165,14 +165,14 @@ def checked_floor(floor: float) -> float:
 
 def _update(evidence: Evidence, named: dict[str, Any], prior: Any, floor: float) -> Any:
     operands = [Operand.of(name, source) for name, source in [*named.items(), ("prior", prior)]]
-    function = partial(_posterior, evidence, [operand.shown for operand in operands], floor)
+    function = partial(_posterior, evidence, [operand.title for operand in operands], floor)
     return cellwise(function, operands, {"probability": None}, width=len(operands))["probability"]
 
 
 def _posterior(
     evidence: Evidence, names: Sequence[str], floor: float, arrays: list[Array], where: Where
 ) -> list[Array]:
-    given = checked_probabilities(names, arrays, where)
+    given = check_probabilities(names, arrays, where)
     p, prior = np.clip(given[:, :-1], floor, 1 - floor), given[:, -1]
     certain = (prior == 0) | (prior == 1)
     open_prior = np.where(certain, np.nan, prior)
@@ -180,7 +180,7 @@ def _posterior(
     return [np.where(np.isnan(p).all(axis=1), np.nan, np.where(certain, prior, pooled))]
 
 
-def _calibrated(p: Array, prior: Array, _: Where) -> Array:
+def _calibrated_ratio(p: Array, prior: Array, _: Where) -> Array:
     return np.asarray(np.nansum(logit(p) - logit(prior), axis=1))
 
 
@@ -202,7 +202,7 @@ def _beta_ratios(true: Array, false: Array, p: Array, *_: Any) -> Array:
     return np.asarray(np.nansum(ratios, axis=1))
 
 
-def _regressed(
+def _regression_ratio(
     names: Sequence[str], means: Array, slopes: Array, p: Array, prior: Array, where: Where
 ) -> Array:
     pi = prior + slopes * (p - means)
@@ -212,7 +212,7 @@ def _regressed(
             f"{names[i]}: its {p[row, i]:.4g}{where(row)} becomes prior + slope × (p − mean) = "
             f"{pi[row, i]:.4g}, which is no probability. Give it a slope nearer to 0."
         )
-    return _calibrated(np.clip(pi, _FLOOR, 1 - _FLOOR), prior, where)
+    return _calibrated_ratio(np.clip(pi, _FLOOR, 1 - _FLOOR), prior, where)
 
 
 def _discriminant(true: Array, false: Array, covariance: Array, p: Array, *_: Any) -> Array:
@@ -222,6 +222,6 @@ def _discriminant(true: Array, false: Array, covariance: Array, p: Array, *_: An
 
 
 def _average(names: Sequence[str], arrays: list[Array], where: Where) -> list[Array]:
-    p = checked_probabilities(names, arrays[: len(names)], where)
+    p = check_probabilities(names, arrays[: len(names)], where)
     shares = shares_of(check_weights(arrays[len(names) :], names, where), ~np.isnan(p))
     return [np.where(shares.any(axis=1), np.minimum(np.nansum(shares * p, axis=1), 1), np.nan)]

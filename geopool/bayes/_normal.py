@@ -98,7 +98,7 @@ def normal_sources(means: Any, variances: Any) -> dict[str, Distribution]:
     return {n: Distribution.normal(n, named[n], own) for n, own in zip(named, each, strict=True)}
 
 
-def stacked_moments(names: Sequence[str], arrays: list[Array], where: Where) -> tuple[Array, Array]:
+def stack_moments(names: Sequence[str], arrays: list[Array], where: Where) -> tuple[Array, Array]:
     """The checked means and variances, each (cells, sources), from pairs of operands."""
     pairs = [moments(name, arrays[2 * i], arrays[2 * i + 1], where) for i, name in enumerate(names)]
     return np.array([mean for mean, _ in pairs]).T, np.array([variance for _, variance in pairs]).T
@@ -132,7 +132,7 @@ class _Model:
     with_weights: bool
 
     def __call__(self, arrays: list[Array], where: Where) -> list[Array]:
-        means, variances = stacked_moments(self.names, arrays, where)
+        means, variances = stack_moments(self.names, arrays, where)
         *found, weights = posterior(
             means - self.bias, np.sqrt(variances * self.factors), self.correlation
         )

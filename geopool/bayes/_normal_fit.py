@@ -12,7 +12,7 @@ from geopool._core.arrays import Array
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations
 from geopool._errors import InputError, join_words, warn
-from geopool.bayes._normal import has_moments, normal, normal_sources, stacked_moments
+from geopool.bayes._normal import has_moments, normal, normal_sources, stack_moments
 from geopool.bayes._parameters import correlation_matrix, correlation_of
 
 #: With fewer observations per source than this, the fitted intervals are noticeably too narrow.
@@ -95,14 +95,14 @@ def fit_normal(
     """
     stated = _states_variances(means, variances)
     sources = normal_sources(means, variances if stated else 1.0)
-    names, shown = list(sources), [source.form.name for source in sources.values()]
+    names, titles = list(sources), [source.form.name for source in sources.values()]
     operands = [operand for source in sources.values() for operand in source.operands]
     operands, truth = at_observations(operands, observed, column)
     arrays = [operand.values.astype(float) for operand in operands]
-    estimates, own = stacked_moments(shown, arrays, lambda _: " at an observation")
+    estimates, own = stack_moments(titles, arrays, lambda _: " at an observation")
     complete = ~np.isnan(estimates).any(axis=1)
     errors, own, truth = (estimates - truth[:, None])[complete], own[complete], truth[complete]
-    _check_errors(shown, errors, own, truth)
+    _check_errors(titles, errors, own, truth)
     bias = (errors / own).sum(axis=0) / (1 / own).sum(axis=0)
     standard = (errors - bias) / np.sqrt(own)
     moment = standard.T @ standard / (len(errors) - 1)

@@ -29,7 +29,7 @@ def numbers_by_source(values: Any, names: Sequence[str], what: str, *shape: int)
     return numbers
 
 
-def _square(values: Any, names: Sequence[str], what: str) -> Array:
+def _square_matrix(values: Any, names: Sequence[str], what: str) -> Array:
     """A symmetric matrix in the order of the sources. Labels count, where it has any."""
     if isinstance(values, xr.DataArray) and values.ndim == 2:
         values = values.to_pandas()
@@ -66,7 +66,7 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
         matrix = np.where(matrix, 1, correlation)
     else:
         matrix = correlation
-    matrix = _square(matrix, names, "correlation")
+    matrix = _square_matrix(matrix, names, "correlation")
     if np.abs(np.diag(matrix) - 1).max() > 1e-6 or np.abs(matrix).max() > 1 + 1e-6:
         raise InputError(
             "A ",
@@ -80,7 +80,7 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
 
 def covariance_matrix(covariance: Any, names: Sequence[str]) -> Array:
     """A checked covariance matrix."""
-    matrix = _square(covariance, names, "covariance")
+    matrix = _square_matrix(covariance, names, "covariance")
     if (variances := np.diag(matrix)).min() <= 0:
         raise InputError(
             f"The covariance matrix gives {names[int(variances.argmin())]} the variance "

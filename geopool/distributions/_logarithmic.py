@@ -21,7 +21,7 @@ def _log_between(a: Array, b: Array) -> Array:
     return np.asarray(top + np.log(-np.expm1(log_ndtr(np.where(upper, -b, a)) - top)))
 
 
-def _between(rows: Array, j: Array, share: Array) -> Array:
+def _interpolate(rows: Array, j: Array, share: Array) -> Array:
     """The point at a share of the way through the interval j of each row."""
     return np.asarray(pick(rows, j) + share * pick(np.diff(rows), j))
 
@@ -45,15 +45,15 @@ class Product:
         edges = np.fmax.accumulate(np.sort(np.hstack(used), axis=1), axis=1)
         width = np.diff(edges)
         middle = edges[:, :-1] + width / 2
-        log_density, precision, pull = np.zeros((3, *middle.shape))
+        log_density, precision, shift = np.zeros((3, *middle.shape))
         for weight, source in zip(weights.T[:, :, None], sources, strict=True):
             local = source.local(middle)
             curved = (weight > 0) & (local.slope > 0)
             log_density += np.where(weight > 0, weight * local.log_density, 0)
             precision += np.where(curved, weight * local.slope**2, 0)
-            pull += np.where(curved, weight * local.slope * local.score, 0)
+            shift += np.where(curved, weight * local.slope * local.score, 0)
         rate = np.sqrt(precision)
-        center = np.where(rate > 0, pull / rate, 0)
+        center = np.where(rate > 0, shift / rate, 0)
         start, stop = center - rate * width / 2, center + rate * width / 2
         curve = center**2 / 2 + LOG_ROOT_TWO_PI - np.log(rate) + _log_between(start, stop)
         log_mass = log_density + np.where(stop - start > NARROW, curve, np.log(width))
@@ -70,7 +70,7 @@ class Product:
         along = np.where(at > left, np.minimum((at - left) / pick(np.diff(self.edges), j), 1), 0)
         curve = np.exp(_log_between(a, a + along * (b - a)) - _log_between(a, b))
         share = np.where(b - a > NARROW, curve, along)
-        return _between(self.cumulative, j, share)
+        return _interpolate(self.cumulative, j, share)
 
     @np.errstate(all="ignore")
     def quantile(self, levels: Array) -> Array:
@@ -83,4 +83,4 @@ class Product:
             np.log1p(-share) + log_ndtr(side * a), np.log(share) + log_ndtr(side * b)
         )
         along = np.where(b - a > NARROW, (side * ndtri_exp(log_p) - a) / (b - a), share)
-        return _between(self.edges, j, np.clip(along, 0, 1))
+        return _interpolate(self.edges, j, np.clip(along, 0, 1))

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._core.cdf import blend
+from geopool._core.cdf import trimmed_mean
 from geopool._core.pooling.pool import probability_error
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
@@ -92,7 +92,7 @@ def pool_cdfs(
     >>> pool_cdfs([[0.1, 0.4, 1.0], [0.6, 0.8, 1.0], [0.4, 0.9, 1.0]]).tolist()
     [0.4, 0.8, 1.0]
     """
-    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    chosen = Rule.parse(rule, weights, trim, recalibrate, kendall_tau)
     named = _distributions(sources, THRESHOLD, dim, thresholds, bounds=bounds, repair=repair)
     return _pool(named, chosen, THRESHOLD, dim, weights, at)
 
@@ -143,7 +143,7 @@ def pool_quantiles(
     >>> pool_quantiles(depths, levels=[0.1, 0.5, 0.9]).tolist()
     [2.0, 6.0, 12.0]
     """
-    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    chosen = Rule.parse(rule, weights, trim, recalibrate, kendall_tau)
     named = _distributions(sources, QUANTILE, dim, levels, bounds=bounds)
     return _pool(named, chosen, QUANTILE, dim, weights, at)
 
@@ -168,7 +168,7 @@ def _pool(
     if unknown and len({source.n_points for source in sources}) == 1:
         points = np.arange(sources[0].n_points, dtype=float)
         if kind == THRESHOLD and not direct:
-            sources = [source.evenly_spaced() for source in sources]
+            sources = [source.assume_even_spacing() for source in sources]
     else:
         sources, points = _on_common_points(sources, kind, at)
         alike = (s.form.kind == kind and np.array_equal(s.form.points, points) for s in sources)  # type: ignore[arg-type]
@@ -247,7 +247,7 @@ def pool_ordered(
     >>> pool_ordered([[0.1, 0.3, 0.6], [0.6, 0.2, 0.2], [0.4, 0.5, 0.1]]).round(3).tolist()
     [0.4, 0.4, 0.2]
     """
-    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    chosen = Rule.parse(rule, weights, trim, recalibrate, kendall_tau)
     if chosen.combines != THRESHOLD:
         raise InputError(
             f"The rule {chosen.name} needs distances between the facies, and they have none. "
@@ -264,7 +264,7 @@ def pool_ordered(
         Operand(name, c.values if given.plain else c, "facies") for name, c in cubes.items()
     ]
     pooled = cellwise(
-        partial(_pool_cumulative, chosen, [operand.shown for operand in operands], normalize),
+        partial(_pool_cumulative, chosen, [operand.title for operand in operands], normalize),
         [*operands, *weight_operands(weights, list(cubes), 1.0)],
         {"probability": facies.coords()["facies"]},
         width=len(cubes) * len(facies),
@@ -288,5 +288,5 @@ def _pool_cumulative(
         raise probability_error(names[i], cubes[row, i], where(row))
     shares = shares_of(check_weights(arrays[len(names) :], names, where), total > 0)
     cumulative /= np.where(total > 0, total, 1)[:, :, None]
-    pooled = rule.recalibrated(blend(cumulative, shares, rule.trim), shares)
+    pooled = rule.recalibrate(trimmed_mean(cumulative, shares, rule.trim), shares)
     return [np.diff(np.maximum.accumulate(pooled, axis=1), prepend=0)]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.cdf import Curves, blend, invert_pool
+from geopool._core.cdf import Curves, invert_pool, trimmed_mean
 from geopool._core.pooling.rules import MEAN_TOLERANCE
 from geopool._cubes.cellwise import Where
 from geopool._cubes.distribution import QUANTILE, THRESHOLD, Form, check_weights, shares_of
 from geopool._errors import Argument, InputError, check_choice, warn
 from geopool.distributions._logarithmic import Product
-from geopool.distributions._traces import checked_tau, inverse_trace, trace
+from geopool.distributions._traces import check_tau, inverse_trace, trace
 
 DENSITY = "density"
 #: What each rule combines (at each threshold, at each level, or the densities), and the share of
@@ -39,7 +39,7 @@ class Rule:
     tau: float | None
 
     @classmethod
-    def named(
+    def parse(
         cls, name: str, weights: Any, trim: float | None, recalibrate: bool, kendall_tau: float
     ) -> "Rule":
         """The rule of this name, ignoring case, hyphens and underscores."""
@@ -65,10 +65,10 @@ class Rule:
             raise InputError(
                 Argument("kendall_tau", bare=True), " needs ", Argument("recalibrate", True), "."
             )
-        tau = checked_tau(kendall_tau) if recalibrate else None
+        tau = check_tau(kendall_tau) if recalibrate else None
         return cls(name, combines, default if trim is None else float(trim), tau)
 
-    def recalibrated(self, probabilities: Array, shares: Array) -> Array:
+    def recalibrate(self, probabilities: Array, shares: Array) -> Array:
         """Eq. 23, for the number of sources present in each cell."""
         if self.tau is not None:
             counts = np.count_nonzero(shares, axis=1)
@@ -110,25 +110,25 @@ class Pool:
         return [np.clip(pooled, 0, 1) if self.kind == THRESHOLD else pooled]
 
     def _of_values(self, values: Array, shares: Array) -> Array:
-        pooled = blend(values, shares, self.rule.trim)
+        pooled = trimmed_mean(values, shares, self.rule.trim)
         if self.kind == self.rule.combines:
-            return self.rule.recalibrated(pooled, shares)
+            return self.rule.recalibrate(pooled, shares)
         # Proposition 1: a median of quantiles that is one source's own is the pool's quantile.
-        settled = np.isnan(pooled)
+        exact = np.isnan(pooled)
         for own, share in zip(values.transpose(1, 0, 2), shares.T, strict=True):
-            settled |= (own == pooled) & (share[:, None] > 0)
-        if not settled.all():
-            rows, bounds = ~settled.all(axis=1), self.forms[0].bounds
+            exact |= (own == pooled) & (share[:, None] > 0)
+        if not exact.all():
+            rows, bounds = ~exact.all(axis=1), self.forms[0].bounds
             self.forms[0].check_complete()
             sources = [Curves.through(own, self.at, bounds) for own in values[rows].swapaxes(0, 1)]
-            pooled[rows] = self._blend(sources, shares[rows], THRESHOLD)
+            pooled[rows] = self._average(sources, shares[rows], THRESHOLD)
         return pooled
 
     def _of_curves(self, sources: list[Curves], weights: Array) -> Array:
         present = np.stack([source.present for source in sources], axis=1)
         shares = shares_of(weights, present)
         if self.rule.combines != DENSITY:
-            return self._blend(sources, shares, self.rule.combines)
+            return self._average(sources, shares, self.rule.combines)
         is_mean = np.abs(weights.sum(axis=1, keepdims=True) - 1) <= MEAN_TOLERANCE
         product = Product.of(sources, np.where(is_mean, shares, weights * present))
         pooled = product.cdf(self.at) if self.kind == THRESHOLD else product.quantile(self.at)
@@ -144,14 +144,14 @@ class Pool:
                 "does not exist. Those cells get the mean-probability pool."
             )
             own = [Curves(source.knots[conflicts]) for source in sources]
-            pooled[conflicts] = self._blend(own, shares[conflicts], THRESHOLD)
+            pooled[conflicts] = self._average(own, shares[conflicts], THRESHOLD)
         return pooled
 
-    def _blend(self, sources: list[Curves], shares: Array, combines: str) -> Array:
+    def _average(self, sources: list[Curves], shares: Array, combines: str) -> Array:
         rule = self.rule
         if combines == self.kind:
             read = Curves.cdf if combines == THRESHOLD else Curves.quantile
             values = np.stack([read(source, self.at) for source in sources], axis=1)
-            return rule.recalibrated(blend(values, shares, rule.trim), shares)
+            return rule.recalibrate(trimmed_mean(values, shares, rule.trim), shares)
         at = rule.plain_levels(self.at, shares)
         return invert_pool(sources, shares, rule.trim, at, of_quantiles=combines == QUANTILE)

@@ -48,10 +48,10 @@ def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Any:
         raise InputError("u holds cumulative probabilities, which must lie between 0 and 1.")
     if not (n >= 1 and float(n).is_integer()):
         raise InputError(f"n is {n}. Give the number of sources, a whole number of at least 1.")
-    return trace(int(n), checked_tau(kendall_tau))(levels)[()]
+    return trace(int(n), check_tau(kendall_tau))(levels)[()]
 
 
-def checked_tau(tau: float) -> float:
+def check_tau(tau: float) -> float:
     """Refuse a Kendall's τ that the Clayton copula does not have."""
     if not 0 <= tau <= 1:
         raise InputError(
@@ -69,7 +69,7 @@ def trace(n: int, tau: float) -> Callable[[Array], Array]:
         return _clayton(n, 2 * tau / (1 - tau))
     if n % 2:
         return lambda u: np.asarray(special.betainc((n + 1) / 2, (n + 1) / 2, u))  # eq. 5
-    return lambda u: _even(u, n // 2)
+    return lambda u: _even_trace(u, n // 2)
 
 
 @lru_cache(maxsize=256)
@@ -80,7 +80,7 @@ def inverse_trace(n: int, tau: float, levels: tuple[float, ...]) -> Array:
     return np.where((wanted == 0) | (wanted == 1) | (n == 1), wanted, found)
 
 
-def _even(u: Array, k: int) -> Array:
+def _even_trace(u: Array, k: int) -> Array:
     """Eq. 6 for n = 2k, arranged so that no terms alternate in sign.
 
     It is the chance that the lower middle value is below w, less the chance that the upper one is

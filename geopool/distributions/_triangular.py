@@ -9,7 +9,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._core.cdf import bisect
 from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.distribution import QUANTILE, check_points, row_text
+from geopool._cubes.distribution import QUANTILE, check_points, format_row
 from geopool._errors import InputError
 
 
@@ -40,7 +40,7 @@ def triangular(low: Any, mode: Any, high: Any, *, tail: float = 0.05, at: Any = 
     levels = np.arange(101) / 100 if at is None else check_points(at, QUANTILE, "The levels")
     axis = xr.Variable("quantile", levels)
     found = cellwise(
-        partial(_quantiles, _checked_tail(tail), levels),
+        partial(_quantiles, _check_tail(tail), levels),
         [Operand.of("low", low), Operand.of("mode", mode), Operand.of("high", high)],
         {"quantiles": axis},
         width=len(levels),
@@ -67,24 +67,24 @@ def triangular_mode(low: Any, median: Any, high: Any, *, tail: float = 0.05) -> 
     6.0469
     """
     operands = [Operand.of("low", low), Operand.of("median", median), Operand.of("high", high)]
-    return cellwise(partial(_mode, _checked_tail(tail)), operands, {"mode": None}, width=8)["mode"]
+    return cellwise(partial(_mode, _check_tail(tail)), operands, {"mode": None}, width=8)["mode"]
 
 
-def _checked_tail(tail: float) -> float:
+def _check_tail(tail: float) -> float:
     if not 0 <= tail < 0.5:
         raise InputError(f"tail is {tail:g}. Give a chance from 0 to below 0.5, such as 0.05.")
     return float(tail)
 
 
-def _standard(level: Array | float, peak: Array) -> Array:
+def _unit_quantile(level: Array | float, peak: Array) -> Array:
     """A quantile of the triangle on 0 to 1 that has its mode at `peak`."""
     rising, falling = np.sqrt(level * peak), 1 - np.sqrt((1 - level) * (1 - peak))
     return np.asarray(np.where(level < peak, rising, falling))
 
 
-def _along(value: Array, peak: Array, tail: float) -> Array:
+def _fraction(value: Array, peak: Array, tail: float) -> Array:
     """How far a value of that triangle is on the way from the low to the high estimate."""
-    low, high = _standard(tail, peak), _standard(1 - tail, peak)
+    low, high = _unit_quantile(tail, peak), _unit_quantile(1 - tail, peak)
     return np.asarray((value - low) / (high - low))
 
 
@@ -94,7 +94,7 @@ def _position(arrays: list[Array], middle: str, where: Where) -> Array:
     if (bad := (center < low) | (high < center) | np.isinf(arrays).any(axis=0)).any():
         row = bad.argmax()
         raise InputError(
-            f"low, {middle} and high are {row_text(np.array(arrays)[:, row])}{where(row)}. They "
+            f"low, {middle} and high are {format_row(np.array(arrays)[:, row])}{where(row)}. They "
             "must be finite, and must not decrease."
         )
     span = high - low
@@ -103,24 +103,24 @@ def _position(arrays: list[Array], middle: str, where: Where) -> Array:
 
 def _quantiles(tail: float, levels: Array, arrays: list[Array], where: Where) -> list[Array]:
     position = _position(arrays, "mode", where)
-    peak = bisect(lambda peak: _along(peak, peak, tail), position, tail, 1 - tail)
+    peak = bisect(lambda peak: _fraction(peak, peak, tail), position, tail, 1 - tail)
     peak = peak[:, None]
-    along, low, high = _along(_standard(levels, peak), peak, tail), arrays[0], arrays[2]
+    along, low, high = _fraction(_unit_quantile(levels, peak), peak, tail), arrays[0], arrays[2]
     return [low[:, None] + along * (high - low)[:, None]]
 
 
 def _mode(tail: float, arrays: list[Array], where: Where) -> list[Array]:
     def median_along(peak: Array) -> Array:
-        return _along(_standard(0.5, peak), peak, tail)
+        return _fraction(_unit_quantile(0.5, peak), peak, tail)
 
     position = _position(arrays, "median", where)
     least = float(median_along(np.array(tail)))
     if (bad := np.abs(position - 0.5) > 0.5 - least + 1e-9).any():
         row = bad.argmax()
         raise InputError(
-            f"No triangle is as skewed as the quantiles {row_text(np.array(arrays)[:, row])}"
+            f"No triangle is as skewed as the quantiles {format_row(np.array(arrays)[:, row])}"
             f"{where(row)}: its median lies {least:.1%} to {1 - least:.1%} of the way from low to "
             "high. Use the quantiles as they are."
         )
     peak = bisect(median_along, position, tail, 1 - tail)
-    return [arrays[0] + np.clip(_along(peak, peak, tail), 0, 1) * (arrays[2] - arrays[0])]
+    return [arrays[0] + np.clip(_fraction(peak, peak, tail), 0, 1) * (arrays[2] - arrays[0])]
