@@ -12,7 +12,7 @@ from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import Argument, InputError, Parts, join_words, warn
 
 QUANTILE, THRESHOLD, NORMAL = "quantile", "threshold", "normal"
 #: The argument that gives the points of each kind.
@@ -55,13 +55,8 @@ class Form:
             self._refuse(
                 partial, values, where, "only some values are missing", "Give all or none."
             )
-            self._refuse(
-                np.isinf(values) & ~self._open_ends(values),
-                values,
-                where,
-                "an infinite value",
-                "Set it to NaN.",
-            )
+            infinite = np.isinf(values) & ~self._open_ends(values)
+            self._refuse(infinite, values, where, "an infinite value", "Set it to NaN.")
         if self.kind == THRESHOLD:
             return self._probabilities(values, where)
         if (np.diff(values) < 0).any():
@@ -106,16 +101,13 @@ class Form:
 
     def _refuse_outside(self, bad: Array, values: Array, where: Where) -> None:
         cause = f"the distribution reaches beyond the bounds {format_row(np.array(self.bounds))}"
-        self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds"), "."))
+        self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds", bare=True), "."))
 
     def _refuse(self, bad: Array, values: Array, where: Where, cause: str, hint: object) -> None:
         if bad.any():
             row = np.nonzero(bad)[0][0]
-            at = (
-                ""
-                if self.points is None
-                else f" at the {POINTS[self.kind]} {format_row(self.points)}"
-            )
+            word, points = POINTS[self.kind], self.points
+            at = "" if points is None else f" at the {word} {format_row(points)}"
             raise InputError(
                 f"{self.name}: {cause}{where(row)}: {format_row(values[row])}{at}.\n", hint
             )
@@ -196,7 +188,7 @@ class Distribution:
             if bounds is not None:
                 raise InputError(
                     f"{name} is a normal distribution, which has no bounds. Leave out ",
-                    Argument("bounds"),
+                    Argument("bounds", bare=True),
                     ", or take its quantiles first.",
                 )
             return cls.normal(name, source["mean"], source["variance"])
@@ -263,7 +255,7 @@ def _kind(
     return found[0]
 
 
-def check_points(points: Any, kind: str, what: str) -> Array:
+def check_points(points: Any, kind: str, what: str | Parts) -> Array:
     """Levels or thresholds as distinct float64 numbers, in the order given."""
     try:
         given = np.atleast_1d(points)
@@ -273,12 +265,12 @@ def check_points(points: Any, kind: str, what: str) -> Array:
         values = np.array([np.nan])
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(
-            f"{what} are {join_words(np.ravel(np.array(points, object)))}. Give finite numbers."
+            what, f" are {join_words(np.ravel(np.array(points, object)))}. Give finite numbers."
         )
     if kind == QUANTILE and (values.min() < 0 or values.max() > 1):
-        raise InputError(f"{what} are {format_row(values)}. Give them from 0 to 1: P10 is 0.1.")
+        raise InputError(what, f" are {format_row(values)}. Give them from 0 to 1: P10 is 0.1.")
     if len(np.unique(values)) < len(values):
-        raise InputError(f"{what} are {format_row(values)}. Give each only once.")
+        raise InputError(what, f" are {format_row(values)}. Give each only once.")
     return np.asarray(values)
 
 
@@ -295,8 +287,9 @@ def check_bounds(bounds: Any) -> Bounds:
     if not low < high:
         raise InputError(
             Argument("bounds", bare=True),
-            f" is {bounds!r}. Give the lowest and the highest possible value, as in (0, 1) or (0, "
-            "None).",
+            f" is {bounds!r}. Give the lowest and the highest possible value, as in ",
+            Argument("bounds", (0, 1)),
+            ". An infinite bound is no limit.",
         )
     return low, high
 

@@ -92,9 +92,9 @@ def copula(
     (4.655, 0.435)
     """
     named = _sources(sources, variances, {QUANTILE: levels, THRESHOLD: thresholds}, bounds)
-    wanted = np.sort(check_points(at, QUANTILE, "The levels in at="))
+    wanted = np.sort(check_points(at, QUANTILE, ("The levels in ", Argument("at"))))
     if wanted[0] == 0 or wanted[-1] == 1:
-        raise InputError("The levels in at= must lie strictly between 0 and 1.")
+        raise InputError("The levels in ", Argument("at"), " must lie strictly between 0 and 1.")
     forms = [source.form for source in named.values()]
     model = _Model(forms, *_family(family, correlation, kendall_tau, list(named)), wanted)
     outputs = {"mean": None, "variance": None, "quantiles": xr.Variable("quantile", wanted)}
@@ -124,27 +124,19 @@ def _family(
     """The copula, and the correlations of a normal model whose posterior lies near its own."""
     family = str(family).strip().casefold()
     check_choice("copula", family, ("gaussian", "frank"))
+    tau_name = Argument("kendall_tau", bare=True)
     if correlation is not None and (family == "frank" or tau is not None):
-        raise InputError(
-            "Give the Gaussian copula either correlation or kendall_tau, and Frank's only ",
-            Argument("kendall_tau", bare=True),
-            ".",
-        )
+        either = ("either ", Argument("correlation", bare=True), " or ", tau_name)
+        raise InputError("Give the Gaussian copula ", either, ", and Frank's only ", tau_name, ".")
     if family == "frank":
         if tau is None or not 0 <= tau <= _STRONGEST_TAU:
-            raise InputError(
-                "Frank's copula needs ",
-                Argument("kendall_tau", bare=True),
-                f" from 0 to {_STRONGEST_TAU}.",
-            )
+            raise InputError("Frank's copula needs ", tau_name, f" from 0 to {_STRONGEST_TAU}.")
         independent = np.eye(len(names))
         if tau < 1e-7:
             return partial(_gaussian, independent), independent
         return partial(_frank, frank_parameter(tau)), independent
     if tau is not None and not -1 <= tau <= 1:
-        raise InputError(
-            Argument("kendall_tau", bare=True), f" is {tau:g}. It must lie between -1 and 1."
-        )
+        raise InputError(tau_name, f" is {tau:g}. It must lie between -1 and 1.")
     if correlation is None:
         correlation = math.sin(math.pi / 2 * (tau or 0))
     matrix = correlation_matrix(correlation, names)

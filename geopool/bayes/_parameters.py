@@ -69,9 +69,9 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
     matrix = _square_matrix(matrix, names, "correlation")
     if np.abs(np.diag(matrix) - 1).max() > 1e-6 or np.abs(matrix).max() > 1 + 1e-6:
         raise InputError(
-            "A ",
+            "Every value of ",
             Argument("correlation", bare=True),
-            " lies between -1 and 1, and a matrix of them has 1 on its diagonal. Divide a "
+            " must lie between -1 and 1, and a matrix must have 1 on its diagonal. Divide a "
             "covariance by both standard deviations.",
         )
     _check_definite(matrix, names, "correlation")

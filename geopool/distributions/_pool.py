@@ -27,7 +27,7 @@ from geopool._cubes.distribution import (
 )
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_cubes, named_sources
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
 from geopool.distributions._rules import Pool, Rule
 
 P10_P50_P90 = (0.1, 0.5, 0.9)
@@ -193,7 +193,9 @@ def _on_common_points(
     """The points of the result. Those that differ only by rounding become one."""
     known = [s.form.points for s in sources if s.form.kind == kind and s.form.points is not None]
     if at is not None:
-        return list(sources), np.sort(check_points(at, kind, f"The {POINTS[kind]} in at="))
+        # The command's --at holds levels only.
+        what = (f"The {POINTS[kind]} in ", Argument("at") if kind == QUANTILE else "at=")
+        return list(sources), np.sort(check_points(at, kind, what))
     if not known:
         for source in sources:
             source.complete()

@@ -230,16 +230,17 @@ def test_a_copula_of_sources_that_exclude_each_other_is_missing():
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "message"),
     [
-        {"family": "frank"},
-        {"family": "frank", "correlation": 0.5},
-        {"family": "gumbel"},
-        {"correlation": 0.5, "kendall_tau": 0.5},
-        {"kendall_tau": 3},
-        {"correlation": -0.9},
+        ({"family": "frank"}, "needs kendall_tau from 0 to 0.95"),
+        ({"family": "frank", "correlation": 0.5}, "Frank's only kendall_tau"),
+        ({"family": "gumbel"}, "Unknown copula 'gumbel'"),
+        ({"correlation": 0.5, "kendall_tau": 0.5}, "either correlation or kendall_tau"),
+        ({"kendall_tau": 3}, "kendall_tau is 3"),
+        ({"correlation": -0.9}, "not positive definite"),
+        ({"at": [10, 90]}, r"The levels in at= are \(10, 90\)"),
     ],
 )
-def test_bad_copulas(options):
-    with pytest.raises(gp.InputError):
+def test_bad_copulas(options, message):
+    with pytest.raises(gp.InputError, match=message):
         copula(MEANS, VARIANCES, **options)
