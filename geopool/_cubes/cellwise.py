@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,8 @@ from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, 
 from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError, join_words
 
+#: A result per cell: a DataArray if any input is one, and else NumPy's array or scalar.
+CellValues: TypeAlias = xr.DataArray | Array
 #: Says where the cell in a row is, such as " at x=3, y=4".
 Where = Callable[[Any], str]
 #: Takes float64 arrays of shape (cells,) or (cells, points), and returns such arrays.
@@ -121,7 +123,7 @@ def cellwise(
     outputs: Mapping[str, xr.Variable | None],
     *,
     width: int,
-) -> dict[str, Any]:
+) -> dict[str, CellValues]:
     """Apply a function in every cell. The results are DataArrays if any operand is one.
 
     Each output has one value per cell, or a row along the given coordinate. `width` is about the
@@ -222,7 +224,7 @@ def output_grid(operands: Sequence[Operand]) -> OutputGrid:
 
 def _apply_labeled(
     job: _CellwiseJob, operands: Sequence[Operand], outputs: Mapping[str, xr.Variable | None]
-) -> dict[str, Any]:
+) -> dict[str, CellValues]:
     frame = output_grid(operands)
     arrays = [frame.data(_as_cube(operand)) for operand in operands]
     counts = [math.prod(length) for length in job.lengths]
@@ -231,7 +233,7 @@ def _apply_labeled(
     else:
         whole = [(size,) for size in frame.shape]
         stacked = job.run_block(*arrays, cell_namer=frame.cell_namer(), chunks=whole)
-    results = {}
+    results: dict[str, CellValues] = {}
     for (name, axis), start in zip(outputs.items(), np.cumsum([0, *counts]), strict=False):
         if axis is None:
             results[name] = xr.DataArray(stacked[start], frame.coords, frame.dims, name)

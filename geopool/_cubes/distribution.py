@@ -1,18 +1,31 @@
 """The three ways to give a continuous property: quantiles, thresholds, or mean and variance."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
 from geopool._cubes.matching import arrange_by_source
 from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._types import ByCell, CubeLike
+
+#: Quantiles, cumulative probabilities, or a ``mean`` and a ``variance``.
+DistributionLike: TypeAlias = CubeLike | xr.Dataset | Mapping[str, ByCell]
+#: Several distributions, by name or in order.
+DistributionsLike: TypeAlias = (
+    Mapping[str, DistributionLike] | Iterable[DistributionLike] | xr.Dataset
+)
+#: Levels or thresholds: one list for all the sources, or one for each.
+PointsLike: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike]
+#: The lowest and the highest possible value. None is no limit.
+BoundsLike: TypeAlias = Sequence[float | None]
 
 QUANTILE, THRESHOLD, NORMAL = "quantile", "threshold", "normal"
 #: The argument that gives the points of each kind.
@@ -178,7 +191,7 @@ class Distribution:
         points: Mapping[str, Any],
         *,
         default: tuple[str, Hashable] | None = None,
-        bounds: Any = None,
+        bounds: BoundsLike | None = None,
         repair: bool = False,
     ) -> "Distribution":
         """Tell the kind of a source from its dimensions, from `points` (by kind) or by default."""
@@ -274,7 +287,7 @@ def check_points(points: Any, kind: str, what: str | Parts) -> Array:
     return np.asarray(values)
 
 
-def check_bounds(bounds: Any) -> Bounds:
+def check_bounds(bounds: BoundsLike | None) -> Bounds:
     """The lowest and the highest possible value; None is no limit."""
     if bounds is None:
         return UNBOUNDED

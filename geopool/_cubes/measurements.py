@@ -12,6 +12,7 @@ from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Operand, cell_shape, match_operands, output_grid
 from geopool._cubes.sampling import locate, sample
 from geopool._errors import Argument, InputError, join_words, suggest, warn
+from geopool._types import ObservedLike
 
 _NO_PROPERTY = ("well", "x", "y", "z", "crs", "facies")
 
@@ -90,7 +91,7 @@ def _sample_operands(operands: Sequence[Operand], cells: dict[Any, Array]) -> li
 
 
 def at_observations(
-    operands: Sequence[Operand], observed: Any, column: str | None
+    operands: Sequence[Operand], observed: ObservedLike, column: str | None
 ) -> tuple[list[Operand], Array]:
     """The operands as plain arrays of samples, and the value observed at each.
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from geopool._core.arrays import Array
@@ -18,15 +19,19 @@ from geopool._cubes.distribution import (
     POINTS,
     QUANTILE,
     THRESHOLD,
+    BoundsLike,
     Distribution,
+    DistributionsLike,
     Form,
+    PointsLike,
     check_points,
     points_by_source,
 )
 from geopool._cubes.matching import named_sources
 from geopool._errors import Argument, InputError, check_choice, warn
+from geopool._types import WeightsLike
 from geopool.bayes._normal import normal_sources, posterior
-from geopool.bayes._parameters import correlation_matrix, solve
+from geopool.bayes._parameters import CorrelationLike, correlation_matrix, solve
 
 _LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 #: The posterior is integrated between each source's quantiles at these normal scores, and between
@@ -42,16 +47,16 @@ LogDensity = Callable[[Array, Array], Array]
 
 
 def copula(
-    sources: Any,
-    variances: Any = None,
+    sources: DistributionsLike,
+    variances: WeightsLike | None = None,
     *,
     family: str = "gaussian",
-    correlation: Any = None,
+    correlation: CorrelationLike | None = None,
     kendall_tau: float | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-    at: Any = _LEVELS,
+    levels: PointsLike | None = None,
+    thresholds: PointsLike | None = None,
+    bounds: BoundsLike | None = None,
+    at: ArrayLike = _LEVELS,
 ) -> xr.Dataset:
     """Merge distributions of any shape whose errors are tied by a copula, cell by cell.
 

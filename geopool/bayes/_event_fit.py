@@ -13,10 +13,11 @@ from scipy.special import betaln, logit
 from geopool._core.arrays import Array
 from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes import facies
-from geopool._cubes.cellwise import Operand
+from geopool._cubes.cellwise import CellValues, Operand
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations, column_of
 from geopool._errors import InputError, check_choice, join_words
+from geopool._types import Label, ObservedLike, SourcesLike
 from geopool.bayes import _events
 from geopool.bayes._parameters import covariance_matrix
 
@@ -41,17 +42,17 @@ class EventFit:
     parameters: dict[str, Any]
     n: int
 
-    def pool(self, sources: Any) -> Any:
+    def pool(self, sources: SourcesLike) -> CellValues:
         """The probability of the event, from these sources."""
         return _MODELS[self.model][0](sources, **self.parameters)
 
 
 def fit_event(
-    sources: Any,
-    observed: Any,
+    sources: SourcesLike,
+    observed: ObservedLike,
     model: str = "normal_log_odds",
     *,
-    event: Any = None,
+    event: Label | None = None,
     column: str | None = None,
     prior: float | None = None,
 ) -> EventFit:
@@ -219,7 +220,7 @@ def _normal_log_odds(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str
 
 
 #: For each model, the function that pools and the one that estimates its parameters.
-_MODELS: dict[str, tuple[Callable[..., Any], Callable[..., dict[str, Any]]]] = {
+_MODELS: dict[str, tuple[Callable[..., CellValues], Callable[..., dict[str, Any]]]] = {
     "independence": (_events.independence, _independence),
     "genest_schervish": (_events.genest_schervish, _genest_schervish),
     "bernoulli": (_events.bernoulli, _bernoulli),

@@ -5,15 +5,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import betaln, expit, logit
 
 from geopool._core.arrays import Array
 from geopool._core.pooling.rules import NOISE
-from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
 from geopool._cubes.distribution import check_weights, shares_of, weight_operands
 from geopool._cubes.matching import named_sources
 from geopool._errors import InputError
-from geopool.bayes._parameters import covariance_matrix, numbers_by_source, solve
+from geopool._types import ByCell, SourcesLike, WeightsLike
+from geopool.bayes._parameters import (
+    BetaShapes,
+    BySource,
+    covariance_matrix,
+    numbers_by_source,
+    solve,
+)
 
 #: The log of the likelihood ratio, from the sources (cells, sources) and the prior (cells, 1).
 Evidence = Callable[[Array, Array, Where], Array]
@@ -21,8 +30,13 @@ _FLOOR = 1e-9
 
 
 def independence(
-    sources: Any, *, prior: Any, if_true: Any = None, if_false: Any = None, floor: float = _FLOOR
-) -> Any:
+    sources: SourcesLike,
+    *,
+    prior: ByCell,
+    if_true: BetaShapes | None = None,
+    if_false: BetaShapes | None = None,
+    floor: float = _FLOOR,
+) -> CellValues:
     """The probability of an event from sources that are independent, given the outcome (eq. 9.4).
 
     The prior odds are multiplied by each source's likelihood ratio f₁(p) / f₀(p).
@@ -58,7 +72,9 @@ def independence(
     return _update(partial(_beta_ratios, *shapes), named, prior, check_floor(floor))
 
 
-def genest_schervish(sources: Any, *, prior: Any, means: Any, slopes: Any) -> Any:
+def genest_schervish(
+    sources: SourcesLike, *, prior: ByCell, means: BySource, slopes: BySource
+) -> CellValues:
     """The probability of an event from independent sources that may be miscalibrated (eq. 9.5).
 
     Each source's p becomes π = prior + slope × (p − mean), and these multiply as in `independence`.
@@ -86,7 +102,7 @@ def genest_schervish(sources: Any, *, prior: Any, means: Any, slopes: Any) -> An
     return _update(partial(_regression_ratio, names, *lines), named, prior, 0.0)
 
 
-def bernoulli(sources: Any, *, weights: Any = None) -> Any:
+def bernoulli(sources: SourcesLike, *, weights: WeightsLike | None = None) -> CellValues:
     """The probability of an event from sources that each saw a sample of trials (eq. 9.6).
 
     Parameters
@@ -110,8 +126,14 @@ def bernoulli(sources: Any, *, weights: Any = None) -> Any:
 
 
 def normal_log_odds(
-    sources: Any, *, prior: Any, if_true: Any, if_false: Any, covariance: Any, floor: float = _FLOOR
-) -> Any:
+    sources: SourcesLike,
+    *,
+    prior: ByCell,
+    if_true: BySource,
+    if_false: BySource,
+    covariance: pd.DataFrame | ArrayLike,
+    floor: float = _FLOOR,
+) -> CellValues:
     """The probability of an event from dependent sources whose log-odds q are normal (eq. 9.7).
 
     The prior odds are multiplied by exp[(q − (M₁ + M₀) / 2)′ Σ⁻¹ (M₁ − M₀)].
@@ -163,7 +185,7 @@ def check_floor(floor: float) -> float:
     return floor
 
 
-def _update(evidence: Evidence, named: dict[str, Any], prior: Any, floor: float) -> Any:
+def _update(evidence: Evidence, named: dict[str, Any], prior: ByCell, floor: float) -> CellValues:
     operands = [Operand.of(name, source) for name, source in [*named.items(), ("prior", prior)]]
     function = partial(_posterior, evidence, [operand.title for operand in operands], floor)
     return cellwise(function, operands, {"probability": None}, width=len(operands))["probability"]

@@ -9,19 +9,26 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Where, as_dataset, cellwise
-from geopool._cubes.distribution import Distribution, moments
+from geopool._cubes.distribution import Distribution, DistributionsLike, moments
 from geopool._cubes.matching import arrange_by_source, named_sources
 from geopool._errors import InputError, warn
-from geopool.bayes._parameters import correlation_matrix, numbers_by_source, solve
+from geopool._types import WeightsLike
+from geopool.bayes._parameters import (
+    BySource,
+    CorrelationLike,
+    correlation_matrix,
+    numbers_by_source,
+    solve,
+)
 
 
 def normal(
-    means: Any,
-    variances: Any = None,
+    means: DistributionsLike,
+    variances: WeightsLike | None = None,
     *,
-    correlation: Any = 0.0,
-    bias: Any = 0.0,
-    variance_factor: Any = 1.0,
+    correlation: CorrelationLike = 0.0,
+    bias: BySource = 0.0,
+    variance_factor: BySource = 1.0,
     return_weights: bool = False,
 ) -> xr.Dataset:
     """Merge estimates whose errors are normal and correlated, cell by cell.

@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
+from geopool._cubes.distribution import DistributionsLike
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations
 from geopool._errors import InputError, join_words, warn
+from geopool._types import ObservedLike, WeightsLike
 from geopool.bayes._normal import has_moments, normal, normal_sources, stack_moments
 from geopool.bayes._parameters import correlation_matrix, correlation_of
 
@@ -47,7 +49,11 @@ class NormalFit:
     needs_variances: bool
 
     def pool(
-        self, means: Any, variances: Any = None, *, return_weights: bool = False
+        self,
+        means: DistributionsLike,
+        variances: WeightsLike | None = None,
+        *,
+        return_weights: bool = False,
     ) -> xr.Dataset:
         """Merge these sources by `normal`, with the fitted parameters."""
         stated = _states_variances(means, variances)
@@ -65,7 +71,11 @@ class NormalFit:
 
 
 def fit_normal(
-    means: Any, observed: Any, *, variances: Any = None, column: str | None = None
+    means: DistributionsLike,
+    observed: ObservedLike,
+    *,
+    variances: WeightsLike | None = None,
+    column: str | None = None,
 ) -> NormalFit:
     """Estimate the bias, the variance and the correlation of the sources' errors at wells.
 

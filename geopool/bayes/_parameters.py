@@ -1,15 +1,23 @@
 """The parameters of the models: a number for each source, or a matrix between the sources."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._cubes.matching import arrange_by_source
 from geopool._errors import Argument, InputError, join_words, warn
+
+#: One number per source, in order or by name; or one for all.
+BySource: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
+#: One correlation for all pairs of sources, one per named pair, or a matrix.
+CorrelationLike: TypeAlias = Mapping[tuple[str, str], float] | pd.DataFrame | ArrayLike
+#: The (α, β) of a beta distribution for all the sources, or a pair for each.
+BetaShapes: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
 
 #: The smallest eigenvalue of a correlation matrix that is usable, and that is safe. For two
 #: sources it is 1 − |ρ|.

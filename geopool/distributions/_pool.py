@@ -7,18 +7,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import trimmed_mean
 from geopool._core.pooling.pool import probability_error
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
-from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
 from geopool._cubes.distribution import (
     POINTS,
     QUANTILE,
     THRESHOLD,
+    BoundsLike,
     Distribution,
+    DistributionsLike,
+    PointsLike,
     check_points,
     check_weights,
     points_by_source,
@@ -28,23 +32,24 @@ from geopool._cubes.distribution import (
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_cubes, named_sources
 from geopool._errors import Argument, InputError
+from geopool._types import Label, SourcesLike, WeightsLike
 from geopool.distributions._rules import Pool, Rule
 
 P10_P50_P90 = (0.1, 0.5, 0.9)
 
 
 def pool_cdfs(
-    sources: Any,
+    sources: DistributionsLike,
     rule: str = "median",
     *,
     dim: Hashable = "threshold",
-    weights: Any = None,
+    weights: WeightsLike | None = None,
     recalibrate: bool = False,
     kendall_tau: float = 0.0,
     trim: float | None = None,
-    thresholds: Any = None,
-    at: Any = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    thresholds: PointsLike | None = None,
+    at: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
     repair: bool = False,
 ) -> Any:
     """Pool distribution functions, cell by cell.
@@ -98,17 +103,17 @@ def pool_cdfs(
 
 
 def pool_quantiles(
-    sources: Any,
+    sources: DistributionsLike,
     rule: str = "median",
     *,
     dim: Hashable = "quantile",
-    weights: Any = None,
+    weights: WeightsLike | None = None,
     recalibrate: bool = False,
     kendall_tau: float = 0.0,
     trim: float | None = None,
-    levels: Any = None,
-    at: Any = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    levels: PointsLike | None = None,
+    at: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
 ) -> Any:
     """Pool distributions that are given by their quantiles, cell by cell.
 
@@ -160,8 +165,13 @@ def _distributions(
 
 
 def _pool(
-    named: dict[str, Distribution], rule: Rule, kind: str, dim: Hashable, weights: Any, at: Any
-) -> Any:
+    named: dict[str, Distribution],
+    rule: Rule,
+    kind: str,
+    dim: Hashable,
+    weights: WeightsLike | None,
+    at: ArrayLike | None,
+) -> CellValues:
     sources = list(named.values())
     direct = rule.combines == kind or (rule.trim == 0.5 and rule.tau is None)
     unknown = at is None and all(s.form.kind == kind and s.form.points is None for s in sources)
@@ -216,16 +226,16 @@ def _on_common_points(
 
 
 def pool_ordered(
-    sources: Any,
+    sources: SourcesLike,
     rule: str = "median",
     *,
-    order: Sequence[Any] | None = None,
-    weights: Any = None,
+    order: Sequence[Label] | None = None,
+    weights: WeightsLike | None = None,
     recalibrate: bool = False,
     kendall_tau: float = 0.0,
     trim: float | None = None,
     normalize: bool = False,
-) -> Any:
+) -> CellValues:
     """Pool facies that have a natural order, through their cumulative probabilities.
 
     Parameters

@@ -1,19 +1,27 @@
 """How well distributions foretold what was measured."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import Curves
-from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.distribution import QUANTILE, Distribution, Form, check_points
+from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
+from geopool._cubes.distribution import (
+    QUANTILE,
+    BoundsLike,
+    Distribution,
+    DistributionLike,
+    Form,
+    check_points,
+)
 from geopool._cubes.measurements import at_observations, at_wells, measurements
 from geopool._errors import InputError
+from geopool._types import ObservedLike
 from geopool.distributions import _integrals
 from geopool.distributions._summaries import distribution_of
 
@@ -21,14 +29,14 @@ Measure = Callable[[Curves, Array], Array]
 
 
 def crps(
-    distribution: Any,
-    observed: Any,
+    distribution: DistributionLike,
+    observed: ObservedLike,
     *,
     column: str | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-) -> Any:
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> "pd.Series[float] | CellValues":
     """The continuous ranked probability score, ∫ (F(x) − [x ≥ observed])² dx. Lower is better.
 
     Parameters
@@ -56,14 +64,14 @@ def crps(
 
 
 def quadratic_score(
-    distribution: Any,
-    observed: Any,
+    distribution: DistributionLike,
+    observed: ObservedLike,
     *,
     column: str | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-) -> Any:
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> "pd.Series[float] | CellValues":
     """The score 2 f(observed) − ∫ f², eq. 13 of Hora et al. (2013). Higher is better.
 
     The paper calls it the Brier score. The arguments and the result are those of `crps`. A cell
@@ -79,14 +87,14 @@ def quadratic_score(
 
 
 def calibration_trace(
-    distribution: Any,
-    observed: Any,
+    distribution: DistributionLike,
+    observed: ObservedLike,
     *,
-    at: Any = None,
+    at: ArrayLike | None = None,
     column: str | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
 ) -> xr.DataArray:
     """The share of the observations that lie below each quantile of their distributions.
 
@@ -142,9 +150,9 @@ def _measure(measure: Measure, form: Form, arrays: list[Array], where: Where) ->
 
 
 def _score(
-    measure: Measure, name: str, source: Distribution, observed: Any, column: str | None
-) -> Any:
-    def apply(operands: Any, values: Any) -> Any:
+    measure: Measure, name: str, source: Distribution, observed: ObservedLike, column: str | None
+) -> "pd.Series[float] | CellValues":
+    def apply(operands: Sequence[Operand], values: ArrayLike) -> CellValues:
         function = partial(_measure, measure, source.form)
         every = [*operands, Operand.of("observed", values)]
         return cellwise(function, every, {name: None}, width=6 * source.form.n_knots)[name]

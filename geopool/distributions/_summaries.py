@@ -5,10 +5,20 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
-from geopool._cubes.cellwise import Operand, Where, as_dataset, cellwise
-from geopool._cubes.distribution import QUANTILE, THRESHOLD, Distribution, Form, check_points
+from geopool._cubes.cellwise import CellValues, Operand, Where, as_dataset, cellwise
+from geopool._cubes.distribution import (
+    QUANTILE,
+    THRESHOLD,
+    BoundsLike,
+    Distribution,
+    DistributionLike,
+    Form,
+    check_points,
+)
+from geopool._types import ByCell
 from geopool.distributions import _integrals
 
 
@@ -19,7 +29,11 @@ def distribution_of(source: Any, levels: Any, thresholds: Any, bounds: Any) -> D
 
 
 def summarize(
-    distribution: Any, *, levels: Any = None, thresholds: Any = None, bounds: Any = None
+    distribution: DistributionLike,
+    *,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
 ) -> xr.Dataset:
     """The mean, P10, P50 and P90 in each cell.
 
@@ -51,20 +65,20 @@ def summarize(
     outputs: dict[str, xr.Variable | None] = dict.fromkeys(("mean", "p10", "p50", "p90"))
     form = source.form
     found = cellwise(partial(_summary, form), source.operands, outputs, width=3 * form.n_knots)
+    summary = as_dataset(found, outputs)
+    # A stated mean is more accurate than one integrated from a few quantiles.
     if isinstance(distribution, xr.Dataset) and "mean" in distribution:
-        found["mean"] = found["mean"].copy(
-            data=distribution["mean"].transpose(*found["mean"].dims).data
-        )
-    return as_dataset(found, outputs)
+        summary["mean"].data = distribution["mean"].transpose(*summary["mean"].dims).data
+    return summary
 
 
 def quantiles(
-    distribution: Any,
-    at: Any = (0.1, 0.5, 0.9),
+    distribution: DistributionLike,
+    at: ArrayLike = (0.1, 0.5, 0.9),
     *,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
 ) -> Any:
     """The quantiles of a distribution in each cell.
 
@@ -92,8 +106,13 @@ def quantiles(
 
 
 def exceedance(
-    distribution: Any, value: Any, *, levels: Any = None, thresholds: Any = None, bounds: Any = None
-) -> Any:
+    distribution: DistributionLike,
+    value: ByCell,
+    *,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> CellValues:
     """The chance, in each cell, that the property is above a value.
 
     Parameters

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +18,7 @@ _WEAKEST_TAU = 1e-3
 _TABLE = 0.25 * np.sinh(np.linspace(-5.2, 5.2, 301))
 
 
-def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Any:
+def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Array:
     """The calibration trace of the median of n well-calibrated sources.
 
     It is the chance that the median's cumulative probability at the true value is u or less.

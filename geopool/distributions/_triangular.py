@@ -1,19 +1,22 @@
 """Triangular distributions from three estimates (Hora et al. 2013, Table 5)."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import bisect
-from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
 from geopool._cubes.distribution import QUANTILE, check_points, format_row
 from geopool._errors import InputError
+from geopool._types import ByCell
 
 
-def triangular(low: Any, mode: Any, high: Any, *, tail: float = 0.05, at: Any = None) -> Any:
+def triangular(
+    low: ByCell, mode: ByCell, high: ByCell, *, tail: float = 0.05, at: ArrayLike | None = None
+) -> xr.DataArray:
     """The quantiles of a triangular distribution, from a low, most likely and high estimate.
 
     Parameters
@@ -51,7 +54,7 @@ def triangular(low: Any, mode: Any, high: Any, *, tail: float = 0.05, at: Any = 
     return xr.DataArray(found, {"quantile": axis}, dims, name="quantiles")
 
 
-def triangular_mode(low: Any, median: Any, high: Any, *, tail: float = 0.05) -> Any:
+def triangular_mode(low: ByCell, median: ByCell, high: ByCell, *, tail: float = 0.05) -> CellValues:
     """The most likely value of the triangular distribution through three quantiles.
 
     Parameters
