@@ -27,7 +27,7 @@ _GRAIN = 1e-9
 
 
 class Local(NamedTuple):
-    """A distribution around some points."""
+    """The normal score, log density and slope of a distribution at some points."""
 
     score: Array
     log_density: Array
@@ -36,7 +36,7 @@ class Local(NamedTuple):
 
 
 def _dense(values: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """An array of the one kind for which the kernels are compiled."""
+    """A writable C-ordered float64 copy, so that numba compiles each kernel only once."""
     return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
 
 
@@ -56,7 +56,7 @@ def pick(rows: Array, index: Array) -> Array:
 def bisect(
     rising: Callable[[Array], Array], target: Array, low: float, high: float, *, steps: int = 52
 ) -> Array:
-    """Where a rising function reaches each target. A missing target gives NaN."""
+    """Solve rising(x) = target by bisection. A missing target gives NaN."""
     at: Array = (low + high) / 2 + 0 * target
     for halving in range(2, 2 + steps):
         step = (high - low) / 2**halving

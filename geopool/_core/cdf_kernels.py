@@ -1,4 +1,4 @@
-"""The inner loops on distribution functions that are known at a few knots (see `curves`).
+"""The inner loops on distribution functions that are known at a few knots (see `cdf`).
 
 The knots of one distribution are an array (3, knots): the values x, their cumulative
 probabilities p, and the normal scores z of those.

@@ -42,13 +42,13 @@ _CONVENTION = (
 
 
 def format_row(values: Array) -> str:
-    """Some numbers for a message."""
+    """Format a row of numbers for a message."""
     return f"({join_words(f'{value:.6g}' for value in values)})"
 
 
 @dataclass(frozen=True)
 class Form:
-    """What is the same in every cell of one source."""
+    """The representation of one source: its kind, points and bounds, shared by all its cells."""
 
     name: str
     kind: str
@@ -84,7 +84,7 @@ class Form:
         return values
 
     def _open_ends(self, values: Array) -> Array:
-        """Where a quantile at 0 or 1 rightly is infinite, with enough others to give the tail."""
+        """Mask the infinite quantiles at levels 0 and 1, which two finite ones make valid."""
         if self.kind != QUANTILE or self.points is None:
             return np.zeros(values.shape, bool)
         ends = (self.points == 0) & (values == -np.inf) | (self.points == 1) & (values == np.inf)
@@ -172,7 +172,7 @@ def moments(name: str, mean: Array, variance: Array, where: Where) -> tuple[Arra
 
 @dataclass(frozen=True)
 class Distribution:
-    """A source, and how to read its arrays."""
+    """One source: its arrays, and the `Form` that interprets them."""
 
     form: Form
     operands: tuple[Operand, ...]

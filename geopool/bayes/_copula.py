@@ -87,8 +87,13 @@ def copula(
     Returns
     -------
     Dataset
-        ``mean``, ``variance`` and ``quantiles``, lazy if a source is. A cell in which no value is
-        possible for all the sources is NaN, with a warning.
+        ``mean`` and ``variance`` of shape (cells...), and ``quantiles`` with a dimension
+        ``quantile`` too; lazy if a source is. The unit is the property's, squared for the
+        variance. A cell in which the sources' supports do not overlap is NaN, with a warning.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.9.
 
     Examples
     --------
@@ -235,7 +240,7 @@ class _Model:
         return [mean, variance, _quantiles(edges, mass, self.levels)]
 
     def _edges(self, sources: Sequence[Curves]) -> Array:
-        """Where to cut the integral: at each knot, and wherever the posterior may have its mass."""
+        """The quadrature intervals: split at each knot, and where the posterior may have mass."""
         marks = [source.quantile(ndtr(_SOURCE_SCORES)) for source in sources]
         central = np.array([source.quantile(ndtr([-1, 0, 1])) for source in sources])
         low, middle, high = central.T

@@ -26,15 +26,15 @@ _FEWEST = 3
 
 @dataclass(frozen=True, eq=False)
 class EventFit:
-    """A model for an event, as `fit_event` found it.
+    """A model for the probability of an event, fitted by `fit_event`.
 
     Attributes
     ----------
-    model
+    model : str
         The name of the function, such as ``"normal_log_odds"``.
-    parameters
+    parameters : dict
         Its keyword arguments.
-    n
+    n : int
         The number of observations used.
     """
 
@@ -43,7 +43,18 @@ class EventFit:
     n: int
 
     def pool(self, sources: SourcesLike) -> CellValues:
-        """The probability of the event, from these sources."""
+        """Pool sources with the fitted model.
+
+        Parameters
+        ----------
+        sources
+            As in `independence`, with the names that they had in the fit.
+
+        Returns
+        -------
+        DataArray or ndarray
+            The probability of the event, of shape (cells...), lazy if a source is.
+        """
         return _MODELS[self.model][0](sources, **self.parameters)
 
 
@@ -78,6 +89,15 @@ def fit_event(
         The column of the wells that holds the outcomes: ``facies`` if there is an `event`.
     prior
         The probability of the event, if it is not its share among the observations.
+
+    Returns
+    -------
+    EventFit
+        The fitted parameters. Its `pool` applies them to whole grids.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eqs 9.4 to 9.7.
 
     Examples
     --------
@@ -152,7 +172,7 @@ def _apply_floor(p: pd.DataFrame, occurred: Array) -> pd.DataFrame:
 
 
 def _beta_shapes(p: Array) -> tuple[float, float]:
-    """By maximum likelihood, starting from the moments."""
+    """The maximum-likelihood (α, β) of a beta distribution, starting from the moment estimates."""
     from scipy.optimize import minimize
 
     logs = np.array([np.log(p).mean(), np.log1p(-p).mean()])

@@ -44,16 +44,26 @@ def independence(
     Parameters
     ----------
     sources
-        A mapping, Dataset or list of probabilities: numbers, arrays or grids. A source abstains in
-        a cell where it is NaN.
+        A mapping, Dataset or list of probabilities: numbers, or arrays or grids of shape
+        (cells...). A source abstains in a cell where it is NaN.
     prior
-        The probability before any source is heard: a number or a grid.
+        The probability of the event without the sources: a number or a grid.
     if_true, if_false
-        The (α, β) of the beta distribution of what a source says when the event occurs, and when
-        it does not: one pair for all, or one for each source. Without them the sources are taken to
-        be calibrated, so that each ratio is the source's odds over the prior's.
+        The (α, β) of the beta distribution of a source's probability when the event occurs, and
+        when it does not: one pair for all, or one for each source. Without them the sources are
+        taken to be calibrated, so that each ratio is the source's odds over the prior's.
     floor
         The sources are kept this far from 0 and 1.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The probability of the event, of shape (cells...), lazy if a source is. It is NaN where
+        every source is.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.4.
 
     Examples
     --------
@@ -88,6 +98,17 @@ def genest_schervish(
     slopes
         λ: the slope of the regression of the outcome on each source. Every π must lie in 0 to 1.
 
+    Returns
+    -------
+    DataArray or ndarray
+        The probability of the event, of shape (cells...), lazy if a source is. It is NaN where
+        every source is.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.5, with its missing
+    brackets restored.
+
     Examples
     --------
     >>> means, slopes = [0.35, 0.3, 0.4], [0.5, 0.4, 0.3]
@@ -110,8 +131,18 @@ def bernoulli(sources: SourcesLike, *, weights: WeightsLike | None = None) -> Ce
     sources
         As in `independence`.
     weights
-        β: how much each source knows, such as the size of its sample; numbers or grids. They are
+        β: each source's information, such as its sample size; numbers or grids. They are
         rescaled to a sum of 1 over the sources present.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The probability of the event, of shape (cells...), lazy if a source is. It is NaN where
+        every source is.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.6.
 
     Examples
     --------
@@ -145,7 +176,19 @@ def normal_log_odds(
     if_true, if_false
         M₁ and M₀: each source's mean log-odds when the event occurs, and when it does not.
     covariance
-        Σ: the covariance of the log-odds, in either case. A DataFrame is matched by its labels.
+        Σ: the covariance of the log-odds, of shape (sources, sources), the same for both outcomes.
+        A DataFrame is matched by its labels.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The probability of the event, of shape (cells...), lazy if a source is. It is NaN where
+        every source is.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.7, with its exponent
+    corrected.
 
     Examples
     --------
@@ -167,7 +210,7 @@ def normal_log_odds(
 
 
 def check_probabilities(names: Sequence[str], arrays: Sequence[Array], where: Where) -> Array:
-    """The probabilities (cells, sources)."""
+    """Stack the probabilities as (cells, sources), and refuse any outside 0 to 1."""
     p = np.array(arrays, dtype=float).T
     if (bad := (p < NOISE) | (p > 1 - NOISE)).any():
         row, i = np.argwhere(bad)[0]
@@ -179,7 +222,7 @@ def check_probabilities(names: Sequence[str], arrays: Sequence[Array], where: Wh
 
 
 def check_floor(floor: float) -> float:
-    """Refuse a floor that would leave infinite log-odds, or none."""
+    """Refuse a floor that leaves infinite log-odds, or clips every probability to 0.5."""
     if not 1e-15 <= floor < 0.5:
         raise InputError(f"floor is {floor:g}. Give a small probability of at least 1e-15.")
     return floor

@@ -40,15 +40,16 @@ def normal(
     Parameters
     ----------
     means
-        A mapping, Dataset or list of estimates: numbers, arrays or grids.
+        A mapping, Dataset or list of estimates: numbers, or arrays or grids of shape (cells...).
     variances
-        The variance of each source's error, as numbers or grids, in a sequence or a mapping by
-        name. Leave it out if each source is a Dataset with ``mean`` and ``variance``.
+        The variance of each source's error, in the property's unit squared: numbers or grids, in a
+        sequence or a mapping by name. Leave it out if each source is a Dataset with ``mean`` and
+        ``variance``.
     correlation
         Between the errors: one number for all pairs, a mapping such as ``{("a", "b"): 0.6}``, or a
-        matrix. A DataFrame is matched by its labels.
+        matrix of shape (sources, sources). A DataFrame is matched by its labels.
     bias
-        The mean error of each source (estimate less truth), which is taken off.
+        The mean error of each source (estimate minus truth), which is subtracted.
     variance_factor
         Multiplies each source's variance. `fit_normal` estimates it, with the two above.
     return_weights
@@ -57,9 +58,13 @@ def normal(
     Returns
     -------
     Dataset
-        ``mean``, ``variance`` and ``equivalent_sources``, lazy if a source is. The last is the
-        number of independent sources, of the same mean precision, that would tell as much. Write
-        ``result["mean"]``, as ``result.mean`` is a method of xarray.
+        ``mean``, ``variance`` and ``equivalent_sources``, each of shape (cells...) and lazy if a
+        source is. The last is the number of independent sources, of the same mean precision, that
+        would give this variance. Write ``result["mean"]``, as ``result.mean`` is xarray's method.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.8.
 
     Examples
     --------

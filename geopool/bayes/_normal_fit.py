@@ -23,21 +23,23 @@ _ENOUGH = 10
 
 @dataclass(frozen=True, eq=False)
 class NormalFit:
-    """The errors of the sources, as `fit_normal` found them.
+    """The bias and the covariance of the sources' errors, fitted by `fit_normal`.
 
     Attributes
     ----------
-    bias
-        The mean of estimate less measurement, by source.
-    variance_factor
+    bias : dict of str to float
+        The mean of estimate minus measurement, by source, in the property's unit.
+    variance_factor : dict of str to float
         The real variance of each source's error over the one it states. If the sources state
         none, it is the variance itself.
-    correlation, covariance
-        Of the errors. Where the variances differ between cells, the covariance is their mean at
-        the observations.
-    n
+    correlation : DataFrame
+        The correlations of the errors, of shape (sources, sources).
+    covariance : DataFrame
+        Their covariances, in the property's unit squared. Where the variances differ between
+        cells, it is the mean over the observations.
+    n : int
         The number of observations used.
-    needs_variances
+    needs_variances : bool
         Whether the sources stated variances, which `pool` then needs too.
     """
 
@@ -55,7 +57,19 @@ class NormalFit:
         *,
         return_weights: bool = False,
     ) -> xr.Dataset:
-        """Merge these sources by `normal`, with the fitted parameters."""
+        """Merge sources by `normal`, with the fitted parameters.
+
+        Parameters
+        ----------
+        means, variances, return_weights
+            As in `normal`. The sources have the names that they had in the fit, and state their
+            variances only if they did there.
+
+        Returns
+        -------
+        Dataset
+            ``mean``, ``variance`` and ``equivalent_sources``, as from `normal`.
+        """
         stated = _states_variances(means, variances)
         if stated != self.needs_variances:
             how = "with" if self.needs_variances else "without"
@@ -88,9 +102,19 @@ def fit_normal(
         As in `normal`. Stated variances keep their pattern, and get one factor per source. Without
         them, each source gets one variance for all cells.
     observed
-        A wells table, or an array or a grid that is NaN where nothing is known.
+        A wells table, or an array or a grid that is NaN where nothing is known. The
+        measurements are in the unit of `means`.
     column
         The column of the wells that holds the measurements, if they have more than one.
+
+    Returns
+    -------
+    NormalFit
+        The bias, variance factor and correlations of the errors. Its `pool` applies them.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.8.
 
     Examples
     --------

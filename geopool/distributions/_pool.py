@@ -77,20 +77,27 @@ def pool_cdfs(
     trim
         For the trimmed rule: the share of the weight that is cut from each end; 0.2 by default.
     thresholds
-        The thresholds of plain arrays: one list, or one for each source.
+        The thresholds of plain arrays, in the property's unit: one list, or one for each source.
     at
         The thresholds of the result; by default those of all the sources together.
     bounds
         The lowest and the highest possible value. A tail runs straight to its bound, and without
         one it is normal.
     repair
-        Mend probabilities that decrease or stray beyond 0 and 1, as those of indicator kriging do,
-        by the mean of an upward and a downward pass.
+        Correct order-relation errors, as from indicator kriging: clip the probabilities to 0 to 1,
+        and average an upward and a downward pass.
 
     Returns
     -------
     DataArray or ndarray
-        The pooled probabilities at rising thresholds, lazy if a source is.
+        The pooled probabilities at rising thresholds, lazy if a source is. They lie along `dim`;
+        a plain array has the shape (cells..., thresholds).
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eqs 1 and 23.
+
+    Clemen and Winkler (2007), Aggregating probability distributions, eqs 9.1 and 9.2.
 
     Examples
     --------
@@ -140,7 +147,14 @@ def pool_quantiles(
     Returns
     -------
     DataArray or ndarray
-        The pooled quantiles at rising levels, lazy if a source is.
+        The pooled quantiles at rising levels, in the property's unit, lazy if a source is. They
+        lie along `dim`; a plain array has the shape (cells..., levels).
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eqs 1 and 23.
+
+    Clemen and Winkler (2007), Aggregating probability distributions, eqs 9.1 and 9.2.
 
     Examples
     --------
@@ -200,7 +214,7 @@ def _pool(
 def _on_common_points(
     sources: Sequence[Distribution], kind: str, at: Any
 ) -> tuple[list[Distribution], Array]:
-    """The points of the result. Those that differ only by rounding become one."""
+    """The sources and the result's points, merging points that differ only by rounding."""
     known = [s.form.points for s in sources if s.form.kind == kind and s.form.points is not None]
     if at is not None:
         # The command's --at holds levels only.
@@ -251,6 +265,16 @@ def pool_ordered(
         As in `pool_cdfs`.
     normalize
         Rescale cells whose probabilities are far from a sum of 1.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The pooled probabilities: a cube, lazy if a source is, or for plain arrays an array of shape
+        (cells..., facies).
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, Table 1.
 
     Examples
     --------

@@ -30,7 +30,7 @@ RULES = {
 
 @dataclass(frozen=True)
 class Rule:
-    """A rule with its options."""
+    """A rule for pooling distributions, with its checked options."""
 
     name: str
     combines: str

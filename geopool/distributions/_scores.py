@@ -1,4 +1,4 @@
-"""How well distributions foretold what was measured."""
+"""Proper scores and the calibration of distributions, against measurements."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -44,7 +44,8 @@ def crps(
     distribution, levels, thresholds, bounds
         As in `summarize`.
     observed
-        A wells table, or a number, array or grid that is NaN where nothing is known.
+        A wells table, or a number, array or grid that is NaN where nothing is known. The
+        measurements are in the distribution's unit.
     column
         The column of the wells that holds the measurements, if they have more than one.
 
@@ -74,8 +75,23 @@ def quadratic_score(
 ) -> "pd.Series[float] | CellValues":
     """The score 2 f(observed) − ∫ f², eq. 13 of Hora et al. (2013). Higher is better.
 
-    The paper calls it the Brier score. The arguments and the result are those of `crps`. A cell
-    whose distribution has a point mass has no density, and scores NaN.
+    The paper calls it the Brier score. A cell whose distribution has a point mass has no density,
+    and scores NaN.
+
+    Parameters
+    ----------
+    distribution, observed, column, levels, thresholds, bounds
+        As in `crps`.
+
+    Returns
+    -------
+    Series, DataArray or ndarray
+        The score of each sample or cell, in the inverse of the property's unit. It is NaN where
+        either side is missing.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eq. 13.
 
     Examples
     --------
@@ -111,7 +127,11 @@ def calibration_trace(
     Returns
     -------
     DataArray
-        Along ``level``, with the number of observations in the attribute ``n``.
+        Shares from 0 to 1 along ``level``, with the number of observations in the attribute ``n``.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""What one reads from a distribution: its mean, quantiles and chance of exceedance."""
+"""Summaries of a distribution: its mean, quantiles and exceedance probability."""
 
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ from geopool.distributions import _integrals
 
 
 def distribution_of(source: Any, levels: Any, thresholds: Any, bounds: Any) -> Distribution:
-    """The one distribution that a summary or a score is about."""
+    """Parse and check the `distribution` argument of a summary or a score."""
     points = {QUANTILE: levels, THRESHOLD: thresholds}
     return Distribution.of("The distribution", source, points, bounds=bounds).complete()
 
@@ -44,7 +44,7 @@ def summarize(
     ----------
     distribution
         A DataArray with a dimension ``quantile`` or ``threshold``, a Dataset with ``mean`` and
-        ``variance``, a result of `geopool.bayes`, or a plain array.
+        ``variance``, a result of `geopool.bayes`, or a plain array of shape (cells..., points).
     levels, thresholds
         For a plain array: the levels of its quantiles, or the thresholds of its probabilities.
     bounds
@@ -53,7 +53,8 @@ def summarize(
     Returns
     -------
     Dataset
-        ``mean``, ``p10``, ``p50`` and ``p90``, lazy if the distribution is.
+        ``mean``, ``p10``, ``p50`` and ``p90``, each of shape (cells...) and in the property's
+        unit; lazy if the distribution is.
 
     Examples
     --------
@@ -90,6 +91,12 @@ def quantiles(
         The levels wanted, each the chance of a lower value. A list gives a dimension ``quantile``,
         and one number gives none.
 
+    Returns
+    -------
+    DataArray or ndarray
+        The quantiles in the property's unit, lazy if the distribution is. A plain array has the
+        shape (cells..., levels), or (cells...) for one number.
+
     Examples
     --------
     >>> quantiles([0.0, 0.5, 1.0], [0.25, 0.9], thresholds=[10, 20, 30]).tolist()
@@ -120,7 +127,12 @@ def exceedance(
     distribution, levels, thresholds, bounds
         As in `summarize`.
     value
-        A number such as a cutoff, or a grid with one for each cell.
+        A number in the property's unit, such as a cutoff, or a grid with one for each cell.
+
+    Returns
+    -------
+    DataArray or ndarray
+        1 − F(value), of shape (cells...), lazy if the distribution is.
 
     Examples
     --------

@@ -28,12 +28,21 @@ def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Array:
     Parameters
     ----------
     u
-        Cumulative probabilities.
+        Cumulative probabilities from 0 to 1, of any shape.
     n
         The number of sources.
     kendall_tau
         Kendall's τ between any two sources, from 0 to 1. They share a Clayton copula with
         θ = 2τ / (1 − τ).
+
+    Returns
+    -------
+    ndarray
+        Probabilities in the shape of `u`; a scalar if it is one.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eqs 5, 6 and 11.
 
     Examples
     --------
@@ -61,7 +70,7 @@ def check_tau(tau: float) -> float:
 
 @lru_cache(maxsize=256)
 def trace(n: int, tau: float) -> Callable[[Array], Array]:
-    """The trace as a function."""
+    """The calibration trace of the median of n sources with Kendall's τ, as a function of u."""
     if n == 1 or tau == 1:
         return np.array
     if tau >= _WEAKEST_TAU:
@@ -73,7 +82,7 @@ def trace(n: int, tau: float) -> Callable[[Array], Array]:
 
 @lru_cache(maxsize=256)
 def inverse_trace(n: int, tau: float, levels: tuple[float, ...]) -> Array:
-    """The levels of the plain median that the recalibrated one has at `levels`."""
+    """The inverse of the calibration trace at `levels`."""
     wanted, forward = np.array(levels), trace(n, tau)
     found = special.expit(bisect(lambda t: forward(special.expit(t)), wanted, -36, 36))
     return np.where((wanted == 0) | (wanted == 1) | (n == 1), wanted, found)

@@ -22,7 +22,7 @@ def triangular(
     Parameters
     ----------
     low, mode, high
-        Numbers, arrays or grids.
+        Numbers, or arrays or grids of shape (cells...), in the property's unit.
     tail
         The chance of a value below `low`, and also of one above `high`: 0.05 for P5 and P95 as in
         Hora et al. (2013), 0.1 for P10 and P90, and 0 for the minimum and the maximum.
@@ -34,6 +34,10 @@ def triangular(
     -------
     DataArray
         Quantiles along ``quantile``, ready for `pool_quantiles` and `summarize`.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, Table 5.
 
     Examples
     --------
@@ -60,9 +64,18 @@ def triangular_mode(low: ByCell, median: ByCell, high: ByCell, *, tail: float = 
     Parameters
     ----------
     low, median, high
-        Numbers, arrays or grids: the quantiles at `tail`, 0.5 and 1 − `tail`.
+        Numbers, or arrays or grids of shape (cells...): the quantiles at `tail`, 0.5 and 1 − `tail`.
     tail
         As in `triangular`.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The mode, of shape (cells...), in the unit of the quantiles.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, Table 5.
 
     Examples
     --------
@@ -86,13 +99,13 @@ def _unit_quantile(level: Array | float, peak: Array) -> Array:
 
 
 def _fraction(value: Array, peak: Array, tail: float) -> Array:
-    """How far a value of that triangle is on the way from the low to the high estimate."""
+    """(value − low) / (high − low), on the triangle from 0 to 1 with its mode at `peak`."""
     low, high = _unit_quantile(tail, peak), _unit_quantile(1 - tail, peak)
     return np.asarray((value - low) / (high - low))
 
 
 def _position(arrays: list[Array], middle: str, where: Where) -> Array:
-    """How far the middle estimate is on the way from the low to the high one."""
+    """(middle − low) / (high − low) of the checked estimates; 0.5 if all three are equal."""
     low, center, high = arrays
     if (bad := (center < low) | (high < center) | np.isinf(arrays).any(axis=0)).any():
         row = bad.argmax()
