@@ -57,6 +57,7 @@ def bisect(
     rising: Callable[[Array], Array], target: Array, low: float, high: float, *, steps: int = 52
 ) -> Array:
     """Solve rising(x) = target by bisection. A missing target gives NaN."""
+    # 0 * target gives the shape, and carries the NaNs.
     at: Array = (low + high) / 2 + 0 * target
     for halving in range(2, 2 + steps):
         step = (high - low) / 2**halving
@@ -138,6 +139,7 @@ def with_densities(sources: Sequence[Curves]) -> list[Curves]:
     """The same distributions, with every point mass spread over one tiny width."""
     from geopool._core.cdf_kernels import spread_atoms
 
+    # One width for all the sources, so that equal point masses still overlap in a product.
     size = np.fmax.reduce([np.abs(source.x[:, [1, -2]]).max(axis=1) for source in sources])
     grain = _GRAIN * np.where(size > 0, size, _GRAIN**2)
     spread = [Curves(source.knots.copy(), grain) for source in sources]

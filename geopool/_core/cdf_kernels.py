@@ -26,6 +26,7 @@ _TIE = 1e-12
 
 @jit_inline
 def _phi(z: float) -> float:
+    # erfc keeps its relative accuracy in the lower tail, where 1 + erf cancels.
     return 0.5 * math.erfc(-z * math.sqrt(0.5))
 
 
@@ -108,6 +109,7 @@ def _cdf(knots: Array, at: float) -> float:
     j = _count(knots[X], at, True)
     if j == 0 or j == knots.shape[1]:
         return 0.0 if j == 0 else 1.0
+    # Interpolate from the nearer knot: the far end of a tail would lose digits.
     near, far = (j - 1, j) if at - knots[X, j - 1] <= knots[X, j] - at else (j, j - 1)
     share = (at - knots[X, near]) / (knots[X, far] - knots[X, near])
     rise = knots[Z, far] - knots[Z, near]
@@ -215,6 +217,7 @@ def _trimmed_mean(
         if trim == 0:
             share = weights[i]
         elif trim == 0.5:
+            # If the weight splits exactly in half, both middle values count equally.
             share = 1.0 if below <= 0.5 + _TIE and above >= 0.5 - _TIE else 0.0
         else:
             share = min(above, 1 - trim) - max(below, trim)
@@ -223,6 +226,7 @@ def _trimmed_mean(
             total, kept = total + share * values[i], kept + share
             lowest, highest = min(lowest, values[i]), max(highest, values[i])
         below = above
+    # Clamping keeps the mean of equal values exact.
     return min(max(total / kept, lowest), highest), lowest, highest
 
 
@@ -287,6 +291,7 @@ def _solve(
     enough, moved = 1e-12 * (high - low), 0
     for step in range(200):
         t = low - under * (high - low) / (over - under)
+        # False position stalls at a jump, so every second late step bisects.
         if (step > 8 and step % 2) or not low <= t <= high:
             t = (low + high) / 2
         t = min(max(t, low + enough / 2), high - enough / 2)

@@ -132,6 +132,7 @@ def cellwise(
     operands = match_operands(operands)
     rows = [o.axis is not None for o in operands]
     arrays = [o.values for o, row in zip(operands, rows, strict=True) if o.values.ndim > row]
+    # Only inputs with cells decide the precision: a scalar weight must not promote float32.
     floats = [array.dtype for array in arrays or [operands[0].values] if array.dtype.kind == "f"]
     dtype = np.float32 if floats and all(own.itemsize <= 4 for own in floats) else np.float64
     lengths = [() if axis is None else axis.shape for axis in outputs.values()]

@@ -96,6 +96,7 @@ class Form:
             "Give the chance of each threshold or less, from 0 to 1. For the order-relation "
             "errors of indicator kriging, pass repair=True to pool_cdfs."
         )
+        # Indicator kriging overshoots a little; more suggests percentages or a nodata value.
         tolerance = 0.5 if self.repair else _NOISE
         beyond = np.abs(inside - values) > tolerance
         self._refuse(beyond, values, where, "a probability outside 0 to 1", hint)
@@ -106,6 +107,7 @@ class Form:
                 self._refuse(falls, values, where, "the probabilities decrease", hint)
             inside = (upward + np.minimum.accumulate(inside[:, ::-1], axis=1)[:, ::-1]) / 2
         if self.points is not None and self.bounds != UNBOUNDED:
+            # 0 * inside keeps a missing cell NaN.
             forced = np.where(self.points < self.bounds[0], 0 * inside, inside)
             forced = np.where(self.points >= self.bounds[1], 1 + 0 * inside, forced)
             self._refuse_outside(np.abs(forced - inside) > _NOISE, values, where)
@@ -155,6 +157,7 @@ class Form:
 
 def moments(name: str, mean: Array, variance: Array, where: Where) -> tuple[Array, Array]:
     """A mean and a variance, checked. Both are NaN if either is, or if the variance is infinite."""
+    # Kriging variances at wells round to just below 0, so allow noise relative to the mean.
     negative = variance < -(_NOISE**2) * np.fmax(mean**2, 0)
     if negative.any():
         row = negative.argmax()

@@ -142,12 +142,14 @@ def _family(
         if tau is None or not 0 <= tau <= _STRONGEST_TAU:
             raise InputError("Frank's copula needs ", tau_name, f" from 0 to {_STRONGEST_TAU}.")
         independent = np.eye(len(names))
+        # Frank's density is 0/0 at τ = 0, where its limit is independence.
         if tau < 1e-7:
             return partial(_gaussian, independent), independent
         return partial(_frank, frank_parameter(tau)), independent
     if tau is not None and not -1 <= tau <= 1:
         raise InputError(tau_name, f" is {tau:g}. It must lie between -1 and 1.")
     if correlation is None:
+        # ρ = sin(πτ/2) holds for every elliptical copula.
         correlation = math.sin(math.pi / 2 * (tau or 0))
     matrix = correlation_matrix(correlation, names)
     return partial(_gaussian, matrix), matrix
@@ -155,6 +157,7 @@ def _family(
 
 def _gaussian(correlation: Array, scores: Array, present: Array) -> Array:
     """The logarithm of the Gaussian copula's density, less a constant."""
+    # ln c = z′(I − R⁻¹)z / 2 is even in z, so the scores of F serve for those of 1 − F.
     excess = scores - solve(correlation, scores, present)
     return np.asarray(np.einsum("cps,cps->cp", scores, excess) / 2)
 
@@ -168,6 +171,7 @@ def frank_parameter(tau: float) -> float:
         integral = -spence(math.exp(t)) - t**2 / 2  # by the dilogarithm
         return float(1 - 4 / t * (1 - integral / t) - tau)
 
+    # Near 0 the formula cancels, and its series gives τ ≈ t/9.
     return 9 * tau if tau < 1e-3 else float(brentq(excess, 1e-3, 200))
 
 
@@ -205,6 +209,7 @@ def _quantiles(edges: Array, mass: Array, levels: Array) -> Array:
     """Invert the integral of the polynomial that passes through the nodes of each interval."""
     totals = mass.sum(axis=2)
     cumulative = np.pad(totals.cumsum(axis=1), ((0, 0), (1, 0)))
+    # A level above 0 skips the leading intervals that have no mass.
     j = search(cumulative, np.maximum(levels, 1e-300), inclusive=False)
     density = np.take_along_axis(mass, j[:, :, None], axis=1) / _NODE_WEIGHTS
     terms = np.einsum("kn,cmn->kcm", np.linalg.inv(polynomial.polyvander(_NODES, 4)), density)
@@ -231,6 +236,7 @@ class _Model:
         nodes = edges[:, :-1, None] + half * (1 + _NODES)
         log_density = self._log_posterior(sources, present, nodes.reshape(len(nodes), -1))
         log_mass = log_density.reshape(nodes.shape) + np.log(half * _NODE_WEIGHTS)
+        # Subtract the maximum: a product of many densities underflows.
         mass = np.exp(log_mass - log_mass.max(axis=(1, 2), keepdims=True))
         mass /= mass.sum(axis=(1, 2), keepdims=True)
         mean = (mass * nodes).sum(axis=(1, 2))
@@ -247,6 +253,7 @@ class _Model:
         mean, variance, *_ = posterior(middle, (high - low) / 2, self.correlation)
         marks.append(mean[:, None] + np.sqrt(variance)[:, None] * _POSTERIOR_SCORES)
         marks += [source.x for source in sources]
+        # A missing source's NaNs sort last, and fmax turns them into empty intervals.
         return np.asarray(np.fmax.accumulate(np.sort(np.hstack(marks), axis=1), axis=1))
 
     def _log_posterior(self, sources: Sequence[Curves], present: Array, at: Array) -> Array:

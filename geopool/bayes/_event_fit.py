@@ -124,6 +124,7 @@ def fit_event(
     complete = ~np.isnan(p).any(axis=1)
     occurred = _check_outcomes(outcomes[complete])
     table = pd.DataFrame(p[complete], columns=list(named))
+    # Half a count for each outcome (Jeffreys' prior) keeps the estimate off 0 and 1.
     share = float((occurred.sum() + 0.5) / (len(occurred) + 1)) if prior is None else float(prior)
     return EventFit(model, _MODELS[model][1](table, occurred, share), len(occurred))
 
@@ -175,6 +176,7 @@ def _beta_shapes(p: Array) -> tuple[float, float]:
     """The maximum-likelihood (α, β) of a beta distribution, starting from the moment estimates."""
     from scipy.optimize import minimize
 
+    # These two means are sufficient statistics. Optimizing ln α and ln β keeps both positive.
     logs = np.array([np.log(p).mean(), np.log1p(-p).mean()])
     start = np.array([p.mean(), 1 - p.mean()]) * (p.mean() * (1 - p.mean()) / p.var() - 1)
 
@@ -200,6 +202,7 @@ def _genest_schervish(p: pd.DataFrame, occurred: Array, prior: float) -> dict[st
     true, false = p[occurred], p[~occurred]
     gap, spread = true.mean() - false.mean(), prior * (1 - prior)
     means = prior * true.mean() + (1 - prior) * false.mean()
+    # The law of total variance. The covariance with the outcome is spread × gap.
     variances = prior * true.var(ddof=0) + (1 - prior) * false.var(ddof=0) + spread * gap**2
     slopes = (spread * gap / variances).where(variances > 1e-18, 0.0)
     # π must be a probability whatever the source says. At the limit itself it would be a veto.
@@ -228,6 +231,7 @@ def _bernoulli(p: pd.DataFrame, occurred: Array, _: float) -> dict[str, Any]:
 def _normal_log_odds(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str, Any]:
     q = logit(_apply_floor(p, occurred))
     residuals = q - q.groupby(occurred).transform("mean")
+    # The pooled within-class covariance: the two class means cost two degrees of freedom.
     covariance = residuals.T @ residuals / (len(q) - 2)
     covariance_matrix(covariance, list(p))
     return {

@@ -239,6 +239,7 @@ def _posterior(
 ) -> list[Array]:
     given = check_probabilities(names, arrays, where)
     p, prior = np.clip(given[:, :-1], floor, 1 - floor), given[:, -1]
+    # A prior of 0 or 1 has infinite log-odds, which no evidence changes.
     certain = (prior == 0) | (prior == 1)
     open_prior = np.where(certain, np.nan, prior)
     pooled = expit(logit(open_prior) + evidence(p, open_prior[:, None], where))
@@ -262,6 +263,7 @@ def _beta_shapes(shapes: Any, names: Sequence[str], what: str) -> Array:
 
 
 def _beta_ratios(true: Array, false: Array, p: Array, *_: Any) -> Array:
+    # The −1 in the exponents of the two beta densities cancels in their ratio.
     alpha, beta = true - false
     ratios = alpha * np.log(p) + beta * np.log1p(-p) - betaln(*true) + betaln(*false)
     return np.asarray(np.nansum(ratios, axis=1))
@@ -282,6 +284,7 @@ def _regression_ratio(
 
 def _discriminant(true: Array, false: Array, covariance: Array, p: Array, *_: Any) -> Array:
     present = ~np.isnan(p)
+    # The marginal of a normal distribution just drops the missing sources' rows of Σ.
     centered = np.where(present, logit(p) - (true + false) / 2, 0)
     return np.asarray(solve(covariance, centered, present) @ (true - false))
 

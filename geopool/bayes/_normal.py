@@ -127,6 +127,7 @@ def posterior(
     present = ~np.isnan(means)
     best = np.fmin.reduce(spreads, axis=1, keepdims=True)
     relative = np.where(spreads == best, 1, np.where(present, best / spreads, 0))
+    # Σ = DRD with D the standard deviations, so Σ⁻¹e = D⁻¹R⁻¹D⁻¹e and all cells share R⁻¹.
     weights = relative * solve(correlation, relative, present)
     total = weights.sum(axis=1)
     weights /= total[:, None]

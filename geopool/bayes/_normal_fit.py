@@ -137,7 +137,9 @@ def fit_normal(
     complete = ~np.isnan(estimates).any(axis=1)
     errors, own, truth = (estimates - truth[:, None])[complete], own[complete], truth[complete]
     _check_errors(titles, errors, own, truth)
+    # Weighting by precision gives the maximum-likelihood mean under unequal variances.
     bias = (errors / own).sum(axis=0) / (1 / own).sum(axis=0)
+    # Standardized errors share one covariance, whose diagonal holds the variance factors.
     standard = (errors - bias) / np.sqrt(own)
     moment = standard.T @ standard / (len(errors) - 1)
     correlation = correlation_matrix(correlation_of(moment), names)
@@ -164,6 +166,7 @@ def _check_errors(names: Sequence[str], errors: Array, variances: Array, truth: 
             f"{len(names) + 2}, and should have {_ENOUGH * len(names)}."
         )
     for name, error, variance in zip(names, errors.T, variances.T, strict=True):
+        # Centering on the median also catches a source that is exact but for a constant bias.
         exact = np.mean(np.abs(error - np.median(error)) <= 1e-4 * truth.std()) > 0.5
         if exact or variance.min() <= 1e-8 * variance.max():
             raise InputError(

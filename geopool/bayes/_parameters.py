@@ -112,6 +112,7 @@ def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None
     if _is_diagonal(correlation):
         return
     values, vectors = np.linalg.eigh(correlation)
+    # The eigenvector of the smallest eigenvalue shows which sources are collinear.
     loads = np.abs(vectors[:, 0])
     involved = join_words(
         n for n, load in zip(names, loads, strict=True) if load > 0.3 * loads.max()
@@ -138,6 +139,7 @@ def _inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
     if present.all():
         yield slice(None), np.linalg.inv(matrix)
         return
+    # Patterns of missing sources are few, so invert once per pattern and not per cell.
     packed = np.ascontiguousarray(np.packbits(present, axis=1))
     keys = packed.view(np.uint8 if packed.shape[1] == 1 else f"V{packed.shape[1]}")[:, 0]
     order = np.argsort(keys, kind="stable")

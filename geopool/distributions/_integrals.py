@@ -29,6 +29,7 @@ class _Segments(NamedTuple):
         x, rise = x - origin, np.diff(z)
         spread = np.diff(x) / rise
         normal = np.isfinite(rise) & (rise > NARROW) & (spread > 0)
+        # Extrapolate from the knot nearer the median: the far end of a tail would lose digits.
         lower = np.abs(z[:, :-1]) < np.abs(z[:, 1:])
         center = np.where(lower, x[:, :-1] - spread * z[:, :-1], x[:, 1:] - spread * z[:, 1:])
         return cls(x, p, z, normal, center, spread)
@@ -55,11 +56,13 @@ def crps(curves: Curves, observed: Array) -> Array:
     s = _Segments.of(curves, observed[:, None])
     x0, x1, p0, p1, mass = s.x[:, :-1], s.x[:, 1:], s.p[:, :-1], s.p[:, 1:], np.diff(s.p)
     density = _density(s.z)
+    # The score at which Q crosses 0, which is the observed value.
     cut = np.clip(-s.center / s.spread, s.z[:, :-1], s.z[:, 1:])
     above = s.total(
         s.center * (p1 - ndtr(cut)) - s.spread * (density[:, 1:] - _density(cut)),
         mass * np.where(x0 >= 0, (x0 + x1) / 2, np.where(x1 > 0, x1**2 / (x1 - x0) / 2, 0)),
     )
+    # By parts, ∫ z Φ φ dz = −φ Φ + ∫ φ² dz, and ∫ φ² dz = K Φ(√2 z).
     primitive = K * ndtr(math.sqrt(2) * s.z) - density * s.p
     weighted = s.total(
         s.center * mass * (p0 + p1) / 2 + s.spread * np.diff(primitive),

@@ -52,12 +52,14 @@ class Product:
             log_density += np.where(weight > 0, weight * local.log_density, 0)
             precision += np.where(curved, weight * local.slope**2, 0)
             shift += np.where(curved, weight * local.slope * local.score, 0)
+        # Complete the square: precisions add, and the center is their weighted mean.
         rate = np.sqrt(precision)
         center = np.where(rate > 0, shift / rate, 0)
         start, stop = center - rate * width / 2, center + rate * width / 2
         curve = center**2 / 2 + LOG_ROOT_TWO_PI - np.log(rate) + _log_between(start, stop)
         log_mass = log_density + np.where(stop - start > NARROW, curve, np.log(width))
         log_mass[width == 0] = -np.inf
+        # Subtract the maximum: distant sources give masses that underflow.
         mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
         cumulative = np.pad(mass.cumsum(axis=1), ((0, 0), (1, 0)))
         return cls(edges, cumulative / cumulative[:, -1:], start, stop)
@@ -78,6 +80,7 @@ class Product:
         j = search(self.cumulative, np.maximum(levels, 1e-300), inclusive=False)
         a, b = pick(self.start, j), pick(self.stop, j)
         share = (levels - pick(self.cumulative, j)) / pick(np.diff(self.cumulative), j)
+        # Mirror upper-tail intervals, since Φ rounds to 1 there but ln Φ(−z) keeps its digits.
         side = np.where(a + b > 0, -1, 1)
         log_p = np.logaddexp(
             np.log1p(-share) + log_ndtr(side * a), np.log(share) + log_ndtr(side * b)

@@ -187,6 +187,7 @@ def _pool(
     at: ArrayLike | None,
 ) -> CellValues:
     sources = list(named.values())
+    # The median commutes with inversion (Proposition 1), so it too can skip the curves.
     direct = rule.combines == kind or (rule.trim == 0.5 and rule.tau is None)
     unknown = at is None and all(s.form.kind == kind and s.form.points is None for s in sources)
     if unknown and len({source.n_points for source in sources}) == 1:
@@ -323,6 +324,7 @@ def _pool_cumulative(
         row, i = np.argwhere(bad)[0]
         raise probability_error(names[i], cubes[row, i], where(row))
     shares = shares_of(check_weights(arrays[len(names) :], names, where), total > 0)
+    # Each source must end at exactly 1, so that the pooled facies sum to 1.
     cumulative /= np.where(total > 0, total, 1)[:, :, None]
     pooled = rule.recalibrate(trimmed_mean(cumulative, shares, rule.trim), shares)
     return [np.diff(np.maximum.accumulate(pooled, axis=1), prepend=0)]

@@ -129,10 +129,12 @@ class Pool:
         shares = shares_of(weights, present)
         if self.rule.combines != DENSITY:
             return self._average(sources, shares, self.rule.combines)
+        # Exponents that sum to 1 are a geometric mean, and stay one where a source is missing.
         is_mean = np.abs(weights.sum(axis=1, keepdims=True) - 1) <= MEAN_TOLERANCE
         product = Product.of(sources, np.where(is_mean, shares, weights * present))
         pooled = product.cdf(self.at) if self.kind == THRESHOLD else product.quantile(self.at)
         if self.kind == QUANTILE and (self.at[0] == 0 or self.at[-1] == 1):
+            # The support of a product is the intersection of the sources' supports.
             ends = np.stack([source.quantile(np.array([0.0, 1.0])) for source in sources], axis=1)
             ends[shares == 0] = np.nan
             pooled[:, self.at == 0] = np.fmax.reduce(ends[:, :, :1], axis=1)

@@ -151,12 +151,14 @@ def calibration_trace(
     below, reached = (side[~np.isnan(found["at"])] for side in found.values())
     if not below.size:
         raise InputError("The distribution is missing at every observation.")
+    # On a point mass, F(observed) is spread uniformly over the jump (the nonrandomized PIT).
     mass = np.maximum(reached - below, 1e-300)
     shares = [np.where(u >= reached, 1, np.maximum(u - below, 0) / mass).mean() for u in wanted]
     return xr.DataArray(shares, {"level": wanted}, "level", "trace", {"n": below.size})
 
 
 def _below_and_at(form: Form, arrays: list[Array], where: Where) -> list[Array]:
+    # F just below and at the observation. They differ only on a point mass.
     points = np.stack([np.nextafter(arrays[-1], -np.inf), arrays[-1]], axis=1)
     return list(form.curves(iter(arrays), where).cdf(points).T)
 

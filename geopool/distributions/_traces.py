@@ -84,6 +84,7 @@ def trace(n: int, tau: float) -> Callable[[Array], Array]:
 def inverse_trace(n: int, tau: float, levels: tuple[float, ...]) -> Array:
     """The inverse of the calibration trace at `levels`."""
     wanted, forward = np.array(levels), trace(n, tau)
+    # Bisect in log-odds for relative accuracy in the tails; ±36 reaches double precision.
     found = special.expit(bisect(lambda t: forward(special.expit(t)), wanted, -36, 36))
     return np.where((wanted == 0) | (wanted == 1) | (n == 1), wanted, found)
 
@@ -94,6 +95,7 @@ def _even_trace(u: Array, k: int) -> Array:
     It is the chance that the lower middle value is below w, less the chance that the upper one is
     then above 2w less the lower.
     """
+    # The trace is symmetric about (0.5, 0.5), and the formula holds below 0.5.
     w = np.minimum(u, 1 - u)
     below = special.betainc(k, k + 1, w)
     for j in range(k + 1):

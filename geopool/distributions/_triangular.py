@@ -119,6 +119,7 @@ def _position(arrays: list[Array], middle: str, where: Where) -> Array:
 
 def _quantiles(tail: float, levels: Array, arrays: list[Array], where: Where) -> list[Array]:
     position = _position(arrays, "mode", where)
+    # The shape depends only on the relative position of the mode, which rises with `peak`.
     peak = bisect(lambda peak: _fraction(peak, peak, tail), position, tail, 1 - tail)
     peak = peak[:, None]
     along, low, high = _fraction(_unit_quantile(levels, peak), peak, tail), arrays[0], arrays[2]
@@ -130,6 +131,7 @@ def _mode(tail: float, arrays: list[Array], where: Where) -> list[Array]:
         return _fraction(_unit_quantile(0.5, peak), peak, tail)
 
     position = _position(arrays, "median", where)
+    # The most skewed triangle has its mode at the low estimate.
     least = float(median_along(np.array(tail)))
     if (bad := np.abs(position - 0.5) > 0.5 - least + 1e-9).any():
         row = bad.argmax()
