@@ -64,7 +64,8 @@ def triangular_mode(low: ByCell, median: ByCell, high: ByCell, *, tail: float = 
     Parameters
     ----------
     low, median, high
-        Numbers, or arrays or grids of shape (cells...): the quantiles at `tail`, 0.5 and 1 − `tail`.
+        Numbers, or arrays or grids of shape (cells...): the quantiles at `tail`, 0.5 and
+        1 − `tail`.
     tail
         As in `triangular`.
 

@@ -144,6 +144,8 @@ def test_wells_in_depths_on_a_grid_in_elevations(cli):
         (["--weights", "1,2"], 1, "The rule normal takes no --weights"),
         (["--rule", "meidan"], 1, "Did you mean 'median'"),
         (["--at", "10,90"], 1, "P10 is 0.1"),
+        (["--rule", "median", "--at", "10,90"], 1, "The levels in --at are"),
+        (["--correlation", "2"], 1, "Every value of --correlation must lie"),
         (["--at", "low"], 2, "not a list of numbers"),
         (["--column", "phi"], 2, "needs --observed"),
         (["-o", "a.nc", "--overwrite"], 1, "would overwrite the input"),
