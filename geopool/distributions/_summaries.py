@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
-from geopool._cubes.cellwise import CellValues, Operand, Where, as_dataset, cellwise
+from geopool._cubes.cellwise import Operand, Where, as_dataset, cellwise
 from geopool._cubes.distribution import (
     QUANTILE,
     THRESHOLD,
@@ -119,7 +119,7 @@ def exceedance(
     levels: ArrayLike | None = None,
     thresholds: ArrayLike | None = None,
     bounds: BoundsLike | None = None,
-) -> CellValues:
+) -> Any:
     """The chance, in each cell, that the property is above a value.
 
     Parameters
