@@ -27,7 +27,7 @@ _GRAIN = 1e-9
 
 
 class Local(NamedTuple):
-    """A distribution around some points."""
+    """The normal score, log density and slope of a distribution at some points."""
 
     score: Array
     log_density: Array
@@ -36,7 +36,7 @@ class Local(NamedTuple):
 
 
 def _dense(values: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """An array of the one kind for which the kernels are compiled."""
+    """A writable C-ordered float64 copy, so that numba compiles each kernel only once."""
     return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
 
 
@@ -56,7 +56,8 @@ def pick(rows: Array, index: Array) -> Array:
 def bisect(
     rising: Callable[[Array], Array], target: Array, low: float, high: float, *, steps: int = 52
 ) -> Array:
-    """Where a rising function reaches each target. A missing target gives NaN."""
+    """Solve rising(x) = target by bisection. A missing target gives NaN."""
+    # 0 * target gives the shape, and carries the NaNs.
     at: Array = (low + high) / 2 + 0 * target
     for halving in range(2, 2 + steps):
         step = (high - low) / 2**halving
@@ -138,6 +139,7 @@ def with_densities(sources: Sequence[Curves]) -> list[Curves]:
     """The same distributions, with every point mass spread over one tiny width."""
     from geopool._core.cdf_kernels import spread_atoms
 
+    # One width for all the sources, so that equal point masses still overlap in a product.
     size = np.fmax.reduce([np.abs(source.x[:, [1, -2]]).max(axis=1) for source in sources])
     grain = _GRAIN * np.where(size > 0, size, _GRAIN**2)
     spread = [Curves(source.knots.copy(), grain) for source in sources]
@@ -146,11 +148,13 @@ def with_densities(sources: Sequence[Curves]) -> list[Curves]:
     return spread
 
 
-def blend(values: Array, shares: Array, trim: float) -> Array:
+def trimmed_mean(values: Array, shares: Array, trim: float) -> Array:
     """The trimmed mean of values (cells, sources, points): the mean at 0, the median at 0.5."""
     from geopool._core import cdf_kernels
 
-    return cdf_kernels.blend(np.ascontiguousarray(values), _dense(shares, shares.shape), trim)
+    return cdf_kernels.trimmed_mean(
+        np.ascontiguousarray(values), _dense(shares, shares.shape), trim
+    )
 
 
 def invert_pool(

@@ -5,17 +5,19 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import as_numbers
-from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, same_blocks
+from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks
 from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError, join_words
 
+#: A result per cell: a DataArray if any input is one, and else NumPy's array or scalar.
+CellValues: TypeAlias = xr.DataArray | Array
 #: Says where the cell in a row is, such as " at x=3, y=4".
 Where = Callable[[Any], str]
 #: Takes float64 arrays of shape (cells,) or (cells, points), and returns such arrays.
@@ -64,7 +66,7 @@ class Operand:
         return cls(name, values, axis)
 
     @property
-    def shown(self) -> str:
+    def title(self) -> str:
         return format_source(self.name, self.values)
 
 
@@ -73,7 +75,7 @@ def match_operands(operands: Sequence[Operand]) -> list[Operand]:
     if not any(operand.labeled for operand in operands):
         return list(operands)
     axes = [str(operand.axis) for operand in operands if operand.axis is not None]
-    grids = {_unique(i, operands): o.values for i, o in enumerate(operands) if o.labeled}
+    grids = {_unique_name(i, operands): o.values for i, o in enumerate(operands) if o.labeled}
     grids = match_grids(grids, ignore=axes)
     dims = [dim for grid in grids.values() for dim in grid.dims if dim not in axes]
     sizes = {dim: grid.sizes[dim] for grid in grids.values() for dim in dims if dim in grid.dims}
@@ -83,7 +85,7 @@ def match_operands(operands: Sequence[Operand]) -> list[Operand]:
     ]
 
 
-def _unique(position: int, operands: Sequence[Operand]) -> str:
+def _unique_name(position: int, operands: Sequence[Operand]) -> str:
     name = operands[position].name
     return f"{name} ({position})" if name in [o.name for o in operands[:position]] else name
 
@@ -121,7 +123,7 @@ def cellwise(
     outputs: Mapping[str, xr.Variable | None],
     *,
     width: int,
-) -> dict[str, Any]:
+) -> dict[str, CellValues]:
     """Apply a function in every cell. The results are DataArrays if any operand is one.
 
     Each output has one value per cell, or a row along the given coordinate. `width` is about the
@@ -130,6 +132,7 @@ def cellwise(
     operands = match_operands(operands)
     rows = [o.axis is not None for o in operands]
     arrays = [o.values for o, row in zip(operands, rows, strict=True) if o.values.ndim > row]
+    # Only inputs with cells decide the precision: a scalar weight must not promote float32.
     floats = [array.dtype for array in arrays or [operands[0].values] if array.dtype.kind == "f"]
     dtype = np.float32 if floats and all(own.itemsize <= 4 for own in floats) else np.float64
     lengths = [() if axis is None else axis.shape for axis in outputs.values()]
@@ -186,16 +189,11 @@ class _CellwiseJob:
         return results
 
     def run_block(
-        self,
-        *blocks: Array,
-        cell_namer: CellNamer,
-        chunks: Any,
-        block_id: tuple[int, ...] | None = None,
+        self, *blocks: Array, cell_namer: CellNamer, chunks: Any, block_id: Sequence[int] = ()
     ) -> Array:
         """One lazy block. Rows are on the first axis, where the outputs follow each other."""
-        at = (block_id or (0,) * (1 + len(chunks)))[1:]
-        corner = [sum(sizes[:i]) for sizes, i in zip(chunks, at, strict=True)]
-        shape = tuple(sizes[i] for sizes, i in zip(chunks, at, strict=True))
+        corner, sizes = block_extent(chunks, block_id or (0,) * (1 + len(chunks)))
+        shape = tuple(sizes)
         arrays = [
             np.moveaxis(block, 0, -1) if row else block[0]
             for block, row in zip(blocks, self.rows, strict=True)
@@ -220,23 +218,23 @@ def _as_cube(operand: Operand) -> xr.DataArray:
     return bare if operand.axis in (None, "facies") else bare.rename({operand.axis: "facies"})
 
 
-def frame_of(operands: Sequence[Operand]) -> OutputGrid:
+def output_grid(operands: Sequence[Operand]) -> OutputGrid:
     """The cells of matched operands."""
     return OutputGrid.around([_as_cube(operand) for operand in operands])
 
 
 def _apply_labeled(
     job: _CellwiseJob, operands: Sequence[Operand], outputs: Mapping[str, xr.Variable | None]
-) -> dict[str, Any]:
-    frame = frame_of(operands)
+) -> dict[str, CellValues]:
+    frame = output_grid(operands)
     arrays = [frame.data(_as_cube(operand)) for operand in operands]
     counts = [math.prod(length) for length in job.lengths]
     if any(map(is_lazy, arrays)):
-        stacked = _lazily(job, frame, arrays, sum(counts))
+        stacked = _apply_lazily(job, frame, arrays, sum(counts))
     else:
         whole = [(size,) for size in frame.shape]
         stacked = job.run_block(*arrays, cell_namer=frame.cell_namer(), chunks=whole)
-    results = {}
+    results: dict[str, CellValues] = {}
     for (name, axis), start in zip(outputs.items(), np.cumsum([0, *counts]), strict=False):
         if axis is None:
             results[name] = xr.DataArray(stacked[start], frame.coords, frame.dims, name)
@@ -248,7 +246,9 @@ def _apply_labeled(
     return results
 
 
-def _lazily(job: _CellwiseJob, frame: OutputGrid, arrays: Sequence[Any], n_outputs: int) -> Any:
+def _apply_lazily(
+    job: _CellwiseJob, frame: OutputGrid, arrays: Sequence[Any], n_outputs: int
+) -> Any:
     import dask.array as da
 
     blocks, chunks = same_blocks(arrays, frame.shape)

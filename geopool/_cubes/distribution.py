@@ -1,18 +1,31 @@
 """The three ways to give a continuous property: quantiles, thresholds, or mean and variance."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._types import ByCell, CubeLike
+
+#: Quantiles, cumulative probabilities, or a ``mean`` and a ``variance``.
+DistributionLike: TypeAlias = CubeLike | xr.Dataset | Mapping[str, ByCell]
+#: Several distributions, by name or in order.
+DistributionsLike: TypeAlias = (
+    Mapping[str, DistributionLike] | Iterable[DistributionLike] | xr.Dataset
+)
+#: Levels or thresholds: one list for all the sources, or one for each.
+PointsLike: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike]
+#: The lowest and the highest possible value. None is no limit.
+BoundsLike: TypeAlias = Sequence[float | None]
 
 QUANTILE, THRESHOLD, NORMAL = "quantile", "threshold", "normal"
 #: The argument that gives the points of each kind.
@@ -28,14 +41,14 @@ _CONVENTION = (
 )
 
 
-def row_text(values: Array) -> str:
-    """Some numbers for a message."""
+def format_row(values: Array) -> str:
+    """Format a row of numbers for a message."""
     return f"({join_words(f'{value:.6g}' for value in values)})"
 
 
 @dataclass(frozen=True)
 class Form:
-    """What is the same in every cell of one source."""
+    """The representation of one source: its kind, points and bounds, shared by all its cells."""
 
     name: str
     kind: str
@@ -55,13 +68,8 @@ class Form:
             self._refuse(
                 partial, values, where, "only some values are missing", "Give all or none."
             )
-            self._refuse(
-                np.isinf(values) & ~self._open_ends(values),
-                values,
-                where,
-                "an infinite value",
-                "Set it to NaN.",
-            )
+            infinite = np.isinf(values) & ~self._open_ends(values)
+            self._refuse(infinite, values, where, "an infinite value", "Set it to NaN.")
         if self.kind == THRESHOLD:
             return self._probabilities(values, where)
         if (np.diff(values) < 0).any():
@@ -76,7 +84,7 @@ class Form:
         return values
 
     def _open_ends(self, values: Array) -> Array:
-        """Where a quantile at 0 or 1 rightly is infinite, with enough others to give the tail."""
+        """Mask the infinite quantiles at levels 0 and 1, which two finite ones make valid."""
         if self.kind != QUANTILE or self.points is None:
             return np.zeros(values.shape, bool)
         ends = (self.points == 0) & (values == -np.inf) | (self.points == 1) & (values == np.inf)
@@ -84,20 +92,22 @@ class Form:
 
     def _probabilities(self, values: Array, where: Where) -> Array:
         inside = np.clip(values, 0, 1)
-        way_out = (
+        hint = (
             "Give the chance of each threshold or less, from 0 to 1. For the order-relation "
             "errors of indicator kriging, pass repair=True to pool_cdfs."
         )
-        slack = 0.5 if self.repair else _NOISE
-        beyond = np.abs(inside - values) > slack
-        self._refuse(beyond, values, where, "a probability outside 0 to 1", way_out)
+        # Indicator kriging overshoots a little; more suggests percentages or a nodata value.
+        tolerance = 0.5 if self.repair else _NOISE
+        beyond = np.abs(inside - values) > tolerance
+        self._refuse(beyond, values, where, "a probability outside 0 to 1", hint)
         if (np.diff(inside) < 0).any():
             upward = np.maximum.accumulate(inside, axis=1)
             if not self.repair:
                 falls = upward - inside > _NOISE
-                self._refuse(falls, values, where, "the probabilities decrease", way_out)
+                self._refuse(falls, values, where, "the probabilities decrease", hint)
             inside = (upward + np.minimum.accumulate(inside[:, ::-1], axis=1)[:, ::-1]) / 2
         if self.points is not None and self.bounds != UNBOUNDED:
+            # 0 * inside keeps a missing cell NaN.
             forced = np.where(self.points < self.bounds[0], 0 * inside, inside)
             forced = np.where(self.points >= self.bounds[1], 1 + 0 * inside, forced)
             self._refuse_outside(np.abs(forced - inside) > _NOISE, values, where)
@@ -105,19 +115,16 @@ class Form:
         return inside
 
     def _refuse_outside(self, bad: Array, values: Array, where: Where) -> None:
-        cause = f"the distribution reaches beyond the bounds {row_text(np.array(self.bounds))}"
-        self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds"), "."))
+        cause = f"the distribution reaches beyond the bounds {format_row(np.array(self.bounds))}"
+        self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds", bare=True), "."))
 
-    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, way_out: object) -> None:
+    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, hint: object) -> None:
         if bad.any():
             row = np.nonzero(bad)[0][0]
-            at = (
-                ""
-                if self.points is None
-                else f" at the {POINTS[self.kind]} {row_text(self.points)}"
-            )
+            word, points = POINTS[self.kind], self.points
+            at = "" if points is None else f" at the {word} {format_row(points)}"
             raise InputError(
-                f"{self.name}: {cause}{where(row)}: {row_text(values[row])}{at}.\n", way_out
+                f"{self.name}: {cause}{where(row)}: {format_row(values[row])}{at}.\n", hint
             )
 
     def curves(self, arrays: Iterator[Array], where: Where) -> Curves:
@@ -150,6 +157,7 @@ class Form:
 
 def moments(name: str, mean: Array, variance: Array, where: Where) -> tuple[Array, Array]:
     """A mean and a variance, checked. Both are NaN if either is, or if the variance is infinite."""
+    # Kriging variances at wells round to just below 0, so allow noise relative to the mean.
     negative = variance < -(_NOISE**2) * np.fmax(mean**2, 0)
     if negative.any():
         row = negative.argmax()
@@ -167,7 +175,7 @@ def moments(name: str, mean: Array, variance: Array, where: Where) -> tuple[Arra
 
 @dataclass(frozen=True)
 class Distribution:
-    """A source, and how to read its arrays."""
+    """One source: its arrays, and the `Form` that interprets them."""
 
     form: Form
     operands: tuple[Operand, ...]
@@ -176,7 +184,7 @@ class Distribution:
     def normal(cls, name: str, mean: Any, variance: Any) -> "Distribution":
         """A normal distribution in each cell."""
         operands = Operand.of(name, mean), Operand.of(f"The variance of {name}", variance)
-        return cls(Form(operands[0].shown, NORMAL), operands)
+        return cls(Form(operands[0].title, NORMAL), operands)
 
     @classmethod
     def of(
@@ -186,7 +194,7 @@ class Distribution:
         points: Mapping[str, Any],
         *,
         default: tuple[str, Hashable] | None = None,
-        bounds: Any = None,
+        bounds: BoundsLike | None = None,
         repair: bool = False,
     ) -> "Distribution":
         """Tell the kind of a source from its dimensions, from `points` (by kind) or by default."""
@@ -196,13 +204,13 @@ class Distribution:
             if bounds is not None:
                 raise InputError(
                     f"{name} is a normal distribution, which has no bounds. Leave out ",
-                    Argument("bounds"),
+                    Argument("bounds", bare=True),
                     ", or take its quantiles first.",
                 )
             return cls.normal(name, source["mean"], source["variance"])
         kind, dim = _kind(name, source, points, default)
         operand = Operand.of(name, source, dim)
-        form = Form(operand.shown, kind, bounds=check_bounds(bounds), repair=repair)
+        form = Form(operand.title, kind, bounds=check_bounds(bounds), repair=repair)
         given = points.get(kind)
         if operand.labeled and dim in source.coords:
             given = source[dim].values if given is None else given
@@ -231,7 +239,7 @@ class Distribution:
         self.form.check_complete()
         return self
 
-    def evenly_spaced(self) -> "Distribution":
+    def assume_even_spacing(self) -> "Distribution":
         """Take unknown thresholds to be 0, 1, 2, ..."""
         warn("The thresholds are taken to be evenly spaced. If they are not, pass thresholds=.")
         points = np.arange(self.n_points, dtype=float)
@@ -263,7 +271,7 @@ def _kind(
     return found[0]
 
 
-def check_points(points: Any, kind: str, what: str) -> Array:
+def check_points(points: Any, kind: str, what: str | Parts) -> Array:
     """Levels or thresholds as distinct float64 numbers, in the order given."""
     try:
         given = np.atleast_1d(points)
@@ -273,16 +281,16 @@ def check_points(points: Any, kind: str, what: str) -> Array:
         values = np.array([np.nan])
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(
-            f"{what} are {join_words(np.ravel(np.array(points, object)))}. Give finite numbers."
+            what, f" are {join_words(np.ravel(np.array(points, object)))}. Give finite numbers."
         )
     if kind == QUANTILE and (values.min() < 0 or values.max() > 1):
-        raise InputError(f"{what} are {row_text(values)}. Give them from 0 to 1: P10 is 0.1.")
+        raise InputError(what, f" are {format_row(values)}. Give them from 0 to 1: P10 is 0.1.")
     if len(np.unique(values)) < len(values):
-        raise InputError(f"{what} are {row_text(values)}. Give each only once.")
+        raise InputError(what, f" are {format_row(values)}. Give each only once.")
     return np.asarray(values)
 
 
-def check_bounds(bounds: Any) -> Bounds:
+def check_bounds(bounds: BoundsLike | None) -> Bounds:
     """The lowest and the highest possible value; None is no limit."""
     if bounds is None:
         return UNBOUNDED
@@ -295,8 +303,9 @@ def check_bounds(bounds: Any) -> Bounds:
     if not low < high:
         raise InputError(
             Argument("bounds", bare=True),
-            f" is {bounds!r}. Give the lowest and the highest possible value, as in (0, 1) or (0, "
-            "None).",
+            f" is {bounds!r}. Give the lowest and the highest possible value, as in ",
+            Argument("bounds", (0, 1)),
+            ". An infinite bound is no limit.",
         )
     return low, high
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from geopool._core.arrays import Array
@@ -18,15 +19,19 @@ from geopool._cubes.distribution import (
     POINTS,
     QUANTILE,
     THRESHOLD,
+    BoundsLike,
     Distribution,
+    DistributionsLike,
     Form,
+    PointsLike,
     check_points,
     points_by_source,
 )
 from geopool._cubes.matching import named_sources
 from geopool._errors import Argument, InputError, check_choice, warn
+from geopool._types import WeightsLike
 from geopool.bayes._normal import normal_sources, posterior
-from geopool.bayes._parameters import correlation_matrix, solve
+from geopool.bayes._parameters import CorrelationLike, correlation_matrix, solve
 
 _LEVELS = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 #: The posterior is integrated between each source's quantiles at these normal scores, and between
@@ -42,16 +47,16 @@ LogDensity = Callable[[Array, Array], Array]
 
 
 def copula(
-    sources: Any,
-    variances: Any = None,
+    sources: DistributionsLike,
+    variances: WeightsLike | None = None,
     *,
     family: str = "gaussian",
-    correlation: Any = None,
+    correlation: CorrelationLike | None = None,
     kendall_tau: float | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-    at: Any = _LEVELS,
+    levels: PointsLike | None = None,
+    thresholds: PointsLike | None = None,
+    bounds: BoundsLike | None = None,
+    at: ArrayLike = _LEVELS,
 ) -> xr.Dataset:
     """Merge distributions of any shape whose errors are tied by a copula, cell by cell.
 
@@ -82,8 +87,13 @@ def copula(
     Returns
     -------
     Dataset
-        ``mean``, ``variance`` and ``quantiles``, lazy if a source is. A cell in which no value is
-        possible for all the sources is NaN, with a warning.
+        ``mean`` and ``variance`` of shape (cells...), and ``quantiles`` with a dimension
+        ``quantile`` too; lazy if a source is. The unit is the property's, squared for the
+        variance. A cell in which the sources' supports do not overlap is NaN, with a warning.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.9.
 
     Examples
     --------
@@ -92,9 +102,9 @@ def copula(
     (4.655, 0.435)
     """
     named = _sources(sources, variances, {QUANTILE: levels, THRESHOLD: thresholds}, bounds)
-    wanted = np.sort(check_points(at, QUANTILE, "The levels in at="))
+    wanted = np.sort(check_points(at, QUANTILE, ("The levels in ", Argument("at"))))
     if wanted[0] == 0 or wanted[-1] == 1:
-        raise InputError("The levels in at= must lie strictly between 0 and 1.")
+        raise InputError("The levels in ", Argument("at"), " must lie strictly between 0 and 1.")
     forms = [source.form for source in named.values()]
     model = _Model(forms, *_family(family, correlation, kendall_tau, list(named)), wanted)
     outputs = {"mean": None, "variance": None, "quantiles": xr.Variable("quantile", wanted)}
@@ -124,28 +134,22 @@ def _family(
     """The copula, and the correlations of a normal model whose posterior lies near its own."""
     family = str(family).strip().casefold()
     check_choice("copula", family, ("gaussian", "frank"))
+    tau_name = Argument("kendall_tau", bare=True)
     if correlation is not None and (family == "frank" or tau is not None):
-        raise InputError(
-            "Give the Gaussian copula either correlation or kendall_tau, and Frank's only ",
-            Argument("kendall_tau", bare=True),
-            ".",
-        )
+        either = ("either ", Argument("correlation", bare=True), " or ", tau_name)
+        raise InputError("Give the Gaussian copula ", either, ", and Frank's only ", tau_name, ".")
     if family == "frank":
         if tau is None or not 0 <= tau <= _STRONGEST_TAU:
-            raise InputError(
-                "Frank's copula needs ",
-                Argument("kendall_tau", bare=True),
-                f" from 0 to {_STRONGEST_TAU}.",
-            )
+            raise InputError("Frank's copula needs ", tau_name, f" from 0 to {_STRONGEST_TAU}.")
         independent = np.eye(len(names))
+        # Frank's density is 0/0 at τ = 0, where its limit is independence.
         if tau < 1e-7:
             return partial(_gaussian, independent), independent
         return partial(_frank, frank_parameter(tau)), independent
     if tau is not None and not -1 <= tau <= 1:
-        raise InputError(
-            Argument("kendall_tau", bare=True), f" is {tau:g}. It must lie between -1 and 1."
-        )
+        raise InputError(tau_name, f" is {tau:g}. It must lie between -1 and 1.")
     if correlation is None:
+        # ρ = sin(πτ/2) holds for every elliptical copula.
         correlation = math.sin(math.pi / 2 * (tau or 0))
     matrix = correlation_matrix(correlation, names)
     return partial(_gaussian, matrix), matrix
@@ -153,6 +157,7 @@ def _family(
 
 def _gaussian(correlation: Array, scores: Array, present: Array) -> Array:
     """The logarithm of the Gaussian copula's density, less a constant."""
+    # ln c = z′(I − R⁻¹)z / 2 is even in z, so the scores of F serve for those of 1 − F.
     excess = scores - solve(correlation, scores, present)
     return np.asarray(np.einsum("cps,cps->cp", scores, excess) / 2)
 
@@ -166,6 +171,7 @@ def frank_parameter(tau: float) -> float:
         integral = -spence(math.exp(t)) - t**2 / 2  # by the dilogarithm
         return float(1 - 4 / t * (1 - integral / t) - tau)
 
+    # Near 0 the formula cancels, and its series gives τ ≈ t/9.
     return 9 * tau if tau < 1e-3 else float(brentq(excess, 1e-3, 200))
 
 
@@ -203,6 +209,7 @@ def _quantiles(edges: Array, mass: Array, levels: Array) -> Array:
     """Invert the integral of the polynomial that passes through the nodes of each interval."""
     totals = mass.sum(axis=2)
     cumulative = np.pad(totals.cumsum(axis=1), ((0, 0), (1, 0)))
+    # A level above 0 skips the leading intervals that have no mass.
     j = search(cumulative, np.maximum(levels, 1e-300), inclusive=False)
     density = np.take_along_axis(mass, j[:, :, None], axis=1) / _NODE_WEIGHTS
     terms = np.einsum("kn,cmn->kcm", np.linalg.inv(polynomial.polyvander(_NODES, 4)), density)
@@ -229,6 +236,7 @@ class _Model:
         nodes = edges[:, :-1, None] + half * (1 + _NODES)
         log_density = self._log_posterior(sources, present, nodes.reshape(len(nodes), -1))
         log_mass = log_density.reshape(nodes.shape) + np.log(half * _NODE_WEIGHTS)
+        # Subtract the maximum: a product of many densities underflows.
         mass = np.exp(log_mass - log_mass.max(axis=(1, 2), keepdims=True))
         mass /= mass.sum(axis=(1, 2), keepdims=True)
         mean = (mass * nodes).sum(axis=(1, 2))
@@ -238,13 +246,14 @@ class _Model:
         return [mean, variance, _quantiles(edges, mass, self.levels)]
 
     def _edges(self, sources: Sequence[Curves]) -> Array:
-        """Where to cut the integral: at each knot, and wherever the posterior may have its mass."""
+        """The quadrature intervals: split at each knot, and where the posterior may have mass."""
         marks = [source.quantile(ndtr(_SOURCE_SCORES)) for source in sources]
         central = np.array([source.quantile(ndtr([-1, 0, 1])) for source in sources])
         low, middle, high = central.T
         mean, variance, *_ = posterior(middle, (high - low) / 2, self.correlation)
         marks.append(mean[:, None] + np.sqrt(variance)[:, None] * _POSTERIOR_SCORES)
         marks += [source.x for source in sources]
+        # A missing source's NaNs sort last, and fmax turns them into empty intervals.
         return np.asarray(np.fmax.accumulate(np.sort(np.hstack(marks), axis=1), axis=1))
 
     def _log_posterior(self, sources: Sequence[Curves], present: Array, at: Array) -> Array:

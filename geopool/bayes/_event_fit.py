@@ -13,10 +13,11 @@ from scipy.special import betaln, logit
 from geopool._core.arrays import Array
 from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes import facies
-from geopool._cubes.cellwise import Operand
+from geopool._cubes.cellwise import CellValues, Operand
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations, column_of
 from geopool._errors import InputError, check_choice, join_words
+from geopool._types import Label, ObservedLike, SourcesLike
 from geopool.bayes import _events
 from geopool.bayes._parameters import covariance_matrix
 
@@ -25,15 +26,15 @@ _FEWEST = 3
 
 @dataclass(frozen=True, eq=False)
 class EventFit:
-    """A model for an event, as `fit_event` found it.
+    """A model for the probability of an event, fitted by `fit_event`.
 
     Attributes
     ----------
-    model
+    model : str
         The name of the function, such as ``"normal_log_odds"``.
-    parameters
+    parameters : dict
         Its keyword arguments.
-    n
+    n : int
         The number of observations used.
     """
 
@@ -41,17 +42,28 @@ class EventFit:
     parameters: dict[str, Any]
     n: int
 
-    def pool(self, sources: Any) -> Any:
-        """The probability of the event, from these sources."""
+    def pool(self, sources: SourcesLike) -> CellValues:
+        """Pool sources with the fitted model.
+
+        Parameters
+        ----------
+        sources
+            As in `independence`, with the names that they had in the fit.
+
+        Returns
+        -------
+        DataArray or ndarray
+            The probability of the event, of shape (cells...), lazy if a source is.
+        """
         return _MODELS[self.model][0](sources, **self.parameters)
 
 
 def fit_event(
-    sources: Any,
-    observed: Any,
+    sources: SourcesLike,
+    observed: ObservedLike,
     model: str = "normal_log_odds",
     *,
-    event: Any = None,
+    event: Label | None = None,
     column: str | None = None,
     prior: float | None = None,
 ) -> EventFit:
@@ -78,6 +90,15 @@ def fit_event(
     prior
         The probability of the event, if it is not its share among the observations.
 
+    Returns
+    -------
+    EventFit
+        The fitted parameters. Its `pool` applies them to whole grids.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eqs 9.4 to 9.7.
+
     Examples
     --------
     >>> rng = np.random.default_rng(0)
@@ -93,16 +114,17 @@ def fit_event(
         raise InputError("prior must be one number between 0 and 1, and bernoulli takes none.")
     named = named_sources(sources)
     operands = [Operand.of(name, source) for name, source in named.items()]
-    shown = [operand.shown for operand in operands]
+    titles = [operand.title for operand in operands]
     if event is not None:
         observed, column = _indicator(observed, event, column)
     operands, outcomes = at_observations(operands, observed, column)
-    p = _events.checked_probabilities(
-        shown, [o.values for o in operands], lambda _: " at an observation"
+    p = _events.check_probabilities(
+        titles, [o.values for o in operands], lambda _: " at an observation"
     )
     complete = ~np.isnan(p).any(axis=1)
-    occurred = _checked_outcomes(outcomes[complete])
+    occurred = _check_outcomes(outcomes[complete])
     table = pd.DataFrame(p[complete], columns=list(named))
+    # Half a count for each outcome (Jeffreys' prior) keeps the estimate off 0 and 1.
     share = float((occurred.sum() + 0.5) / (len(occurred) + 1)) if prior is None else float(prior)
     return EventFit(model, _MODELS[model][1](table, occurred, share), len(occurred))
 
@@ -124,7 +146,7 @@ def _indicator(observed: Any, event: Any, column: str | None) -> tuple[Any, str 
     return observed.copy(data=outcomes) if isinstance(observed, xr.DataArray) else outcomes, None
 
 
-def _checked_outcomes(outcomes: Array) -> Array:
+def _check_outcomes(outcomes: Array) -> Array:
     if (other := ~np.isin(outcomes, (0, 1))).any():
         raise InputError(
             f"observed holds {outcomes[other][0]:g}. Give 1 where the event occurred and 0 where "
@@ -139,7 +161,7 @@ def _checked_outcomes(outcomes: Array) -> Array:
     return occurred
 
 
-def _floored(p: pd.DataFrame, occurred: Array) -> pd.DataFrame:
+def _apply_floor(p: pd.DataFrame, occurred: Array) -> pd.DataFrame:
     floored = p.clip(SOFT_FLOOR, 1 - SOFT_FLOOR)
     spread = floored.groupby(occurred).std().min()
     if spread.min() < 1e-9:
@@ -151,9 +173,10 @@ def _floored(p: pd.DataFrame, occurred: Array) -> pd.DataFrame:
 
 
 def _beta_shapes(p: Array) -> tuple[float, float]:
-    """By maximum likelihood, starting from the moments."""
+    """The maximum-likelihood (α, β) of a beta distribution, starting from the moment estimates."""
     from scipy.optimize import minimize
 
+    # These two means are sufficient statistics. Optimizing ln α and ln β keeps both positive.
     logs = np.array([np.log(p).mean(), np.log1p(-p).mean()])
     start = np.array([p.mean(), 1 - p.mean()]) * (p.mean() * (1 - p.mean()) / p.var() - 1)
 
@@ -165,7 +188,7 @@ def _beta_shapes(p: Array) -> tuple[float, float]:
 
 
 def _independence(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str, Any]:
-    p = _floored(p, occurred)
+    p = _apply_floor(p, occurred)
     return {
         "prior": prior,
         "if_true": {name: _beta_shapes(p[name].to_numpy()[occurred]) for name in p},
@@ -179,6 +202,7 @@ def _genest_schervish(p: pd.DataFrame, occurred: Array, prior: float) -> dict[st
     true, false = p[occurred], p[~occurred]
     gap, spread = true.mean() - false.mean(), prior * (1 - prior)
     means = prior * true.mean() + (1 - prior) * false.mean()
+    # The law of total variance. The covariance with the outcome is spread × gap.
     variances = prior * true.var(ddof=0) + (1 - prior) * false.var(ddof=0) + spread * gap**2
     slopes = (spread * gap / variances).where(variances > 1e-18, 0.0)
     # π must be a probability whatever the source says. At the limit itself it would be a veto.
@@ -205,8 +229,9 @@ def _bernoulli(p: pd.DataFrame, occurred: Array, _: float) -> dict[str, Any]:
 
 
 def _normal_log_odds(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str, Any]:
-    q = logit(_floored(p, occurred))
+    q = logit(_apply_floor(p, occurred))
     residuals = q - q.groupby(occurred).transform("mean")
+    # The pooled within-class covariance: the two class means cost two degrees of freedom.
     covariance = residuals.T @ residuals / (len(q) - 2)
     covariance_matrix(covariance, list(p))
     return {
@@ -219,7 +244,7 @@ def _normal_log_odds(p: pd.DataFrame, occurred: Array, prior: float) -> dict[str
 
 
 #: For each model, the function that pools and the one that estimates its parameters.
-_MODELS: dict[str, tuple[Callable[..., Any], Callable[..., dict[str, Any]]]] = {
+_MODELS: dict[str, tuple[Callable[..., CellValues], Callable[..., dict[str, Any]]]] = {
     "independence": (_events.independence, _independence),
     "genest_schervish": (_events.genest_schervish, _genest_schervish),
     "bernoulli": (_events.bernoulli, _bernoulli),

@@ -9,19 +9,26 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Where, as_dataset, cellwise
-from geopool._cubes.distribution import Distribution, moments
+from geopool._cubes.distribution import Distribution, DistributionsLike, moments
 from geopool._cubes.matching import arrange_by_source, named_sources
 from geopool._errors import InputError, warn
-from geopool.bayes._parameters import correlation_matrix, numbers_by_source, solve
+from geopool._types import WeightsLike
+from geopool.bayes._parameters import (
+    BySource,
+    CorrelationLike,
+    correlation_matrix,
+    numbers_by_source,
+    solve,
+)
 
 
 def normal(
-    means: Any,
-    variances: Any = None,
+    means: DistributionsLike,
+    variances: WeightsLike | None = None,
     *,
-    correlation: Any = 0.0,
-    bias: Any = 0.0,
-    variance_factor: Any = 1.0,
+    correlation: CorrelationLike = 0.0,
+    bias: BySource = 0.0,
+    variance_factor: BySource = 1.0,
     return_weights: bool = False,
 ) -> xr.Dataset:
     """Merge estimates whose errors are normal and correlated, cell by cell.
@@ -33,15 +40,16 @@ def normal(
     Parameters
     ----------
     means
-        A mapping, Dataset or list of estimates: numbers, arrays or grids.
+        A mapping, Dataset or list of estimates: numbers, or arrays or grids of shape (cells...).
     variances
-        The variance of each source's error, as numbers or grids, in a sequence or a mapping by
-        name. Leave it out if each source is a Dataset with ``mean`` and ``variance``.
+        The variance of each source's error, in the property's unit squared: numbers or grids, in a
+        sequence or a mapping by name. Leave it out if each source is a Dataset with ``mean`` and
+        ``variance``.
     correlation
         Between the errors: one number for all pairs, a mapping such as ``{("a", "b"): 0.6}``, or a
-        matrix. A DataFrame is matched by its labels.
+        matrix of shape (sources, sources). A DataFrame is matched by its labels.
     bias
-        The mean error of each source (estimate less truth), which is taken off.
+        The mean error of each source (estimate minus truth), which is subtracted.
     variance_factor
         Multiplies each source's variance. `fit_normal` estimates it, with the two above.
     return_weights
@@ -50,9 +58,13 @@ def normal(
     Returns
     -------
     Dataset
-        ``mean``, ``variance`` and ``equivalent_sources``, lazy if a source is. The last is the
-        number of independent sources, of the same mean precision, that would tell as much. Write
-        ``result["mean"]``, as ``result.mean`` is a method of xarray.
+        ``mean``, ``variance`` and ``equivalent_sources``, each of shape (cells...) and lazy if a
+        source is. The last is the number of independent sources, of the same mean precision, that
+        would give this variance. Write ``result["mean"]``, as ``result.mean`` is xarray's method.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.8.
 
     Examples
     --------
@@ -98,7 +110,7 @@ def normal_sources(means: Any, variances: Any) -> dict[str, Distribution]:
     return {n: Distribution.normal(n, named[n], own) for n, own in zip(named, each, strict=True)}
 
 
-def stacked_moments(names: Sequence[str], arrays: list[Array], where: Where) -> tuple[Array, Array]:
+def stack_moments(names: Sequence[str], arrays: list[Array], where: Where) -> tuple[Array, Array]:
     """The checked means and variances, each (cells, sources), from pairs of operands."""
     pairs = [moments(name, arrays[2 * i], arrays[2 * i + 1], where) for i, name in enumerate(names)]
     return np.array([mean for mean, _ in pairs]).T, np.array([variance for _, variance in pairs]).T
@@ -115,6 +127,7 @@ def posterior(
     present = ~np.isnan(means)
     best = np.fmin.reduce(spreads, axis=1, keepdims=True)
     relative = np.where(spreads == best, 1, np.where(present, best / spreads, 0))
+    # Σ = DRD with D the standard deviations, so Σ⁻¹e = D⁻¹R⁻¹D⁻¹e and all cells share R⁻¹.
     weights = relative * solve(correlation, relative, present)
     total = weights.sum(axis=1)
     weights /= total[:, None]
@@ -132,7 +145,7 @@ class _Model:
     with_weights: bool
 
     def __call__(self, arrays: list[Array], where: Where) -> list[Array]:
-        means, variances = stacked_moments(self.names, arrays, where)
+        means, variances = stack_moments(self.names, arrays, where)
         *found, weights = posterior(
             means - self.bias, np.sqrt(variances * self.factors), self.correlation
         )

@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
+from geopool._cubes.distribution import DistributionsLike
 from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations
 from geopool._errors import InputError, join_words, warn
-from geopool.bayes._normal import has_moments, normal, normal_sources, stacked_moments
+from geopool._types import ObservedLike, WeightsLike
+from geopool.bayes._normal import has_moments, normal, normal_sources, stack_moments
 from geopool.bayes._parameters import correlation_matrix, correlation_of
 
 #: With fewer observations per source than this, the fitted intervals are noticeably too narrow.
@@ -21,21 +23,23 @@ _ENOUGH = 10
 
 @dataclass(frozen=True, eq=False)
 class NormalFit:
-    """The errors of the sources, as `fit_normal` found them.
+    """The bias and the covariance of the sources' errors, fitted by `fit_normal`.
 
     Attributes
     ----------
-    bias
-        The mean of estimate less measurement, by source.
-    variance_factor
+    bias : dict of str to float
+        The mean of estimate minus measurement, by source, in the property's unit.
+    variance_factor : dict of str to float
         The real variance of each source's error over the one it states. If the sources state
         none, it is the variance itself.
-    correlation, covariance
-        Of the errors. Where the variances differ between cells, the covariance is their mean at
-        the observations.
-    n
+    correlation : DataFrame
+        The correlations of the errors, of shape (sources, sources).
+    covariance : DataFrame
+        Their covariances, in the property's unit squared. Where the variances differ between
+        cells, it is the mean over the observations.
+    n : int
         The number of observations used.
-    needs_variances
+    needs_variances : bool
         Whether the sources stated variances, which `pool` then needs too.
     """
 
@@ -47,9 +51,25 @@ class NormalFit:
     needs_variances: bool
 
     def pool(
-        self, means: Any, variances: Any = None, *, return_weights: bool = False
+        self,
+        means: DistributionsLike,
+        variances: WeightsLike | None = None,
+        *,
+        return_weights: bool = False,
     ) -> xr.Dataset:
-        """Merge these sources by `normal`, with the fitted parameters."""
+        """Merge sources by `normal`, with the fitted parameters.
+
+        Parameters
+        ----------
+        means, variances, return_weights
+            As in `normal`. The sources have the names that they had in the fit, and state their
+            variances only if they did there.
+
+        Returns
+        -------
+        Dataset
+            ``mean``, ``variance`` and ``equivalent_sources``, as from `normal`.
+        """
         stated = _states_variances(means, variances)
         if stated != self.needs_variances:
             how = "with" if self.needs_variances else "without"
@@ -65,7 +85,11 @@ class NormalFit:
 
 
 def fit_normal(
-    means: Any, observed: Any, *, variances: Any = None, column: str | None = None
+    means: DistributionsLike,
+    observed: ObservedLike,
+    *,
+    variances: WeightsLike | None = None,
+    column: str | None = None,
 ) -> NormalFit:
     """Estimate the bias, the variance and the correlation of the sources' errors at wells.
 
@@ -78,9 +102,19 @@ def fit_normal(
         As in `normal`. Stated variances keep their pattern, and get one factor per source. Without
         them, each source gets one variance for all cells.
     observed
-        A wells table, or an array or a grid that is NaN where nothing is known.
+        A wells table, or an array or a grid that is NaN where nothing is known. The
+        measurements are in the unit of `means`.
     column
         The column of the wells that holds the measurements, if they have more than one.
+
+    Returns
+    -------
+    NormalFit
+        The bias, variance factor and correlations of the errors. Its `pool` applies them.
+
+    References
+    ----------
+    Clemen and Winkler (2007), Aggregating probability distributions, eq. 9.8.
 
     Examples
     --------
@@ -95,15 +129,17 @@ def fit_normal(
     """
     stated = _states_variances(means, variances)
     sources = normal_sources(means, variances if stated else 1.0)
-    names, shown = list(sources), [source.form.name for source in sources.values()]
+    names, titles = list(sources), [source.form.name for source in sources.values()]
     operands = [operand for source in sources.values() for operand in source.operands]
     operands, truth = at_observations(operands, observed, column)
     arrays = [operand.values.astype(float) for operand in operands]
-    estimates, own = stacked_moments(shown, arrays, lambda _: " at an observation")
+    estimates, own = stack_moments(titles, arrays, lambda _: " at an observation")
     complete = ~np.isnan(estimates).any(axis=1)
     errors, own, truth = (estimates - truth[:, None])[complete], own[complete], truth[complete]
-    _check_errors(shown, errors, own, truth)
+    _check_errors(titles, errors, own, truth)
+    # Weighting by precision gives the maximum-likelihood mean under unequal variances.
     bias = (errors / own).sum(axis=0) / (1 / own).sum(axis=0)
+    # Standardized errors share one covariance, whose diagonal holds the variance factors.
     standard = (errors - bias) / np.sqrt(own)
     moment = standard.T @ standard / (len(errors) - 1)
     correlation = correlation_matrix(correlation_of(moment), names)
@@ -130,6 +166,7 @@ def _check_errors(names: Sequence[str], errors: Array, variances: Array, truth: 
             f"{len(names) + 2}, and should have {_ENOUGH * len(names)}."
         )
     for name, error, variance in zip(names, errors.T, variances.T, strict=True):
+        # Centering on the median also catches a source that is exact but for a constant bias.
         exact = np.mean(np.abs(error - np.median(error)) <= 1e-4 * truth.std()) > 0.5
         if exact or variance.min() <= 1e-8 * variance.max():
             raise InputError(

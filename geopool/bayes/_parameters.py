@@ -1,15 +1,23 @@
 """The parameters of the models: a number for each source, or a matrix between the sources."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._cubes.matching import arrange_by_source
 from geopool._errors import Argument, InputError, join_words, warn
+
+#: One number per source, in order or by name; or one for all.
+BySource: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
+#: One correlation for all pairs of sources, one per named pair, or a matrix.
+CorrelationLike: TypeAlias = Mapping[tuple[str, str], float] | pd.DataFrame | ArrayLike
+#: The (α, β) of a beta distribution for all the sources, or a pair for each.
+BetaShapes: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
 
 #: The smallest eigenvalue of a correlation matrix that is usable, and that is safe. For two
 #: sources it is 1 − |ρ|.
@@ -29,7 +37,7 @@ def numbers_by_source(values: Any, names: Sequence[str], what: str, *shape: int)
     return numbers
 
 
-def _square(values: Any, names: Sequence[str], what: str) -> Array:
+def _square_matrix(values: Any, names: Sequence[str], what: str) -> Array:
     """A symmetric matrix in the order of the sources. Labels count, where it has any."""
     if isinstance(values, xr.DataArray) and values.ndim == 2:
         values = values.to_pandas()
@@ -66,12 +74,12 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
         matrix = np.where(matrix, 1, correlation)
     else:
         matrix = correlation
-    matrix = _square(matrix, names, "correlation")
+    matrix = _square_matrix(matrix, names, "correlation")
     if np.abs(np.diag(matrix) - 1).max() > 1e-6 or np.abs(matrix).max() > 1 + 1e-6:
         raise InputError(
-            "A ",
+            "Every value of ",
             Argument("correlation", bare=True),
-            " lies between -1 and 1, and a matrix of them has 1 on its diagonal. Divide a "
+            " must lie between -1 and 1, and a matrix must have 1 on its diagonal. Divide a "
             "covariance by both standard deviations.",
         )
     _check_definite(matrix, names, "correlation")
@@ -80,7 +88,7 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
 
 def covariance_matrix(covariance: Any, names: Sequence[str]) -> Array:
     """A checked covariance matrix."""
-    matrix = _square(covariance, names, "covariance")
+    matrix = _square_matrix(covariance, names, "covariance")
     if (variances := np.diag(matrix)).min() <= 0:
         raise InputError(
             f"The covariance matrix gives {names[int(variances.argmin())]} the variance "
@@ -104,6 +112,7 @@ def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None
     if _is_diagonal(correlation):
         return
     values, vectors = np.linalg.eigh(correlation)
+    # The eigenvector of the smallest eigenvalue shows which sources are collinear.
     loads = np.abs(vectors[:, 0])
     involved = join_words(
         n for n, load in zip(names, loads, strict=True) if load > 0.3 * loads.max()
@@ -130,6 +139,7 @@ def _inverses(matrix: Array, present: Array) -> Iterator[tuple[Any, Array]]:
     if present.all():
         yield slice(None), np.linalg.inv(matrix)
         return
+    # Patterns of missing sources are few, so invert once per pattern and not per cell.
     packed = np.ascontiguousarray(np.packbits(present, axis=1))
     keys = packed.view(np.uint8 if packed.shape[1] == 1 else f"V{packed.shape[1]}")[:, 0]
     order = np.argsort(keys, kind="stable")

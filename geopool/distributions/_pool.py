@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
-from geopool._core.cdf import blend
+from geopool._core.cdf import trimmed_mean
 from geopool._core.normalize import probability_error
+from geopool._core.pooling.pool import probability_error
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
-from geopool._cubes.cellwise import Operand, Where, cellwise
+from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
 from geopool._cubes.distribution import (
     POINTS,
     QUANTILE,
     THRESHOLD,
+    BoundsLike,
     Distribution,
+    DistributionsLike,
+    PointsLike,
     check_points,
     check_weights,
     points_by_source,
@@ -27,26 +32,27 @@ from geopool._cubes.distribution import (
 )
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_cubes, named_sources
-from geopool._errors import InputError
+from geopool._errors import Argument, InputError
+from geopool._types import Label, SourcesLike, WeightsLike
 from geopool.distributions._rules import Pool, Rule
 
 P10_P50_P90 = (0.1, 0.5, 0.9)
 
 
 def pool_cdfs(
-    sources: Any,
+    sources: DistributionsLike,
     rule: str = "median",
     *,
     dim: Hashable = "threshold",
-    weights: Any = None,
+    weights: WeightsLike | None = None,
     recalibrate: bool = False,
     kendall_tau: float = 0.0,
     trim: float | None = None,
-    thresholds: Any = None,
-    at: Any = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    thresholds: PointsLike | None = None,
+    at: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
     repair: bool = False,
-) -> Any:
+) -> CellValues:
     """Pool distribution functions, cell by cell.
 
     Parameters
@@ -72,44 +78,51 @@ def pool_cdfs(
     trim
         For the trimmed rule: the share of the weight that is cut from each end; 0.2 by default.
     thresholds
-        The thresholds of plain arrays: one list, or one for each source.
+        The thresholds of plain arrays, in the property's unit: one list, or one for each source.
     at
         The thresholds of the result; by default those of all the sources together.
     bounds
         The lowest and the highest possible value. A tail runs straight to its bound, and without
         one it is normal.
     repair
-        Mend probabilities that decrease or stray beyond 0 and 1, as those of indicator kriging do,
-        by the mean of an upward and a downward pass.
+        Correct order-relation errors, as from indicator kriging: clip the probabilities to 0 to 1,
+        and average an upward and a downward pass.
 
     Returns
     -------
     DataArray or ndarray
-        The pooled probabilities at rising thresholds, lazy if a source is.
+        The pooled probabilities at rising thresholds, lazy if a source is. They lie along `dim`;
+        a plain array has the shape (cells..., thresholds).
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eqs 1 and 23.
+
+    Clemen and Winkler (2007), Aggregating probability distributions, eqs 9.1 and 9.2.
 
     Examples
     --------
     >>> pool_cdfs([[0.1, 0.4, 1.0], [0.6, 0.8, 1.0], [0.4, 0.9, 1.0]]).tolist()
     [0.4, 0.8, 1.0]
     """
-    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    chosen = Rule.parse(rule, weights, trim, recalibrate, kendall_tau)
     named = _distributions(sources, THRESHOLD, dim, thresholds, bounds=bounds, repair=repair)
     return _pool(named, chosen, THRESHOLD, dim, weights, at)
 
 
 def pool_quantiles(
-    sources: Any,
+    sources: DistributionsLike,
     rule: str = "median",
     *,
     dim: Hashable = "quantile",
-    weights: Any = None,
+    weights: WeightsLike | None = None,
     recalibrate: bool = False,
     kendall_tau: float = 0.0,
     trim: float | None = None,
-    levels: Any = None,
-    at: Any = None,
-    bounds: tuple[float | None, float | None] | None = None,
-) -> Any:
+    levels: PointsLike | None = None,
+    at: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> CellValues:
     """Pool distributions that are given by their quantiles, cell by cell.
 
     A level is the chance of a lower value, so P10 (0.1) is the low estimate. Each rule means what
@@ -135,7 +148,14 @@ def pool_quantiles(
     Returns
     -------
     DataArray or ndarray
-        The pooled quantiles at rising levels, lazy if a source is.
+        The pooled quantiles at rising levels, in the property's unit, lazy if a source is. They
+        lie along `dim`; a plain array has the shape (cells..., levels).
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eqs 1 and 23.
+
+    Clemen and Winkler (2007), Aggregating probability distributions, eqs 9.1 and 9.2.
 
     Examples
     --------
@@ -143,7 +163,7 @@ def pool_quantiles(
     >>> pool_quantiles(depths, levels=[0.1, 0.5, 0.9]).tolist()
     [2.0, 6.0, 12.0]
     """
-    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    chosen = Rule.parse(rule, weights, trim, recalibrate, kendall_tau)
     named = _distributions(sources, QUANTILE, dim, levels, bounds=bounds)
     return _pool(named, chosen, QUANTILE, dim, weights, at)
 
@@ -160,15 +180,21 @@ def _distributions(
 
 
 def _pool(
-    named: dict[str, Distribution], rule: Rule, kind: str, dim: Hashable, weights: Any, at: Any
-) -> Any:
+    named: dict[str, Distribution],
+    rule: Rule,
+    kind: str,
+    dim: Hashable,
+    weights: WeightsLike | None,
+    at: ArrayLike | None,
+) -> CellValues:
     sources = list(named.values())
+    # The median commutes with inversion (Proposition 1), so it too can skip the curves.
     direct = rule.combines == kind or (rule.trim == 0.5 and rule.tau is None)
     unknown = at is None and all(s.form.kind == kind and s.form.points is None for s in sources)
     if unknown and len({source.n_points for source in sources}) == 1:
         points = np.arange(sources[0].n_points, dtype=float)
         if kind == THRESHOLD and not direct:
-            sources = [source.evenly_spaced() for source in sources]
+            sources = [source.assume_even_spacing() for source in sources]
     else:
         sources, points = _on_common_points(sources, kind, at)
         alike = (s.form.kind == kind and np.array_equal(s.form.points, points) for s in sources)  # type: ignore[arg-type]
@@ -190,10 +216,12 @@ def _pool(
 def _on_common_points(
     sources: Sequence[Distribution], kind: str, at: Any
 ) -> tuple[list[Distribution], Array]:
-    """The points of the result. Those that differ only by rounding become one."""
+    """The sources and the result's points, merging points that differ only by rounding."""
     known = [s.form.points for s in sources if s.form.kind == kind and s.form.points is not None]
     if at is not None:
-        return list(sources), np.sort(check_points(at, kind, f"The {POINTS[kind]} in at="))
+        # The command's --at holds levels only.
+        what = (f"The {POINTS[kind]} in ", Argument("at") if kind == QUANTILE else "at=")
+        return list(sources), np.sort(check_points(at, kind, what))
     if not known:
         for source in sources:
             source.complete()
@@ -214,16 +242,16 @@ def _on_common_points(
 
 
 def pool_ordered(
-    sources: Any,
+    sources: SourcesLike,
     rule: str = "median",
     *,
-    order: Sequence[Any] | None = None,
-    weights: Any = None,
+    order: Sequence[Label] | None = None,
+    weights: WeightsLike | None = None,
     recalibrate: bool = False,
     kendall_tau: float = 0.0,
     trim: float | None = None,
     normalize: bool = False,
-) -> Any:
+) -> CellValues:
     """Pool facies that have a natural order, through their cumulative probabilities.
 
     Parameters
@@ -240,6 +268,16 @@ def pool_ordered(
     normalize
         Rescale cells whose probabilities are far from a sum of 1.
 
+    Returns
+    -------
+    DataArray or ndarray
+        The pooled probabilities: a cube, lazy if a source is, or for plain arrays an array of shape
+        (cells..., facies).
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, Table 1.
+
     Examples
     --------
     Table 1 of Hora et al. (2013):
@@ -247,7 +285,7 @@ def pool_ordered(
     >>> pool_ordered([[0.1, 0.3, 0.6], [0.6, 0.2, 0.2], [0.4, 0.5, 0.1]]).round(3).tolist()
     [0.4, 0.4, 0.2]
     """
-    chosen = Rule.named(rule, weights, trim, recalibrate, kendall_tau)
+    chosen = Rule.parse(rule, weights, trim, recalibrate, kendall_tau)
     if chosen.combines != THRESHOLD:
         raise InputError(
             f"The rule {chosen.name} needs distances between the facies, and they have none. "
@@ -264,7 +302,7 @@ def pool_ordered(
         Operand(name, c.values if given.plain else c, "facies") for name, c in cubes.items()
     ]
     pooled = cellwise(
-        partial(_pool_cumulative, chosen, [operand.shown for operand in operands], normalize),
+        partial(_pool_cumulative, chosen, [operand.title for operand in operands], normalize),
         [*operands, *weight_operands(weights, list(cubes), 1.0)],
         {"probability": facies.coords()["facies"]},
         width=len(cubes) * len(facies),
@@ -287,6 +325,7 @@ def _pool_cumulative(
         row, i = np.argwhere(bad)[0]
         raise probability_error(names[i], cubes[row, i], where(row))
     shares = shares_of(check_weights(arrays[len(names) :], names, where), total > 0)
+    # Each source must end at exactly 1, so that the pooled facies sum to 1.
     cumulative /= np.where(total > 0, total, 1)[:, :, None]
-    pooled = rule.recalibrated(blend(cumulative, shares, rule.trim), shares)
+    pooled = rule.recalibrate(trimmed_mean(cumulative, shares, rule.trim), shares)
     return [np.diff(np.maximum.accumulate(pooled, axis=1), prepend=0)]

@@ -1,19 +1,27 @@
-"""How well distributions foretold what was measured."""
+"""Proper scores and the calibration of distributions, against measurements."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import Curves
-from geopool._cubes.cellwise import Operand, Where, cellwise
-from geopool._cubes.distribution import QUANTILE, Distribution, Form, check_points
+from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
+from geopool._cubes.distribution import (
+    QUANTILE,
+    BoundsLike,
+    Distribution,
+    DistributionLike,
+    Form,
+    check_points,
+)
 from geopool._cubes.measurements import at_observations, at_wells, measurements
 from geopool._errors import InputError
+from geopool._types import ObservedLike
 from geopool.distributions import _integrals
 from geopool.distributions._summaries import distribution_of
 
@@ -21,14 +29,14 @@ Measure = Callable[[Curves, Array], Array]
 
 
 def crps(
-    distribution: Any,
-    observed: Any,
+    distribution: DistributionLike,
+    observed: ObservedLike,
     *,
     column: str | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-) -> Any:
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> "pd.Series[float] | CellValues":
     """The continuous ranked probability score, ∫ (F(x) − [x ≥ observed])² dx. Lower is better.
 
     Parameters
@@ -36,7 +44,8 @@ def crps(
     distribution, levels, thresholds, bounds
         As in `summarize`.
     observed
-        A wells table, or a number, array or grid that is NaN where nothing is known.
+        A wells table, or a number, array or grid that is NaN where nothing is known. The
+        measurements are in the distribution's unit.
     column
         The column of the wells that holds the measurements, if they have more than one.
 
@@ -56,18 +65,33 @@ def crps(
 
 
 def quadratic_score(
-    distribution: Any,
-    observed: Any,
+    distribution: DistributionLike,
+    observed: ObservedLike,
     *,
     column: str | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-) -> Any:
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> "pd.Series[float] | CellValues":
     """The score 2 f(observed) − ∫ f², eq. 13 of Hora et al. (2013). Higher is better.
 
-    The paper calls it the Brier score. The arguments and the result are those of `crps`. A cell
-    whose distribution has a point mass has no density, and scores NaN.
+    The paper calls it the Brier score. A cell whose distribution has a point mass has no density,
+    and scores NaN.
+
+    Parameters
+    ----------
+    distribution, observed, column, levels, thresholds, bounds
+        As in `crps`.
+
+    Returns
+    -------
+    Series, DataArray or ndarray
+        The score of each sample or cell, in the inverse of the property's unit. It is NaN where
+        either side is missing.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eq. 13.
 
     Examples
     --------
@@ -79,14 +103,14 @@ def quadratic_score(
 
 
 def calibration_trace(
-    distribution: Any,
-    observed: Any,
+    distribution: DistributionLike,
+    observed: ObservedLike,
     *,
-    at: Any = None,
+    at: ArrayLike | None = None,
     column: str | None = None,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
 ) -> xr.DataArray:
     """The share of the observations that lie below each quantile of their distributions.
 
@@ -103,7 +127,11 @@ def calibration_trace(
     Returns
     -------
     DataArray
-        Along ``level``, with the number of observations in the attribute ``n``.
+        Shares from 0 to 1 along ``level``, with the number of observations in the attribute ``n``.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions.
 
     Examples
     --------
@@ -123,12 +151,14 @@ def calibration_trace(
     below, reached = (side[~np.isnan(found["at"])] for side in found.values())
     if not below.size:
         raise InputError("The distribution is missing at every observation.")
+    # On a point mass, F(observed) is spread uniformly over the jump (the nonrandomized PIT).
     mass = np.maximum(reached - below, 1e-300)
     shares = [np.where(u >= reached, 1, np.maximum(u - below, 0) / mass).mean() for u in wanted]
     return xr.DataArray(shares, {"level": wanted}, "level", "trace", {"n": below.size})
 
 
 def _below_and_at(form: Form, arrays: list[Array], where: Where) -> list[Array]:
+    # F just below and at the observation. They differ only on a point mass.
     points = np.stack([np.nextafter(arrays[-1], -np.inf), arrays[-1]], axis=1)
     return list(form.curves(iter(arrays), where).cdf(points).T)
 
@@ -142,9 +172,9 @@ def _measure(measure: Measure, form: Form, arrays: list[Array], where: Where) ->
 
 
 def _score(
-    measure: Measure, name: str, source: Distribution, observed: Any, column: str | None
-) -> Any:
-    def apply(operands: Any, values: Any) -> Any:
+    measure: Measure, name: str, source: Distribution, observed: ObservedLike, column: str | None
+) -> "pd.Series[float] | CellValues":
+    def apply(operands: Sequence[Operand], values: ArrayLike) -> CellValues:
         function = partial(_measure, measure, source.form)
         every = [*operands, Operand.of("observed", values)]
         return cellwise(function, every, {name: None}, width=6 * source.form.n_knots)[name]

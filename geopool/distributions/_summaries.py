@@ -1,25 +1,39 @@
-"""What one reads from a distribution: its mean, quantiles and chance of exceedance."""
+"""Summaries of a distribution: its mean, quantiles and exceedance probability."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
-from geopool._cubes.cellwise import Operand, Where, as_dataset, cellwise
-from geopool._cubes.distribution import QUANTILE, THRESHOLD, Distribution, Form, check_points
+from geopool._cubes.cellwise import CellValues, Operand, Where, as_dataset, cellwise
+from geopool._cubes.distribution import (
+    QUANTILE,
+    THRESHOLD,
+    BoundsLike,
+    Distribution,
+    DistributionLike,
+    Form,
+    check_points,
+)
+from geopool._types import ByCell
 from geopool.distributions import _integrals
 
 
 def distribution_of(source: Any, levels: Any, thresholds: Any, bounds: Any) -> Distribution:
-    """The one distribution that a summary or a score is about."""
+    """Parse and check the `distribution` argument of a summary or a score."""
     points = {QUANTILE: levels, THRESHOLD: thresholds}
     return Distribution.of("The distribution", source, points, bounds=bounds).complete()
 
 
 def summarize(
-    distribution: Any, *, levels: Any = None, thresholds: Any = None, bounds: Any = None
+    distribution: DistributionLike,
+    *,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
 ) -> xr.Dataset:
     """The mean, P10, P50 and P90 in each cell.
 
@@ -30,7 +44,7 @@ def summarize(
     ----------
     distribution
         A DataArray with a dimension ``quantile`` or ``threshold``, a Dataset with ``mean`` and
-        ``variance``, a result of `geopool.bayes`, or a plain array.
+        ``variance``, a result of `geopool.bayes`, or a plain array of shape (cells..., points).
     levels, thresholds
         For a plain array: the levels of its quantiles, or the thresholds of its probabilities.
     bounds
@@ -39,7 +53,8 @@ def summarize(
     Returns
     -------
     Dataset
-        ``mean``, ``p10``, ``p50`` and ``p90``, lazy if the distribution is.
+        ``mean``, ``p10``, ``p50`` and ``p90``, each of shape (cells...) and in the property's
+        unit; lazy if the distribution is.
 
     Examples
     --------
@@ -51,21 +66,21 @@ def summarize(
     outputs: dict[str, xr.Variable | None] = dict.fromkeys(("mean", "p10", "p50", "p90"))
     form = source.form
     found = cellwise(partial(_summary, form), source.operands, outputs, width=3 * form.n_knots)
+    summary = as_dataset(found, outputs)
+    # A stated mean is more accurate than one integrated from a few quantiles.
     if isinstance(distribution, xr.Dataset) and "mean" in distribution:
-        found["mean"] = found["mean"].copy(
-            data=distribution["mean"].transpose(*found["mean"].dims).data
-        )
-    return as_dataset(found, outputs)
+        summary["mean"].data = distribution["mean"].transpose(*summary["mean"].dims).data
+    return summary
 
 
 def quantiles(
-    distribution: Any,
-    at: Any = (0.1, 0.5, 0.9),
+    distribution: DistributionLike,
+    at: ArrayLike = (0.1, 0.5, 0.9),
     *,
-    levels: Any = None,
-    thresholds: Any = None,
-    bounds: Any = None,
-) -> Any:
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> CellValues:
     """The quantiles of a distribution in each cell.
 
     Parameters
@@ -75,6 +90,12 @@ def quantiles(
     at
         The levels wanted, each the chance of a lower value. A list gives a dimension ``quantile``,
         and one number gives none.
+
+    Returns
+    -------
+    DataArray or ndarray
+        The quantiles in the property's unit, lazy if the distribution is. A plain array has the
+        shape (cells..., levels), or (cells...) for one number.
 
     Examples
     --------
@@ -92,8 +113,13 @@ def quantiles(
 
 
 def exceedance(
-    distribution: Any, value: Any, *, levels: Any = None, thresholds: Any = None, bounds: Any = None
-) -> Any:
+    distribution: DistributionLike,
+    value: ByCell,
+    *,
+    levels: ArrayLike | None = None,
+    thresholds: ArrayLike | None = None,
+    bounds: BoundsLike | None = None,
+) -> CellValues:
     """The chance, in each cell, that the property is above a value.
 
     Parameters
@@ -101,7 +127,12 @@ def exceedance(
     distribution, levels, thresholds, bounds
         As in `summarize`.
     value
-        A number such as a cutoff, or a grid with one for each cell.
+        A number in the property's unit, such as a cutoff, or a grid with one for each cell.
+
+    Returns
+    -------
+    DataArray or ndarray
+        1 − F(value), of shape (cells...), lazy if the distribution is.
 
     Examples
     --------

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +18,7 @@ _WEAKEST_TAU = 1e-3
 _TABLE = 0.25 * np.sinh(np.linspace(-5.2, 5.2, 301))
 
 
-def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Any:
+def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Array:
     """The calibration trace of the median of n well-calibrated sources.
 
     It is the chance that the median's cumulative probability at the true value is u or less.
@@ -29,12 +28,21 @@ def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Any:
     Parameters
     ----------
     u
-        Cumulative probabilities.
+        Cumulative probabilities from 0 to 1, of any shape.
     n
         The number of sources.
     kendall_tau
         Kendall's τ between any two sources, from 0 to 1. They share a Clayton copula with
         θ = 2τ / (1 − τ).
+
+    Returns
+    -------
+    ndarray
+        Probabilities in the shape of `u`; a scalar if it is one.
+
+    References
+    ----------
+    Hora et al. (2013), Median aggregation of distribution functions, eqs 5, 6 and 11.
 
     Examples
     --------
@@ -48,10 +56,10 @@ def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Any:
         raise InputError("u holds cumulative probabilities, which must lie between 0 and 1.")
     if not (n >= 1 and float(n).is_integer()):
         raise InputError(f"n is {n}. Give the number of sources, a whole number of at least 1.")
-    return trace(int(n), checked_tau(kendall_tau))(levels)[()]
+    return trace(int(n), check_tau(kendall_tau))(levels)[()]
 
 
-def checked_tau(tau: float) -> float:
+def check_tau(tau: float) -> float:
     """Refuse a Kendall's τ that the Clayton copula does not have."""
     if not 0 <= tau <= 1:
         raise InputError(
@@ -62,30 +70,32 @@ def checked_tau(tau: float) -> float:
 
 @lru_cache(maxsize=256)
 def trace(n: int, tau: float) -> Callable[[Array], Array]:
-    """The trace as a function."""
+    """The calibration trace of the median of n sources with Kendall's τ, as a function of u."""
     if n == 1 or tau == 1:
         return np.array
     if tau >= _WEAKEST_TAU:
         return _clayton(n, 2 * tau / (1 - tau))
     if n % 2:
         return lambda u: np.asarray(special.betainc((n + 1) / 2, (n + 1) / 2, u))  # eq. 5
-    return lambda u: _even(u, n // 2)
+    return lambda u: _even_trace(u, n // 2)
 
 
 @lru_cache(maxsize=256)
 def inverse_trace(n: int, tau: float, levels: tuple[float, ...]) -> Array:
-    """The levels of the plain median that the recalibrated one has at `levels`."""
+    """The inverse of the calibration trace at `levels`."""
     wanted, forward = np.array(levels), trace(n, tau)
+    # Bisect in log-odds for relative accuracy in the tails; ±36 reaches double precision.
     found = special.expit(bisect(lambda t: forward(special.expit(t)), wanted, -36, 36))
     return np.where((wanted == 0) | (wanted == 1) | (n == 1), wanted, found)
 
 
-def _even(u: Array, k: int) -> Array:
+def _even_trace(u: Array, k: int) -> Array:
     """Eq. 6 for n = 2k, arranged so that no terms alternate in sign.
 
     It is the chance that the lower middle value is below w, less the chance that the upper one is
     then above 2w less the lower.
     """
+    # The trace is symmetric about (0.5, 0.5), and the formula holds below 0.5.
     w = np.minimum(u, 1 - u)
     below = special.betainc(k, k + 1, w)
     for j in range(k + 1):

@@ -64,9 +64,7 @@ def for_output(location: str) -> Format:
     for each in writers:
         if suffix in each.suffixes:
             return each
-    known = list(
-        dict.fromkeys(suffix for each in writers for suffix in each.suffixes)
-    )
+    known = list(dict.fromkeys(suffix for each in writers for suffix in each.suffixes))
     problem = f"{suffix} cannot be written.{suggest(suffix, known)}"
     raise InputError(
         f"{location}: {problem if suffix else 'the name has no suffix.'} "

@@ -173,6 +173,7 @@ class DistributionJob:
             options["weights"] = self.inputs.open_weights(options["weights"], sources)
         # The mean is read from the quantiles of the pool, so it needs enough of them.
         enough = np.union1d(at, [0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99])
+        pooled: Any  # The sources are labeled, so every result below is too.
         if rule == "normal":
             pooled = fit.pool(sources) if fit else bayes.normal(sources, **options)
         elif rule.endswith("-copula"):
@@ -181,16 +182,16 @@ class DistributionJob:
         else:
             pooled = distributions.pool_quantiles(sources, rule, at=enough, **options)
         if isinstance(pooled, xr.Dataset):
-            grids = {name: pooled[name] for name in _MOMENTS if name in pooled}
+            grids: dict[str, Any] = {name: pooled[name] for name in _MOMENTS if name in pooled}
         else:
             grids = {"mean": distributions.summarize(pooled, bounds=bounds)["mean"]}
-        quantiles = distributions.quantiles(pooled, at, bounds=bounds)
+        quantiles: Any = distributions.quantiles(pooled, at, bounds=bounds)
         grids |= {level_name(p): quantiles.isel(quantile=i, drop=True) for i, p in enumerate(at)}
         if self.exceed is not None:
             if rule in ("normal", "gaussian-copula", "frank-copula"):
                 grids["exceedance"] = distributions.exceedance(pooled, self.exceed, bounds=bounds)
             else:
-                below = distributions.pool_cdfs(sources, rule, at=[self.exceed], **options)
+                below: Any = distributions.pool_cdfs(sources, rule, at=[self.exceed], **options)
                 grids["exceedance"] = 1 - below.isel(threshold=0, drop=True)
         dims = grids["mean"].dims
         variables = {name: grid.variable.transpose(*dims) for name, grid in grids.items()}
