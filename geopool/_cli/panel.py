@@ -193,6 +193,7 @@ def coherent(
       geopool panel coherent chances.csv --weights weights.csv -o coherent.csv
     """
     result = panel.coherent(judgements, method, weights=weights, sweeps=sweeps, percent=percent)
+    # A plain average corrects nothing. SAA stands in, as it also takes any number of variables.
     judges = panel.incoherence(judgements, method.replace("average", "saa"), percent=percent)
     report = {"events": result.to_frame(), "judges": judges}
     scores = {} if outcomes is None else {"scores": panel.score(result, outcomes)}
@@ -208,7 +209,7 @@ def coherent(
         echo_table(scores["scores"].to_frame().T.astype({"n": int}))
 
 
-def _cutoff(_context: click.Context, _parameter: click.Parameter, text: str) -> float | str:
+def _parse_cutoff(_context: click.Context, _parameter: click.Parameter, text: str) -> float | str:
     try:
         return float(text)
     except ValueError:
@@ -234,7 +235,7 @@ def _cutoff(_context: click.Context, _parameter: click.Parameter, text: str) -> 
     default="0",
     show_default=True,
     metavar="NUMBER|optimized",
-    callback=_cutoff,
+    callback=_parse_cutoff,
     help="The calibration below which an expert gets no weight.",
 )
 @click.option("--overshoot", default=0.1, show_default=True, help="Margin of each item's range.")
@@ -270,13 +271,13 @@ def classical(
         parts = ("cutoff", "decision_maker", "experts")
         echo_json({part: getattr(result, part) for part in parts} | {"quantiles": quantiles})
         return
-    _show(_significant(result.experts, 4))
+    _show(_format_significant(result.experts, 4))
     echo(f"\nDecision maker, with {options['weights']} weights and cutoff {result.cutoff:.4g}:")
-    echo_table(_significant(result.decision_maker.to_frame().T, 4))
+    echo_table(_format_significant(result.decision_maker.to_frame().T, 4))
     echo()
-    _show(_significant(quantiles, 6))
+    _show(_format_significant(quantiles, 6))
 
 
-def _significant(table: pd.DataFrame, digits: int) -> pd.DataFrame:
+def _format_significant(table: pd.DataFrame, digits: int) -> pd.DataFrame:
     """Calibrations and quantiles span too many powers of ten for a fixed number of decimals."""
     return table.map(lambda value: f"{value:.{digits}g}", na_action="ignore")

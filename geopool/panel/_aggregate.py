@@ -66,6 +66,11 @@ def aggregate(
     Series or DataFrame
         Fractions, by claim in sorted order. A list or ``"all"`` gives a column per method.
 
+    References
+    ----------
+    Hanea et al. (2021). Mathematically aggregating experts' predictions of possible futures.
+    PLOS ONE 16(9), e0256919.
+
     Examples
     --------
     >>> import pandas as pd, geopool as gp
@@ -77,7 +82,7 @@ def aggregate(
     panel = Ratings(
         ratings, percent=percent, comments=comments, reasons=reasons, quiz=quiz, priors=priors
     )
-    table = _aggregates(panel, method, beta_shape)
+    table = _aggregate_by(panel, method, beta_shape)
     return table.iloc[:, 0] if isinstance(method, str) and not _is_all(method) else table
 
 
@@ -109,6 +114,11 @@ def compare(
     DataFrame
         A row for each method with the columns of `score`, the best Brier score first.
 
+    References
+    ----------
+    Hanea et al. (2021). Mathematically aggregating experts' predictions of possible futures.
+    PLOS ONE 16(9), e0256919.
+
     Examples
     --------
     >>> import pandas as pd, geopool as gp
@@ -122,7 +132,7 @@ def compare(
         ratings, percent=percent, comments=comments, reasons=reasons, quiz=quiz, priors=priors
     )
     truth = known_outcomes(outcomes, panel.claims.index)
-    table = _aggregates(panel, methods, beta_shape)
+    table = _aggregate_by(panel, methods, beta_shape)
     rows = {name: scores(column.to_numpy(), truth) for name, column in table.items()}
     result = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
     return result.sort_values("brier", kind="stable")
@@ -138,6 +148,16 @@ def fit_beta_shape(ratings: Table, outcomes: Lookup, *, percent: bool | None = N
     ----------
     ratings, outcomes, percent
         As for `compare`.
+
+    Returns
+    -------
+    float
+        The shape α = β of the beta distribution, from 0.05 to 50. A shape of 1 changes nothing.
+
+    References
+    ----------
+    Hanea et al. (2021). Mathematically aggregating experts' predictions of possible futures.
+    PLOS ONE 16(9), e0256919.
 
     Examples
     --------
@@ -160,11 +180,13 @@ def fit_beta_shape(ratings: Table, outcomes: Lookup, *, percent: bool | None = N
             "beta_shape cannot be fitted: every claim with an outcome has a mean of 0, 0.5 or 1."
         )
 
+    # Searched in log(shape), as a shape and its inverse are about equally far from 1.
     def loss(log_shape: float) -> float:
         shape = np.exp(log_shape)
         return float(-np.log(betainc(shape, shape, given).clip(1e-300)).sum())
 
     found = minimize_scalar(loss, bounds=np.log(_SHAPES), options={"xatol": 1e-9})
+    # The search stops short of its bounds, and separable outcomes have no finite optimum.
     for limit in _SHAPES:
         if loss(np.log(limit)) <= found.fun:
             side = "nearly always" if limit > 1 else "too seldom"
@@ -180,28 +202,30 @@ def _is_all(method: object) -> bool:
     return isinstance(method, str) and method.casefold() == "all"
 
 
-def _aggregates(panel: Ratings, methods: str | Sequence[str], beta_shape: float) -> pd.DataFrame:
+def _aggregate_by(panel: Ratings, methods: str | Sequence[str], beta_shape: float) -> pd.DataFrame:
     if not (isinstance(beta_shape, Real) and 0 < beta_shape < np.inf):
         raise InputError(
             Argument("beta_shape", bare=True), f" must be a number above 0, not {beta_shape}."
         )
     if _is_all(methods):
-        names = _possible(panel)
+        names = _available_methods(panel)
     else:
-        names = [_name(word) for word in ([methods] if isinstance(methods, str) else methods)]
+        names = [
+            _find_method(word) for word in ([methods] if isinstance(methods, str) else methods)
+        ]
     if not names:
         raise InputError("The list of methods is empty. Name one, or pass 'all'.")
     columns = {name: _apply(panel, name, beta_shape) for name in names}
     return pd.DataFrame(columns, index=panel.claims.index)
 
 
-def _name(word: str) -> str:
+def _find_method(word: str) -> str:
     name = _SPELLINGS.get(str(word).strip().casefold(), word)
     check_choice("method", name, _ALL)
     return name
 
 
-def _possible(panel: Ratings) -> list[str]:
+def _available_methods(panel: Ratings) -> list[str]:
     names = [
         name
         for name, method in _hanea.PAPER.items()
@@ -223,8 +247,10 @@ def _apply(panel: Ratings, name: str, beta_shape: float) -> Floats:
     panel.sheet.require("claim", "judge", "best", *method.columns, user=name)
     if method.table and panel.tables[method.table] is None:
         raise InputError(
-            f"{name} needs a table with the columns {_TABLE_COLUMNS[method.table]}. "
-            f"Pass it as {method.table}= (--{method.table})."
+            f"{name} needs a table with the columns {_TABLE_COLUMNS[method.table]}. Pass it as ",
+            Argument(method.table),
+            ".",
         )
+    # Rounding can leave a mean just outside [0, 1], where betainc is NaN.
     result = method.formula(panel).clip(0, 1)
     return np.asarray(betainc(beta_shape, beta_shape, result)) if name == "BetaArMean" else result

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._errors import Argument, InputError, join_words, warn
-from geopool.panel._ratings import spread
+from geopool.panel._ratings import look_up
 from geopool.panel._sheet import Flags, Floats, Lookup, Names, Sheet, Table, key
 from geopool.panel._units import fractions
 
@@ -43,6 +43,7 @@ def read_assessments(table: Table, realizations: Lookup | None) -> Assessments:
             "so its realization must be above 0."
         )
     quantiles[np.isnan(quantiles).any(axis=2)] = np.nan
+    # The sum is NaN unless the item has both an answer and a realization.
     tested = (~np.isnan(quantiles[:, :, 0] + truth)).any(axis=1)
     if not tested.any():
         raise InputError(
@@ -114,10 +115,12 @@ def _check_quantiles(
         return f"the quantiles of expert {experts.of(at)} for item {items.of(at)} ({values})"
 
     steps = np.diff(rows, axis=1)
-    exceedance = " A level is the chance of a lower value, so P10 is the low case."
+    # Falling quantiles suggest exceedance probabilities, by which P10 is the high case.
+    hint = " A level is the chance of a lower value, so P10 is the low case."
+    # Equal quantiles would be a point mass, whose information score is infinite.
     sheet.refuse(
         complete & (steps <= 0).any(axis=1),
-        lambda at: f"{answer(at)} must increase strictly.{exceedance * bool(max(steps[at]) < 0)}",
+        lambda at: f"{answer(at)} must increase strictly.{hint if max(steps[at]) < 0 else ''}",
     )
     sheet.refuse(
         complete & logarithmic[items.codes] & (rows[:, 0] <= 0),
@@ -157,7 +160,7 @@ def _realizations(sheet: Sheet, items: Names, realizations: Lookup | None) -> Fl
     values, names = other.numbers("realization"), other.names("item")
     if (stray := (names.among(items.index) < 0) & ~np.isnan(values)).any():
         warn(f"{other.title}: nobody assessed {join_words(names.only(stray).index)}.")
-    given = spread(other, "item", values, items.index)
+    given = look_up(other, "item", values, items.index)
     if (clash := np.abs(given - truth) > 0).any():
         raise InputError(
             f"{sheet.title} and {other.title} give different realizations for "

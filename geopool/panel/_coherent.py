@@ -10,7 +10,7 @@ import pandas as pd
 from geopool._errors import Argument, InputError, check_choice, join_words, warn
 from geopool.panel import _predd
 from geopool.panel._events import Event, parse_all, warn_of_misspellings
-from geopool.panel._ratings import spread
+from geopool.panel._ratings import look_up
 from geopool.panel._sheet import Codes, Floats, Lookup, Names, Sheet, Table
 from geopool.panel._units import fractions
 
@@ -64,6 +64,11 @@ def coherent(
     Series
         Fractions, by event as it was written.
 
+    References
+    ----------
+    Predd, Osherson, Kulkarni and Poor (2008). Aggregating forecasts of chance from incoherent and
+    abstaining experts.
+
     Examples
     --------
     >>> import pandas as pd, geopool as gp
@@ -103,6 +108,11 @@ def incoherence(
         By judge: the number of judgements ``n``, and the ``sum_of_squares``, ``mean_change`` and
         ``largest_change`` of the corrections. All three are 0 for a coherent judge.
 
+    References
+    ----------
+    Predd, Osherson, Kulkarni and Poor (2008). Aggregating forecasts of chance from incoherent and
+    abstaining experts.
+
     Examples
     --------
     >>> import pandas as pd, geopool as gp
@@ -120,6 +130,7 @@ def incoherence(
         own = np.flatnonzero(rows.judges.codes == judge)
         solved = _solve(rows, own, equal, method, None, None)
         change = np.abs(solved[rows.meanings[own]] - rows.probabilities[own])
+        # What the solver's tolerance leaves is not incoherence.
         change[change < 1e-10] = 0
         table.append((len(own), change @ change, change.mean(), change.max()))
     columns = ["n", "sum_of_squares", "mean_change", "largest_change"]
@@ -131,9 +142,8 @@ def _check_method(method: str, blocks: object, sweeps: int | None) -> str:
     check_choice("method", method, COHERENT_METHODS)
     if method not in ("saa", "dykstra") and (blocks is not None or sweeps is not None):
         raise InputError(
-            "blocks and ",
-            Argument("sweeps", bare=True),
-            f" belong to 'saa' and 'dykstra', not to {method!r}.",
+            Argument("blocks" if sweeps is None else "sweeps", bare=True),
+            f" belongs to the methods 'saa' and 'dykstra', not to {method!r}.",
         )
     if sweeps is not None and not (isinstance(sweeps, Integral) and sweeps >= 1):
         raise InputError(
@@ -170,7 +180,7 @@ def _weights(weights: Lookup | None, judges: Names) -> Floats:
         return np.ones(len(judges.codes))
     sheet = Sheet.of_lookup(weights, "weights", "judge", "weight")
     sheet.require("judge", "weight")
-    values = spread(sheet, "judge", sheet.amounts("weight"), judges.index)
+    values = look_up(sheet, "judge", sheet.amounts("weight"), judges.index)
     if np.isnan(values).any():
         raise InputError(
             f"{sheet.title} has no weight for {join_words(judges.index[np.isnan(values)])}. "
@@ -178,6 +188,7 @@ def _weights(weights: Lookup | None, judges: Names) -> Floats:
         )
     if not values.any():
         raise InputError(f"{sheet.title}: every judge has weight 0.")
+    # Only ratios matter, and with a largest weight of 1 the sums cannot overflow.
     return np.asarray(values[judges.codes] / values.max())
 
 
@@ -196,6 +207,7 @@ def _solve(
     totals = np.bincount(codes, weights[chosen]).astype(float)
     forecast = np.bincount(codes, (weights * rows.probabilities)[chosen]) / totals
     if method == "exact":
+        # Groups that share no variable do not constrain each other, so one sweep is exact.
         design, sweeps = _predd.independent_groups(events), 1
     elif blocks is not None:
         design = _given_design(blocks, rows.events, events)

@@ -13,7 +13,7 @@ from geopool.panel._sheet import Floats, Lookup, Table
 
 WEIGHTINGS = ("global", "item", "equal")
 # Mirror-image counts have the same calibration, but for rounding.
-_SLACK = 1e-12
+_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +77,12 @@ def classical(
     Returns
     -------
     Classical
+        The decision maker's quantiles, in the items' own units, with the scores and weights.
+
+    References
+    ----------
+    Cooke (1991). Experts in uncertainty: Opinion and subjective probability in science.
+    Oxford University Press.
 
     Examples
     --------
@@ -91,7 +97,7 @@ def classical(
     """
     weights = str(weights).casefold()
     given = _check_options(weights, cutoff, overshoot, power)
-    study = _Study(read_assessments(assessments, realizations), overshoot, power)
+    study = _ClassicalModel(read_assessments(assessments, realizations), overshoot, power)
     level = study.best_cutoff(weights) if given is None else given
     shares = study.shares(weights, level)
     pooled = study.pool(shares)
@@ -101,7 +107,7 @@ def classical(
     if weights == "item":
         overall = shares[:, answered].mean(axis=1)
     else:
-        overall = study.merit(weights, level)[:, 0]
+        overall = study.raw_weights(weights, level)[:, 0]
     experts = study.experts.assign(weight=overall / overall.sum()).set_axis(data.experts)
     return Classical(
         quantiles=pd.DataFrame(pooled, data.items, pd.Index(data.levels, name="level")),
@@ -119,7 +125,9 @@ def _check_options(
     check_choice("weights", weights, WEIGHTINGS)
     for name, value in (("overshoot", overshoot), ("power", power)):
         if not (isinstance(value, Real) and 0 < value < np.inf):
-            raise InputError(f"{name} (--{name}) must be a number above 0, not {value!r}.")
+            raise InputError(
+                Argument(name, bare=True), f" must be a number above 0, not {value!r}."
+            )
     if weights == "equal" and cutoff != 0:
         raise InputError(
             "Equal weights take no ", Argument("cutoff", bare=True), ". Use global or item weights."
@@ -133,29 +141,31 @@ def _check_options(
     return float(cutoff)
 
 
-class _Study:
-    """The ranges and the number of seeds, on which experts and decision maker are scored alike."""
+class _ClassicalModel:
+    """Scores and pools quantiles. Experts and decision maker share its ranges and seed count."""
 
     def __init__(self, data: Assessments, overshoot: float, power: float) -> None:
         self.data = data
         self.bins = np.diff(data.levels, prepend=0, append=1)
         self.seeds = ~np.isnan(data.realizations)
         self.answered = ~np.isnan(data.quantiles[:, :, 0])
+        # A p-value falls with the sample size, so all are tested at the smallest seed count.
         self.effective_seeds = power * (self.answered & self.seeds).sum(axis=1).min()
-        scaled, truth = self._scaled(data.quantiles), self._scaled(data.realizations[:, None])
+        scaled, truth = self._to_scale(data.quantiles), self._to_scale(data.realizations[:, None])
+        # The intrinsic range bounds the tails, of which the quantiles say nothing.
         low = np.fmin.reduce([*scaled[:, :, 0], truth[:, 0]])
         high = np.fmax.reduce([*scaled[:, :, -1], truth[:, 0]])
         self.low, self.high = low - overshoot * (high - low), high + overshoot * (high - low)
         self.experts = self.scores(data.quantiles)
         self.calibration: Floats = self.experts["calibration"].to_numpy()
 
-    def _scaled(self, values: Floats) -> Floats:
+    def _to_scale(self, values: Floats) -> Floats:
         """Values by item and level, on each item's own scale."""
         return np.asarray(np.log(values, out=values.copy(), where=self.data.logarithmic[:, None]))
 
     def _knots(self, quantiles: Floats) -> Floats:
         """Quantiles on their scale, between the ends of the item's range."""
-        knots = np.pad(self._scaled(quantiles), [(0, 0), (0, 0), (1, 1)])
+        knots = np.pad(self._to_scale(quantiles), [(0, 0), (0, 0), (1, 1)])
         knots[:, :, 0], knots[:, :, -1] = self.low, self.high
         return knots
 
@@ -169,26 +179,27 @@ class _Study:
         # A realization that equals a quantile goes in the lower bin.
         hit = (quantiles < self.data.realizations[:, None]).sum(axis=2)
         counts = np.column_stack([(tested & (hit == j)).sum(axis=1) for j in range(len(self.bins))])
-        surprise = rel_entr(counts / tested.sum(axis=1)[:, None], self.bins).sum(axis=1).clip(0)
+        # For a calibrated expert, 2N times this is asymptotically χ², with bins − 1 degrees.
+        divergence = rel_entr(counts / tested.sum(axis=1)[:, None], self.bins).sum(axis=1).clip(0)
         information = self.information(quantiles)
         return pd.DataFrame(
             {
                 "seeds": tested.sum(axis=1),
-                "calibration": chdtrc(len(self.bins) - 1, 2 * self.effective_seeds * surprise),
+                "calibration": chdtrc(len(self.bins) - 1, 2 * self.effective_seeds * divergence),
                 "info_seed": np.nanmean(information[:, self.seeds], axis=1),
                 "info_all": np.nanmean(information, axis=1),
             }
         )
 
-    def merit(self, weighting: str, cutoff: float) -> Floats:
+    def raw_weights(self, weighting: str, cutoff: float) -> Floats:
         """Weights before normalizing, with a row per expert and one column or one per item."""
         if weighting == "equal":
             return np.ones((len(self.calibration), 1))
-        passed = self.calibration * (self.calibration >= cutoff * (1 - _SLACK))
+        passed = np.where(self.calibration >= cutoff * (1 - _TOLERANCE), self.calibration, 0)
         if not passed.any():
             raise InputError(
                 f"No expert has weight: the best calibration is {self.calibration.max():.4g} and "
-                f"the cutoff is {cutoff:g}. Lower the ",
+                f"the cutoff is {cutoff:g}. Pass a lower ",
                 Argument("cutoff", bare=True),
                 ", or use equal weights.",
             )
@@ -197,7 +208,7 @@ class _Study:
         return np.asarray((passed * self.experts["info_seed"].to_numpy())[:, None])
 
     def shares(self, weighting: str, cutoff: float) -> Floats:
-        merit = np.where(self.answered, self.merit(weighting, cutoff), 0)
+        merit = np.where(self.answered, self.raw_weights(weighting, cutoff), 0)
         total = merit.sum(axis=0)
         return np.asarray(merit / np.where(total > 0, total, 1))
 
@@ -216,20 +227,23 @@ class _Study:
         return pooled
 
     def best_cutoff(self, weighting: str) -> float:
+        # The weights change only where the cutoff passes an expert's calibration.
         cutoffs = np.unique(self.calibration[self.calibration > 0])
         if not cutoffs.size:
             return 0.0
         scores = self.scores(np.stack([self.pool(self.shares(weighting, c)) for c in cutoffs]))
         merit = (scores["calibration"] * scores["info_seed"]).to_numpy()
-        return float(cutoffs[np.argmax(merit >= np.nanmax(merit) * (1 - _SLACK))])
+        # Of tied cutoffs take the lowest, which keeps the most experts.
+        return float(cutoffs[np.argmax(merit >= np.nanmax(merit) * (1 - _TOLERANCE))])
 
 
 def _invert(knots: Floats, shares: Floats, levels: Floats) -> Floats:
-    """Where a mixture of broken lines, each through a row of knots, reaches each level."""
+    """The quantiles of a mixture of piecewise linear CDFs, each through a row of knots."""
+    # The mixture is linear between the knots, so interpolation inverts it exactly.
     x = np.unique(knots)
     heights = np.array([np.interp(x, row, [0, *levels, 1]) for row in knots])
     # Each expert's own gap to the level is exactly 0 at a knot, so shared quantiles stay exact.
     gaps = heights - levels[:, None, None]
     excess = shares @ gaps
-    excess[np.abs(excess) <= _SLACK * (shares @ np.abs(gaps))] = 0
+    excess[np.abs(excess) <= _TOLERANCE * (shares @ np.abs(gaps))] = 0
     return np.array([np.interp(0, row, x) for row in excess])

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from geopool._errors import InputError, warn
 from geopool.panel._sheet import Flags, key
 
 MAX_DEPTH = 32
+# An event of n variables has a truth table of 2ⁿ entries.
 MAX_VARIABLES = 16
 
 _TOKEN = re.compile(
@@ -33,19 +34,21 @@ _OPERATORS = {
     **{bracket: bracket for bracket in "()[]"},
 }
 # From the loosest to the tightest.
-_BINARY: dict[str, Any] = {"iff": np.equal, "or": np.logical_or, "and": np.logical_and}
+_BINARY: dict[str, np.ufunc] = {"iff": np.equal, "or": np.logical_or, "and": np.logical_and}
 _CLOSING = {"(": ")", "[": "]"}
 # These would otherwise pass for part of a name.
 _UNSUPPORTED = {"if", "implies", "unless", "xor", "nor", "neither", "either", "without", "and/or"}
 
 Token = tuple[str, str]
 # A variable's name, or an operator followed by its operands.
-Tree = str | tuple[Any, ...]
+Tree = str | tuple["Tree", ...]
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 @dataclass(frozen=True)
 class Event:
-    """An event's meaning. Equivalent events are equal, however they were written."""
+    """An event as a truth table. Equivalent events are equal, however they were written."""
 
     variables: tuple[str, ...]
     packed: bytes
@@ -70,7 +73,7 @@ def variable(name: str) -> Event:
 def parse_all(texts: Sequence[str], error: Callable[[int, str], InputError]) -> list[Event]:
     """Read the events of one table. `error` makes the exception for a position and a cause."""
 
-    def each(step: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    def each(step: Callable[[_In], _Out], items: Sequence[_In]) -> list[_Out]:
         results = []
         for at, item in enumerate(items):
             try:
@@ -82,7 +85,7 @@ def parse_all(texts: Sequence[str], error: Callable[[int, str], InputError]) -> 
 
     tokens = each(_tokens, texts)
     names = {text for line in tokens for kind, text in line if kind in ("name", "quoted")}
-    return each(lambda line: _meaning(_Parser(line, names).event()), tokens)
+    return each(lambda line: _to_event(_Parser(line, names).event()), tokens)
 
 
 def warn_of_misspellings(events: Sequence[Event]) -> None:
@@ -191,15 +194,16 @@ def _evaluate(tree: Tree, values: Mapping[str, Flags]) -> Flags:
     if isinstance(tree, str):
         return values[tree]
     operands = (_evaluate(operand, values) for operand in tree[1:])
-    return ~next(operands) if tree[0] == "not" else reduce(_BINARY[tree[0]], operands)
+    return ~next(operands) if tree[0] == "not" else reduce(_BINARY[str(tree[0])], operands)
 
 
-def _meaning(tree: Tree) -> Event:
+def _to_event(tree: Tree) -> Event:
     names = sorted(_names(tree))
     if len(names) > MAX_VARIABLES:
         raise InputError(f"it has {len(names)} variables, and the limit is {MAX_VARIABLES}")
     axes = np.indices((2,) * len(names), dtype=np.uint8, sparse=True)
     table = _evaluate(tree, {name: axis == 1 for name, axis in zip(names, axes, strict=True)})
+    # Dropping the variables that never change the result makes the table canonical.
     matters = [bool((table != np.flip(table, axis)).any()) for axis in range(len(names))]
     kept = table[tuple(slice(None) if used else 0 for used in matters)]
     variables = tuple(name for name, used in zip(names, matters, strict=True) if used)

@@ -16,6 +16,7 @@ from geopool.panel._sheet import key
 
 _HEADER = re.compile(r"NQ\s*=\s*(\d{1,3})\s+QU\s*=(.*)", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(E[+-]?\d+)?", re.IGNORECASE)
+# Excalibur writes a missing value as -999.5. All of this range is read as one.
 _MISSING = (-1000.0, -990.0)
 
 # An expert's or an item's number, and its id.
@@ -45,8 +46,8 @@ class _Line:
         words = self.text[start:].split()[:count]
         if len(words) < count or not all(map(_NUMBER.fullmatch, words)):
             raise self.error(
-                f"expected {count} number{'s' * (count > 1)} from column {start + 1} on, and found "
-                f"{' '.join(words)!r}. A missing value is written -999.5."
+                f"expected {count} number{'s' if count > 1 else ''} from column {start + 1} on, "
+                f"and found {' '.join(words)!r}. A missing value is written -999.5."
             )
         return [np.nan if _MISSING[0] <= float(w) <= _MISSING[1] else float(w) for w in words]
 
@@ -79,7 +80,7 @@ def read_excalibur(dtt: PathLike, rls: PathLike | None = None) -> pd.DataFrame:
       expert      item scale    q5   q50   q95  realization
     2      A  porosity   uni  12.0  18.0  25.0          NaN
     """
-    lines = _lines(dtt)
+    lines = _read_lines(dtt)
     if len(lines) < 2:
         raise InputError(f"{os.fspath(dtt)} has no assessments.")
     header, *lines = lines
@@ -87,8 +88,8 @@ def read_excalibur(dtt: PathLike, rls: PathLike | None = None) -> pd.DataFrame:
     scales = [_scale(line) for line in lines]
     experts, items = ([line.tag(*span) for line in lines] for span in ((0, 14), (14, 34)))
     expert_names, item_names = _names(experts), _names(items)
-    rls = rls or _beside(Path(dtt).expanduser())
-    truth = _realizations(rls, list(item_names)) if rls else {}
+    rls = rls or _find_rls(Path(dtt).expanduser())
+    truth = _read_realizations(rls, list(item_names)) if rls else {}
     quantiles = np.array([line.values(38, len(levels)) for line in lines])
     return pd.DataFrame(
         {
@@ -102,7 +103,7 @@ def read_excalibur(dtt: PathLike, rls: PathLike | None = None) -> pd.DataFrame:
     )
 
 
-def _lines(path: PathLike) -> list[_Line]:
+def _read_lines(path: PathLike) -> list[_Line]:
     rows = read_text(path).split("\n")
     return [_Line(path, number, row) for number, row in enumerate(rows, 1) if row.strip()]
 
@@ -137,15 +138,15 @@ def _names(tags: list[Tag]) -> dict[Tag, str]:
     return {(n, name): name if uses[key(name)] == 1 else f"{name} ({n})" for n, name in distinct}
 
 
-def _beside(dtt: Path) -> Path | None:
+def _find_rls(dtt: Path) -> Path | None:
     candidates = (dtt.with_suffix(suffix) for suffix in (".rls", ".RLS", ".Rls"))
     return next((path for path in candidates if path.is_file()), None)
 
 
-def _realizations(path: PathLike, items: list[Tag]) -> dict[Tag, float]:
+def _read_realizations(path: PathLike, items: list[Tag]) -> dict[Tag, float]:
     truth: dict[Tag, float] = {}
     stray = []
-    for line in _lines(path):
+    for line in _read_lines(path):
         tag, (value,) = line.tag(0, 20), line.values(20, 1)
         if np.isnan(value):
             continue

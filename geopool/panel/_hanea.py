@@ -31,6 +31,7 @@ def mean(r: Ratings) -> Floats:
 
 
 def log_odds_mean(r: Ratings) -> Floats:
+    # Clipping keeps the log odds of 0 and 1 finite, or the two would average to NaN.
     return np.asarray(expit(r.by_claim.mean(logit(r.best.clip(EPSILON, 1 - EPSILON)))))
 
 
@@ -44,19 +45,20 @@ def geometric_mean(r: Ratings) -> Floats:
 
 
 def distribution_median(r: Ratings) -> Floats:
-    """The median of the mean of broken lines through (L, 5%), (B, 50%) and (U, 95%)."""
+    """The median of the mean of piecewise linear CDFs through (L, 5%), (B, 50%) and (U, 95%)."""
     knots = np.stack([np.zeros_like(r.best), r.lower, r.best, r.upper, np.ones_like(r.best)])
     starts = knots[:-1]
     # Where two knots coincide the line jumps, which a slope this steep does too.
     slopes = 1 / np.maximum(np.diff(knots, axis=0), 1e-300)
     rises = np.array([0.05, 0.45, 0.45, 0.05])
     below = np.zeros(len(r.claims))
-    climbed = np.empty_like(starts)
+    progress = np.empty_like(starts)
+    # Bisection of all the claims at once. 50 halvings come near double precision.
     for bit in range(1, 51):
         trial = below + 0.5**bit
-        np.subtract(trial[r.claims.codes], starts, out=climbed)
-        climbed *= slopes
-        heights = np.einsum("s,sr->r", rises, climbed.clip(0, 1, out=climbed))
+        np.subtract(trial[r.claims.codes], starts, out=progress)
+        progress *= slopes
+        heights = np.einsum("s,sr->r", rises, progress.clip(0, 1, out=progress))
         below = np.where(r.by_claim.mean(heights) < 0.5, trial, below)
     return below.round(14)
 
@@ -70,20 +72,23 @@ def posterior(r: Ratings, prior_logits: Floats | float) -> Floats:
         "the best estimate is 0, whose log odds the Bayesian methods cannot take. "
         "Give a small probability, or choose another method.",
     )
+    # The floor keeps the precision finite where all the estimates agree.
     claim, judge = (
         np.maximum(groups.variance(r.best), EPSILON**2)[groups.codes]
         for groups in (r.by_claim, r.by_judge)
     )
     precision = 1 / ((r.width + 0.01) ** 2 * (claim + judge))
+    # The conjugate normal update. The factor 0.99 keeps the log odds of 1 finite.
     total = PRIOR_PRECISION * prior_logits + r.by_claim.sum(precision * logit(0.99 * r.best))
     return np.asarray(expit(total / (PRIOR_PRECISION + r.by_claim.sum(precision))))
 
 
 def _width(r: Ratings) -> Floats:
+    # Weights divide by the width, so an interval of width 0 outweighs all others.
     return np.where(r.width == 0, EPSILON, r.width)
 
 
-def _without_noise(weights: Floats, noise: float = NOISE) -> Floats:
+def _zero_noise(weights: Floats, noise: float = NOISE) -> Floats:
     return np.where(weights < noise, 0.0, weights)
 
 
@@ -96,12 +101,12 @@ def own_narrowness(r: Ratings) -> Floats:
 
 
 def width_variation(r: Ratings) -> Floats:
-    return _without_noise(r.by_judge.variance(_width(r)), NOISE**2)[r.judges.codes]
+    return _zero_noise(r.by_judge.variance(_width(r)), NOISE**2)[r.judges.codes]
 
 
 def asymmetry(r: Ratings) -> Floats:
     lopsided = np.abs(r.upper + r.lower - 2 * r.best) / _width(r)
-    return np.where(r.width == 0, 1.0, _without_noise(lopsided))
+    return np.where(r.width == 0, 1.0, _zero_noise(lopsided))
 
 
 def extremity(r: Ratings) -> Floats:
@@ -110,10 +115,11 @@ def extremity(r: Ratings) -> Floats:
 
 def shift(r: Ratings) -> Floats:
     lower, best, upper = r.shifts
-    return _without_noise(best + (lower + upper) / 2)
+    return _zero_noise(best + (lower + upper) / 2)
 
 
 def granularity(r: Ratings) -> Floats:
+    # An estimate is granular if it is no multiple of 5%.
     fine = np.abs(20 * r.best - np.round(20 * r.best)) > 1e-9
     return r.by_judge.mean(fine)[r.judges.codes]
 
@@ -124,20 +130,20 @@ def reason_count(r: Ratings) -> Floats:
 
 
 def reason_variety(r: Ratings) -> Floats:
-    counts, habits = r.reasons
-    return np.asarray((counts * (1 - habits)).sum(axis=1))
+    counts, frequencies = r.reasons
+    return np.asarray((counts * (1 - frequencies)).sum(axis=1))
 
 
 def documented_reason_variety(r: Ratings) -> Floats:
     given = r.reasons[0] > 0
-    habits = np.column_stack([r.by_judge.mean(reason) for reason in given.T])[r.judges.codes]
-    return np.asarray((given * (1 - habits)).sum(axis=1))
+    frequencies = np.column_stack([r.by_judge.mean(reason) for reason in given.T])[r.judges.codes]
+    return np.asarray((given * (1 - frequencies)).sum(axis=1))
 
 
 def centrality(r: Ratings) -> Floats:
     distance = (r.best - r.by_claim.median(r.best)[r.claims.codes]) ** 2
     farthest = r.by_claim.max(distance)[r.claims.codes]
-    return _without_noise(1 - distance / np.where(farthest == 0, 1, farthest))
+    return _zero_noise(1 - distance / np.where(farthest == 0, 1, farthest))
 
 
 def product(*factors: Formula) -> Formula:
@@ -147,18 +153,18 @@ def product(*factors: Formula) -> Formula:
         result = np.ones_like(r.best)
         for factor in factors:
             values = factor(r)
-            result *= np.where(_anyone(r, values > 0)[r.claims.codes], values, 1)
+            result *= np.where(_any_by_claim(r, values > 0)[r.claims.codes], values, 1)
         return result
 
     return weights
 
 
-def _anyone(r: Ratings, flags: Flags) -> Flags:
+def _any_by_claim(r: Ratings, flags: Flags) -> Flags:
     return r.by_claim.sum(flags) > 0
 
 
 def _mean_unless_no_quiz(r: Ratings) -> Floats:
-    return np.where(_anyone(r, ~np.isnan(r.quiz)), mean(r), log_odds_mean(r))
+    return np.where(_any_by_claim(r, ~np.isnan(r.quiz)), mean(r), log_odds_mean(r))
 
 
 def weighted_mean(

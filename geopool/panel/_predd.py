@@ -14,11 +14,11 @@ from geopool._errors import Argument, GeopoolError, warn
 from geopool.panel._events import Event, variable
 from geopool.panel._sheet import Codes, Floats
 
-# A group of n variables has 2ⁿ worlds. Up to _LISTED they are all listed; beyond, searched.
+# A group of n variables has 2ⁿ worlds. Beyond _MAX_ENUMERATED, they are searched, not listed.
 MAX_GROUP = 20
 MAX_SWEEPS = 10_000
-_LISTED = 8
-_SETTLED = 1e-12
+_MAX_ENUMERATED = 8
+_TOLERANCE = 1e-12
 
 
 def variables_of(events: Sequence[Event]) -> list[str]:
@@ -27,6 +27,7 @@ def variables_of(events: Sequence[Event]) -> list[str]:
 
 def independent_groups(events: Sequence[Event]) -> list[list[int]]:
     """Split the events into groups that share no variable."""
+    # Union-find, with path halving.
     leaders = {name: name for name in variables_of(events)}
 
     def leader(name: str) -> str:
@@ -55,10 +56,11 @@ def scalable_design(events: Sequence[Event]) -> list[list[int]]:
     return blocks
 
 
-class Hull:
+class ConvexHull:
     """The forecasts that are coherent on one block of events."""
 
     def __init__(self, events: Sequence[Event], weights: Floats) -> None:
+        # Scaling by √w turns weighted least squares into a Euclidean projection.
         self.scale = np.sqrt(weights / weights.max())
         names = variables_of(events)
         self.count = len(names)
@@ -66,7 +68,7 @@ class Hull:
         self.bits = [np.array([names.index(n) for n in e.variables], np.intp) for e in events]
         self.corners: Floats | None = None
         self.barycentric: Floats | None = None
-        if self.count <= _LISTED:
+        if self.count <= _MAX_ENUMERATED:
             worlds = self._truth(np.arange(2**self.count))
             self.corners = np.array(sorted(set(map(tuple, worlds.T.tolist())))).T
             self._prepare_simplex(self.corners)
@@ -85,6 +87,7 @@ class Hull:
             return self._search(forecast)
         if self.barycentric is not None:
             shares = self.barycentric.dot(forecast) + self.offset
+            # With no negative barycentric coordinate, it is already coherent.
             if min(shares.tolist()) >= 0:
                 return forecast
         return np.asarray(self.corners.dot(self._mixture(self.corners, forecast)))
@@ -121,7 +124,7 @@ class Hull:
         raise GeopoolError("The nearest coherent probabilities were not found. Try another method.")
 
     def _search(self, forecast: Floats) -> Floats:
-        """Project onto a few worlds, add those that would help most, and repeat until none does."""
+        """Column generation: project onto a few worlds, add those of steepest descent, repeat."""
         polynomials = self._polynomials()
         batch = min(max(len(forecast), 32), 2**self.count - 1)
         worlds = np.zeros(1, dtype=np.intp)
@@ -130,7 +133,7 @@ class Hull:
             shares = self._mixture(corners, forecast)
             nearest: Floats = corners @ shares
             gradient = self.scale**2 * (nearest - forecast)
-            slopes = _in_every_world(polynomials @ gradient) - gradient @ nearest
+            slopes = _evaluate_polynomial(polynomials @ gradient) - gradient @ nearest
             # A world in hand seems to help only through rounding, so it sets the noise level.
             noise = max(2 * np.abs(slopes[worlds[shares > 0]]).max(), -2 * slopes[worlds].min())
             steepest = np.argpartition(slopes, batch)[:batch]
@@ -145,6 +148,7 @@ class Hull:
         rows, values = [], []
         for event, bits in zip(self.events, self.bits, strict=True):
             terms = event.table.astype(float)
+            # The Möbius transform: differences along each axis give the coefficients.
             for axis in range(terms.ndim):
                 terms = np.diff(terms, axis=axis, prepend=0)
             rows.append(np.argwhere(terms) @ (1 << bits))
@@ -155,12 +159,12 @@ class Hull:
 
 
 def _is_nearest(corners: Floats, shares: Floats, tolerance: float) -> bool:
-    """Whether a step toward no corner brings this mixture nearer to the origin."""
+    """The optimality condition: no step toward a corner brings the mixture nearer the origin."""
     point = corners.dot(shares) / shares.sum()
     return bool(point.dot(point) - point.dot(corners).min() <= tolerance)
 
 
-def _in_every_world(terms: Floats) -> Floats:
+def _evaluate_polynomial(terms: Floats) -> Floats:
     """Evaluate a polynomial of n Boolean variables in place, in n passes over the 2ⁿ worlds."""
     for bit in range(len(terms).bit_length() - 1):
         halves = terms.reshape(-1, 2, 1 << bit)
@@ -184,7 +188,7 @@ def project_in_turn(
     """
     forecast = forecast.copy()
     members = [np.array(block, dtype=np.intp) for block in blocks]
-    hulls = [Hull([events[at] for at in block], weights[block]) for block in members]
+    hulls = [ConvexHull([events[at] for at in block], weights[block]) for block in members]
     corrections = [np.zeros(len(block)) for block in members]
     for _ in range(sweeps or MAX_SWEEPS):
         moved = 0.0
@@ -197,9 +201,9 @@ def project_in_turn(
                 moved = max(moved, *map(abs, (after - before).tolist()))
                 if dykstra:
                     correction[:] = start - after
-        if moved <= _SETTLED:
+        if moved <= _TOLERANCE:
             break
-    if sweeps is None and moved > _SETTLED:
+    if sweeps is None and moved > _TOLERANCE:
         warn(
             f"After {MAX_SWEEPS} sweeps, probabilities still move by {moved:.1g} in each. Pass a "
             "larger ",

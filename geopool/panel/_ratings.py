@@ -9,7 +9,7 @@ import pandas as pd
 
 from geopool._errors import Argument, InputError, join_words, warn
 from geopool.panel._sheet import Codes, Flags, Floats, Lookup, Names, Sheet, Table
-from geopool.panel._units import Written
+from geopool.panel._units import ProbabilityColumns
 
 ESTIMATES = ("lower", "best", "upper")
 
@@ -40,6 +40,7 @@ class Groups:
 
     def variance(self, values: Floats) -> Floats:
         """The sample variance: exactly 0 for equal values, and for a single one."""
+        # The mean of equal values can differ from them by rounding; that of zeros cannot.
         shifted = values - self.max(values)[self.codes]
         squares = (shifted - self.mean(shifted)[self.codes]) ** 2
         return self.sum(squares) / np.maximum(self.size - 1, 1)
@@ -66,9 +67,11 @@ class Ratings:
         sheet.require("claim", "judge", "best")
         claims, judges = sheet.names("claim").sorted(), sheet.names("judge").sorted()
         self.final = _final_round(sheet, claims, judges)
-        written = Written.of(sheet, [name for name in ESTIMATES if sheet.has(name)], percent)
-        self._slips = _slips(written, self.final)
-        self._estimates = dict(zip(written.columns, written.fractions().T, strict=True))
+        columns = ProbabilityColumns.of(
+            sheet, [name for name in ESTIMATES if sheet.has(name)], percent
+        )
+        self._stray_fractions = _stray_fractions(columns, self.final)
+        self._estimates = dict(zip(columns.columns, columns.fractions().T, strict=True))
         _check_order(sheet, self._estimates)
         self._pairs = claims.codes * len(judges) + judges.codes
         self.claims, self.judges = claims.only(self.final), judges.only(self.final)
@@ -104,14 +107,17 @@ class Ratings:
     @cached_property
     def shifts(self) -> list[Floats]:
         """How far lower, best and upper moved since round 1; 0 for a judge who missed that."""
-        if self._slips.any():
-            rows = join_words(self.sheet.row(int(at)) for at in np.flatnonzero(self._slips))
+        if self._stray_fractions.any():
+            rows = join_words(
+                self.sheet.row(int(at)) for at in np.flatnonzero(self._stray_fractions)
+            )
             warn(
                 f"{self.sheet.title}, {rows}: round 1 looks like fractions, but ShiftWAgg reads "
                 "it as percent, like the rest. Correct it, or pass ",
                 Argument("percent", True),
                 " to accept that.",
             )
+        # A rating without a first round gets the position -1, and so the appended NaN.
         first = pd.Index(self._pairs[~self.final]).get_indexer(self._pairs[self.final])
         moves = (
             self._estimate(name, self.final)
@@ -135,9 +141,8 @@ class Ratings:
         else:
             sheet.require("claim", "judge", "words")
             counts = sheet.amounts("words")
-        return self._gather(sheet, sheet.names("claim"), sheet.names("judge"), counts[:, None])[
-            :, 0
-        ]
+        claims, judges = sheet.names("claim"), sheet.names("judge")
+        return self._gather(sheet, claims, judges, counts[:, None])[:, 0]
 
     @cached_property
     def reasons(self) -> tuple[Floats, Floats]:
@@ -148,15 +153,15 @@ class Ratings:
         sheet.refuse_repeats(claim=claims, judge=judges)
         counts = np.column_stack([sheet.amounts(name, needed=False) for name in _reasons(sheet)])
         shares = pd.DataFrame(counts > 0).groupby(judges.among(self.judges.index)).mean()
-        weight_priors = shares.reindex(self.judges.codes, fill_value=0.0).to_numpy(dtype=float)
-        return self._gather(sheet, claims, judges, counts), weight_priors
+        frequencies = shares.reindex(self.judges.codes, fill_value=0.0).to_numpy(dtype=float)
+        return self._gather(sheet, claims, judges, counts), frequencies
 
     @cached_property
     def quiz(self) -> Floats:
         """The judge's quiz score, or NaN for one who took no quiz."""
         sheet = Sheet.of_lookup(self.tables["quiz"], "quiz", "judge", "quiz_score")
         sheet.require("judge", "quiz_score")
-        scores = spread(sheet, "judge", sheet.amounts("quiz_score"), self.judges.index)
+        scores = look_up(sheet, "judge", sheet.amounts("quiz_score"), self.judges.index)
         self._warn_if_unrelated(sheet, ~np.isnan(scores))
         return scores[self.judges.codes]
 
@@ -165,7 +170,7 @@ class Ratings:
         """The prior mean of each claim, in log odds."""
         sheet = Sheet.of_lookup(self.tables["priors"], "priors", "claim", "prior_logit")
         sheet.require("claim", "prior_logit")
-        logits = spread(sheet, "claim", sheet.numbers("prior_logit"), self.claims.index)
+        logits = look_up(sheet, "claim", sheet.numbers("prior_logit"), self.claims.index)
         if np.isnan(logits).any():
             raise InputError(
                 f"{sheet.title} has no prior_logit for claim "
@@ -191,7 +196,7 @@ class Ratings:
             )
 
 
-def spread(sheet: Sheet, column: str, values: Floats, wanted: pd.Index) -> Floats:
+def look_up(sheet: Sheet, column: str, values: Floats, wanted: pd.Index) -> Floats:
     """From a table with one row per name, the values of the wanted names, or NaN."""
     names = sheet.names(column)
     sheet.refuse_repeats(**{column: names})
@@ -213,36 +218,37 @@ def _final_round(sheet: Sheet, claims: Names, judges: Names) -> Flags:
     return np.asarray(rounds == rounds.max())
 
 
-def _slips(written: Written, final: Flags) -> Flags:
+def _stray_fractions(columns: ProbabilityColumns, final: Flags) -> Flags:
     """Refuse a mix of units, but for stray rows of round 1, which are returned.
 
     The repliCATS ratings have such rows, put right in round 2, and only ShiftWAgg reads them.
     """
-    doubtful = written.doubtful()
-    rows: Flags = np.asarray(doubtful.any(axis=1))
+    ambiguous = columns.ambiguous()
+    rows: Flags = np.asarray(ambiguous.any(axis=1))
+    # If half of round 1 or more looks like fractions, the rounds differ in their units.
     stray = 2 * (rows & ~final).sum() < (~final).sum()
-    written.refuse_mix(doubtful & final[:, None] if stray else doubtful)
+    columns.refuse_mix(ambiguous & final[:, None] if stray else ambiguous)
     return rows
 
 
 def _check_order(sheet: Sheet, values: dict[str, Floats]) -> None:
-    def shown(column: str, at: int) -> str:
+    def format_cell(column: str, at: int) -> str:
         return f"({str(sheet.cells(column).iloc[at]).strip()})"
 
     if "lower" in values:
         sheet.refuse(
             values["lower"] > values["best"],
             lambda at: (
-                f"the lower bound {shown('lower', at)} is above "
-                f"the best estimate {shown('best', at)}."
+                f"the lower bound {format_cell('lower', at)} is above "
+                f"the best estimate {format_cell('best', at)}."
             ),
         )
     if "upper" in values:
         sheet.refuse(
             values["upper"] < values["best"],
             lambda at: (
-                f"the upper bound {shown('upper', at)} is below "
-                f"the best estimate {shown('best', at)}."
+                f"the upper bound {format_cell('upper', at)} is below "
+                f"the best estimate {format_cell('best', at)}."
             ),
         )
 

@@ -1,7 +1,6 @@
 """The scores of Hanea et al. (2021), and the slope of Predd et al. (2008)."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,14 @@ from scipy.special import rel_entr
 
 from geopool._errors import InputError, join_words
 from geopool.panel._events import parse_all
-from geopool.panel._ratings import spread
-from geopool.panel._sheet import Floats, Lookup, Sheet, key
+from geopool.panel._ratings import look_up
+from geopool.panel._sheet import ByName, Floats, Lookup, Sheet, key
 from geopool.panel._units import fractions
 
 _ANSWERS = {1: 1.0, "true": 1.0, "yes": 1.0, 0: 0.0, "false": 0.0, "no": 0.0, "": np.nan}
 
 
-def score(probabilities: pd.Series | Mapping[Any, float], outcomes: Lookup) -> pd.Series:
+def score(probabilities: ByName, outcomes: Lookup) -> pd.Series:
     """Score probabilities on the claims or events whose outcome is known.
 
     Parameters
@@ -34,6 +33,14 @@ def score(probabilities: pd.Series | Mapping[Any, float], outcomes: Lookup) -> p
         and 3 of Hanea et al. with p rounded to tenths; ``slope``, the mean p of true claims less
         that of false ones; ``accuracy``; and the count ``n``. ``auc`` and ``slope`` are NaN
         unless both outcomes occur.
+
+    References
+    ----------
+    Hanea et al. (2021). Mathematically aggregating experts' predictions of possible futures.
+    PLOS ONE 16(9), e0256919.
+
+    Predd, Osherson, Kulkarni and Poor (2008). Aggregating forecasts of chance from incoherent and
+    abstaining experts.
 
     Examples
     --------
@@ -63,7 +70,7 @@ def known_outcomes(outcomes: Lookup, names: pd.Index) -> Floats:
         lambda at: f"the outcome is {cells.iloc[at]}. Give 1 or 0, or leave it empty if unknown.",
     )
     values = np.array([_ANSWERS[word] for word in words])
-    truth = spread(sheet, column, values, names)
+    truth = look_up(sheet, column, values, names)
     if names.name == "event":
         known = dict(zip((str(key(name)) for name in sheet.cells(column)), values, strict=True))
         events = parse_all([str(name) for name in names], lambda _, cause: InputError(cause))
@@ -80,6 +87,7 @@ def scores(probabilities: Floats, truth: Floats) -> dict[str, float]:
     p, y = probabilities[~np.isnan(truth)], truth[~np.isnan(truth)]
     # Rounding noise must not break a tie, or move a probability to another bin.
     level = p.round(12)
+    # Halves round away from 0.5, so that p and 1 − p fall in mirrored bins.
     tenths = 5 + np.sign(level - 0.5) * np.floor(np.abs(10 * level - 5) + 0.5 + 1e-9)
     binned = tenths / 10
     observed = pd.Series(y).groupby(tenths).transform("mean").to_numpy()
@@ -98,5 +106,6 @@ def scores(probabilities: Floats, truth: Floats) -> dict[str, float]:
 def _auc(p: Floats, y: Floats) -> float:
     """The chance that a true claim is rated above a false one, a tie counting a half."""
     true = y.sum()
+    # The Mann-Whitney U statistic, from mid-ranks, avoids comparing every pair.
     rank_sum = pd.Series(p).rank()[y == 1].sum()
     return float((rank_sum - true * (true + 1) / 2) / (true * (len(y) - true)))

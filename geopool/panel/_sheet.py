@@ -15,13 +15,15 @@ from geopool._cubes import facies
 from geopool._errors import InputError, join_words, warn
 from geopool._io.text import tables
 from geopool._io.text.locale_numbers import parse_numbers
-from geopool._types import Label
+from geopool._types import Label, PathLike
 
 Floats: TypeAlias = NDArray[np.float64]
 Codes: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
-Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
-Lookup: TypeAlias = Table | pd.Series | Mapping[Any, float]
+Table: TypeAlias = pd.DataFrame | PathLike
+# A Mapping's key type is invariant: with Label, a dict[str, float] would not pass.
+ByName: TypeAlias = pd.Series | Mapping[Any, float]
+Lookup: TypeAlias = Table | ByName
 
 _SYNONYMS = {"expert": "judge", "realisation": "realization"}
 _HEADINGS = re.compile(
@@ -31,11 +33,11 @@ _HEADINGS = re.compile(
 
 
 def key(name: object) -> Label:
-    """What the spellings of one name have in common: case, blanks and 1 or 1.0 do not count."""
+    """A name normalized for matching: case, blanks and 1 or 1.0 do not count."""
     return facies.key(" ".join(unicodedata.normalize("NFKC", str(name)).split()))
 
 
-def _tidied(name: object) -> object:
+def _tidy(name: object) -> object:
     return unicodedata.normalize("NFC", name.strip()) if isinstance(name, str) else name
 
 
@@ -58,7 +60,7 @@ class Names:
     def __len__(self) -> int:
         return len(self.index)
 
-    def of(self, row: int) -> Any:
+    def of(self, row: int) -> object:
         """The name in a row."""
         return self.index[self.codes[row]]
 
@@ -150,7 +152,11 @@ class Sheet:
         """Raise the error for the first bad row, if there is one."""
         if bad.any():
             at, others = int(bad.argmax()), int(bad.sum()) - 1
-            more = f" The same goes for {others} more row{'s' * (others > 1)}." if others else ""
+            more = (
+                f" The same goes for {others} more row{'s' if others > 1 else ''}."
+                if others
+                else ""
+            )
             raise self.error(at, (cause if isinstance(cause, str) else cause(at)) + more)
 
     def refuse_repeats(self, **columns: Names) -> None:
@@ -170,10 +176,11 @@ class Sheet:
         """A column of names, in the order in which they first appear."""
         codes, spellings = pd.factorize(self.cells(column))
         keys = np.array([key(spelling) for spelling in spellings], dtype=object)
+        # factorize gives an empty cell the code -1, which picks the appended True.
         self.refuse(np.append(keys == "", True)[codes], f"the {column} is missing.")
         merged = pd.factorize(keys)[0]
         firsts = spellings[np.unique(merged, return_index=True)[1]]
-        kept = [_tidied(name) for name in firsts]
+        kept = [_tidy(name) for name in firsts]
         texts = {kept_key for kept_key in keys if isinstance(kept_key, str)}
         if twins := sorted(t for t in texts if t[-1] in ".,;:" and t[:-1].rstrip() in texts):
             warn(

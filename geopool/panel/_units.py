@@ -9,7 +9,7 @@ from geopool.panel._sheet import Flags, Floats, Sheet
 
 
 @dataclass(frozen=True)
-class Written:
+class ProbabilityColumns:
     """Columns of probabilities that rise from left to right. `signed` cells have a percent sign."""
 
     sheet: Sheet
@@ -19,18 +19,18 @@ class Written:
     percent: bool | None
 
     @classmethod
-    def of(cls, sheet: Sheet, columns: list[str], percent: bool | None) -> "Written":
+    def of(cls, sheet: Sheet, columns: list[str], percent: bool | None) -> "ProbabilityColumns":
         """Read the columns, and refuse what is no probability."""
         parsed = [sheet.percentages(column) for column in columns]
         values, signed = (np.column_stack(part) for part in zip(*parsed, strict=True))
-        written = cls(sheet, columns, values, signed, percent)
+        table = cls(sheet, columns, values, signed, percent)
         top = np.where(signed | (percent is not False), 100, 1)
         outside = (values < 0) | (values > top)
         sheet.refuse(
             outside.any(axis=1),
-            lambda at: f"{written._cell(outside, at)}, which is not between 0 and {top[at].min()}.",
+            lambda at: f"{table._cell(outside, at)}, which is not between 0 and {top[at].min()}.",
         )
-        return written
+        return table
 
     @property
     def _large(self) -> Flags:
@@ -40,7 +40,7 @@ class Written:
         percent = self._large.any() if self.percent is None else self.percent
         return np.where(self.signed | percent, self.values / 100, self.values)
 
-    def doubtful(self) -> Flags:
+    def ambiguous(self) -> Flags:
         """The cells that look like fractions, in a table that was only guessed to be in percent."""
         small = ~self._large & (self.values > 0) & (self.values < 1)
         if self.percent is not None or not self._large.any() or not small.any():
@@ -50,12 +50,12 @@ class Written:
         ceiling = np.minimum.accumulate(rightward, axis=1)[:, ::-1]
         return np.asarray(small & (100 * self.values <= ceiling))
 
-    def refuse_mix(self, doubtful: Flags) -> None:
-        if doubtful.any():
-            a, b = (int(cells.any(axis=1).argmax()) for cells in (doubtful, self._large))
+    def refuse_mix(self, ambiguous: Flags) -> None:
+        if ambiguous.any():
+            a, b = (int(cells.any(axis=1).argmax()) for cells in (ambiguous, self._large))
             raise InputError(
                 f"{self.sheet.title} mixes fractions ({self.sheet.row(a)}: "
-                f"{self._cell(doubtful, a)}) and percent ({self.sheet.row(b)}: "
+                f"{self._cell(ambiguous, a)}) and percent ({self.sheet.row(b)}: "
                 f"{self._cell(self._large, b)}). Use one of the two or, if all of it is in "
                 "percent, pass ",
                 Argument("percent", True),
@@ -64,11 +64,11 @@ class Written:
 
     def _cell(self, cells: Flags, at: int) -> str:
         j = int(cells[at].argmax())
-        return f"{self.columns[j]} is {self.values[at, j]:g}{'%' * int(self.signed[at, j])}"
+        return f"{self.columns[j]} is {self.values[at, j]:g}{'%' if self.signed[at, j] else ''}"
 
 
 def fractions(sheet: Sheet, column: str, percent: bool | None = None) -> Floats:
     """One column of probabilities, as fractions. A mix of the two units is refused."""
-    written = Written.of(sheet, [column], percent)
-    written.refuse_mix(written.doubtful())
-    return written.fractions()[:, 0]
+    table = ProbabilityColumns.of(sheet, [column], percent)
+    table.refuse_mix(table.ambiguous())
+    return table.fractions()[:, 0]

@@ -119,3 +119,16 @@ def test_classical_from_a_table_and_from_excalibur(cli, save):
         assert report["cutoff"] == pytest.approx(calibration)
         assert report["quantiles"][1] == {"item": "rate", "q5": 1e-9, "q50": 2e-9, "q95": 3e-9}
         assert "rate 1e-09 2e-09 3e-09" in " ".join(cli(*words).stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("command", "text", "options", "message"),
+    [
+        ("aggregate", "claim,judge,best\na,Ann,60\n", ["-m", "QuizWAgg"], "Pass it as --quiz."),
+        ("aggregate", "claim,judge,best\na,Ann,60\na,Bob,0.5\n", [], "pass --percent."),
+        ("coherent", CHANCES, ["--sweeps", "2"], "--sweeps belongs to the methods"),
+        ("classical", QUANTILES, ["--power", "0"], "--power must be a number above 0"),
+    ],
+)
+def test_errors_name_the_flag(cli, save, command, text, options, message):
+    assert message in cli("panel", command, save("t.csv", text), *options, status=1).stderr

@@ -220,7 +220,9 @@ def test_small_percentages(ratings):
     assert panel.aggregate(ratings)["a"] == pytest.approx(0.41)
     ratings.loc[2, "best"] = 0.8
     ratings.loc[2, "upper"] = 1
-    with pytest.raises(gp.InputError, match=r"mixes fractions \(row 2: lower is 0.5\).*--percent"):
+    with pytest.raises(
+        gp.InputError, match=r"mixes fractions \(row 2: lower is 0.5\).*percent=True"
+    ):
         panel.aggregate(ratings)
     assert panel.aggregate(ratings, percent=True)["a"] == pytest.approx(0.304)
 
@@ -253,7 +255,7 @@ def test_bad_rows(ratings, column, value, message):
     [
         ("IntWAgg", {}, "no column 'lower' or 'upper': IntWAgg needs"),
         ("CompWAgg", {}, "no column 'comprehension'"),
-        ("QuizWAgg", {}, r"judge and quiz_score. Pass it as quiz= \(--quiz\)"),
+        ("QuizWAgg", {}, r"judge and quiz_score. Pass it as quiz=\."),
         ("QuizWAgg", {"quiz": {"A": -1}}, "cannot be negative"),
         ("Mediun", {}, "Did you mean 'Median'"),
         ("BetaArMean", {"beta_shape": 0}, "above 0"),

@@ -157,7 +157,7 @@ def test_exact_splits_into_groups_and_refuses_a_large_one():
     apart = {f"a{i}": 0.4 for i in range(50)} | {f"a{i} and b{i}": 0.6 for i in range(50)}
     np.testing.assert_allclose(panel.coherent(table(A=apart)), 0.5)
     chain = table(A={f"x{i} and x{i + 1}": 0.3 for i in range(20)})
-    with pytest.raises(gp.InputError, match="link 21 variables.*at most 20.*'saa' or 'dykstra'"):
+    with pytest.raises(gp.InputError, match="link 21 .*at most 20.*'saa' or method='dykstra'"):
         panel.coherent(chain)
     np.testing.assert_allclose(panel.coherent(chain, "saa"), 0.3)
     np.testing.assert_allclose(panel.coherent(chain[:13]), 0.3)
@@ -255,7 +255,7 @@ def test_a_likely_misspelling_is_pointed_out():
     ("options", "message"),
     [
         ({"method": "dijkstra"}, "Did you mean 'dykstra'"),
-        ({"sweeps": 3}, "belong to 'saa' and 'dykstra'"),
+        ({"sweeps": 3}, "sweeps belongs to the methods 'saa' and 'dykstra'"),
         ({"method": "saa", "sweeps": 0}, "from 1 up"),
         ({"method": "saa", "blocks": [["X1", "X9"]]}, "nobody judged 'X9'"),
         ({"method": "saa", "blocks": ["X1"]}, "lists of events"),
