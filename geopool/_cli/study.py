@@ -11,7 +11,7 @@ from geopool._errors import InputError, join_words
 from geopool._io.files.atomic import check_target, replace_atomically
 from geopool._io.text.tables import write_table
 from geopool.studies._figures import FIGURES
-from geopool.studies._harness import HORA, NAMES, StudyResult, conduct, study_name
+from geopool.studies._harness import HORA, NAMES, StudyResult, run_study, study_name
 from geopool.studies._on_grid import GRID_MODELS
 from geopool.studies._setups import STUDIES
 
@@ -68,17 +68,18 @@ def command(
     everything = GRID_MODELS if on_grid else NAMES
     names = list(dict.fromkeys(study_name(name, on_grid=on_grid) for name in chosen) or everything)
     files = {study: _files(output, study, as_published, on_grid) for study in names}
+    # Refuse to overwrite before the simulations, not after them.
     for path in (path for paths in files.values() for path in paths):
         check_target(path, overwrite=overwrite)
     tables = {}
     for study in names:
-        outcome = conduct(study, repetitions, seed, as_published=as_published, on_grid=on_grid)
-        tables[study] = outcome.table
+        result = run_study(study, repetitions, seed, as_published=as_published, on_grid=on_grid)
+        tables[study] = result.table
         if not as_json:
-            _show(study, outcome)
+            _show(study, result)
             if _has_misprint(study) and not as_published and not on_grid:
                 echo("To use the misprinted formula, as the paper did, pass --as-published.\n")
-        _save(study, outcome, files[study], overwrite)
+        _save(study, result, files[study], overwrite)
     if as_json:
         echo_json(tables)
     if failed := [study for study, table in tables.items() if (table["check"] == "failed").any()]:
@@ -96,33 +97,33 @@ def _files(folder: Path | None, study: str, as_published: bool, on_grid: bool) -
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give -o a folder, to hold the tables and figures.")
     misprinted = as_published and _has_misprint(study)
-    ending = "-on-grid" * on_grid + "-as-published" * misprinted
+    ending = ("-on-grid" if on_grid else "") + ("-as-published" if misprinted else "")
     names = [f"{study}{ending}.csv"]
     if study in FIGURES and not on_grid:
         names.append(f"{FIGURES[study][0]}{ending}.png")
     return [folder / name for name in names]
 
 
-def _save(study: str, outcome: StudyResult, files: list[Path], overwrite: bool) -> None:
+def _save(study: str, result: StudyResult, files: list[Path], overwrite: bool) -> None:
     for path in files:
         if path.suffix == ".csv":
-            write_table(outcome.table, path, overwrite=overwrite)
+            write_table(result.table, path, overwrite=overwrite)
         else:
             with replace_atomically(path, overwrite=overwrite) as temporary:
-                FIGURES[study][1](outcome).savefig(temporary, dpi=150)
+                FIGURES[study][1](result).savefig(temporary, dpi=150)
         echo(f"Wrote {path}", err=True)
 
 
-def _show(study: str, outcome: StudyResult) -> None:
+def _show(study: str, result: StudyResult) -> None:
     """Print a table that fits a terminal, with the reasons as numbered notes."""
-    table = outcome.table
+    table = result.table
     reasons = [" ".join(filter(None, row)) for row in table.filter(["reason", "note"]).to_numpy()]
     notes = {text: number for number, text in enumerate(dict.fromkeys(filter(None, reasons)), 1)}
     marks = [f" [{notes[text]}]" if text else "" for text in reasons]
-    shown = table.drop(columns="reason") if outcome.sample is None else _beside_the_paper(table)
+    shown = table.drop(columns="reason") if result.sample is None else _format_with_published(table)
     if study in HORA:
         shown = shown.assign(**{name: shown[name].map("{:g}".format) for name in ("n", "rho")})
-    echo(f"{study}\n{outcome.title}\n")
+    echo(f"{study}\n{result.title}\n")
     echo_table(shown.assign(check=table["check"] + marks))
     echo()
     for text, number in notes.items():
@@ -131,7 +132,7 @@ def _show(study: str, outcome: StudyResult) -> None:
         echo()
 
 
-def _beside_the_paper(table: pd.DataFrame) -> pd.DataFrame:
+def _format_with_published(table: pd.DataFrame) -> pd.DataFrame:
     def parameters(prefix: str) -> list[str]:
         values = table[[prefix + name for name in _SYMBOLS]].set_axis([*_SYMBOLS.values()], axis=1)
         values.loc[["linear", "beta-linear"], "w"] = None  # always 1/n

@@ -1,7 +1,7 @@
-"""Whether each row of a study is what it should be.
+"""Check each row of a study against the paper, reference values and theory.
 
 A known reason excuses a row from the published figure only. It must still agree with the
-reference values and with theory, or the paper's misprints would hide faults of ours.
+reference values and with theory, or the paper's misprints would hide errors of ours.
 """
 
 import math
@@ -18,7 +18,7 @@ from geopool.studies._setups import KnownDifference
 #: a sound run should fail less than once in a hundred.
 LIMIT = 4.5
 #: Below this many repetitions, parameters and gaps between rules are too skewed to be judged.
-ENOUGH = 2_000
+MIN_REPETITIONS = 2_000
 
 _SCORES = ("log_loss", "brier_per_facies")
 #: Half of the last digit printed, for each figure that is compared.
@@ -36,8 +36,8 @@ _NESTED = {
 
 
 @dataclass(frozen=True)
-class Judge:
-    """The rows of one run, and all that they are held against."""
+class StudyCheck:
+    """The rows of one run, and the published and reference tables that they are checked against."""
 
     rows: Mapping[str, Measures]
     repetitions: int
@@ -49,28 +49,32 @@ class Judge:
 
     def verdict(self, row: str) -> dict[str, str]:
         """The columns ``check`` and ``reason``."""
-        misses = self._misses(row, self.reference, REFERENCE_REPETITIONS, "reference")
-        faults = [*misses.values(), *self._gaps(row), *self._theory(row)]
+        misses = self._compare_figures(row, self.reference, REFERENCE_REPETITIONS, "reference")
+        failures = [*misses.values(), *self._check_gaps(row), *self._check_theory(row)]
         reasons = []
-        misses = self._misses(row, self.published, self.published_repetitions, "published")
+        misses = self._compare_figures(row, self.published, self.published_repetitions, "published")
         for figure, miss in misses.items():
             if known := next((k for k in self.known if k.covers(row, figure)), None):
                 reasons.append(known.reason)
             else:
-                faults.append(miss)
-        check = "failed" if faults else "known" if reasons else "ok"
-        return {"check": check, "reason": " ".join(dict.fromkeys(faults or reasons))}
+                failures.append(miss)
+        check = "failed" if failures else "known" if reasons else "ok"
+        return {"check": check, "reason": " ".join(dict.fromkeys(failures or reasons))}
 
-    def _misses(self, row: str, table: pd.DataFrame, size: int, kind: str) -> dict[str, str]:
+    def _compare_figures(
+        self, row: str, table: pd.DataFrame, size: int, kind: str
+    ) -> dict[str, str]:
         """The figures that lie further from a table's than the error of both allows."""
         if row not in table.index:
             return {}
         figures, misses = self.rows[row].figures, {}
         for name, theirs in table.loc[row].dropna().items():
-            if name not in (_ROUNDING if self.repetitions >= ENOUGH else _SCORES):
+            if name not in (_ROUNDING if self.repetitions >= MIN_REPETITIONS else _SCORES):
                 continue
+            # The table's own sampling variance adds to ours, in the ratio of the sample sizes.
             error = figures[f"{name}_se"] * math.sqrt(1 + self.repetitions / size)
-            allowed = LIMIT * error + _ROUNDING[str(name)] + self._overfit()
+            allowed = LIMIT * error + _ROUNDING[str(name)] + self._overfit_allowance()
+            # Negated, so that a NaN fails.
             if not abs(figures[str(name)] - theirs) <= allowed:
                 misses[str(name)] = (
                     f"{name} is {figures[str(name)]:.4f} against the {kind} {theirs:.4f}, and "
@@ -78,27 +82,28 @@ class Judge:
                 )
         return misses
 
-    def _gaps(self, row: str) -> Iterator[str]:
-        """Rules are scored on the same draws, so their gaps are far surer than their scores."""
-        if row not in self.reference.index or self.repetitions < ENOUGH:
+    def _check_gaps(self, row: str) -> Iterator[str]:
+        """Paired differences between rules, whose errors are far smaller than the scores' own."""
+        if row not in self.reference.index or self.repetitions < MIN_REPETITIONS:
             return
         for name in self.reference.columns.intersection(list(_SCORES)):
             gaps = self.rows[row].batches[name] - self.rows[_BASE].batches[name]
             theirs = self.reference[name][row] - self.reference[name][_BASE]
             error = gaps.sem() * math.sqrt(1 + self.repetitions / REFERENCE_REPETITIONS)
-            allowed = LIMIT * error + 2 * _ROUNDING[name] + self._overfit()
+            allowed = LIMIT * error + 2 * _ROUNDING[name] + self._overfit_allowance()
             if not abs(gaps.mean() - theirs) <= allowed:
                 yield (
                     f"{name} differs from that of {_BASE} by {gaps.mean():+.4f} against the "
                     f"reference {theirs:+.4f}, and sampling error allows ±{allowed:.4f}."
                 )
 
-    def _theory(self, row: str) -> Iterator[str]:
+    def _check_theory(self, row: str) -> Iterator[str]:
         figures, batches = self.rows[row].figures, self.rows[row].batches
         loss = figures["log_loss"]
-        excess = batches["brier_per_facies"] - batches["promised"]
+        # Calibrated probabilities have an expected Brier score of p(1 − p).
+        excess = batches["brier_per_facies"] - batches["expected_brier"]
         if row in self.calibrated and not abs(excess.mean()) <= (
-            LIMIT * excess.sem() + self._overfit()
+            LIMIT * excess.sem() + self._overfit_allowance()
         ):
             yield f"It is not calibrated: brier_per_facies is {excess.mean():+.4f} off its promise."
         if row in _NESTED and not loss <= self.rows[_NESTED[row]].figures["log_loss"] + 1e-5:
@@ -106,6 +111,6 @@ class Judge:
         if not math.isclose(fitted := figures.get("fitted_loss", loss), loss, abs_tol=1e-5):
             yield f"The fit reports a log_loss of {fitted:.5f}, but its pool scores {loss:.5f}."
 
-    def _overfit(self) -> float:
-        """Room for what shrinks as 1/M: a rule is scored on the draws that it was fitted to."""
+    def _overfit_allowance(self) -> float:
+        """The optimism of scoring a rule on the draws that it was fitted to, of order 1/M."""
         return 5 / self.repetitions

@@ -24,7 +24,7 @@ def _density(x: Floats) -> Floats:
     return np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
 
 
-def _interpolated(function: Callable[[Floats], Floats], t: Floats) -> Floats:
+def _interpolate(function: Callable[[Floats], Floats], t: Floats) -> Floats:
     """A smooth and costly function at many points, from its values at 40 Chebyshev nodes."""
     low, high = t.min() - 0.01, t.max() + 0.01
     nodes = (low + high + (high - low) * np.polynomial.chebyshev.chebpts1(40)) / 2
@@ -35,6 +35,7 @@ def binormal_cdf(a: ArrayLike, b: ArrayLike, rho: float) -> Floats:
     """Φ₂(a, b; ρ), as the integral of the bivariate density over ρ (Plackett 1954)."""
     a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     total = ndtr(a) * ndtr(b)
+    # Substituting ρ = sin(angle) removes the density's singularity at ρ = ±1.
     for angle, weight in zip(*_legendre(0, math.asin(rho)), strict=True):
         form = (a**2 + b**2 - 2 * a * b * math.sin(angle)) / math.cos(angle) ** 2
         total = total + weight * np.exp(-form / 2) / (2 * math.pi)
@@ -64,11 +65,12 @@ def below_given_below(t: Floats, gap: float, correlation: Floats) -> Floats:
         return normal_cdf([t - gap, *data], correlation) / normal_cdf(data, correlation[1:, 1:])
 
     # The logarithm keeps the relative error small where the probability is.
-    return np.minimum(np.exp(_interpolated(lambda t: np.log(ratio(t)), t)), 1)
+    return np.minimum(np.exp(_interpolate(lambda t: np.log(ratio(t)), t)), 1)
 
 
 def truncated_gaussian_pairs(proportions: ArrayLike, rho: float) -> Floats:
     """P(the target has facies k | the datum has facies j), at [j, k]."""
+    # ±40 stands for ±∞, which would give ∞ − ∞ in the quadratic form.
     thresholds = np.concatenate([[-40], ndtri(np.cumsum(proportions)[:-1]), [40]])
     joint = np.diff(np.diff(binormal_cdf(thresholds[:, None], thresholds, rho), axis=0), axis=1)
     return np.asarray(joint / joint.sum(axis=1, keepdims=True))
@@ -83,7 +85,9 @@ def boolean_pairs(
     """
     q = np.asarray(void, dtype=float)
     h = np.minimum(np.asarray(distance) / (radius if as_published else 2 * radius), 1)
+    # The covariogram of a sphere is the spherical model, of range 2r.
     after_void = q ** (1.5 * h - 0.5 * h**3)
+    # Bayes' rule, as the two points are exchangeable.
     after_sphere = q / (1 - q) * (1 - after_void)
     to_void = np.stack([after_void, after_sphere], axis=-1)
     return np.stack([to_void, 1 - to_void], axis=-1)
@@ -106,11 +110,12 @@ def pluri_gaussian_pairs(first: ArrayLike, rho: float, *, as_published: bool = F
     """
     p1 = np.asarray(first, dtype=float)
     p2 = (1 - p1) / 2
+    # The first facies needs two independent fields below t, so Φ(t)² = p₁.
     t = ndtri(np.sqrt(p1))
     stays_first = binormal_cdf(t, t, rho) ** 2 / p1
     leaves_first = (1 - stays_first) / 2
     to_first = leaves_first * p1 / p2
-    joint = _interpolated(lambda t: both_second(t, rho), t)
+    joint = _interpolate(lambda t: both_second(t, rho), t)
     stays = joint * p2 if as_published else joint / p2
     swaps = 1 - to_first - stays
     rows = [

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def histograms(outcome: StudyResult) -> "Figure":
+def histograms(result: StudyResult) -> "Figure":
     """Fig. 1: the probability of the event, as the data of the truncated Gaussian model add up."""
     from matplotlib.figure import Figure
 
-    sample = outcome.sample
+    sample = result.sample
     assert sample is not None and sample.first_two is not None and sample.exact is not None
     panels = {
         "P(A)": sample.prior,
@@ -28,15 +28,15 @@ def histograms(outcome: StudyResult) -> "Figure":
         ax.hist(cube[:, 0], bins=20, range=(0, 1), color="#0072B2", edgecolor="white")
         ax.set(title=title, xlim=(0, 1), xlabel="Probability", ylabel="Repetitions")
         ax.label_outer()
-    figure.suptitle(outcome.title, fontsize="medium")
+    figure.suptitle(result.title, fontsize="medium")
     return figure
 
 
-def calibration_curves(outcome: StudyResult) -> "Figure":
+def calibration_curves(result: StudyResult) -> "Figure":
     """Fig. 2: how often the target is void, against what four pools say."""
     from matplotlib.figure import Figure
 
-    assert outcome.sample is not None
+    assert result.sample is not None
     styles = {
         "linear": ("#E69F00", "s"),
         "beta-linear": ("#009E73", "^"),
@@ -47,12 +47,12 @@ def calibration_curves(outcome: StudyResult) -> "Figure":
     ax = figure.subplots()
     ax.plot([0, 1], [0, 1], color="0.5", linestyle="--", linewidth=1, label="calibrated")
     for rule, (color, marker) in styles.items():
-        curve = reliability(outcome.pools[rule], outcome.sample.observed, bins=20).isel(facies=0)
+        curve = reliability(result.pools[rule], result.sample.observed, bins=20).isel(facies=0)
         curve = curve.dropna("bin")
         ax.plot(curve["forecast"], curve["observed"], color=color, marker=marker, ms=4, label=rule)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
     ax.set(xlabel="Pooled probability of void", ylabel="Frequency of void")
-    ax.set_title(outcome.title.replace("), ", ")\n"), fontsize="medium")
+    ax.set_title(result.title.replace("), ", ")\n"), fontsize="medium")
     ax.legend(frameon=False)
     return figure
 

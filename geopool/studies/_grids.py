@@ -1,8 +1,7 @@
 """The truncated Gaussian, Boolean and pluri-Gaussian models, simulated on grids."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -13,17 +12,17 @@ from geopool._cubes.facies import Facies, flag_attrs
 from geopool._errors import InputError
 from geopool._geometry.axes import Gridded, axes_of
 from geopool._geometry.grid import geometry_of
-from geopool.studies._fields import Floats, default_model, extent, gaussian_field
+from geopool._types import ByFacies
+from geopool.studies._fields import CovModel, Floats, default_model, extent, gaussian_field
 from geopool.studies._seeds import generator
 
-Proportions = Sequence[float] | Mapping[Any, float] | xr.DataArray
 Seed = int | np.random.Generator | None
 
-_MOST_OBJECTS = 20_000_000
+_MAX_OBJECTS = 20_000_000
 
 
 def truncated_gaussian(
-    grid: Gridded, proportions: Proportions, *, model: Any = None, seed: Seed = 0
+    grid: Gridded, proportions: ByFacies, *, model: "CovModel | None" = None, seed: Seed = 0
 ) -> xr.DataArray:
     """Simulate facies by cutting one Gaussian field at fixed thresholds.
 
@@ -31,21 +30,26 @@ def truncated_gaussian(
 
     Parameters
     ----------
-    grid
+    grid : DataArray or Dataset
         Anything with ``x``, ``y`` and perhaps ``z`` coordinates, as from `make_grid`.
-    proportions
-        One per facies: a sequence, or a mapping by name or code. These are the model's
+    proportions : sequence, mapping or DataArray, shape (K,)
+        Fractions that sum to 1: in order, or by name or code. These are the model's
         proportions. A realization comes the closer to them, the more ranges the grid spans.
-    model
+    model : gstools.CovModel, optional
         A gstools covariance model, with its anisotropy, angles and nugget, in the units of the
         grid's coordinates. The default is spherical, with a range of a tenth of each axis.
-    seed
+    seed : int, numpy.random.Generator or None
         The same seed gives the same realization.
 
     Returns
     -------
     xarray.DataArray
-        A facies map: integer codes, with their names in CF flag attributes.
+        A facies map of shape ([z,] y, x): integer codes, with their names in CF flag attributes.
+
+    References
+    ----------
+    Allard, Comunian and Renard (2012). Probability aggregation methods in geoscience.
+    Mathematical Geosciences 44, 545–581, section 6.2.
 
     Examples
     --------
@@ -57,14 +61,19 @@ def truncated_gaussian(
     ((200, 300), 'shale sand', 0.3)
     """
     axes = _axes(grid)
-    facies, shares = _shares(proportions)
+    facies, shares = _read_proportions(proportions)
     field = gaussian_field(axes, default_model(axes) if model is None else model, generator(seed))
+    # Rounding can take the cumulative sum above 1, where ndtri is NaN.
     thresholds = ndtri(np.minimum(np.cumsum(shares)[:-1], 1))
     return _facies_map(np.searchsorted(thresholds, field), grid, facies)
 
 
 def pluri_gaussian(
-    grid: Gridded, proportions: Proportions, *, model: Any = None, seed: Seed = 0
+    grid: Gridded,
+    proportions: ByFacies,
+    *,
+    model: "CovModel | Sequence[CovModel] | None" = None,
+    seed: Seed = 0,
 ) -> xr.DataArray:
     """Simulate facies from two independent Gaussian fields, U and V.
 
@@ -76,8 +85,18 @@ def pluri_gaussian(
     ----------
     grid, proportions, seed
         As for `truncated_gaussian`.
-    model
+    model : gstools.CovModel or a pair of them, optional
         A gstools covariance model for both fields, or a pair of them: U's and V's.
+
+    Returns
+    -------
+    xarray.DataArray
+        A facies map of shape ([z,] y, x): integer codes, with their names in CF flag attributes.
+
+    References
+    ----------
+    Allard, Comunian and Renard (2012). Probability aggregation methods in geoscience.
+    Mathematical Geosciences 44, 545–581, section 6.4.
 
     Examples
     --------
@@ -88,19 +107,20 @@ def pluri_gaussian(
     [0.5, 0.3, 0.2]
     """
     axes = _axes(grid)
-    facies, shares = _shares(proportions)
+    facies, shares = _read_proportions(proportions)
     model = default_model(axes) if model is None else model
     models = model if isinstance(model, list | tuple) else (model, model)
     if len(models) != 2:
         raise InputError(f"There are two fields but {len(models)} models. Give one or a pair.")
     rng = generator(seed)
     u, v = (gaussian_field(axes, one, rng) for one in models)
+    # U and V are independent, so both are below t with the probability Φ(t)².
     threshold = float(ndtri(math.sqrt(shares[0])))
-    others = 1 + np.searchsorted(_cuts(threshold, shares), (v - u) / math.sqrt(2))
+    others = 1 + np.searchsorted(_difference_thresholds(threshold, shares), (v - u) / math.sqrt(2))
     return _facies_map(np.where(np.maximum(u, v) <= threshold, 0, others), grid, facies)
 
 
-def _cuts(threshold: float, shares: Floats) -> Floats:
+def _difference_thresholds(threshold: float, shares: Floats) -> Floats:
     """The values of D = (V − U)/√2 that share out what the first facies leaves."""
     # S = (U + V)/√2 is independent of D, and max(U, V) > t where S > √2 t − |D|.
     edges = np.linspace(-8, 8, 16001)
@@ -111,7 +131,7 @@ def _cuts(threshold: float, shares: Floats) -> Floats:
 
 def boolean(
     grid: Gridded,
-    proportions: Proportions,
+    proportions: ByFacies,
     *,
     radius: float | Sequence[float] | None = None,
     angle: float = 0.0,
@@ -126,11 +146,21 @@ def boolean(
     ----------
     grid, proportions, seed
         As for `truncated_gaussian`.
-    radius
+    radius : float or sequence of float, optional
         One radius, or the semi-axes along x, y and perhaps z, in the units of the grid's
         coordinates. The default is a thirtieth of each axis.
-    angle
+    angle : float
         Degrees by which the objects are turned counterclockwise, from x toward y.
+
+    Returns
+    -------
+    xarray.DataArray
+        A facies map of shape ([z,] y, x): integer codes, with their names in CF flag attributes.
+
+    References
+    ----------
+    Allard, Comunian and Renard (2012). Probability aggregation methods in geoscience.
+    Mathematical Geosciences 44, 545–581, section 6.3.
 
     Examples
     --------
@@ -141,7 +171,7 @@ def boolean(
     (('z', 'y', 'x'), 0.2)
     """
     axes = _axes(grid)
-    facies, shares = _shares(proportions)
+    facies, shares = _read_proportions(proportions)
     if shares[0] == 0:
         raise InputError(
             f"Objects never cover everything. Give the background, {facies.labels[0]}, "
@@ -151,13 +181,16 @@ def boolean(
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     cells = (cells - [axis[0] for axis in axes]) @ _to_unit_ball(axes, radius, angle).T
     positions = np.zeros(cells.shape[:-1], dtype=np.intp)
+    # Later objects cover earlier ones. These ratios telescope to the proportions asked for.
     so_far = np.cumsum(shares)
     for position in range(1, len(facies)):
-        positions[_covered(cells, so_far[position - 1] / so_far[position], rng)] = position
+        positions[_drop_balls(cells, so_far[position - 1] / so_far[position], rng)] = position
     return _facies_map(positions, grid, facies)
 
 
-def _to_unit_ball(axes: list[Floats], radius: Any, angle: float) -> Floats:
+def _to_unit_ball(
+    axes: list[Floats], radius: float | Sequence[float] | None, angle: float
+) -> Floats:
     """The matrix that turns an object into a ball of radius 1."""
     radius = [extent(axis) / 30 for axis in axes] if radius is None else radius
     try:
@@ -176,15 +209,17 @@ def _to_unit_ball(axes: list[Floats], radius: Any, angle: float) -> Floats:
     return np.asarray(turn / radii[:, None])
 
 
-def _covered(cells: Floats, void: float, rng: np.random.Generator) -> NDArray[np.bool_]:
+def _drop_balls(cells: Floats, void: float, rng: np.random.Generator) -> NDArray[np.bool_]:
     """Which cells lie in a Poisson set of unit balls that leaves the share `void` free."""
     from scipy.spatial import KDTree
 
     points = cells.reshape(-1, cells.shape[-1])
+    # Centers up to one radius outside the grid still reach into it.
     low, high = points.min(axis=0) - 1, points.max(axis=0) + 1
     ball = math.pi if low.size == 2 else 4 / 3 * math.pi
+    # A point is void with the probability exp(−intensity × volume of a ball).
     expected = -math.log(void) / ball * float(np.prod(high - low))
-    if expected > _MOST_OBJECTS:
+    if expected > _MAX_OBJECTS:
         raise InputError(
             f"It would take {expected:.2g} objects to reach these proportions. Give a larger "
             "radius: it is in the units of the grid's coordinates, not in cells."
@@ -204,7 +239,7 @@ def _axes(grid: Gridded) -> list[Floats]:
     return [np.asarray(grid[name], dtype=float) for name in reversed(axes_of(grid))]
 
 
-def _shares(proportions: Any) -> tuple[Facies, Floats]:
+def _read_proportions(proportions: ByFacies) -> tuple[Facies, Floats]:
     """The facies, and their proportions with a sum of exactly 1."""
     if isinstance(proportions, xr.DataArray) and proportions.dims == ("facies",):
         facies, values = Facies.of(proportions, "proportions"), proportions.values

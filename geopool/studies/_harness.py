@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from geopool._core.pooling.rules import Link, find_rule
 from geopool._errors import Argument, GeopoolWarning, InputError, check_choice, join_words, warn
 from geopool._fitting.fit import fit
 from geopool._fitting.result import Fit
-from geopool.studies._checks import Judge
+from geopool.studies._checks import StudyCheck
 from geopool.studies._fields import Floats
 from geopool.studies._measures import BATCHES, Measures, measure
 from geopool.studies._on_grid import GRID_MODELS, check_on_grid
@@ -58,18 +57,18 @@ def run(
 
     Parameters
     ----------
-    name
+    name : str
         ``"independent"``, ``"truncated-gaussian"``, ``"truncated-gaussian-uneven"``,
         ``"boolean"`` or ``"pluri-gaussian"``. ``"hora-2"``, ``"hora-3"`` and ``"hora-4"`` give
         those tables of Hora et al. (2013), with columns of their own.
-    repetitions
-        The default is the paper's.
-    seed
+    repetitions : int, optional
+        The number of simulated outcomes, 100 or more. The default is the paper's.
+    seed : int
         The same seed gives the same table.
-    as_published
+    as_published : bool
         Use the misprinted formulas that the Boolean and pluri-Gaussian tables were made with.
         It changes no other study.
-    on_grid
+    on_grid : bool
         Check the model on a 3D grid instead: fit on one field, then pool lazily and score on
         another. For ``"truncated-gaussian"``, ``"boolean"`` and ``"pluri-gaussian"``.
 
@@ -82,6 +81,14 @@ def run(
         ``"ok"``, ``"known"`` (it differs from the paper for a known reason) or ``"failed"``, and
         ``reason`` says why. ``note`` holds what a fit warned of.
 
+    References
+    ----------
+    Allard, Comunian and Renard (2012). Probability aggregation methods in geoscience.
+    Mathematical Geosciences 44, 545–581.
+
+    Hora et al. (2013). Median aggregation of distribution functions.
+    Decision Analysis 10(4), 279–291.
+
     Examples
     --------
     >>> table = run("independent")
@@ -91,7 +98,7 @@ def run(
     >>> print(table.loc["max-entropy", "reason"])
     The published 5028.7 is a misprint for about 4296, ...
     """
-    return conduct(name, repetitions, seed, as_published=as_published, on_grid=on_grid).table
+    return run_study(name, repetitions, seed, as_published=as_published, on_grid=on_grid).table
 
 
 def study_name(name: str, *, on_grid: bool) -> str:
@@ -107,10 +114,10 @@ def study_name(name: str, *, on_grid: bool) -> str:
     return spelled
 
 
-def conduct(
+def run_study(
     name: str, repetitions: int | None, seed: int, *, as_published: bool, on_grid: bool
 ) -> StudyResult:
-    """`run`, with all that it made."""
+    """As `run`, but with the draws and pools as well as the table."""
     name, seed = study_name(name, on_grid=on_grid), whole_number("seed", seed, 0)
     if repetitions is not None:
         repetitions = whole_number("repetitions", repetitions, BATCHES)
@@ -129,29 +136,29 @@ def conduct(
         return StudyResult(f"Fitted on one field and scored on another{version}", table)
     count = repetitions or study.repetitions
     sample = study.draw(count, generator(seed), as_published)
-    rows, pools = _rows(study, sample)
-    judge = Judge(
+    rows, pools = _score_rules(study, sample)
+    check = StudyCheck(
         rows=rows,
         repetitions=count,
         published=published_table(name, study.repetitions),
         published_repetitions=study.repetitions,
         reference=reference(name, as_published),
         calibrated=sample.calibrated,
-        known=_known(study, as_published),
+        known=_known_differences(study, as_published),
     )
     return StudyResult(
-        f"{study.title}, {count:,} repetitions{version}", _table(judge), sample, pools
+        f"{study.title}, {count:,} repetitions{version}", _table(check), sample, pools
     )
 
 
-def _known(study: Study, as_published: bool) -> tuple[KnownDifference, ...]:
+def _known_differences(study: Study, as_published: bool) -> tuple[KnownDifference, ...]:
     """The reasons that apply to this run. The first that covers a figure is given."""
     if as_published or study.misprint is None:
         return study.known
     return (KnownDifference(study.misprint, rows=("one source", *study.rules)), *study.known)
 
 
-def _rows(study: Study, sample: Sample) -> tuple[dict[str, Measures], dict[str, Floats]]:
+def _score_rules(study: Study, sample: Sample) -> tuple[dict[str, Measures], dict[str, Floats]]:
     rows = {row: measure(cube, sample.observed) for row, cube in sample.baselines().items()}
     pools = {}
     for rule in study.rules:
@@ -164,10 +171,17 @@ def _rows(study: Study, sample: Sample) -> tuple[dict[str, Measures], dict[str, 
 
 def _fit(sample: Sample, rule: str, *, tied: bool) -> tuple[Fit, str]:
     """The paper's plain maximum likelihood, and what the fit warned of, as a note for its row."""
-    plain: dict[str, Any] = {"prior": sample.prior, "ridge": 0, "nonnegative": False}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GeopoolWarning)
-        fitted = fit(sample.sources, sample.observed, rule, tied=tied, **plain)
+        fitted = fit(
+            sample.sources,
+            sample.observed,
+            rule,
+            tied=tied,
+            prior=sample.prior,
+            ridge=0,
+            nonnegative=False,
+        )
     # The sentences after the first give advice on options that a study does not have.
     firsts = (str(warning.message).split(". ")[0].rstrip(".") for warning in caught)
     return fitted, " ".join(dict.fromkeys(f"{first}." for first in firsts))
@@ -191,12 +205,12 @@ def _fitted_figures(fitted: Fit) -> dict[str, float]:
     return figures
 
 
-def _table(judge: Judge) -> pd.DataFrame:
-    ours = pd.DataFrame([row.figures for row in judge.rows.values()], index=list(judge.rows))
+def _table(check: StudyCheck) -> pd.DataFrame:
+    ours = pd.DataFrame([row.figures for row in check.rows.values()], index=list(check.rows))
     names = [*_SCORES, *_PARAMETERS, *ours.filter(regex=r"^nu_facies_\d$").columns]
     ours = ours.reindex(columns=[*names, *(f"{name}_se" for name in names)])
     printed = ["log_loss", "bic", *(name for name in _SCORES if "per" in name), *_PARAMETERS]
-    theirs = judge.published.reindex(index=ours.index, columns=printed).add_prefix("published_")
-    verdicts = pd.DataFrame([judge.verdict(row) for row in ours.index], index=ours.index)
-    notes = [row.note for row in judge.rows.values()]
+    theirs = check.published.reindex(index=ours.index, columns=printed).add_prefix("published_")
+    verdicts = pd.DataFrame([check.verdict(row) for row in ours.index], index=ours.index)
+    notes = [row.note for row in check.rows.values()]
     return pd.concat([ours, theirs, verdicts], axis=1).assign(note=notes).rename_axis("rule")

@@ -7,7 +7,6 @@ the standard deviation s (the overconfidence), and with the correlation ρ betwe
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -107,14 +106,15 @@ def _entries(number: int) -> Iterator[_Entry]:
 
 def _simulate(entry: _Entry, count: int, rng: np.random.Generator) -> Array:
     """The score of each repetition."""
-    pooled: Any
+    pooled: dict[str, Array | float]
     if entry.column == "median_normal_approx":  # eq. 17: the median is taken to be normal
         pooled = {"mean": rng.normal(0, math.sqrt(math.pi / 2 / entry.n), count), "variance": 1}
-    elif (
-        entry.n == math.inf
-    ):  # The means average to the truth, and only a mixture keeps their spread.
-        pooled = {"mean": np.zeros(count), "variance": 1 + (entry.column == "mean_probability")}
+    elif entry.n == math.inf:
+        # The means average to the truth, and only a mixture keeps their spread.
+        variance = 2 if entry.column == "mean_probability" else 1
+        pooled = {"mean": np.zeros(count), "variance": variance}
     else:
+        # A common factor gives every pair of sources the correlation ρ.
         shared, *own = rng.normal(size=(1 + int(entry.n), count))
         means = math.sqrt(entry.rho) * shared + math.sqrt(1 - entry.rho) * np.array(own)
         return _pool_and_score(entry.column, entry.overconfidence * means)
@@ -133,6 +133,7 @@ def _pool_and_score(column: str, means: Array) -> Array:
         pooled = distributions.pool_cdfs(cdfs, rule, thresholds=thresholds)
         return np.asarray(distributions.quadratic_score(pooled, 0.0, thresholds=thresholds))
     recalibrate = column == "recalibrated_median"
+    # These pools are normal, and two quantiles fix them. A recalibrated one needs more.
     levels = ndtr(np.linspace(-2.4, 2.4, 7 if recalibrate else 2))
     pooled = distributions.pool_quantiles(
         means[:, :, None] + ndtri(levels), rule, levels=levels, recalibrate=recalibrate
@@ -140,29 +141,31 @@ def _pool_and_score(column: str, means: Array) -> Array:
     return np.asarray(distributions.quadratic_score(pooled, 0.0, levels=levels))
 
 
-def _normal(x: Any, variance: float) -> Any:
-    return np.exp(-np.square(x) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
+def _normal_pdf(x: Array | float, variance: float) -> Array:
+    return np.asarray(np.exp(-np.square(x) / (2 * variance)) / math.sqrt(2 * math.pi * variance))
 
 
 def _exact(entry: _Entry) -> float:
     n, s2, rho = entry.n, entry.overconfidence**2, entry.rho
     if entry.column == "median_normal_approx":  # eq. 19
-        return float(2 * _normal(0, 1 + math.pi / 2 / n) - _K)
+        return float(2 * _normal_pdf(0, 1 + math.pi / 2 / n) - _K)
     if entry.column == "mean_quantile":  # eqs 21 and 22
-        return float(2 * _normal(0, 1 + s2 * (rho + (1 - rho) / n)) - _K)
+        return float(2 * _normal_pdf(0, 1 + s2 * (rho + (1 - rho) / n)) - _K)
     if entry.column == "mean_probability":  # eq. 20, for any s and ρ
         overlap = _K / n + _K * (1 - 1 / n) / math.sqrt(1 + s2 * (1 - rho))
-        return float(2 * _normal(0, 1 + s2) - overlap)
+        return float(2 * _normal_pdf(0, 1 + s2) - overlap)
     if entry.column == "multiplicative":
         return _K * math.sqrt(n)
     if n % 2 == 0:
         return _even_median(int(n) // 2)
+    # The median's spread shrinks as 1/√n, and the grid with it.
     z, step = np.linspace(-10 / math.sqrt(n), 10 / math.sqrt(n), 801, retstep=True)
     k = (n - 1) / 2
-    density = np.exp(k * (log_ndtr(z) + log_ndtr(-z)) - betaln(k + 1, k + 1)) * _normal(z, 1)
+    # The density of the middle order statistic, in logs lest it underflow at n = 1001.
+    density = np.exp(k * (log_ndtr(z) + log_ndtr(-z)) - betaln(k + 1, k + 1)) * _normal_pdf(z, 1)
     if entry.column == "recalibrated_median":
         return float(density @ density * step)
-    return float(2 * density @ _normal(math.sqrt(s2 * (1 - rho)) * z, 1 + rho * s2) * step - _K)
+    return float(2 * density @ _normal_pdf(math.sqrt(s2 * (1 - rho)) * z, 1 + rho * s2) * step - _K)
 
 
 def _even_median(k: int) -> float:
@@ -170,9 +173,11 @@ def _even_median(k: int) -> float:
     nodes, weights = np.polynomial.legendre.leggauss(150)
     lower, gap = 8 * nodes[:, None], 6 * (nodes + 1)
     upper = lower + gap
-    density = (ndtr(lower) * ndtr(-upper)) ** (k - 1) * _normal(lower, 1) * _normal(upper, 1)
+    density = (
+        (ndtr(lower) * ndtr(-upper)) ** (k - 1) * _normal_pdf(lower, 1) * _normal_pdf(upper, 1)
+    )
     chance = density * np.outer(weights, weights)
-    score = _normal(lower, 1) + _normal(upper, 1) - (_K + _normal(gap, 2)) / 2
+    score = _normal_pdf(lower, 1) + _normal_pdf(upper, 1) - (_K + _normal_pdf(gap, 2)) / 2
     return float((chance * score).sum() / chance.sum())
 
 

@@ -31,10 +31,12 @@ def measure(cube: Floats, observed: NDArray[np.intp]) -> Measures:
     count, facies = cube.shape
     parts = list(zip(*(np.array_split(a, BATCHES) for a in (cube, observed)), strict=True))
     coarse, fine = (np.array([sums(p.T, seen, bins) for p, seen in parts]) for bins in _BINS)
+    # Reliability and sharpness are not means over draws, so the jackknife leaves out bin sums.
     left_out = pd.DataFrame(
         _figures(scores(one, facies), scores(other, facies), facies, count)
         for one, other in zip(coarse.sum(axis=0) - coarse, fine.sum(axis=0) - fine, strict=True)
     )
+    # The jackknife variance is (B − 1) times that of the B leave-one-out estimates.
     errors = (left_out.std(ddof=0) * math.sqrt(BATCHES - 1)).add_suffix("_se")
     ours, papers = (score(cube, observed, bins=bins) for bins in _BINS)
     each = [scores(summed, facies) for summed in coarse]
@@ -42,7 +44,7 @@ def measure(cube: Floats, observed: NDArray[np.intp]) -> Measures:
         "log_loss": [batch.log_loss for batch in each],
         "brier_per_facies": [batch.brier / facies for batch in each],
         # What the Brier score is on average, if the probabilities are calibrated.
-        "promised": [(p * (1 - p)).mean() for p, _ in parts],
+        "expected_brier": [(p * (1 - p)).mean() for p, _ in parts],
     }
     return Measures(_figures(ours, papers, facies, count) | dict(errors), pd.DataFrame(batches))
 

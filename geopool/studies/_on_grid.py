@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,10 @@ from geopool._geometry.grid import make_grid
 from geopool.studies import _conditional, _grids
 from geopool.studies._fields import Floats
 
-#: Where each source's datum lies, in cells along x, y and z from the cell that it speaks of.
+#: Where each source's datum lies, in cells along x, y and z from the cell that it predicts.
 NEIGHBORS = {"east": (1, 0, 0), "west": (-2, 0, 0), "north": (0, 1, 0), "above": (0, 0, 1)}
-#: The most reliability of a calibrated source, which is many times its sampling noise, and of
-#: a pool that is close to calibrated.
+#: Upper limits on the reliability term: for a calibrated source (many times its sampling
+#: noise), and for a pool that is close to calibrated.
 CALIBRATED, CLOSE = 0.0015, 0.005
 
 _POOLS = {"linear": "linear_weight", "log-linear": "log_linear_weight"}
@@ -36,11 +35,11 @@ class GridModel:
 
     proportions: dict[str, float]
     simulate: Callable[..., xr.DataArray]
-    shape: Callable[[], dict[str, Any]]
+    shape: Callable[[], dict[str, object]]
     pairs: Callable[[list[float], float, bool], Floats]
 
 
-def _exponential() -> dict[str, Any]:
+def _exponential() -> dict[str, object]:
     import gstools
 
     return {"model": gstools.Exponential(dim=3, len_scale=_LENGTHS)}
@@ -99,6 +98,7 @@ def _field(
     for name, (x, y, z) in NEIGHBORS.items():
         distance = float(np.linalg.norm(np.array([x, y, z]) / _LENGTHS))
         pairs = model.pairs(list(model.proportions.values()), distance, as_published)
+        # roll wraps round the edges, so the margin is cut off.
         datum = truth.roll(x=-x, y=-y, z=-z).isel(_MARGIN).chunk(_CHUNKS)
         cube = xr.apply_ufunc(
             pairs.__getitem__,
@@ -115,13 +115,13 @@ def _field(
 
 
 def _verdict(row: str, table: pd.DataFrame, misprint: str | None) -> dict[str, str]:
-    faults = " ".join(_faults(row, table))
-    if faults and misprint is not None and row != "prior":
+    failures = " ".join(_find_failures(row, table))
+    if failures and misprint is not None and row != "prior":
         return {"check": "known", "reason": misprint}
-    return {"check": "failed" if faults else "ok", "reason": faults}
+    return {"check": "failed" if failures else "ok", "reason": failures}
 
 
-def _faults(row: str, table: pd.DataFrame) -> Iterator[str]:
+def _find_failures(row: str, table: pd.DataFrame) -> Iterator[str]:
     """Sources must be calibrated. The log-linear pool must be nearly so, and beat all others."""
     reliability = table["reliability"][row]
     most = CALIBRATED if row in NEIGHBORS else CLOSE

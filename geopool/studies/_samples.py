@@ -1,4 +1,4 @@
-"""The experiments of section 6: simulated outcomes, and what each source says of them."""
+"""The experiments of section 6: simulated outcomes, and each source's probabilities for them."""
 
 import math
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ class Sample:
     #: The probability given all the data, and given the first two, where they are known.
     exact: Floats | None = None
     first_two: Floats | None = None
-    #: Those of the baselines that the outcomes must bear out.
+    #: The baselines that are calibrated in theory, and are checked for it.
     calibrated: tuple[str, ...] = ("prior", "one source")
 
     def baselines(self) -> dict[str, Floats]:
@@ -47,7 +47,7 @@ def _probit(z: Floats) -> Floats:
     return np.stack([ndtr(z), ndtr(-z)], axis=-1)
 
 
-def _calibrated(misprinted: bool) -> tuple[str, ...]:
+def _calibrated_rows(misprinted: bool) -> tuple[str, ...]:
     return ("prior",) if misprinted else ("prior", "one source")
 
 
@@ -83,6 +83,7 @@ def truncated_gaussian(
     """Section 6.2. The threshold is drawn with the field, and kept if the data lie below it."""
     correlation = correlations(distances)
     t, target = np.empty(0), np.empty(0)
+    # Rejection sampling, which also gives t its distribution conditional on the data.
     while t.size < count:
         drawn, values = rng.standard_normal(count), _gaussians(correlation, count, rng)
         kept = values[:, 1:].max(axis=1) <= drawn
@@ -114,12 +115,13 @@ def boolean(count: int, rng: np.random.Generator, as_published: bool = False) ->
         void, np.linalg.norm(points[1:], axis=-1), RADIUS, as_published=as_published
     )
     sources = [table[np.arange(count), datum] for table, datum in zip(pairs, data, strict=True)]
-    return Sample(target, _binary(void), sources, calibrated=_calibrated(as_published))
+    return Sample(target, _binary(void), sources, calibrated=_calibrated_rows(as_published))
 
 
 def is_covered(points: Floats, void: Floats, rng: np.random.Generator) -> NDArray[np.intp]:
     """Drop each repetition's spheres in a box round its points; 1 where a point lies in one."""
     reach = np.abs(points).max() + RADIUS
+    # The void probability of a Boolean model is exp(−intensity × volume of a sphere).
     intensity = -np.log(void) / (4 / 3 * math.pi * RADIUS**3)
     repetition = np.repeat(np.arange(void.size), rng.poisson(intensity * (2 * reach) ** 3))
     centers = rng.uniform(-reach, reach, (repetition.size, 3))
@@ -141,5 +143,5 @@ def pluri_gaussian(count: int, rng: np.random.Generator, as_published: bool = Fa
         observed=target,
         prior=np.stack([first, (1 - first) / 2, (1 - first) / 2], axis=-1),
         sources=[pairs[np.arange(count), datum] for datum in data],
-        calibrated=_calibrated(as_published),
+        calibrated=_calibrated_rows(as_published),
     )

@@ -1,4 +1,4 @@
-"""The five studies: what each simulates and fits, and where it is known to leave the paper."""
+"""The five studies: what each simulates and fits, and its known differences from the paper."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

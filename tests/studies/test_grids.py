@@ -5,9 +5,6 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._cubes.facies import flag_names
-from geopool._geometry.axes import z_positive
-from geopool._geometry.crs import crs_of
 
 MODELS = [gp.studies.truncated_gaussian, gp.studies.boolean, gp.studies.pluri_gaussian]
 MAP = gp.make_grid(x=(0, 1, 300), y=(0, 1, 250))
@@ -50,8 +47,10 @@ def test_the_seed_settles_the_realization(simulate):
 def test_names_codes_and_geometry_are_kept(simulate):
     grid = gp.make_grid(x=(5, 10, 9), y=(95, -10, 8), z=(1, 2, 1), crs=32631, z_positive="down")
     named = simulate(grid, {"shale": 0.6, "fine sand": 0.4})
-    assert flag_names(named) == {0: "shale", 1: "fine sand"}
-    assert (crs_of(named), z_positive(named)) == (crs_of(grid), "down")
+    assert list(named.attrs["flag_values"]) == [0, 1]
+    assert named.attrs["flag_meanings"] == "shale fine_sand"
+    assert named["spatial_ref"].attrs == grid["spatial_ref"].attrs
+    assert named["z"].attrs["positive"] == "down"
     np.testing.assert_array_equal(named.y, grid.y)
     assert set(np.unique(simulate(grid, pd.Series({7: 0.6, 3: 0.4})))) == {3, 7}
 

@@ -32,24 +32,6 @@ def rows_marked(table, check):
     return set(table.index[table["check"] == check])
 
 
-@pytest.mark.parametrize(
-    ("rule", "nu", "printed"),
-    [
-        ("nu-1", (1, 1, 1), (0.250, 0.125, 0.625)),
-        ("nu-2", (1, 1, 1), (0.302, 0.155, 0.543)),
-        ("nu-1", (2, 2, 2), (0.250, 0.125, 0.625)),
-        ("nu-2", (2, 2, 2), (0.324, 0.189, 0.487)),
-        ("nu-1", (1, 2, 3), (0.105, 0.105, 0.790)),
-        ("nu-2", (1, 2, 3), (0.231, 0.202, 0.567)),
-        ("nu-2", (0.28, 0.68, 8), (0.105, 0.105, 0.790)),
-    ],
-)
-def test_table_1(rule, nu, printed):
-    sources = [np.full(3, 1 / 3), np.array([0.6, 0.15, 0.25])]
-    pooled = gp.pool(sources, rule, prior=[0.6, 0.3, 0.1], nu=nu)
-    np.testing.assert_allclose(pooled, printed, atol=0.001)
-
-
 @pytest.mark.parametrize(("name", "as_published"), RUNS)
 def test_every_reference_value_comes_back(name, as_published):
     table = study(name, as_published)

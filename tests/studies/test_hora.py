@@ -9,7 +9,7 @@ from geopool.studies import _hora
 
 @pytest.fixture(scope="module")
 def tables():
-    return {number: _hora.table(number, repetitions=500) for number in (2, 3, 4)}
+    return {number: gp.studies.run(f"hora-{number}", repetitions=500) for number in (2, 3, 4)}
 
 
 def test_the_simulations_agree_and_the_misprints_are_known(tables):
@@ -43,7 +43,7 @@ def test_a_wrong_pool_fails_the_check(monkeypatch):
     monkeypatch.setattr(
         gp.distributions, "pool_quantiles", lambda *given, **named: right(*given, **named) + 0.5
     )
-    table = _hora.table(3, repetitions=300)
+    table = gp.studies.run("hora-3", repetitions=300)
     assert table.set_index("column").loc["mean_quantile", "check"].iloc[0] == "failed"
 
 
