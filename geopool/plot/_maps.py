@@ -1,28 +1,31 @@
 """Maps and sections of a cube, with the wells drawn on."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._cubes.derived import summarize
 from geopool._cubes.facies import Facies, flag_names, label
 from geopool._errors import InputError
+from geopool._types import Label
 from geopool.plot import _style
 from geopool.plot._slices import Slice
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 _SIZE = (6.4, 5.2)
-_MOST_FACIES = 256
+_MAX_FACIES = 256
 
 
 def probability(
     cube: xr.DataArray,
-    facies: int | str,
+    facies: Label,
     *,
     x: float | None = None,
     y: float | None = None,
@@ -36,18 +39,23 @@ def probability(
 
     Parameters
     ----------
-    cube
-        The probabilities.
-    facies
+    cube : DataArray, shape (facies, [z,] y, x)
+        The probabilities, from 0 to 1.
+    facies : int or str
         The label or code of the facies.
-    x, y, z
+    x, y, z : float, optional
         Where to cut a 3D cube, in its own coordinates: `z` gives a map, `x` or `y` a section.
         The default is a map of the middle layer. Rotated and corner-point grids take indices.
-    wells
+    wells : DataFrame, optional
         Samples to draw, colored by facies. A map shows those in its layer and, smaller, those in
         the next layer on either side. A section shows those within 2.5 % of the grid's width.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -57,13 +65,13 @@ def probability(
     >>> probability(cube, "sand", ax=Figure().subplots()).get_title()
     'P(sand)'
     """
-    known = Facies.of(_gridded(cube))
+    known = Facies.of(_check_grid(cube))
     at = _style.position(known, facies)
     plane = Slice.through(cube.isel(facies=at, drop=True), x=x, y=y, z=z)
     ax = _style.axes(ax, _SIZE)
     values, edges = plane.read(ax)
-    _shade(ax, edges, values, "probability", cmap=_style.PROBABILITY, vmax=1.0)
-    return _finish(ax, plane, f"P({known.labels[at]})", known, wells)
+    _draw_values(ax, edges, values, "probability", cmap=_style.PROBABILITY, vmax=1.0)
+    return _annotate(ax, plane, f"P({known.labels[at]})", known, wells)
 
 
 def most_likely(
@@ -79,10 +87,15 @@ def most_likely(
 
     Parameters
     ----------
-    cube
+    cube : DataArray, shape ([facies,] [z,] y, x)
         The probabilities, or a grid of facies codes.
     x, y, z, wells, ax
         As for `probability`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -94,7 +107,7 @@ def most_likely(
     """
     from matplotlib.colors import ListedColormap
 
-    plane = Slice.through(_gridded(cube), x=x, y=y, z=z)
+    plane = Slice.through(_check_grid(cube), x=x, y=y, z=z)
     ax = _style.axes(ax, _SIZE)
     values, edges = plane.read(ax)
     if "facies" in cube.dims:
@@ -102,11 +115,12 @@ def most_likely(
         values = summarize(values)["most_likely"]
     else:
         known, title = _facies_in(values), "Facies"
+    # Codes may have gaps, so colors go by position. An empty cell gets -1, and is masked.
     ranks = pd.Index(known.numbers(), dtype=float).get_indexer(values.values.ravel().astype(float))
     shown = np.ma.masked_less(ranks.reshape(values.shape), 0)
     cmap = ListedColormap(_style.colors(known) or ["none"])
     ax.pcolormesh(*edges, shown, cmap=cmap, vmin=-0.5, vmax=cmap.N - 0.5, rasterized=True)
-    return _finish(ax, plane, title, known, wells, filled=True)
+    return _annotate(ax, plane, title, known, wells, filled=True)
 
 
 def entropy(
@@ -122,10 +136,15 @@ def entropy(
 
     Parameters
     ----------
-    cube
-        The probabilities of K facies.
+    cube : DataArray, shape (facies, [z,] y, x)
+        The probabilities of K facies. The entropy is in nats.
     x, y, z, wells, ax
         As for `probability`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -134,16 +153,19 @@ def entropy(
     >>> entropy(cube, y=2, ax=Figure().subplots()).get_title()
     'Entropy at y = 2'
     """
-    known = Facies.of(_gridded(cube))
+    known = Facies.of(_check_grid(cube))
     plane = Slice.through(cube, x=x, y=y, z=z)
     ax = _style.axes(ax, _SIZE)
     values, edges = plane.read(ax)
+    # Entropy is largest, ln K, when all facies are equally likely.
     most = math.log(max(len(known), 2))
-    _shade(ax, edges, summarize(values)["entropy"], "entropy (nat)", cmap=_style.ENTROPY, vmax=most)
-    return _finish(ax, plane, "Entropy", known, wells)
+    _draw_values(
+        ax, edges, summarize(values)["entropy"], "entropy (nat)", cmap=_style.ENTROPY, vmax=most
+    )
+    return _annotate(ax, plane, "Entropy", known, wells)
 
 
-def _gridded(cube: Any) -> xr.DataArray:
+def _check_grid(cube: object) -> xr.DataArray:
     if not isinstance(cube, xr.DataArray):
         raise InputError(
             f"A map is drawn from a DataArray, not a {type(cube).__name__}. Open the file with "
@@ -155,19 +177,21 @@ def _gridded(cube: Any) -> xr.DataArray:
 def _facies_in(grid: xr.DataArray) -> Facies:
     """The facies that a facies map names, and any others that its slice holds."""
     present = np.unique(grid.values[grid.notnull().values])
-    if present.dtype.kind not in "biuf" or (present % 1).any() or present.size > _MOST_FACIES:
+    if present.dtype.kind not in "biuf" or (present % 1).any() or present.size > _MAX_FACIES:
         raise InputError("The grid does not hold facies codes. Give a cube or a facies map.")
-    names: dict[int, Any] = flag_names(grid)
+    names: dict[int, Label] = {**flag_names(grid)}
     names |= {int(code): int(code) for code in present if int(code) not in names}
     return Facies.named(names.values(), names)
 
 
-def _shade(ax: "Axes", edges: list[Any], values: xr.DataArray, what: str, **scale: Any) -> None:
-    mesh = ax.pcolormesh(*edges, values.values, vmin=0.0, rasterized=True, **scale)
+def _draw_values(
+    ax: "Axes", edges: list[Array], values: xr.DataArray, what: str, cmap: str, vmax: float
+) -> None:
+    mesh = ax.pcolormesh(*edges, values.values, cmap=cmap, vmin=0.0, vmax=vmax, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=what, fraction=0.05, pad=0.03)
 
 
-def _finish(
+def _annotate(
     ax: "Axes",
     plane: Slice,
     title: str,
@@ -189,7 +213,9 @@ def _finish(
     return ax
 
 
-def _draw_wells(ax: "Axes", plane: Slice, known: Facies, wells: pd.DataFrame) -> dict[Any, Any]:
+def _draw_wells(
+    ax: "Axes", plane: Slice, known: Facies, wells: pd.DataFrame
+) -> dict[Label, "Artist"]:
     """Draw the samples, and return a legend entry for each facies among them."""
     from matplotlib.lines import Line2D
 
@@ -201,6 +227,7 @@ def _draw_wells(ax: "Axes", plane: Slice, known: Facies, wells: pd.DataFrame) ->
     spare = _style.colors(known, len(others))[len(known) :]
     colors = dict(zip([*known.labels, *others], _style.colors(known) + spare, strict=True))
     shown = [names[row] for row in samples["row"]]
+    # On a map, markers shrink as 1/√n, so that the area they hide stays about the same.
     width = np.clip(60 / math.sqrt(len(samples) + 1), 3, 6) if plane.up == "y" else 6
     widths = width * np.where(samples["inside"], 1, 0.65)
     # Two rims keep a well visible on any color. Drawn first, they merge along a borehole.
@@ -213,14 +240,14 @@ def _draw_wells(ax: "Axes", plane: Slice, known: Facies, wells: pd.DataFrame) ->
     }
 
 
-def _facies_names(wells: pd.DataFrame, known: Facies) -> list[Any]:
+def _facies_names(wells: pd.DataFrame, known: Facies) -> list[Label]:
     """Each sample's facies as the grid spells it, or else as the wells do."""
     if "facies" not in wells:
         return ["well"] * len(wells)
     pairs = list(zip(wells.get("facies_name", wells["facies"]), wells["facies"], strict=True))
-    spelled = {}
+    labels = {}
     for pair in set(pairs):
         found = [at for at in map(known.find, pair) if at is not None]
         own = "unknown" if pd.isna(pair[0]) else label(pair[0])
-        spelled[str(pair)] = known.labels[found[0]] if found else own
-    return [spelled[str(pair)] for pair in pairs]
+        labels[str(pair)] = known.labels[found[0]] if found else own
+    return [labels[str(pair)] for pair in pairs]

@@ -1,17 +1,20 @@
 """The calibration diagram and the comparison of rules."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies
 from geopool._errors import InputError, check_choice
+from geopool._types import Label
 from geopool.plot import _style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 #: The histogram lies below 0 on the axis of frequencies, down to here.
@@ -28,7 +31,9 @@ _KINDS = {
 }
 
 
-def calibration(curves: xr.Dataset, *, facies: Any = None, ax: "Axes | None" = None) -> "Axes":
+def calibration(
+    curves: xr.Dataset, *, facies: Label | Iterable[Label] | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Draw how often each facies was observed, against the probability that it was given.
 
     A calibrated curve follows the diagonal. The bands hold 95 % of the frequencies that
@@ -37,12 +42,17 @@ def calibration(curves: xr.Dataset, *, facies: Any = None, ax: "Axes | None" = N
 
     Parameters
     ----------
-    curves
+    curves : Dataset, shape (facies, bin)
         The result of `geopool.reliability`.
-    facies
+    facies : int, str or a list of them, optional
         The label or code of one facies, or a list of them. The default is all.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -60,16 +70,17 @@ def calibration(curves: xr.Dataset, *, facies: Any = None, ax: "Axes | None" = N
         curves = curves.expand_dims("facies")
     known = Facies.of(curves)
     wanted = known.labels if facies is None else facies
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    chosen = [_style.position(known, one) for one in (wanted if several else [wanted])]
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        wanted = [wanted]
+    chosen = [_style.position(known, one) for one in wanted]
     colors = _style.colors(known)
     ax = _style.axes(ax, (5.2, 6.2))
     ax.plot([0, 1], [0, 1], color=_style.INK, linewidth=0.8, linestyle="--")
     entries = [
-        (_curve(ax, curves.isel(facies=at), colors[at], at), known.labels[at]) for at in chosen
+        (_draw_curve(ax, curves.isel(facies=at), colors[at], at), known.labels[at]) for at in chosen
     ]
     counts = curves["count"].transpose("facies", "bin").values[chosen]
-    _histogram(ax, counts, [colors[at] for at in chosen])
+    _draw_histogram(ax, counts, [colors[at] for at in chosen])
     ax.set(xlim=(-0.02, 1.02), ylim=(_FLOOR, 1.02), yticks=np.linspace(0, 1, 6))
     ax.set(xlabel="predicted probability", title="Calibration")
     ax.set_ylabel("observed frequency", y=(0.5 - _FLOOR) / (1.02 - _FLOOR))
@@ -78,11 +89,12 @@ def calibration(curves: xr.Dataset, *, facies: Any = None, ax: "Axes | None" = N
     return ax
 
 
-def _curve(ax: "Axes", curve: xr.Dataset, color: str, rank: int) -> Any:
+def _draw_curve(ax: "Axes", curve: xr.Dataset, color: str, rank: int) -> "Artist":
     from scipy.stats import binom
 
     filled = curve["count"].values > 0
     p, seen, count = (curve[name].values[filled] for name in ("forecast", "observed", "count"))
+    # Weighted counts need not be whole, and the binomial distribution's must be.
     trials = np.maximum(np.round(count), 1)
     low, high = (binom.ppf(tail, trials, np.clip(p, 0, 1)) / trials for tail in (0.025, 0.975))
     ax.fill_between(p, low, high, color=color, alpha=0.14, linewidth=0)
@@ -92,7 +104,7 @@ def _curve(ax: "Axes", curve: xr.Dataset, color: str, rank: int) -> Any:
     return ax.plot(p, seen, color=color, marker=marker, markersize=4.5, linewidth=1.4)[0]
 
 
-def _histogram(ax: "Axes", counts: Any, colors: list[str]) -> None:
+def _draw_histogram(ax: "Axes", counts: Array, colors: list[str]) -> None:
     from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
 
     strip = ax.inset_axes((-0.02, _FLOOR, 1.04, -0.04 - _FLOOR), transform=ax.transData)
@@ -102,6 +114,7 @@ def _histogram(ax: "Axes", counts: Any, colors: list[str]) -> None:
         left = (np.arange(bins) + 0.075) / bins + rank * width
         strip.bar(left, row, width, align="edge", color=color)
     top = max(10, 1.5 * np.nanmax(counts, initial=1))
+    # A log scale, as sharp forecasts crowd the end bins. From 0.5, a count of 1 still shows.
     strip.set(ylim=(0.5, top), yscale="log", xlim=(-0.02, 1.02), xticks=[])
     strip.yaxis.set(
         major_locator=LogLocator(numticks=4),
@@ -117,12 +130,17 @@ def comparison(table: pd.DataFrame, *, score: str = "log_loss", ax: "Axes | None
 
     Parameters
     ----------
-    table
+    table : DataFrame
         The result of `geopool.compare`.
-    score
+    score : str
         The column to show. Rows that have no finite value in it are left out.
-    ax
+    ax : matplotlib.axes.Axes, optional
         The matplotlib axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -162,12 +180,13 @@ def comparison(table: pd.DataFrame, *, score: str = "log_loss", ax: "Axes | None
     return ax
 
 
-def _label_rows(ax: "Axes", names: list[str], values: Any) -> None:
+def _label_rows(ax: "Axes", names: list[str], values: Array) -> None:
     ax.set_yticks(range(len(names)), names, **_style.LITERAL)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
     ax.tick_params(axis="y", length=0)
+    # Equal scores have no span, and equal limits would make the axis singular.
     span = np.ptp(values) or abs(values[0]) or 1.0
     ax.set_xlim(values.min() - 0.06 * span, values.max() + 0.18 * span)
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}

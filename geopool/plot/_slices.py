@@ -57,9 +57,9 @@ class Slice:
         return cls(grid, across, up, cut, cell)
 
     def read(self, ax: "Axes") -> tuple[xr.DataArray, list[NDArray[Any]]]:
-        """About a cell per pixel of the plane, and the edges of those cells across and up."""
+        """The plane, thinned to about one cell per pixel, and its cell edges across and up."""
         box = ax.get_window_extent()
-        picks: dict[str, Any] = {self.cut: self.cell} if self.cut else {}
+        picks: dict[str, int | slice] = {self.cut: self.cell} if self.cut else {}
         edges = []
         for name, pixels in ((self.across, box.width), (self.up, box.height)):
             stride = max(1, self.grid.sizes[name] // max(int(pixels), 100))
@@ -96,7 +96,7 @@ class Slice:
         return shape if self.up == "y" and 1 / MOST_ELONGATED <= shape <= MOST_ELONGATED else None
 
     def where(self) -> str:
-        """The words that end the title."""
+        """The position of the cut, for the title: ``at z = 2010``."""
         if self.cut is None:
             return ""
         name = _INDEX[self.cut] if self.in_index_space() else self.cut
@@ -164,6 +164,7 @@ class Slice:
         if t := geo.rotation_of(self.grid):
             return math.hypot(t[2], t[5]) / math.hypot(t[1], t[4])
         if self.up == "y" and self._in_degrees() and not self.in_index_space():
+            # A degree of longitude shrinks as cos(latitude). The floor bounds that near a pole.
             return 1 / max(math.cos(math.radians(float(self.grid["y"].mean()))), 0.1)
         return 1.0
 

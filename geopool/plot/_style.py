@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from geopool._cubes.facies import Facies
 from geopool._errors import InputError, suggest
+from geopool._types import Label
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 #: Okabe and Ito's colors for color-blind readers, then some of Paul Tol's muted scheme.
@@ -44,6 +46,7 @@ def colors(facies: Facies, more: int = 0) -> list[str]:
     count = len(codes) + more
     if count > len(PALETTE):
         return _many_colors(count)
+    # Colors go by code where they can, so that a missing facies does not shift the others.
     small = all(0 <= code < len(PALETTE) for code in codes)
     own = [PALETTE[code if small else sorted(codes).index(code)] for code in codes]
     for pattern, color in _CUSTOMARY.items():
@@ -66,8 +69,8 @@ def _many_colors(count: int) -> list[str]:
     return [to_hex(colormaps["viridis"](rank / (count - 1))) for rank in ranks]
 
 
-def position(facies: Facies, wanted: Any) -> int:
-    """Where the facies with this label or code stands."""
+def position(facies: Facies, wanted: Label) -> int:
+    """The position of the facies with this label or code."""
     found = facies.find(wanted)
     if found is None:
         raise InputError(
@@ -76,7 +79,7 @@ def position(facies: Facies, wanted: Any) -> int:
     return found
 
 
-def legend(ax: "Axes", entries: Sequence[tuple[Any, object]], *, inside: str) -> None:
+def legend(ax: "Axes", entries: Sequence[tuple["Artist", object]], *, inside: str) -> None:
     """A legend below the axes, or `inside` them if the figure would not make room for it."""
     from matplotlib.transforms import ScaledTranslation
 
