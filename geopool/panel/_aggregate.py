@@ -210,9 +210,7 @@ def _aggregate_by(panel: Ratings, methods: str | Sequence[str], beta_shape: floa
     if _is_all(methods):
         names = _available_methods(panel)
     else:
-        names = [
-            _find_method(word) for word in ([methods] if isinstance(methods, str) else methods)
-        ]
+        names = list(map(_find_method, [methods] if isinstance(methods, str) else methods))
     if not names:
         raise InputError("The list of methods is empty. Name one, or pass 'all'.")
     columns = {name: _apply(panel, name, beta_shape) for name in names}

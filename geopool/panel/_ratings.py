@@ -67,10 +67,8 @@ class Ratings:
         sheet.require("claim", "judge", "best")
         claims, judges = sheet.names("claim").sorted(), sheet.names("judge").sorted()
         self.final = _final_round(sheet, claims, judges)
-        columns = ProbabilityColumns.of(
-            sheet, [name for name in ESTIMATES if sheet.has(name)], percent
-        )
-        self._stray_fractions = _stray_fractions(columns, self.final)
+        columns = ProbabilityColumns.of(sheet, list(filter(sheet.has, ESTIMATES)), percent)
+        self._stray = _stray_fractions(columns, self.final)
         self._estimates = dict(zip(columns.columns, columns.fractions().T, strict=True))
         _check_order(sheet, self._estimates)
         self._pairs = claims.codes * len(judges) + judges.codes
@@ -107,10 +105,8 @@ class Ratings:
     @cached_property
     def shifts(self) -> list[Floats]:
         """How far lower, best and upper moved since round 1; 0 for a judge who missed that."""
-        if self._stray_fractions.any():
-            rows = join_words(
-                self.sheet.row(int(at)) for at in np.flatnonzero(self._stray_fractions)
-            )
+        if self._stray.any():
+            rows = join_words(self.sheet.row(int(at)) for at in np.flatnonzero(self._stray))
             warn(
                 f"{self.sheet.title}, {rows}: round 1 looks like fractions, but ShiftWAgg reads "
                 "it as percent, like the rest. Correct it, or pass ",

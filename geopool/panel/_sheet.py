@@ -152,11 +152,8 @@ class Sheet:
         """Raise the error for the first bad row, if there is one."""
         if bad.any():
             at, others = int(bad.argmax()), int(bad.sum()) - 1
-            more = (
-                f" The same goes for {others} more row{'s' if others > 1 else ''}."
-                if others
-                else ""
-            )
+            rows = "rows" if others > 1 else "row"
+            more = f" The same goes for {others} more {rows}." if others else ""
             raise self.error(at, (cause if isinstance(cause, str) else cause(at)) + more)
 
     def refuse_repeats(self, **columns: Names) -> None:

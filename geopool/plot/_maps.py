@@ -70,7 +70,7 @@ def probability(
     plane = Slice.through(cube.isel(facies=at, drop=True), x=x, y=y, z=z)
     ax = _style.axes(ax, _SIZE)
     values, edges = plane.read(ax)
-    _draw_values(ax, edges, values, "probability", cmap=_style.PROBABILITY, vmax=1.0)
+    _draw_values(ax, edges, values, "probability", _style.PROBABILITY, 1.0)
     return _annotate(ax, plane, f"P({known.labels[at]})", known, wells)
 
 
@@ -159,9 +159,7 @@ def entropy(
     values, edges = plane.read(ax)
     # Entropy is largest, ln K, when all facies are equally likely.
     most = math.log(max(len(known), 2))
-    _draw_values(
-        ax, edges, summarize(values)["entropy"], "entropy (nat)", cmap=_style.ENTROPY, vmax=most
-    )
+    _draw_values(ax, edges, summarize(values)["entropy"], "entropy (nat)", _style.ENTROPY, most)
     return _annotate(ax, plane, "Entropy", known, wells)
 
 

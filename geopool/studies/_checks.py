@@ -49,10 +49,10 @@ class StudyCheck:
 
     def verdict(self, row: str) -> dict[str, str]:
         """The columns ``check`` and ``reason``."""
-        misses = self._compare_figures(row, self.reference, REFERENCE_REPETITIONS, "reference")
+        misses = self._mismatches(row, self.reference, REFERENCE_REPETITIONS, "reference")
         failures = [*misses.values(), *self._check_gaps(row), *self._check_theory(row)]
         reasons = []
-        misses = self._compare_figures(row, self.published, self.published_repetitions, "published")
+        misses = self._mismatches(row, self.published, self.published_repetitions, "published")
         for figure, miss in misses.items():
             if known := next((k for k in self.known if k.covers(row, figure)), None):
                 reasons.append(known.reason)
@@ -61,9 +61,7 @@ class StudyCheck:
         check = "failed" if failures else "known" if reasons else "ok"
         return {"check": check, "reason": " ".join(dict.fromkeys(failures or reasons))}
 
-    def _compare_figures(
-        self, row: str, table: pd.DataFrame, size: int, kind: str
-    ) -> dict[str, str]:
+    def _mismatches(self, row: str, table: pd.DataFrame, size: int, kind: str) -> dict[str, str]:
         """The figures that lie further from a table's than the error of both allows."""
         if row not in table.index:
             return {}

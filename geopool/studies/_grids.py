@@ -16,6 +16,7 @@ from geopool._types import ByFacies
 from geopool.studies._fields import CovModel, Floats, default_model, extent, gaussian_field
 from geopool.studies._seeds import generator
 
+Radius = float | Sequence[float] | None
 Seed = int | np.random.Generator | None
 
 _MAX_OBJECTS = 20_000_000
@@ -133,7 +134,7 @@ def boolean(
     grid: Gridded,
     proportions: ByFacies,
     *,
-    radius: float | Sequence[float] | None = None,
+    radius: Radius = None,
     angle: float = 0.0,
     seed: Seed = 0,
 ) -> xr.DataArray:
@@ -188,9 +189,7 @@ def boolean(
     return _facies_map(positions, grid, facies)
 
 
-def _to_unit_ball(
-    axes: list[Floats], radius: float | Sequence[float] | None, angle: float
-) -> Floats:
+def _to_unit_ball(axes: list[Floats], radius: Radius, angle: float) -> Floats:
     """The matrix that turns an object into a ball of radius 1."""
     radius = [extent(axis) / 30 for axis in axes] if radius is None else radius
     try:

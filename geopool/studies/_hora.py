@@ -141,19 +141,19 @@ def _pool_and_score(column: str, means: Array) -> Array:
     return np.asarray(distributions.quadratic_score(pooled, 0.0, levels=levels))
 
 
-def _normal_pdf(x: Array | float, variance: float) -> Array:
+def _normal(x: Array | float, variance: float) -> Array:
     return np.asarray(np.exp(-np.square(x) / (2 * variance)) / math.sqrt(2 * math.pi * variance))
 
 
 def _exact(entry: _Entry) -> float:
     n, s2, rho = entry.n, entry.overconfidence**2, entry.rho
     if entry.column == "median_normal_approx":  # eq. 19
-        return float(2 * _normal_pdf(0, 1 + math.pi / 2 / n) - _K)
+        return float(2 * _normal(0, 1 + math.pi / 2 / n) - _K)
     if entry.column == "mean_quantile":  # eqs 21 and 22
-        return float(2 * _normal_pdf(0, 1 + s2 * (rho + (1 - rho) / n)) - _K)
+        return float(2 * _normal(0, 1 + s2 * (rho + (1 - rho) / n)) - _K)
     if entry.column == "mean_probability":  # eq. 20, for any s and ρ
         overlap = _K / n + _K * (1 - 1 / n) / math.sqrt(1 + s2 * (1 - rho))
-        return float(2 * _normal_pdf(0, 1 + s2) - overlap)
+        return float(2 * _normal(0, 1 + s2) - overlap)
     if entry.column == "multiplicative":
         return _K * math.sqrt(n)
     if n % 2 == 0:
@@ -162,10 +162,10 @@ def _exact(entry: _Entry) -> float:
     z, step = np.linspace(-10 / math.sqrt(n), 10 / math.sqrt(n), 801, retstep=True)
     k = (n - 1) / 2
     # The density of the middle order statistic, in logs lest it underflow at n = 1001.
-    density = np.exp(k * (log_ndtr(z) + log_ndtr(-z)) - betaln(k + 1, k + 1)) * _normal_pdf(z, 1)
+    density = np.exp(k * (log_ndtr(z) + log_ndtr(-z)) - betaln(k + 1, k + 1)) * _normal(z, 1)
     if entry.column == "recalibrated_median":
         return float(density @ density * step)
-    return float(2 * density @ _normal_pdf(math.sqrt(s2 * (1 - rho)) * z, 1 + rho * s2) * step - _K)
+    return float(2 * density @ _normal(math.sqrt(s2 * (1 - rho)) * z, 1 + rho * s2) * step - _K)
 
 
 def _even_median(k: int) -> float:
@@ -173,11 +173,9 @@ def _even_median(k: int) -> float:
     nodes, weights = np.polynomial.legendre.leggauss(150)
     lower, gap = 8 * nodes[:, None], 6 * (nodes + 1)
     upper = lower + gap
-    density = (
-        (ndtr(lower) * ndtr(-upper)) ** (k - 1) * _normal_pdf(lower, 1) * _normal_pdf(upper, 1)
-    )
+    density = (ndtr(lower) * ndtr(-upper)) ** (k - 1) * _normal(lower, 1) * _normal(upper, 1)
     chance = density * np.outer(weights, weights)
-    score = _normal_pdf(lower, 1) + _normal_pdf(upper, 1) - (_K + _normal_pdf(gap, 2)) / 2
+    score = _normal(lower, 1) + _normal(upper, 1) - (_K + _normal(gap, 2)) / 2
     return float((chance * score).sum() / chance.sum())
 
 
