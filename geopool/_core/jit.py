@@ -1,6 +1,8 @@
-"""How inner loops are compiled."""
+"""How inner loops are compiled and cached."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,13 +14,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _PRIVATE = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
 
+# A kernel holds the constants and functions that it takes from other modules, all of them in this
+# package, but numba's cache watches only the kernel's own file.
+_SOURCES = sorted(Path(__file__).parent.rglob("[!.]*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).digest()
+
 
 def jit_kernel(function: F) -> F:
     """Compile a function that Python calls, and keep it on disk if any folder is writable."""
     try:
-        return cast(F, numba.njit(cache=True, **OPTIONS)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**OPTIONS)(function))
+        kernel: Any = numba.njit(cache=True, **OPTIONS)(function)
+        # numba discards an index whose stamp differs, and reuses its files, so none pile up.
+        index = kernel._cache._cache_file
+        index._source_stamp = index._source_stamp, _DIGEST
+    except (RuntimeError, AttributeError):  # no folder is writable, or numba has moved its stamp
+        kernel = numba.njit(**OPTIONS)(function)
+    return cast(F, kernel)
 
 
 def jit_inline(function: F) -> F:
@@ -27,5 +38,5 @@ def jit_inline(function: F) -> F:
 
 
 def jit_loop(function: F) -> F:
-    """As `inner`, for a whole loop: it is not inlined, and so has the registers to itself."""
+    """As `jit_inline`, for a whole loop: it is not inlined, so has the registers to itself."""
     return cast(F, numba.njit(**_PRIVATE)(function))
