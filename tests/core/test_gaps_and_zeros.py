@@ -156,7 +156,7 @@ class TestSums:
 @pytest.mark.parametrize(
     ("cell", "normalize", "message"),
     [
-        ([0.6, 0.4, 0.06], False, r"sum to 1.06 at row=290 \(0.6, 0.4, 0.06\).*--normalize"),
+        ([0.6, 0.4, 0.06], False, r"sum to 1.06 at row=290 \(0.6, 0.4, 0.06\).*normalize=True"),
         ([0.5, 0.4, 0.04], False, r"sum to 0.94 at row=290"),
         ([0.6, 0.4, np.nan], False, r"only some facies are missing at row=290.*normalize=True"),
         ([0.6, 0.5, -0.1], True, r"negative probability at row=290 \(0.6, 0.5, -0.1\).*nodata="),
@@ -179,10 +179,10 @@ def test_a_faulty_cell_is_named(cell, normalize, message, lazy):
     ("given", "message"),
     [
         ({"rule": "loglinar"}, "Did you mean 'log-linear'"),
-        ({"rule": "max-entropy", "weights": [1, 1]}, "no weights.*--weights.*tau"),
+        ({"rule": "max-entropy", "weights": [1, 1]}, "no weights.*weights=.*tau"),
         ({"rule": "nu-2", "weights": [1, 1]}, "no weights"),
         ({"rule": "tau", "nu": [1, 1, 1]}, "no nu.*nu-1"),
-        ({"beta_shape": (2, 2)}, "no beta_shape.*--beta-shape"),
+        ({"beta_shape": (2, 2)}, "no beta_shape.*beta_shape="),
         ({"weights": [1, 1, 1]}, "3 weights for 2 sources"),
         ({"weights": {"seismic": 1, "well": 1}}, "Did you mean 'wells'"),
         ({"weights": [1, np.nan]}, "weight of wells is nan"),

@@ -87,7 +87,7 @@ def test_the_default_is_the_geometric_mean():
 @pytest.mark.parametrize("rule", FREE)
 def test_no_prior_is_a_uniform_one_and_warns_of_double_counting(rule):
     sources = draw(2, 5)
-    with pytest.warns(gp.GeopoolWarning, match="no prior.*more than once.*--prior") as caught:
+    with pytest.warns(gp.GeopoolWarning, match="no prior.*more than once.*prior=") as caught:
         pooled = gp.pool(sources, rule, **options(rule))
     assert caught[0].filename == __file__
     assert_allclose(pooled, textbook(rule, sources, np.full(3, 1 / 3), **options(rule)))
