@@ -1,8 +1,27 @@
-"""The one kernel of all the rules: eq. 33 of Allard et al., with its checks.
+"""The kernel of all the pooling rules: eq. 33 of Allard et al. (2012), with checks of the input.
 
-It works on the `lanes` of a few cells at once, and keeps a row of them for each facies. Logarithms
-are in base 2. A veto is a score of minus infinity. What lasts beyond one step is kept as 0 and 1
-rather than as booleans, which most processors have to pack and unpack.
+For each facies A, with the prior P₀, the sources Pᵢ and their weights wᵢ:
+
+    T_G(A) = Z + ln ν(A) + (1 − Σ wᵢ) T(P₀(A)) + Σ wᵢ T(Pᵢ(A))                    (eq. 33)
+
+T(P) = P gives the linear pool (eq. 9, without the prior), and T(P) = ln P the log-linear pools
+(eqs 15, 21, 30 and 36). The Tau model takes ν = 1 and T(P) = ln O, with the odds O = P / (1 − P).
+The exponential of eq. 33 is then
+
+    O_G(A) = O₀(A)^(1 − Σ wᵢ) Π Oᵢ(A)^wᵢ,    P_G(A) ∝ O_G(A) / (1 + O_G(A))       (eq. 28)
+
+T_G without Z is called the score. `_link_prior` computes T(P₀), `_add_source` adds one wᵢ T(Pᵢ),
+`_invert_link` adds the prior's term and goes back to probabilities, and `_pool_cells` divides by
+their sum, which takes the place of Z. The code departs from the printed formulas in five ways:
+
+- Products are sums of logarithms, so that many small probabilities do not underflow.
+- Logarithms are in base 2, where a float's exponent is their whole part. The base cancels.
+- 1 − P is the sum of the other facies, as subtracting a P near 1 would lose its digits.
+- The largest score is subtracted before exponentiating, to stay in range. Normalizing undoes it.
+- A zero is a veto: it sets the score to minus infinity, also under a negative weight.
+
+Each variable holds `WIDTH` cells, one in each SIMD lane (see `simd.vector`). Flags that last
+beyond one step are 0 and 1 rather than booleans, which most processors have to pack and unpack.
 """
 
 from typing import Any, NamedTuple
@@ -18,12 +37,12 @@ from geopool._core.simd.vector import WIDTH, bits, convert, get, put, where
 
 _IDENTITY, _LOG, _LOGIT = map(int, Link)
 _EVERY_LANE = 2**WIDTH - 1
-#: Gaps and zeros come together, so after one no plain run is tried for so many cells.
+#: Gaps and zeros are clustered, so after one `_pool_plain_run` is not tried for this many cells.
 _PAUSE = 16 * WIDTH
 
 
 class Operands(NamedTuple):
-    """The arrays of one call, each as its `strided.place`."""
+    """The arrays of one call, each as its `load_store.place`."""
 
     sources: Array
     weights: Array  # in the type of the scores
@@ -52,14 +71,14 @@ class _Rows(NamedTuple):
     spare: Array
     prior: Array
     score: Array
-    #: ln ν, or minus infinity where the prior vetoes.
+    #: log₂ ν, or minus infinity where the prior vetoes.
     base: Array
     #: T(P₀).
     linked: Array
 
 
 SOFTEN, GIVE_NAN, RAISE = range(3)
-#: In place of a culprit: all went well, or a conflict was to be raised.
+#: In place of the index of a bad source: all went well, or a conflict was to be raised.
 FINE, CONFLICT = -1, -2
 
 
@@ -67,7 +86,7 @@ FINE, CONFLICT = -1, -2
 def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
     """Read probabilities into p.
 
-    Returns their sum, or 0 if they are missing; whether there may be zeros; and the faults.
+    Returns their sum (0 if missing), whether there may be zeros, and a bit for each invalid cell.
     """
     total, least = convert(0, p), convert(1, p)
     for k in range(len(p)):
@@ -75,14 +94,16 @@ def _load(at: Any, span: Any, p: Array, active: Any, normalize: bool) -> Any:
         total, least = total + value, where(value < least, value, least)
         put(p, k, value)
     off = total - 1
+    # Most cells are valid and have no zero, and one test covers all the lanes.
     if bits((off * off < SUM_TOLERANCE**2) & (least > 0)) == _EVERY_LANE:
         return total * active, False, 0
-    total, faults = _look_closer(p, active > 0, normalize)
+    total, faults = _clean_and_check(p, active > 0, normalize)
     return total, True, faults
 
 
 @jit_inline
-def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
+def _clean_and_check(p: Array, active: Any, normalize: bool) -> Any:
+    """Set NaN and negative rounding noise to 0. Return the sum, and the invalid cells as bits."""
     total = convert(0, p)
     some_gap, every_gap, negative = total != 0, total == 0, total != 0
     for k in range(len(p)):
@@ -92,6 +113,7 @@ def _look_closer(p: Array, active: Any, normalize: bool) -> Any:
         value = where(active & (value > 0), value, 0)
         total += value
         put(p, k, value)
+    # A sum of 0 is a missing cell, not an error.
     far = (total > 1 + SUM_TOLERANCE) | ((total < 1 - SUM_TOLERANCE) & (total > 0))
     bad = negative | (total == np.inf) | ((far | (some_gap ^ every_gap)) & (not normalize))
     return total, bits(bad & active)
@@ -109,7 +131,7 @@ def _raise_to_floor(p: Array, least: Any) -> Any:
 
 @jit_inline
 def _to_odds(p: Array, before: Array) -> None:
-    """Turn p into p / (1 − p), where 1 − p is the sum of the other facies: nothing cancels."""
+    """Turn p into the odds O = P / (1 − P) of eq. 28, with the other facies' sum for 1 − P."""
     running = convert(0, p)
     for k in range(len(p)):
         put(before, k, running)
@@ -123,6 +145,7 @@ def _to_odds(p: Array, before: Array) -> None:
 
 @jit_inline
 def _link_prior(rows: _Rows, total: Any, log_nu: Array, link: int) -> None:
+    """Keep the prior in p for eq. 33: as P₀, as T(P₀), and its vetoes with ν."""
     for k in range(len(rows.p)):
         put(rows.prior, k, get(rows.p, k) / total)
     if link == _LOGIT:
@@ -142,18 +165,20 @@ def _add_source(rows: _Rows, total: Any, weight: Any, zeros: bool, link: int) ->
         for k in range(len(p)):
             put(score, k, get(score, k) + share * convert(get(p, k), score))
         return
+    # `log2` is finite at 0, so that a weight of 0 gives no NaN. Vetoes are therefore set here.
     if zeros:
         for k in range(len(p)):
             put(score, k, where((weight != 0) & (get(p, k) == 0), -np.inf, get(score, k)))
     if link == _LOGIT:
         _to_odds(p, rows.spare)
+    # p need not sum to 1: a common factor cancels in the odds, or else in the normalization.
     for k in range(len(p)):
         put(score, k, get(score, k) + weight * convert(log2(get(p, k)), score))
 
 
 @jit_inline
-def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
-    """Add ln ν + (1 − Σ wᵢ) T(P₀), and leave in p the result up to a factor. Return its sum."""
+def _invert_link(rows: _Rows, scale: Any, w0: Any, link: int) -> Any:
+    """Finish eq. 33, with w0 = 1 − Σ wᵢ. Leave P_G in p, up to a factor, and return its sum."""
     p, score = rows.p, rows.score
     total, best = convert(0, p), convert(-np.inf, score)
     if link == _IDENTITY:
@@ -162,17 +187,19 @@ def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
             total += get(p, k)
         return total
     for k in range(len(p)):
-        value = scale * get(score, k) + get(rows.base, k) + rest * get(rows.linked, k)
+        value = scale * get(score, k) + get(rows.base, k) + w0 * get(rows.linked, k)  # eq. 33
         best = where(value > best, value, best)
         put(score, k, value)
     level = convert(0, p)
     if link == _LOGIT:
+        # O / (1 + O) is at most 1, so it needs rescaling only where all the odds are small.
         best = where(best < 0, best, 0)
         level = exp2(convert(best, p))
     for k in range(len(p)):
         below = convert(get(score, k) - best, p)
-        # The softmax of eq. 36; or O / (1 + O) of eq. 28, over the best odds if those are below 1.
+        # Eq. 36 is 2^score, and eq. 28 is O / (1 + O) = 1 / (2^−score + 1). Both are over 2^best.
         share = exp2(below) if link == _LOG else 1 / (exp2(0 - below) + level)
+        # `exp2` never gives 0, but a vetoed facies must get exactly that.
         share = where(below > -np.inf, share, 0)
         total += share
         put(p, k, share)
@@ -183,21 +210,25 @@ def _invert_link(rows: _Rows, scale: Any, rest: Any, link: int) -> Any:
 def _pool_lanes(
     at: Operands, span: Any, rows: _Rows, active: Any, floor: Any, how: Settings
 ) -> Any:
-    """Return the sum of the result, whether any source spoke, a faulty source and its faults."""
+    """Pool `WIDTH` cells into `rows.p`, unnormalized.
+
+    Returns their sum, where any source is present, and a bad source with its invalid cells.
+    """
     given = used = convert(0, rows.score)
-    voices, floors = convert(0, rows.p), bits(floor > 0)
+    any_present, floors = convert(0, rows.p), bits(floor > 0)
     for k in range(len(rows.score)):
         put(rows.score, k, 0)
     for i in range(len(at.sources)):
         source = at.sources[i, 0], at.sources[i, 1], at.sources[i, 2]
         total, zeros, faults = _load(source, span, rows.p, active, how.normalize)
         if faults:
-            return total, voices, i, faults
+            return total, any_present, i, faults
         weight = read((at.weights[i, 0], 0, at.weights[i, 2]), 0, span, rows.score)
-        speaks = (weight == weight) & (total > 0)
+        # A source that is missing, or whose weight is NaN, drops out of the sum.
+        present = (weight == weight) & (total > 0)
         given += where(weight == weight, weight, 0)
-        weight = where(speaks, weight, 0)
-        used, voices = used + weight, where(speaks, active, voices)
+        weight = where(present, weight, 0)
+        used, any_present = used + weight, where(present, active, any_present)
         if floors:
             total = _raise_to_floor(rows.p, floor * total)
         _add_source(rows, total, weight, zeros, how.link)
@@ -205,9 +236,10 @@ def _pool_lanes(
     if not how.has_prior and bits(used != given):  # a geometric mean makes up for missing sources
         mean = (given > 1 - MEAN_TOLERANCE) & (given < 1 + MEAN_TOLERANCE)
         scale = where(mean & (used > 0), given / used, scale)
-        voices = where(mean & (used == 0), 0, voices)
+        any_present = where(mean & (used == 0), 0, any_present)
     total = _invert_link(rows, scale, 1 - scale * used, how.link)
-    return total, where(total > 0, voices, 0) if how.link == _IDENTITY else voices, FINE, 0
+    any_present = where(total > 0, any_present, 0) if how.link == _IDENTITY else any_present
+    return total, any_present, FINE, 0
 
 
 @jit_loop
@@ -256,7 +288,7 @@ def _first(flags: int) -> int:
 @jit_inline
 def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: _Rows) -> Any:
     conflicts, varies = 0, at.prior[2] != 0
-    unheard = 1.0 if how.has_mask else np.nan
+    fill = 1.0 if how.has_mask else np.nan
     done, next_run = 0, WIDTH if len(at.plain) else n_cells
     for start in range(0, n_cells, WIDTH):
         if start >= next_run:
@@ -272,13 +304,14 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
             if faults:
                 return len(at.sources), start + _first(faults)
             _link_prior(rows, total, log_nu, how.link)
+        # A missing prior is 0 / 0 by now, and makes the cell missing.
         active = where(get(rows.prior, 0) < np.inf, active, 0)
         floor, softened = convert(how.floor, rows.p), False
         while True:
-            total, heard, bad_source, faults = _pool_lanes(at, span, rows, active, floor, how)
+            total, any_present, bad_source, faults = _pool_lanes(at, span, rows, active, floor, how)
             if faults:
                 return bad_source, start + _first(faults)
-            vetoed = (heard > 0) & (total == 0)
+            vetoed = (any_present > 0) & (total == 0)
             if softened or not bits(vetoed):
                 break
             if how.on_conflict == RAISE:
@@ -286,10 +319,11 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
             conflicts += _count(bits(vetoed))
             if how.on_conflict == GIVE_NAN:
                 break
+            # Only the cells in conflict are floored, so the others come out the same again.
             floor, softened = where(vetoed, SOFT_FLOOR, floor), True
-        # The share of the prior: 0 where a source spoke, else 1 under a mask, or else NaN.
-        rest = where(heard > 0, 0, where(active > 0, convert(unheard, rows.p), np.nan))
-        total = where(heard > 0, total, np.inf)
+        # The share of the prior: 0 where a source is present, else 1 under a mask, or else NaN.
+        rest = where(any_present > 0, 0, where(active > 0, convert(fill, rows.p), np.nan))
+        total = where(any_present > 0, total, np.inf)
         for k in range(len(rows.p)):
             write(at.pooled, k, span, get(rows.p, k) / total + rest * get(rows.prior, k))
     return FINE, conflicts
@@ -299,10 +333,11 @@ def _pool_cells(at: Operands, n_cells: int, log_nu: Array, how: Settings, rows: 
 def pool_cells(
     at: Operands, n_cells: int, log_nu: Array, how: Settings, own: Array, wide: Array
 ) -> Any:
-    """Pool `n_cells` cells in the type of `own`, with scores in that of `wide`. Both are `room`.
+    """Pool `n_cells` cells in the type of `own`, with scores in that of `wide`.
 
-    Returns (FINE, the number of conflicts), or the first (culprit, cell) at fault. The culprit is
-    CONFLICT, or counts the sources and then the prior.
+    Both come from `make_scratch`.
+    Returns (FINE, the number of conflicts), or (bad source, cell) for the first error. The bad
+    source is CONFLICT, or an index that counts the sources and then the prior.
     """
     rows = _Rows(own[0], own[1], own[2], wide[0], wide[1], wide[2])
     return _pool_cells(at, n_cells, log_nu, how, rows)

@@ -4,7 +4,8 @@ Every rule but the two linear ones is the paper's eq. 33,
 
     score(k) = ln ν(k) + T(P₀(k)) + Σᵢ wᵢ [T(Pᵢ(k)) − T(P₀(k))]
 
-and they differ only in the link T and in which parameters are free.
+and they differ only in the link T and in which parameters are free. `kernel` computes it,
+and shows how the Tau model (eq. 28) follows from it.
 """
 
 import re
@@ -43,6 +44,7 @@ class Rule:
 
     def default_weight(self, n_sources: int) -> float:
         """The weight of each source when none is given."""
+        # 1/n gives a mean. The Tau model starts from 1: permanence of ratios (eq. 27).
         return 1 / n_sources if self.has_weights and self.link != Link.LOGIT else 1.0
 
 
@@ -60,15 +62,15 @@ RULES = (
 _ALIASES = {"bordley": "tau"}
 
 
-def _squashed(name: object) -> str:
+def _normalize_name(name: object) -> str:
     return re.sub(r"[-_\s]", "", str(name)).casefold()
 
 
 def find_rule(name: str) -> Rule:
     """The rule of this name, ignoring case, hyphens and underscores."""
-    wanted = _ALIASES.get(_squashed(name), _squashed(name))
+    wanted = _ALIASES.get(_normalize_name(name), _normalize_name(name))
     for rule in RULES:
-        if _squashed(rule.name) == wanted:
+        if _normalize_name(rule.name) == wanted:
             return rule
     names = [rule.name for rule in RULES]
     raise InputError(
