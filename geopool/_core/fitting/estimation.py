@@ -23,26 +23,26 @@ from geopool._core.pooling.rules import Link, Rule
 _LEAST_WEIGHT = 1e-9
 #: Where sources have gaps, a linear weight of 0 could leave a cell with none.
 _LEAST_SHARE = 1e-4
-#: Beyond this many samples, most of the way is found on a part of them.
+#: Beyond `_MANY` samples, the search starts on a random subsample of `_PART`.
 _MANY, _PART = 100_000, 20_000
 
 
 @dataclass(frozen=True)
 class Penalty:
-    """What holds the parameters back."""
+    """The ridge penalty and the constraints on the parameters of a fit."""
 
     ridge: float = 4.0
     nonnegative: bool = True
     tied: bool = False
     #: Where the ridge pulls the weights. The default is 1/n.
     center: tuple[float, ...] | None = None
-    #: The ridge of each weight, where that is another.
+    #: A ridge for each weight, in place of `ridge`.
     ridges: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """All that a rule needs to pool."""
+    """A rule with its weights, ν and beta shape."""
 
     rule: Rule
     weights: Array
@@ -51,7 +51,7 @@ class Parameters:
     beta_shape: tuple[float, float] | None = None
 
     def pool(self, samples: Samples) -> Array:
-        """The pooled probabilities (facies, n); the prior where no source speaks."""
+        """The pooled probabilities (facies, n); the prior where every source is missing."""
         names = ("",) * (len(self.weights) + 1)
         shapes = self.beta_shape and beta_shapes(*self.beta_shape, len(self.nu))
         recipe = PoolSettings(self.rule, names, tuple(self.nu), "float64", shapes)
@@ -62,7 +62,7 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Estimate:
-    """The best parameters, and how well they are known."""
+    """The penalized maximum-likelihood parameters, with their standard errors."""
 
     parameters: Parameters
     #: Of the weights, then of ν or of α and β. NaN for what was not free.
@@ -103,6 +103,7 @@ class _Space:
             rest = block(2 * rule.has_beta_shape, rule.has_beta_shape, how.tied)
         else:
             weights = block(n_sources, rule.has_weights, how.tied)
+            # With T = ln only the ratios of ν matter, so ln ν is held to a sum of 0.
             centered = rule.has_nu and link == Link.LOG
             rest = _sums_to_zero(n_facies) if centered else block(n_facies, rule.has_nu, False)
         origin = np.r_[start if rule.has_weights else np.ones(n_sources), np.zeros(len(rest))]
@@ -130,14 +131,14 @@ class _Space:
         bounds[: self.n_weights] = least - self.origin[: self.n_weights]
         return bounds
 
-    def penalized(self, free: Array, value: float, gradient: Array) -> tuple[float, Array]:
+    def penalize(self, free: Array, value: float, gradient: Array) -> tuple[float, Array]:
         pull = self.stiffness @ free
         return float(value - free @ pull / 2), self.basis.T @ gradient - pull
 
     def objective(self, model: _Model, free: Array) -> Derivatives:
         value, gradient, information = model(self.at(free))
         information = self.basis.T @ information @ self.basis + self.stiffness
-        return Derivatives(*self.penalized(free, value, gradient), information)
+        return Derivatives(*self.penalize(free, value, gradient), information)
 
 
 def _sums_to_zero(size: int) -> Array:
@@ -153,16 +154,18 @@ def estimate(rule: Rule, samples: Samples, how: Penalty, *, errors: bool = True)
         model, lower, found = _fit_mixture(space, samples, rule.has_beta_shape)
     else:
         model, lower, found = _fit_product(space, samples, how.nonnegative)
+    # The normal approximation fails at a bound, so a parameter there gets no standard error.
     bound = found.free <= lower + 1e-7
     found = found._replace(free=np.where(bound, lower, found.free))
     report = np.eye(len(space.origin))
-    report[n_sources:, n_sources:] = _as_reported(rule, space.link, len(report) - n_sources)
+    report[n_sources:, n_sources:] = _reporting_matrix(rule, space.link, len(report) - n_sources)
     weights, logs = np.split(report @ space.at(found.free), [n_sources])
     values = np.exp(np.clip(logs, -300, 300))
     spread = np.full(len(report), np.nan)
     if errors and found.converged and not bound.all():
         variances = np.diag(report @ _covariance(model, space, found, ~bound, samples) @ report.T)
         spread[variances > 1e-24] = np.sqrt(variances[variances > 1e-24])
+        # The delta method: from the error of a logarithm to that of the value.
         spread[n_sources:] *= values
     if space.link == Link.IDENTITY:
         shape = (float(values[0]), float(values[1])) if rule.has_beta_shape else None
@@ -172,7 +175,7 @@ def estimate(rule: Rule, samples: Samples, how: Penalty, *, errors: bool = True)
     return Estimate(parameters, spread, len(lower) - space.simplex, found.converged)
 
 
-def _as_reported(rule: Rule, link: Link, size: int) -> Array:
+def _reporting_matrix(rule: Rule, link: Link, size: int) -> Array:
     """From the fitted ln ν, or ln α and ln β, to those that the rule takes."""
     same = np.eye(size)
     if rule.link == Link.LOG:  # only ratios matter, so the last facies is put at 1
@@ -181,8 +184,8 @@ def _as_reported(rule: Rule, link: Link, size: int) -> Array:
     return same if link == rule.link else same - same[::-1]
 
 
-def _part(samples: Samples) -> Samples:
-    """A fixed random choice, which counts for as much as the whole."""
+def _subsample(samples: Samples) -> Samples:
+    """A reproducible random subsample, reweighted so that the ridge keeps its strength."""
     part = samples[np.sort(np.random.default_rng(0).integers(len(samples), size=_PART))]
     return replace(part, counts=part.counts * samples.counts.sum() / part.counts.sum())
 
@@ -196,7 +199,7 @@ def _fit_product(
     lower = space.lower(vetoes * _LEAST_WEIGHT if nonnegative else np.array([-np.inf]))
     start, tolerance = np.zeros(len(lower)), 1e-6
     if len(samples) > _MANY:
-        few = Likelihood(_part(samples), space.link)
+        few = Likelihood(_subsample(samples), space.link)
         near = maximize_newton(partial(space.objective, few), start, lower, 1e-2)
         # The last step is taken too, which leaves an error of about its square.
         start, tolerance = near.free if near.converged else start, 1e-3
@@ -212,13 +215,13 @@ def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, A
 
     def mean_of(mixture: Mixture) -> Slope:
         def mean(free: Array) -> tuple[float, Array]:
-            value, gradient = space.penalized(free, *mixture.slope(space.at(free)))
+            value, gradient = space.penalize(free, *mixture.slope(space.at(free)))
             return value / total, gradient / total
 
         return mean
 
     if len(samples) > _MANY:
-        guide = mean_of(Mixture(_part(samples), beta))
+        guide = mean_of(Mixture(_subsample(samples), beta))
         return model, lower, maximize_guided(mean_of(model), guide, lower, space.n_weights)
     return model, lower, on_simplex(mean_of(model), np.zeros(len(lower)), lower, space.n_weights)
 
@@ -226,12 +229,16 @@ def _fit_mixture(space: _Space, samples: Samples, beta: bool) -> tuple[_Model, A
 def _covariance(
     model: _Model, space: _Space, found: Maximum, moves: Array, samples: Samples
 ) -> Array:
-    """The inverse of the information, or its sandwich around the wells' gradients."""
+    """The covariance of the parameters: the inverse information, or a sandwich estimate by well.
+
+    Samples along a well are correlated, so the inverse information alone would be overconfident.
+    """
     free, _, information = found
     if information is None:
         information = space.objective(model, free).information
     directions = np.eye(len(free))[:, moves]
     if space.simplex:
+        # Linear weights sum to 1, so they vary only in directions that keep the sum.
         count = int(moves[: space.n_weights].sum())
         directions = np.c_[directions[:, :count] @ _sums_to_zero(count), directions[:, count:]]
     curvatures, axes = np.linalg.eigh(directions.T @ information @ directions)
@@ -243,6 +250,6 @@ def _covariance(
         totals = np.array([np.bincount(samples.wells, row)[names] for row in each])
         # Without the ridge's term, a weight that only the ridge has set would seem well known.
         inverse = inverse @ (np.cov(totals) * len(names) + np.diag(space.ridges)) @ inverse
-    # A parameter that the data cannot tell from another has no error.
+    # A parameter that is not identifiable, as with duplicate sources, gets no standard error.
     unknown = np.abs(axes[:, ~known]).max(axis=1, initial=0) > 1e-6
     return np.where(unknown | unknown[:, np.newaxis], 0, inverse)

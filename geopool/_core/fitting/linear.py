@@ -20,6 +20,7 @@ _TINY = 1e-300
 def _horner(x: Array, coefficients: Array, sums: Array) -> None:
     """Adds up a polynomial for each row of coefficients, which begin with the highest power."""
     for row in range(len(coefficients)):
+        # Blocks stay in the CPU cache through all the coefficients.
         for start in range(0, x.size, 512):
             part, total = x[start : start + 512], sums[row, start : start + 512]
             for coefficient in coefficients[row]:
@@ -31,6 +32,7 @@ def _horner(x: Array, coefficients: Array, sums: Array) -> None:
 def _series(a: float, b: float) -> tuple[float, Array]:
     """Σₙ (a + b)ₙ / (a + 1)ₙ xⁿ and its derivatives in a and b, as polynomials in x / largest."""
     largest = (a + 1) / (a + b + 2)
+    # Enough terms for the series to fall below rounding error at the largest x.
     n = np.arange(int(60 / (1 - largest) + 12 * np.sqrt(a + b)))
     terms = np.cumprod(np.r_[1, largest * (a + b + n) / (a + 1 + n)])
     in_b = np.cumsum(np.r_[0, 1 / (a + b + n)])
@@ -60,6 +62,7 @@ def log_beta_cdf(x: Array, rest: Array, a: float, b: float) -> Array:
     result, below = np.empty((4, x.size)), x < (a + 1) / (a + b + 2)
     low, high = np.flatnonzero(below), np.flatnonzero(~below)
     lower = _lower_tail(np.maximum(x.take(low), _TINY), a, b)
+    # Above the mean the series converges slowly, so use Iₓ(a, b) = 1 − I₁₋ₓ(b, a).
     upper, by_b, by_a, by_rest = _lower_tail(np.maximum(rest.take(high), _TINY), b, a)
     value = -np.expm1(upper)
     odds = np.exp(upper) / value
@@ -78,33 +81,36 @@ class _Tile:
     def terms(self, parameters: Array) -> tuple[Array, Array]:
         """Each sample's ln Q, and its gradient."""
         weights, log_shape = parameters[: len(self.sources)], parameters[len(self.sources) :]
+        # Where a source is missing, the other weights are rescaled to sum to 1.
         total = np.maximum(weights @ self.present, _TINY)
         p = np.einsum("i,ikn->kn", weights, self.sources) / total
         if self.beta:
-            value, by_p, by_shape = self._transformed(p, *np.exp(log_shape))
+            value, by_p, by_shape = self._beta_transform(p, *np.exp(log_shape))
         else:
             p = np.maximum(p, _TINY)
             value, by_p, by_shape = np.log(p[0]), 1 / p, np.empty((0, p.shape[1]))
         by_p = np.where(p > _TINY, by_p, 0)
-        pull = np.einsum("ikn,kn->in", self.sources, by_p) - self.present * (p * by_p).sum(axis=0)
-        return value, np.concatenate([pull / total, by_shape])
+        by_w = np.einsum("ikn,kn->in", self.sources, by_p) - self.present * (p * by_p).sum(axis=0)
+        return value, np.concatenate([by_w / total, by_shape])
 
-    def _transformed(self, p: Array, a: float, b: float) -> tuple[Array, Array, Array]:
+    def _beta_transform(self, p: Array, a: float, b: float) -> tuple[Array, Array, Array]:
+        # 1 − p as the sum of the other facies, which keeps its digits when p is near 1.
         rest = (1 - np.eye(len(p))) @ p
         if len(p) == 2:  # the second facies takes the complement, which swaps α and β
             second = log_beta_cdf(p[1], rest[1], b, a)[[0, 2, 1, 3]]
             parts = np.stack([log_beta_cdf(p[0], rest[0], a, b), second], axis=1)
         else:
             parts = log_beta_cdf(p, rest, a, b)
+        # Normalize in logarithms: a sharp transform can underflow in every facies.
         log_q = parts[0] - parts[0].max(axis=0)
         log_q -= np.log(np.exp(log_q).sum(axis=0))
-        surprise = (np.arange(len(p))[:, np.newaxis] == self.samples.observed) - np.exp(log_q)
-        by_shape = (parts[1:3] * surprise).sum(axis=1) * [[a], [b]]
-        return self.samples.of_observed(log_q), surprise * parts[3], by_shape
+        residual = (np.arange(len(p))[:, np.newaxis] == self.samples.observed) - np.exp(log_q)
+        by_shape = (parts[1:3] * residual).sum(axis=1) * [[a], [b]]
+        return self.samples.of_observed(log_q), residual * parts[3], by_shape
 
 
 class Mixture:
-    """Of a linear rule on some samples, which it goes through in tiles that fit the cache."""
+    """The log-likelihood of a linear rule, summed over tiles of samples that fit the CPU cache."""
 
     def __init__(self, samples: Samples, beta: bool) -> None:
         self.tiles = [_Tile(tile, beta) for tile in samples.tiles()]

@@ -1,7 +1,7 @@
 """The log-likelihood (eq. 38) of the multiplicative rules, with its derivatives.
 
 The parameters are the weights and then ln ν. The scores are linear in them, so with T = ln this is
-a conditional logit, and concave. The kernel works on the `lanes` of a few samples at once.
+a conditional logit, and concave. Each variable holds `WIDTH` samples (see `simd.vector`).
 """
 
 import math
@@ -22,7 +22,7 @@ _LN2 = math.log(2)
 
 
 class _Rows(NamedTuple):
-    """Rows of lanes to work in."""
+    """Scratch arrays, with one SIMD vector in each row."""
 
     #: For each facies: probabilities as they are read, and then the pooled ones.
     p: Array
@@ -45,6 +45,7 @@ def _score(rows: _Rows, cubes: Array, span: Any, parameters: Array, odds: bool) 
             put(p, k, read((cubes[at, 0], cubes[at, 1], cubes[at, 2]), k, span, p))
         for k in range(n_facies):
             own, others = get(p, k), convert(0 if odds else 1, p)
+            # 1 − P is the sum of the other facies, as in the pooling kernel.
             for other in range(n_facies if odds else 0):
                 others = others if other == k else others + get(p, other)
             linked = _LN2 * log2(own / others if odds else own)
@@ -66,6 +67,7 @@ def _log_probability(rows: _Rows, observed: Any, odds: bool) -> Any:
     for k in range(len(rows.p)):
         score, rest = get(rows.score, k), convert(1, rows.p)
         if odds:  # from here on, the logarithm of O / (1 + O)
+            # exp(−|score|) cannot overflow, whatever the sign of the score.
             small = exp2(where(score < 0, score, 0 - score) * (1 / _LN2))
             rest = where(score < 0, 1, small) / (1 + small)
             score = where(score < 0, score, 0) - _LN2 * log2(1 + small)
@@ -73,6 +75,7 @@ def _log_probability(rows: _Rows, observed: Any, odds: bool) -> Any:
         put(rows.score, k, score)
         put(rows.a, k, rest)
     for k in range(len(rows.p)):
+        # Log-sum-exp: with the largest score subtracted, the sum is at least 1.
         below = get(rows.score, k) - best
         put(rows.p, k, where(below > -300, exp2(below * (1 / _LN2)), 0))
         total += get(rows.p, k)
@@ -89,6 +92,7 @@ def _log_probability(rows: _Rows, observed: Any, odds: bool) -> Any:
 
 @jit_inline
 def _add(sums: Array, row: int, counts: Any, term: Any) -> None:
+    # Lanes beyond the last sample have a count of 0 and may hold NaN or infinity.
     put(sums, row, get(sums, row) + where(counts > 0, counts * term, 0))
 
 
@@ -139,7 +143,7 @@ def _sweep(
 
 
 class Likelihood:
-    """Of one link on some samples."""
+    """The log-likelihood of the samples under one link, as a function of the parameters."""
 
     def __init__(self, samples: Samples, link: Link) -> None:
         prior = np.broadcast_to(np.require(samples.prior, float, "A"), samples.sources.shape[1:])

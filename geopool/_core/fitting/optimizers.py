@@ -37,7 +37,7 @@ def maximize_newton(
 ) -> Maximum:
     """Newton's method, which ends with a step that is shorter than `tolerance`.
 
-    Each step respects the bounds, and is halved until it gains.
+    Each step respects the bounds, and is halved until the objective rises.
     """
     if not len(free):
         return Maximum(free, True)
@@ -47,9 +47,10 @@ def maximize_newton(
         step = _newton_step(here, lower - free)
         length = np.abs(step).max()
         if length < tolerance or here.gradient @ step < negligible:
-            # A long step that gains nothing is on its way to infinity.
+            # A long step that gains nothing means separation: the maximum is at infinity.
             arrived = bool(length < max(tolerance, 1e-2))
             return Maximum(free + arrived * step, arrived, here.information)
+        # Where the likelihood is nearly flat, the quadratic model asks for far too long a step.
         step *= min(1, 10 / length)
         for _ in range(40):
             there = objective(free + step)
@@ -63,7 +64,7 @@ def maximize_newton(
 
 
 def _newton_step(here: Derivatives, least: Array) -> Array:
-    # On odds the problem need not be concave, and twin sources leave it flat.
+    # On odds the problem need not be concave, and duplicate sources leave it flat.
     curvatures, axes = np.linalg.eigh(here.information)
     curvatures = np.maximum(np.abs(curvatures), 1e-13 * np.abs(curvatures).max() + 1e-100)
     slopes = axes.T @ here.gradient
@@ -73,6 +74,7 @@ def _newton_step(here: Derivatives, least: Array) -> Array:
         return step
     from scipy.optimize import lsq_linear
 
+    # Clipping the step could turn it downhill, so maximize the quadratic within the bounds.
     root = np.sqrt(curvatures / curvatures.max())
     wanted = root * slopes / curvatures
     bounded = lsq_linear(root[:, np.newaxis] * axes.T, wanted, (least, np.inf), "bvls", tol=1e-14)
@@ -104,45 +106,46 @@ def on_simplex(objective: Slope, start: Array, lower: Array, n_weights: int) -> 
             options={"ftol": 1e-13, "maxiter": 3 * _MOST_STEPS},
         )
         start = found.x
-        if level := _is_level(-loss(start)[1], (start - lower)[:n_weights]):
+        if stationary := _is_stationary(-loss(start)[1], (start - lower)[:n_weights]):
             break
     # A log-likelihood of 0 is only ever approached, by ever sharper shapes.
-    endless = len(lower) > n_weights and found.fun < 1e-8
+    separated = len(lower) > n_weights and found.fun < 1e-8
     inside = np.abs(start).max() < _MOST_LOG_SHAPE - 1e-3
-    return Maximum(start, bool(level and inside and not endless))
+    return Maximum(start, bool(stationary and inside and not separated))
 
 
-def _is_level(slopes: Array, room: Array) -> bool:
-    """Whether no move gains, for weights that are `room` above their bounds.
+def _is_stationary(slopes: Array, margin: Array) -> bool:
+    """Whether the Karush-Kuhn-Tucker conditions hold, for weights `margin` above their bounds.
 
     SLSQP's own status is no proof either way.
     """
-    by_weight, others = np.split(slopes, [len(room)])
-    if len(room):
-        excess = by_weight - np.average(by_weight, weights=room)
-        excess[(room < 1e-7) & (excess < 0)] = 0
+    by_weight, others = np.split(slopes, [len(margin)])
+    if len(margin):
+        # At a maximum on the simplex, all weights off their bounds have the same slope.
+        excess = by_weight - np.average(by_weight, weights=margin)
+        excess[(margin < 1e-7) & (excess < 0)] = 0
         # The likelihood bends sharply in a small weight, so a slope there gains little.
-        others = np.r_[others, excess * (room + 1e-3)]
+        others = np.r_[others, excess * (margin + 1e-3)]
     return bool(np.abs(others).max() < 1e-4)
 
 
 def maximize_guided(objective: Slope, guide: Slope, lower: Array, n_weights: int) -> Maximum:
-    """`on_simplex`, with few calls of the objective and many of a cheap guide that is like it.
+    """`on_simplex`, with few calls of the objective and many of a cheap surrogate, `guide`.
 
-    The guide is tilted to the objective's gradient, so both have the same maximum in the end.
+    A linear term corrects the guide's gradient to the objective's, so both end at one maximum.
     """
-    free, tilt = np.zeros(len(lower)), np.zeros(len(lower))
+    free, offset = np.zeros(len(lower)), np.zeros(len(lower))
 
-    def scaled(free: Array) -> tuple[float, Array]:
+    def surrogate(free: Array) -> tuple[float, Array]:
         value, gradient = guide(free)
-        return float(value + tilt @ free), gradient + tilt
+        return float(value + offset @ free), gradient + offset
 
     for turn in range(8):
-        found = on_simplex(scaled, free, lower, n_weights)
+        found = on_simplex(surrogate, free, lower, n_weights)
         if not found.converged:
             break
         if turn and np.abs(found.free - free).max(initial=0) < 1e-4:
             return found
         free = found.free
-        tilt = objective(free)[1] - guide(free)[1]
+        offset = objective(free)[1] - guide(free)[1]
     return on_simplex(objective, free, lower, n_weights)

@@ -20,21 +20,31 @@ class Scores:
 
     ``brier`` is about ``reliability - sharpness + uncertainty``. The rest is the variation within
     the bins, which is 0 when each bin holds one value.
+
+    Attributes
+    ----------
+    brier : float
+        The mean over observations of Σₖ (Pₖ − Yₖ)², from 0 to 2. Lower is better.
+    reliability : float
+        How far the observed frequencies are from the probabilities. 0 is calibrated.
+    sharpness : float
+        How far those frequencies are from the overall proportions. Higher is better.
+    uncertainty : float
+        The Brier score of the observed proportions themselves.
+    log_loss : float
+        The mean of −ln P of the observed facies. Lower is better.
+    accuracy : float
+        How often the most likely facies is the observed one.
+    n : int
+        The number of observations that were scored.
     """
 
-    #: The mean over observations of Σₖ (Pₖ − Yₖ)², from 0 to 2. Lower is better.
     brier: float
-    #: How far the observed frequencies are from the probabilities. 0 is calibrated.
     reliability: float
-    #: How far those frequencies are from the overall proportions. Higher is better.
     sharpness: float
-    #: The Brier score of the observed proportions themselves.
     uncertainty: float
-    #: The mean of −ln P of the observed facies. Lower is better.
     log_loss: float
-    #: How often the most likely facies is the observed one.
     accuracy: float
-    #: The number of observations that were scored.
     n: int
 
 
@@ -48,6 +58,7 @@ def sums(p: Array, observed: Array, bins: int) -> Array:
     if dropped:
         p, observed = p[:, known], observed[known]
     truth = p[observed, np.arange(len(observed))]
+    # Σₖ (Pₖ − Yₖ)² = Σₖ Pₖ² − 2 P(observed) + 1, which needs no array of indicators.
     totals = (
         dropped,
         np.einsum("kn,kn->", p, p) - 2 * truth.sum() + truth.size,
@@ -85,11 +96,11 @@ def scores(summed: Array, n_facies: int) -> Scores:
     n = count[0].sum()
     shares = np.nansum(count * observed, axis=1, keepdims=True) / n
     return Scores(
-        brier=max(float(summed[1] / n), 0.0),
+        brier=max(float(summed[1] / n), 0.0),  # rounding can take a perfect score below 0
         reliability=float(np.nansum(count * (forecast - observed) ** 2) / n),
         sharpness=float(np.nansum(count * (observed - shares) ** 2) / n),
         uncertainty=float((shares * (1 - shares)).sum()),
-        log_loss=float(summed[2] / n) + 0.0,
+        log_loss=float(summed[2] / n) + 0.0,  # turns −0.0 into 0.0
         accuracy=float(summed[3] / n),
         n=int(n),
     )

@@ -1,4 +1,4 @@
-"""Finds the factors ν that give probabilities a wanted mean.
+"""Finds the factors ν that scale a cube to target facies proportions t.
 
 With θ = ln ν and Q ∝ P exp θ, the function t·θ − mean ln Σ P exp θ is concave, and its gradient
 is t − mean Q. Of all the cubes with the mean t, that Q is the nearest to P in Kullback-Leibler
@@ -32,7 +32,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, p: Array, theta: Array) -> "Moments":
-        """Of cells of shape (K, n)."""
+        """The moments of probabilities p (facies, n), scaled by exp θ."""
         q = p * np.exp(theta)[:, np.newaxis]
         total = np.maximum(q.sum(axis=0), 1e-300)
         q /= total
@@ -76,14 +76,17 @@ class Search:
         if self.done:
             return
         value = self.target[moved] @ self.theta[moved] - sums.log_total / sums.cells
+        # The last step overshot: take half of it back.
         if value < self._best - 1e-12:
             self._step = self._step / 2
             self.theta[moved] -= self._step
             return
         curvature = (np.diag(mean) - sums.second / sums.cells)[np.ix_(moved, moved)]
+        # A factor common to all ν changes nothing, so the Hessian is singular without a ridge.
         step = np.linalg.solve(curvature + 1e-10 * np.eye(len(gap)), gap)
         if not np.isnan(self.target).any():
             step -= step.mean()
+        # Near proportions of 0 or 1 the curvature vanishes, and a full step would be huge.
         self._step = step * _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
         self._best = value
         self.theta[moved] += self._step

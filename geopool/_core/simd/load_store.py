@@ -1,4 +1,4 @@
-"""Moves lanes from and to arrays of any layout."""
+"""Loads and stores SIMD vectors of cells, in arrays of any strides."""
 
 from collections.abc import Callable
 from typing import Any
@@ -68,7 +68,7 @@ class _Access:
             address = b.bitcast(self.whole(_AHEAD * stride + offset), pointer)
             b.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])
 
-    def interleaved(self, stride: int) -> Any:
+    def load_strided(self, stride: int) -> Any:
         """Every `stride`-th element, from whole vectors that end with the last of them."""
         wanted, result = np.arange(WIDTH) * stride, self.vector(None)
         self.prefetch(stride)
@@ -96,7 +96,7 @@ def read(_: Any, at: Any, facies: Any, span: Any, like: Any) -> Lowering:
                 return lambda: b.store(
                     spread(context, b, b.load(access.start), like.dtype, lanes), result
                 )
-            return lambda: b.store(access.interleaved(stride), result)
+            return lambda: b.store(access.load_strided(stride), result)
 
         def each(cell: Any, lane: Any) -> None:
             b.store(b.load(cell), b.gep(b.bitcast(spare, cell.type), [lane]))
@@ -106,6 +106,7 @@ def read(_: Any, at: Any, facies: Any, span: Any, like: Any) -> Lowering:
             access.lane_by_lane(each)
             b.store(b.load(spare), result)
 
+        # Stride 0 is a constant, 1 has the facies first, and 2 to 4 that many facies last.
         access.switch({stride: fast(stride) for stride in range(5)}, slow)
         return b.load(result)
 

@@ -1,4 +1,4 @@
-"""log2 and exp2 on lanes, as short polynomials that are good to about the last digit."""
+"""log2 and exp2 of SIMD vectors, by short polynomials accurate to about the last digit."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from geopool._core.simd.vector import WIDTH, Lowering
 _LARGEST_S = (math.sqrt(2) - 1) / (math.sqrt(2) + 1)
 
 
-def _economized(series: Sequence[float], domain: tuple[float, float], terms: int) -> list[float]:
+def _economize(series: Sequence[float], domain: tuple[float, float], terms: int) -> list[float]:
     """A shorter polynomial that is near the best on an interval, by Chebyshev's economization."""
     exact = np.polynomial.Polynomial(series).convert(domain, np.polynomial.Chebyshev)
     return list(exact.truncate(terms).convert(kind=np.polynomial.Polynomial).coef)
@@ -57,11 +57,12 @@ def log2(_: Any, x: Any) -> Lowering:
     def emit(context: Any, b: Any, signature: Any, arguments: Any) -> Any:
         on = _Arithmetic(b, arguments[0].type)
         bits, digits = b.bitcast(arguments[0], on.integers), on.whole(on.info.nmant)
+        # This puts m between √½ and √2, where |s| < 0.18 and the series converges fast.
         e = b.ashr(b.sub(bits, on.bits_of(math.sqrt(0.5))), digits)
         m = b.bitcast(b.sub(bits, b.shl(e, digits)), on.lanes)
         s = b.fdiv(b.fsub(m, on.real(1.0)), b.fadd(m, on.real(1.0)))
         series = [2 / math.log(2) / (2 * n + 1) for n in range(14)]
-        series = _economized(series, (0, _LARGEST_S**2), 3 if on.single else 8)
+        series = _economize(series, (0, _LARGEST_S**2), 3 if on.single else 8)
         return on.multiply_add(s, on.polynomial(b.fmul(s, s), series), b.sitofp(e, on.lanes))
 
     return x(x), emit
@@ -80,9 +81,11 @@ def exp2(_: Any, x: Any) -> Lowering:
         # Adding this rounds x to a whole number, which lands in the lowest bits.
         shifter = on.real(1.5 * 2.0**on.info.nmant)
         shifted = b.fadd(x, shifter)
+        # The constant term stays exactly 1, so that whole powers of 2 are exact.
         series = [math.log(2) ** n / math.factorial(n) for n in range(1, 18)]
-        series = [1.0, *_economized(series, (-0.5, 0.5), 5 if on.single else 11)]
+        series = [1.0, *_economize(series, (-0.5, 0.5), 5 if on.single else 11)]
         power = on.polynomial(b.fsub(x, b.fsub(shifted, shifter)), series)
+        # Adding to the exponent's bits multiplies by 2 to the whole part of x.
         exponent = b.shl(b.bitcast(shifted, on.integers), on.whole(on.info.nmant))
         return b.bitcast(b.add(b.bitcast(power, on.integers), exponent), on.lanes)
 

@@ -70,11 +70,13 @@ def _define(function: Any, emit: Callable[[Any, Any, Any], Any], compares: bool 
 
 
 def _arithmetic(name: str) -> Callable[[Any, Any, Any], Any]:
+    # Allow fused multiply-add only: the other fast-math flags assume no NaN or infinity.
     flags = {"flags": ["contract"]} if name.startswith("f") else {}
     return lambda b, left, right: getattr(b, name)(left, right, **flags)
 
 
 def _comparison(sign: str) -> Callable[[Any, Any, Any], Any]:
+    # As in NumPy, NaN fails every comparison but !=, so `x != x` finds missing values.
     name = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"
     return lambda b, left, right: getattr(b, name)(sign, left, right)
 

@@ -1,4 +1,4 @@
-"""How much likelier attribute values are in each facies than in the wells as a whole."""
+"""Likelihood ratios f(value | facies) / f(value) of attributes, by kernel density estimation."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ import numpy as np
 from geopool._core.arrays import Array
 
 _MOST_KERNELS = 256
-#: Each facies' covariance is drawn toward the common one by this many observations.
+#: Each facies' covariance is shrunk toward the pooled one, with this pseudo-count.
 _COMMON = 20.0
 
 
 @dataclass(frozen=True)
 class _Mixture:
-    """Equal Gaussian kernels. In whitened coordinates, they are standard."""
+    """A mixture of Gaussian kernels of one covariance, the identity in whitened coordinates."""
 
     whiten: Array
     centers: Array
@@ -21,7 +21,7 @@ class _Mixture:
 
     @classmethod
     def of(cls, values: Array, covariance: Array, width: float) -> "_Mixture":
-        """Kernels drawn toward the mean, so that the whole keeps its variance at any width."""
+        """Kernels shrunk toward the mean, so that the whole keeps its variance at any width."""
         mean, whiten = values.mean(axis=0), np.linalg.cholesky(np.linalg.inv(covariance)) / width
         centers, spacing = (mean + np.sqrt(1 - width**2) * (values - mean)) @ whiten, 0.3
         while True:  # kernels that all but coincide are merged
@@ -36,8 +36,10 @@ class _Mixture:
 
     def __call__(self, values: Array) -> Array:
         at = values @ self.whiten
+        # −|x − c|² / 2, expanded so that one matrix product does most of the work.
         exponent = self.centers @ at.T - (at**2).sum(axis=1) / 2
         exponent += (self.log_weights - (self.centers**2).sum(axis=1) / 2)[:, np.newaxis]
+        # The floor keeps the ratios from 0 / 0 far from all the data.
         return np.asarray(np.exp(np.maximum(exponent, -600, out=exponent)).sum(axis=0))
 
 
@@ -46,22 +48,23 @@ class Densities:
     """The density of normal scores in each facies; None for a facies that was not observed."""
 
     mixtures: list[_Mixture | None]
-    #: How many independent observations each facies has.
+    #: The effective sample size of each facies.
     counts: Array
 
     @classmethod
     def of(
         cls, values: Array, facies: Array, n_facies: int, effective_count: float, width: float
     ) -> "Densities":
-        """From values (n, attributes), each of which counts for `worth` independent ones.
+        """Fit to values (n, attributes). `effective_count` is the effective sample size over n.
 
-        `width` is that of the kernels over that of the facies: 1 gives one Gaussian.
+        `width` is the bandwidth over the facies' standard deviation: 1 gives a single Gaussian.
         """
         groups, dims = [values[facies == k] for k in range(n_facies)], values.shape[1]
         counts = np.array([len(group) * effective_count for group in groups])
         centered = [group - group.mean(axis=0) if len(group) else group for group in groups]
         scatters = [effective_count * group.T @ group for group in centered]
         free = np.maximum(counts - effective_count, 0)
+        # Normal scores have unit variance, so one pseudo-count of that keeps this invertible.
         common = (sum(scatters) + np.eye(dims)) / (free.sum() + 1)
         mixtures: list[_Mixture | None] = []
         for group, scatter, n_free in zip(groups, scatters, free, strict=True):
@@ -70,7 +73,7 @@ class Densities:
         return cls(mixtures, counts)
 
     def ratios(self, values: Array) -> Array:
-        """(facies, n). One observation of doubt keeps each above 0, however clean the split."""
+        """Likelihood ratios (facies, n), shrunk toward 1 by a pseudo-count so that none is 0."""
         own = np.zeros((len(self.counts), len(values)))
         for k, mixture in enumerate(self.mixtures):
             if mixture is not None:
@@ -85,12 +88,13 @@ class Densities:
 def category_ratios(
     seen: Array, facies: Array, n_facies: int, effective_count: float, wanted: Array
 ) -> Array:
-    """The same for an attribute of codes. A code that no well has seen says nothing."""
+    """Likelihood ratios (facies, n) of a categorical attribute; 1 for a code not in the wells."""
     known = ~np.isnan(seen)
     codes, index = np.unique(seen[known], return_inverse=True)
     table = np.zeros((n_facies, len(codes) + 1))
     np.add.at(table, (facies[known], index), effective_count)
     shares = (table.sum(axis=1, keepdims=True) + 0.5) / (table.sum() + n_facies / 2)
+    # Two pseudo-counts per facies shrink the ratios of a rare code toward 1.
     ratios = (table / shares + 2 * n_facies) / (table.sum(axis=0) + 2 * n_facies)
     at = np.searchsorted(codes, wanted)
     return np.asarray(ratios[:, np.where(np.r_[codes, np.nan][at] == wanted, at, -1)])

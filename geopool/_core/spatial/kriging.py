@@ -16,7 +16,10 @@ _SAME = 1e-9
 
 
 def tabulate(correlation: Callable[[Array], Array], size: int = 2**14) -> Array:
-    """A correlation function, less its nugget, at even steps of r / (1 + r): so out to infinity."""
+    """Tabulate a correlogram (1 − variogram / sill) without its nugget.
+
+    The steps are even in r / (1 + r), so the table reaches to any distance r.
+    """
     u = np.arange(size) / size
     return np.concatenate([correlation(u / (1 - u)), [0.0, 0.0]])
 
@@ -25,6 +28,7 @@ def tabulate(correlation: Callable[[Array], Array], size: int = 2**14) -> Array:
 def _correlation(table: Array, squared: float) -> float:
     r = np.sqrt(squared)
     at = r / (1 + r) * (len(table) - 2)
+    # An unsigned index spares numba's test for negative ones.
     index = np.uint64(at)
     return float(table[index] + (at - index) * (table[index + np.uint64(1)] - table[index]))
 
@@ -71,11 +75,13 @@ def _krige(
         variance = 1.0
         for i in range(size):
             squared = squared_distance(points, used[i], targets, t)
+            # The nugget counts at zero distance only, so kriging honors the data exactly.
             value = _correlation(table, squared) if squared > _SAME**2 else 1.0
             for m in range(i):
                 value -= root[i, m] * solved[m]
             solved[i] = value * root[i, i]
             variance -= solved[i] ** 2
+        # With C = L Lᵀ, the estimate cᵀ C⁻¹ r is (L⁻¹ c)·(L⁻¹ r), so no weights are needed.
         for k in range(n_values):
             value = 0.0
             for i in range(size):
@@ -90,12 +96,13 @@ def krige(
     """The estimates (values, targets) of residuals (n, values), and the variances over the sill."""
     out = np.empty((residuals.shape[1] + 1, len(targets)))
     points, residuals, targets = map(np.ascontiguousarray, (points, residuals, targets))
+    # Sorted by index, the same neighbors in another order reuse the Cholesky factor.
     _krige(points, residuals, table, targets, np.sort(near, axis=1), out)
     return out[:-1], out[-1]
 
 
 def correlations(points: Array, table: Array, targets: Array, near: Array) -> Array:
-    """Between each target and each of its neighbors; 0 where there is none."""
+    """The correlation of each target with each of its neighbors; 0 where there is none."""
     r = np.linalg.norm(points[near] - targets[:, np.newaxis], axis=2)
     found = np.interp(r / (1 + r) * (len(table) - 2), np.arange(len(table)), table)
     return np.where(near < 0, 0, np.where(r > _SAME, found, 1))

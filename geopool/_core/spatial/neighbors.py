@@ -1,4 +1,7 @@
-"""The nearest samples of each place, with a limit on how many come from one well."""
+"""The nearest samples of each point, with a limit on how many come from one well.
+
+Wells are sampled far more densely than they are spaced, so one would otherwise fill the search.
+"""
 
 from dataclasses import dataclass
 
@@ -40,6 +43,7 @@ class Tree:
             held = points[order[start:stop]]
             boxes[node] = held.min(axis=0), held.max(axis=0)
             if 2 * node + 1 < size:
+                # Split the longest side at its median. That separates the zones first.
                 along, half = held[:, np.ptp(boxes[node], axis=0).argmax()], (stop - start) // 2
                 order[start:stop] = order[start:stop][np.argpartition(along, half)]
                 ranges[2 * node + 1 : 2 * node + 3] = (start, start + half), (start + half, stop)
@@ -70,7 +74,7 @@ class Tree:
 
 @jit_inline
 def squared_distance(one: Array, i: int, other: Array, j: int) -> float:
-    """Between row i of one array and row j of another."""
+    """The squared distance between row i of one array and row j of another."""
     total = 0.0
     for axis in range(4):
         total += (one[i, axis] - other[j, axis]) ** 2
@@ -79,6 +83,7 @@ def squared_distance(one: Array, i: int, other: Array, j: int) -> float:
 
 @jit_inline
 def _to_box(boxes: Array, node: int, targets: Array, t: int) -> float:
+    """The squared distance from a target to the bounding box of a node."""
     total = 0.0
     for axis in range(4):
         at = targets[t, axis]
@@ -87,7 +92,7 @@ def _to_box(boxes: Array, node: int, targets: Array, t: int) -> float:
 
 
 @jit_inline
-def _offer(
+def _insert(
     distances: Array, held: Array, size: int, distance: float, labels: Array, j: int, per_well: int
 ) -> int:
     """Put a point among the nearest, in place of the farthest of its well if that is full."""
@@ -126,7 +131,7 @@ def _search(
     for t in range(len(targets)):
         worst, low, high = reach, limits[t, 0], limits[t, 1]
         if size == count and low == limits[t - 1, 0] and high == limits[t - 1, 1]:
-            # The neighbors of the target before are a choice here too, so none is farther.
+            # By the triangle inequality, the last target's neighbors bound this search's radius.
             moved = np.sqrt(squared_distance(targets, t, targets, t - 1))
             worst = min(reach, (np.sqrt(distances[-1]) + moved) ** 2 * (1 + 1e-9))
         size, depth, stack[0] = 0, 1, 0
@@ -137,6 +142,7 @@ def _search(
                 continue
             left = 2 * node + 1
             if left < len(ranges):
+                # The nearer child is searched first, so that the farther one can often be pruned.
                 first = _to_box(boxes, left + 1, targets, t) < _to_box(boxes, left, targets, t)
                 stack[depth], stack[depth + 1] = left + 1 - first, left + first
                 depth += 2
@@ -144,7 +150,7 @@ def _search(
             for j in range(ranges[node, 0], ranges[node, 1]):
                 distance = squared_distance(points, j, targets, t)
                 if distance <= worst and not low <= labels[j, 1] <= high:
-                    size = _offer(distances, held, size, distance, labels, j, per_well)
+                    size = _insert(distances, held, size, distance, labels, j, per_well)
                     worst = distances[-1] if size == count else worst
         for at in range(size):
             found[t, at] = labels[held[at], 2]

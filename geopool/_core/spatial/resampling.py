@@ -79,12 +79,14 @@ def average(values: Array, edges: Sequence[Array], widths: Sequence[Array]) -> A
     from scipy.sparse import csr_array
 
     known = ~np.isnan(values)
+    # Averaging the mask along with the values gives the weight of the known cells.
     both = np.stack([np.where(known, values, 0), known]).astype(float)
     for axis, (bounds, width) in enumerate(zip(edges, widths, strict=True), -len(edges)):
         low = np.clip(np.minimum(bounds[:-1], bounds[1:]), 0, len(width))
         high = np.clip(np.maximum(bounds[:-1], bounds[1:]), 0, len(width))
         cells = np.floor(low)[:, None] + np.arange(int(np.ceil((high - low).max())) + 1)
         overlap = np.minimum(high[:, None], cells + 1) - np.maximum(low[:, None], cells)
+        # A sliver of overlap is rounding error in edges that coincide.
         rows, columns = np.nonzero(overlap > 1e-6)
         cells = cells[rows, columns].astype(np.intp)
         shares = overlap[rows, columns] * (width / width.mean())[cells]
@@ -102,6 +104,7 @@ def most_frequent(values: Array, averaged: Callable[[Array], Array]) -> Array:
     largest = np.zeros(best.shape)
     for code in np.unique(values[~missing]):
         share = averaged(np.where(missing, np.nan, values == code))
+        # The margin keeps rounding error from deciding a tie.
         wins = share > largest + 1e-9
         best[wins], largest[wins] = code, share[wins]
     return best

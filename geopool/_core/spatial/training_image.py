@@ -15,8 +15,8 @@ from geopool._core.jit import jit_kernel
 
 #: At most this many words of 64 places are searched for a pattern, spread over the image.
 _MOST_WORDS = 3072
-#: It takes this many separate matches to half believe a large change, and twice as many at a lag
-#: of `_NEAR`, which is about where the image's correlation has halved.
+#: The pseudo-count of the estimate so far, against the replicates of a pattern with one more datum.
+#: It doubles at a lag of `_NEAR`, which is about where the image's correlation has halved.
 _BACK_OFF, _NEAR = 4.0, 1.5
 
 
@@ -54,22 +54,22 @@ class Image:
         return cls(bits, words, centers, reach, strides, counts / counts.sum())
 
     def frequencies(self, lags: Array, facies: Array, distances: Array) -> Array:
-        """(facies, n) from data at lags (n, data, 3), nearest first. A facies of -1 is none.
+        """Conditional frequencies (facies, n), given data at lags (n, data, 3), nearest first.
 
-        The distances are those of `metric`. The farther a datum, the likelier it is that what
-        the image shows at that lag is an accident of this one image.
+        A facies of -1 is no datum. The distances are those of `metric`. Far data are shrunk more,
+        as what the image shows at a long lag is likelier to be an accident of this one image.
         """
         usable = (np.abs(lags) <= self.reach).all(axis=2)
         out = np.empty((len(lags), len(self.bits)))
         out[:] = self.proportions
         data = lags @ self.strides, np.where(usable, facies, -1)
-        doubts = _BACK_OFF * (1 + (distances / _NEAR) ** 2)
-        _count(self.bits, self.words, self.centers, *data, doubts, out)
+        pseudo_counts = _BACK_OFF * (1 + (distances / _NEAR) ** 2)
+        _count(self.bits, self.words, self.centers, *data, pseudo_counts, out)
         return out.T
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _ones(_: Any, word: Any) -> Any:
+def _popcount(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
@@ -80,15 +80,13 @@ def _count(
     centers: Array,
     shifts: Array,
     facies: Array,
-    doubts: Array,
+    pseudo_counts: Array,
     out: Array,
 ) -> None:
     n_facies, one = len(bits), np.uint64(1)
     # The words that still hold a match, and their matches: now, and with one more datum.
-    alive, matches = (
-        np.zeros((2, len(words) + 1), np.uint32),
-        np.zeros((2, len(words) + 1), np.uint64),
-    )
+    alive = np.zeros((2, len(words) + 1), np.uint32)
+    matches = np.zeros((2, len(words) + 1), np.uint64)
     counts = np.zeros(n_facies)
     for t in range(len(out)):
         now, size, fresh = 0, len(words), True
@@ -101,6 +99,7 @@ def _count(
             for i in range(size):
                 w = np.uint32(i) if fresh else was[i]
                 at = np.uint64(words[w] + skip)
+                # Two shifts, since a single shift by 64 is undefined when `bit` is 0.
                 word = (row[at] >> bit) | ((row[at + one] << one) << (np.uint64(63) - bit))
                 word = word if fresh else word & held[i]
                 becomes[kept], holds[kept] = w, word
@@ -109,49 +108,53 @@ def _count(
             for k in range(n_facies):
                 center, count = centers[k], np.uint64(0)
                 for j in range(kept):
-                    count += _ones(holds[j] & center[becomes[j]])
+                    count += _popcount(holds[j] & center[becomes[j]])
                 counts[k] = count
                 total += count
             if total == 0:  # the image never has this pattern, so the datum is passed over
                 continue
+            # A chi-square distance. A small change is likely noise, and so gets little weight.
             change = 0.0
             for k in range(n_facies):
                 change += (counts[k] / total - out[t, k]) ** 2 / (out[t, k] + 0.01)
-            # Matches side by side repeat each other, so the words that hold any are counted.
+            # Adjacent replicates are correlated, so the effective sample size counts words.
             evidence = kept * min(change / (n_facies - 1), 1.0)
-            trust = evidence / (evidence + doubts[t, d])
+            weight = evidence / (evidence + pseudo_counts[t, d])
             for k in range(n_facies):
-                out[t, k] += trust * (counts[k] / total - out[t, k])
+                out[t, k] += weight * (counts[k] / total - out[t, k])
             now, size, fresh = 1 - now, int(np.intp(kept)), False
 
 
 def metric(codes: Array, n_facies: int) -> tuple[Array, float]:
-    """The map from lags (x, y, z) to distances in which the image's bodies are round.
+    """The matrix that maps lags (x, y, z) to a space in which the image's bodies are isotropic.
 
-    Returns it with the distance beyond which the image shows no correlation.
+    Returns it with the range there: the distance beyond which the image shows no correlation.
     """
     from scipy import fft, ndimage
 
-    if codes.size > 2**22:  # a corner tells as much
+    if codes.size > 2**22:  # the image is taken as stationary, so a corner is enough
         side = 160 if len(codes) > 1 else 2048
         codes = codes[:side, :side, :side]
     known, half = codes >= 0, np.array(codes.shape) // 2
+    # Padding by the longest lag keeps the FFT's circular correlation from wrapping around.
     shape = [
         fft.next_fast_len(int(n + h), real=True) for n, h in zip(codes.shape, half, strict=True)
     ]
     window = np.ix_(*(np.arange(-h, h + 1) for h in half))
 
-    def paired(values: Array) -> Array:
+    def by_lag(values: Array) -> Array:
         return np.asarray(fft.irfftn(np.abs(fft.rfftn(values, shape)) ** 2, shape)[window])
 
     indicators = (((codes == k) - (codes[known] == k).mean()) * known for k in range(n_facies))
-    covariance = sum(map(paired, indicators)) / np.maximum(paired(known * 1.0), known.sum() / 20)
+    # The indicator covariance. A floor on the number of pairs damps lags that have few.
+    covariance = sum(map(by_lag, indicators)) / np.maximum(by_lag(known * 1.0), known.sum() / 20)
     correlation = covariance / max(covariance[tuple(half)], 1e-12)
     correlation[tuple(half)] = 1
+    # The anisotropy is that of the central peak alone, as repeating bodies add side peaks.
     bodies = ndimage.label(correlation > 0.3, np.ones((3, 3, 3)))[0]
     lags = (np.argwhere(bodies == bodies[tuple(half)]) - half)[:, ::-1]
     # Along an axis with one cell, any lag is too long.
     spread = lags.T @ lags / len(lags) + np.diag(np.where(half[::-1], 1 / 12, 1e-8))
-    rounding = np.linalg.cholesky(np.linalg.inv(spread))
-    felt = (np.argwhere(np.abs(correlation) > 0.15) - half)[:, ::-1]
-    return rounding, 1.5 * float(np.linalg.norm(felt @ rounding, axis=1).max()) + 4
+    to_isotropic = np.linalg.cholesky(np.linalg.inv(spread))
+    correlated = (np.argwhere(np.abs(correlation) > 0.15) - half)[:, ::-1]
+    return to_isotropic, 1.5 * float(np.linalg.norm(correlated @ to_isotropic, axis=1).max()) + 4
