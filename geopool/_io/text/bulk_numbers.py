@@ -87,7 +87,7 @@ class Lines:
             yield first, text
 
     def give_back(self, text: str) -> None:
-        """Undo the taking of the end of the last line or block."""
+        """Push back the end of the last line or block, to be read again."""
         self._at -= len(text)
         self.number -= text.count("\n")
 
@@ -124,7 +124,7 @@ def parse_ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[t
 
 
 class GrowingArray:
-    """An array that grows in place, so that no header is trusted with an allocation."""
+    """An array that grows as values are read, so a wrong header cannot cause a huge allocation."""
 
     def __init__(self, dtype: DTypeLike = np.float64) -> None:
         self._bytes, self._dtype = bytearray(), np.dtype(dtype)
@@ -265,7 +265,7 @@ def _find_fault(text: str, lines: Lines, first: int, width: int | None) -> Input
     for number, line in enumerate(text.split("\n"), first):
         words = re.findall(r"[^ \t]+", line)
         for word in words:
-            if cause := _objection(word, repeats=width is None):
+            if cause := _explain_bad_value(word, repeats=width is None):
                 return lines.fault(f"{word[:40]!r} {cause}", number)
         if words and width not in (None, len(words)):
             return lines.fault(
@@ -276,7 +276,7 @@ def _find_fault(text: str, lines: Lines, first: int, width: int | None) -> Input
     return lines.fault("the numbers from here on cannot be read. Export the file again.", first)
 
 
-def _objection(word: str, *, repeats: bool) -> str | None:
+def _explain_bad_value(word: str, *, repeats: bool) -> str | None:
     count, star, value = word.partition("*")
     if not (repeats and star and re.fullmatch("[0-9]+", count)):
         value = word

@@ -68,7 +68,7 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
             raise InputError(f"{path} is empty.")
         _check_code_page(head, start, path)  # A file of numbers has its names at the start.
         stream.seek(0)
-        with _decoded(stream, head) as text:
+        with _wrap_text(stream, head) as text:
             yield text
 
 
@@ -88,7 +88,7 @@ def start_of(head: bytes) -> str:
 
 def decode(data: bytes, path: PathLike = "The file") -> str:
     """The text in these bytes, which are a file or its start. Binary data are refused."""
-    text = _decoded(io.BytesIO(data), data[:_HEAD]).read()
+    text = _wrap_text(io.BytesIO(data), data[:_HEAD]).read()
     start = text[:_HEAD].rstrip("\x00")
     if (
         (text and not start)
@@ -99,7 +99,7 @@ def decode(data: bytes, path: PathLike = "The file") -> str:
     return text
 
 
-def _decoded(stream: BinaryIO, head: bytes) -> TextIO:
+def _wrap_text(stream: BinaryIO, head: bytes) -> TextIO:
     encoding = _encoding(head)
     errors = "geopool-western" if encoding == "utf-8-sig" else "replace"
     return io.TextIOWrapper(stream, encoding=encoding, errors=errors, newline=None)

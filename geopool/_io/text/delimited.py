@@ -70,7 +70,7 @@ def find_separator(text: str, expects: Expects) -> str:
     if len(even) == 1 and not _blanks_and_commas(trials[BLANKS]):
         return even[0]
     scores = {
-        mark: _likeness(trials[mark], expects)
+        mark: _score_separator(trials[mark], expects)
         for mark in SEPARATORS
         if statistics.median_high(widths[mark]) > 1
     }
@@ -86,13 +86,13 @@ def find_separator(text: str, expects: Expects) -> str:
 
 
 def _blanks_and_commas(rows: list[Row]) -> bool:
-    """Whether blanks part the cells, and any comma is within a number."""
+    """Whether blanks separate the cells, and every comma is within a number."""
     last = [cells for _, cells in rows[len(rows) // 2 :]]
     words = [word for cells in last for word in cells if "," in word]
     return bool(words) and all(len(cells) > 1 for cells in last) and all(map(is_number, words))
 
 
-def _likeness(rows: list[Row], expects: Expects) -> tuple[int, int, int]:
+def _score_separator(rows: list[Row], expects: Expects) -> tuple[int, int, int]:
     """Counts of the names expected, of numbers, and of rows, all in rows of the usual width."""
     width = Counter(len(cells) for _, cells in rows if len(cells) > 1).most_common(1)[0][0]
     usual = [cells for _, cells in rows if len(cells) == width]

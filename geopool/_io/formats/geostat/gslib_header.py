@@ -94,7 +94,7 @@ def _words(line: str) -> list[str]:
 
 
 def _follows_title(line: str) -> bool:
-    """Whether a line is a second one, so that an empty line above it was the title."""
+    """Whether a line looks like a header's second, so that an empty one above was the title."""
     numbers = leading_numbers(line)
     return line.lower() in ("grid", "pset") or (len(numbers) not in (0, 3, 6, 9))
 
@@ -117,7 +117,7 @@ def read_gslib(lines: Lines) -> Header:
     geometry = None
     coordinates: list[str] = []
     if second.lower() == "grid":
-        geometry, second = _extended(lines), _next(lines)
+        geometry, second = _read_grid_lines(lines), _next(lines)
     elif second.lower() == "pset":
         while not leading_numbers(second := _next(lines)) and len(coordinates) < 3:
             coordinates.append(cell(second))
@@ -149,7 +149,7 @@ def _name(lines: Lines, count: int) -> str:
     return name
 
 
-def _extended(lines: Lines) -> Geometry:
+def _read_grid_lines(lines: Lines) -> Geometry:
     rows = []
     for what, absent in (("counts", 1.0), ("origin", 0.0), ("spacing", 1.0)):
         numbers = leading_numbers(_next(lines))

@@ -87,14 +87,14 @@ def _points(found: _Object, path: str) -> pd.DataFrame:
 def _open(path: str) -> _Object:
     file = Path(path)
     if file.is_dir():
-        return _folder(file / _DESCRIPTION, path)
+        return _read_folder(file / _DESCRIPTION, path)
     with file.open("rb") as stream:
         start = stream.read(4)
         if start == _MAGIC:
-            return _single(_Fields(stream, path), path)
+            return _read_file(_Fields(stream, path), path)
     if start.startswith(b"\x1f\x8b"):
         raise InputError(f"{path} is a gzipped binary file. Unzip it first.")
-    return _folder(file, path)
+    return _read_folder(file, path)
 
 
 class _Fields:
@@ -126,11 +126,11 @@ class _Fields:
         return data
 
 
-def _single(fields: _Fields, path: str) -> _Object:
+def _read_file(fields: _Fields, path: str) -> _Object:
     kind, _ = fields.text(), fields.text()
     (version,) = fields.numbers("i")
     if kind not in ("Cgrid", "Point_set") or version != 100:
-        raise _unsupported(path, f"{kind[:40]!r}, version {version}")
+        raise _unsupported_error(path, f"{kind[:40]!r}, version {version}")
     header = fields.numbers("3I6f" if kind == "Cgrid" else "I")
     (count,) = fields.numbers("I")
     check_variables(count, path)
@@ -150,14 +150,14 @@ def _single(fields: _Fields, path: str) -> _Object:
     return _Object(place, names, properties)
 
 
-def _unsupported(path: str, what: str) -> InputError:
+def _unsupported_error(path: str, what: str) -> InputError:
     return InputError(
         f"{path} is an SGeMS object of a kind that geopool does not read ({what}). Save it from "
         "SGeMS as a GSLIB file."
     )
 
 
-def _folder(description: Path, path: str) -> _Object:
+def _read_folder(description: Path, path: str) -> _Object:
     root, folder = _parse(description), description.parent
     kind = root.get("type", "")
     active = None
@@ -165,19 +165,19 @@ def _folder(description: Path, path: str) -> _Object:
         (size,) = _geometry(root, description, ["size"])
         if not 0 <= size < 2**53 or size % 1:
             raise InputError(f"{description}: {size:g} is no number of points.")
-        coordinates = _inside(folder, "coordinates.sgems")
-        found = _Object(_whole(coordinates, ("point", "axis"), (int(size), 3), ">f4"))
+        coordinates = _resolve(folder, "coordinates.sgems")
+        found = _Object(_map_file(coordinates, ("point", "axis"), (int(size), 3), ">f4"))
         dims, shape = ["point"], [int(size)]
     elif kind in ("Cgrid", "Masked_grid"):
         found = _Object(_grid(root, description))
         dims, shape = list(AXES), [found.place.sizes[name] for name in AXES]
         if kind == "Masked_grid":
-            active = _whole(_inside(folder, "gridmask.sgems"), dims, shape, "u1").values != 0
+            active = _map_file(_resolve(folder, "gridmask.sgems"), dims, shape, "u1").values != 0
     else:
-        raise _unsupported(path, repr(kind[:40]))
+        raise _unsupported_error(path, repr(kind[:40]))
     for entry in root.iterfind("Properties/GsTLGridProperty"):
-        file = _inside(folder, entry.get("filepath", ""))
-        values = _whole(file, dims, shape, "<f4") if active is None else _unmasked(file, active)
+        file = _resolve(folder, entry.get("filepath", ""))
+        values = _map_file(file, dims, shape, "<f4") if active is None else _unmask(file, active)
         values.attrs = _categories(root, entry)
         found.names.append(entry.get("name", ""))
         found.properties.append(values)
@@ -225,7 +225,7 @@ def _grid(root: "Element", description: Path) -> xr.Dataset:
     return cell_order.geometry_from_header(counts, sizes, first, description, rotation=-angle)
 
 
-def _inside(folder: Path, name: str) -> Path:
+def _resolve(folder: Path, name: str) -> Path:
     """A file that the description names. No name or link may lead out of the folder."""
     try:
         file = (folder / name.replace("\\", "/")).resolve()
@@ -242,7 +242,7 @@ def _inside(folder: Path, name: str) -> Path:
     return file
 
 
-def _whole(file: Path, dims: Any, shape: Any, dtype: str) -> xr.Variable:
+def _map_file(file: Path, dims: Any, shape: Any, dtype: str) -> xr.Variable:
     found = file.stat().st_size / np.dtype(dtype).itemsize
     if found != math.prod(shape):
         raise InputError(
@@ -252,11 +252,11 @@ def _whole(file: Path, dims: Any, shape: Any, dtype: str) -> xr.Variable:
     return map_binary(dims, file, 0, shape, dtype)
 
 
-def _unmasked(file: Path, active: Any) -> xr.Variable:
+def _unmask(file: Path, active: Any) -> xr.Variable:
     """A masked grid stores its active cells only."""
     check_memory(4 * active.size, file)
     values = np.full(active.shape, NO_DATA, np.float32)
-    values[active] = _whole(file, ["cell"], [int(active.sum())], "<f4").values
+    values[active] = _map_file(file, ["cell"], [int(active.sum())], "<f4").values
     return xr.Variable(AXES, values)
 
 

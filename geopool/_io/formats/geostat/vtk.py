@@ -25,7 +25,7 @@ def recognizes(path: Path, head: bytes) -> bool:
 
 def read(path: str, request: ReadRequest) -> xr.Dataset:
     sections = scan(path)
-    where = _chosen(sections, request, path)
+    where = _choose_section(sections, request, path)
     found = [
         (name if array.shape[-1] == 1 else f"{name}_{at}", array.isel(component=at))
         for name, array in sections.arrays[where]
@@ -40,7 +40,7 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     return grid
 
 
-def _chosen(sections: Sections, request: ReadRequest, path: str) -> str:
+def _choose_section(sections: Sections, request: ReadRequest, path: str) -> str:
     """Whether to read the values on the points or those in the cells, which are two grids."""
     names = {
         where: [name for name, _ in found] for where, found in sections.arrays.items() if found

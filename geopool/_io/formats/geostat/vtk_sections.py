@@ -81,7 +81,7 @@ class _Text:
                 f"found {len(values)} values, expected {math.prod(shape)}; then {end}. Correct "
                 "the file, or export it again."
             )
-        return xr.Variable(dims, _as_declared(values.array(), kind).reshape(shape))
+        return xr.Variable(dims, _cast_if_exact(values.array(), kind).reshape(shape))
 
     def _numbers(self) -> Iterator[tuple[int, str]]:
         """Blocks of text, up to the next line that has a word."""
@@ -101,8 +101,8 @@ class _Text:
             yield first, text
 
 
-def _as_declared(values: np.ndarray, kind: str) -> np.ndarray:
-    """Whole numbers in their own type, unless the file breaks its word."""
+def _cast_if_exact(values: np.ndarray, kind: str) -> np.ndarray:
+    """Cast to the declared type, unless that would change a value."""
     with np.errstate(invalid="ignore"):
         cast = values.astype(kind, copy=False)
     return cast if cast is values or np.array_equal(cast, values) else values
@@ -129,7 +129,7 @@ _Source = _Text | _Binary
 
 
 @contextmanager
-def _opened(path: str) -> Iterator[_Source]:
+def _open_source(path: str) -> Iterator[_Source]:
     if not re.match(rb"\s*#.*\n.*\n\s*(?i:binary)", first_bytes(path, 4096)):
         with open_lines(path) as lines:
             yield _Text(lines)
@@ -143,7 +143,7 @@ def _opened(path: str) -> Iterator[_Source]:
 def scan(path: str) -> Sections:
     """Read a whole file. The arrays of a binary one stay on disk."""
     sections, where = Sections(), ""
-    with _opened(path) as source:
+    with _open_source(path) as source:
         if not _words(source) or source.line() is None:
             raise source.fault("the file ends within its header.")
         while words := _words(source):
@@ -163,7 +163,7 @@ def scan(path: str) -> Sections:
 
 
 def _words(source: _Source) -> list[str]:
-    """The next line that says something. METADATA runs up to a blank line."""
+    """The words of the next line that has any. METADATA is skipped, up to a blank line."""
     skipping = False
     while (line := source.line()) is not None:
         words = line.replace("\x1a", " ").split()

@@ -30,7 +30,7 @@ def as_stored(raw: xr.Dataset) -> xr.Dataset:
             decode_timedelta=False,
             decode_coords="all",
         )
-        dataset = dataset.assign_coords(_decoded(dataset.coords.to_dataset()).compute().coords)
+        dataset = dataset.assign_coords(_decode(dataset.coords.to_dataset()).compute().coords)
     if mapping is not None:
         dataset = dataset.assign_coords(spatial_ref=xr.Variable((), 0, mapping))
     for variable in dataset.data_vars.values():
@@ -38,7 +38,7 @@ def as_stored(raw: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _decoded(coords: xr.Dataset) -> xr.Dataset:
+def _decode(coords: xr.Dataset) -> xr.Dataset:
     try:
         return xr.decode_cf(coords, decode_timedelta=False)
     except (ValueError, OverflowError):  # a calendar that cannot be decoded

@@ -32,7 +32,7 @@ _SETTINGS = {
 
 @contextmanager
 def open_raster(location: str, name: str, *, direct: bool = False) -> Iterator[Any]:
-    """A raster, open for a short while. Closing it frees its share of GDAL's cache."""
+    """Open a raster for one read. Closing it frees its blocks in GDAL's cache."""
     import rasterio
 
     options = {}
@@ -56,7 +56,7 @@ def _gdal_path(location: str) -> str:
         return location
     with Path(location).open("rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
-    return "/vsigzip/" * zipped + absolute(location)
+    return f"/vsigzip/{absolute(location)}" if zipped else absolute(location)
 
 
 def _ignore_missing_transforms() -> None:
@@ -146,7 +146,7 @@ def read(location: str, request: ReadRequest) -> xr.Dataset:
         else:
             each = zip(names, numbers, attrs, strict=True)
             dataset = xr.Dataset({name: variable((n,), own)[0] for name, n, own in each})
-        dataset = _georeferenced(dataset, raster)
+        dataset = _georeference(dataset, raster)
         dataset.attrs = {k: v for k, v in raster.tags().items() if k.startswith("geopool_")}
         dataset.encoding["inputs"] = [file for file in raster.files if not is_url(file)]
     return dataset
@@ -188,7 +188,7 @@ def _band_attrs(raster: Any, number: int) -> dict[str, Any]:
     return attrs
 
 
-def _georeferenced(dataset: xr.Dataset, raster: Any) -> xr.Dataset:
+def _georeference(dataset: xr.Dataset, raster: Any) -> xr.Dataset:
     height, width = raster.shape
     transform = t = raster.transform.to_gdal()
     x, y = geo.index_axis("x", width), geo.index_axis("y", height)

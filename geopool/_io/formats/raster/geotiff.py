@@ -158,7 +158,7 @@ def sidecar_of(path: Path) -> bytes | None:
 
 
 def replace_sidecars(path: str, content: bytes | None) -> None:
-    """Remove those of an earlier file, which GDAL would believe, and write the new file's."""
+    """Remove an earlier file's sidecars, which GDAL would apply, and write the new one."""
     for suffix in (".aux.xml", ".ovr", ".msk"):
         Path(path + suffix).unlink(missing_ok=True)
     if content is not None:

@@ -1,6 +1,8 @@
-"""Reads and writes the chunks of a NetCDF-4 variable, and compresses them outside the library.
+"""Reads and writes the raw chunks of a NetCDF-4 variable.
 
-The library allows one thread at a time, so its own compression would use a single core.
+This module exists only to let threads compress and decompress chunks: the HDF5 library admits one
+thread at a time, so its own filters use a single core. It should not grow. Leave other filters and
+layouts to netCDF4, as `read` does by returning None.
 """
 
 import itertools

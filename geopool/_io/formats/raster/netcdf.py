@@ -29,7 +29,7 @@ _TYPE_BYTES = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
 
 
 @contextmanager
-def _reading(location: str) -> Iterator[None]:
+def _report_damage(location: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -43,15 +43,15 @@ def _reading(location: str) -> Iterator[None]:
 
 
 def _read(location: str, request: ReadRequest) -> xr.Dataset:
-    with _reading(location):
+    with _report_damage(location):
         source = _source(location)
         # No handle stays open, since closing one on a thread without the lock could crash.
         with hdf5.LOCK, cf.open_raw(source, engine="netcdf4", lock=False) as raw:
-            variables = {name: _detached(v, source, name) for name, v in raw.variables.items()}
+            variables = {name: _detach(v, source, name) for name, v in raw.variables.items()}
         return cf.as_stored(xr.Dataset(variables, attrs=raw.attrs))
 
 
-def _detached(variable: xr.Variable, source: str | bytes, name: Hashable) -> xr.Variable:
+def _detach(variable: xr.Variable, source: str | bytes, name: Hashable) -> xr.Variable:
     if isinstance(source, bytes) or variable.ndim < 2 or variable.dtype.kind not in "iuf":
         return variable.compute()
     blocks = variable.encoding.get("preferred_chunks", {})
@@ -71,7 +71,7 @@ class _Values:
     def __call__(self, box: tuple[slice, ...]) -> Any:
         import netCDF4
 
-        with _reading(self.location):
+        with _report_damage(self.location):
             values = hdf5.read(self.location, self.name, self.shape, box) if self.chunked else None
             if values is not None:
                 return values

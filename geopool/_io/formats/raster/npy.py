@@ -59,21 +59,21 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
 def _layouts(shape: tuple[int, ...], request: ReadRequest, path: str) -> list[list[str]]:
     """The ways to name the array's dimensions."""
     if request.grid is not None:
-        return _fitting(shape, request.grid, path)
+        return _match_grid(shape, request.grid, path)
     cube = len(shape) == 4 or (request.probabilities and len(shape) == 3)
     axes = list(geo.AXES[-(len(shape) - cube) :])
     return [["facies", *axes], [*axes, "facies"]] if cube else [axes]
 
 
-def _fitting(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[list[str]]:
+def _match_grid(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[list[str]]:
     whole = geo.axes_of(grid)
     # A map serves for every layer, and an axis of one cell may be left out.
     for axes in (whole, [dim for dim in whole if grid.sizes[dim] > 1], whole[-2:]):
         cells = tuple(grid.sizes[dim] for dim in axes)
         if shape == cells:
             return [axes]
-        fits = [["facies", *axes]] * (shape[1:] == cells)
-        if fits := fits + [[*axes, "facies"]] * (shape[:-1] == cells):
+        options = (["facies", *axes], shape[1:]), ([*axes, "facies"], shape[:-1])
+        if fits := [dims for dims, rest in options if rest == cells]:
             return fits
     cells = tuple(grid.sizes[dim] for dim in whole)
     raise InputError(

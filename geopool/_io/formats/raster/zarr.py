@@ -29,7 +29,7 @@ def _read(location: str, request: ReadRequest) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             raw = cf.open_raw(store, engine="zarr")
-        grids = {name: _guarded(v, location) for name, v in raw.variables.items() if v.ndim > 1}
+        grids = {name: _guard_reads(v, location) for name, v in raw.variables.items() if v.ndim > 1}
         return cf.as_stored(raw.assign(grids))
     except InputError:
         raise
@@ -40,7 +40,7 @@ def _read(location: str, request: ReadRequest) -> xr.Dataset:
         ) from None
 
 
-def _guarded(variable: xr.Variable, location: str) -> xr.Variable:
+def _guard_reads(variable: xr.Variable, location: str) -> xr.Variable:
     blocks = variable.encoding.get("preferred_chunks", {})
     read = partial(_read_box, variable, location)
     return lazy_variable(read, variable.sizes, variable.dtype, variable.attrs, blocks)
