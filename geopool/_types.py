@@ -36,7 +36,7 @@ GridLike: TypeAlias = xr.DataArray | xr.Dataset | PathLike | Sequence[int]
 #: ``"EPSG:32631"``, 32631, WKT, or a CRS object.
 CrsLike: TypeAlias = Union[str, int, "pyproj.CRS"]
 #: Probabilities in the form that they came in: a cube, a table or an array.
-Probabilities: TypeAlias = xr.DataArray | pd.DataFrame | NDArray[Any]
+PooledLike: TypeAlias = xr.DataArray | pd.DataFrame | NDArray[Any]
 #: (α, β), or ``{facies: (α, β)}``.
 BetaShapeLike: TypeAlias = Sequence[float] | Mapping[Any, Sequence[float]]
 #: New labels: ``{old: new}``, or a list by position.

@@ -1,4 +1,4 @@
-"""What the tests of cubes and of fitting share."""
+"""What several folders of tests share."""
 
 import numpy as np
 import pytest
@@ -19,3 +19,14 @@ def random_cube():
         return xr.DataArray(np.moveaxis(p, -1, 0).copy(), coords, ("facies", *grid.dims))
 
     return make
+
+
+@pytest.fixture
+def left_out():
+    """What each source of an integration predicted at the wells, each well left out in turn."""
+
+    def read(result):
+        data, samples = result._model.data, result._model.training.samples
+        return data.model_grid.table(data.known), samples
+
+    return read

@@ -4,7 +4,6 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
 
 import click
 
@@ -15,8 +14,7 @@ from geopool._cli.progress import bar
 from geopool._errors import join_words, spell
 from geopool._workflow.jobs.batch import TileResult, find_tiles, run_tiles
 from geopool._workflow.jobs.cluster import use_resources
-from geopool._workflow.jobs.inputs import OpenOptions
-from geopool._workflow.jobs.pool import PoolJob, PoolParameters
+from geopool._workflow.jobs.pool import PoolJob
 
 _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 
@@ -24,22 +22,14 @@ _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 @click.command("batch", short_help="Pool many tiles or dates.")
 @options.sources_argument
 @click.option("--output", "-o", required=True, metavar="PATTERN", help="Such as out/{tile}.tif.")
-@options.parameter_options
-@options.input_options
-@options.dtype_option
-@options.compress_option
+@options.pool_job_options
 @click.option(
     "--overwrite", is_flag=True, help="Replace outputs that were made from other inputs or options."
 )
 @options.resource_options
 @json_option
 def command(
-    sources: dict[str, Any],
-    output: str,
-    parameters: PoolParameters,
-    inputs: OpenOptions,
-    dtype: str | None,
-    compress: bool,
+    job: PoolJob,
     overwrite: bool,
     resources: options.Resources,
     as_json: bool,
@@ -58,13 +48,11 @@ def command(
       geopool batch 'a/{tile}_{date}.nc' 'b/{date}/{tile}.tif' \\
           --mask 'land/{tile}.tif' -o 'out/{date}/{tile}.tif'
     """
-    options.check_parameters(parameters)
-    template = PoolJob(sources, output, inputs, parameters, dtype, compress)
-    tiles = find_tiles(template)
+    tiles = find_tiles(job)
     outcomes: list[TileResult] = []
     printed: set[object] = set()
     with (
-        use_resources(**vars(resources), cubes=template.cubes()) as client,
+        use_resources(**vars(resources), cubes=job.cubes()) as client,
         bar("Tiles") as update,
         closing(run_tiles(tiles, overwrite=overwrite, client=client)) as running,
     ):

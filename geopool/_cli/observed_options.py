@@ -51,7 +51,7 @@ _OPTIONS = (
 
 
 def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command `observed: Observed`, `inputs: Inputs` and `normalize: bool`."""
+    """Give a command `observed: ObservedFiles`, `inputs: OpenOptions` and `normalize: bool`."""
 
     @functools.wraps(command)
     def run(*, wells: WellOptions, **values: Any) -> Any:

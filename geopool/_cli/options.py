@@ -16,7 +16,7 @@ from geopool._geometry.grid import make_grid
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
 from geopool._workflow.jobs.inputs import OpenOptions, by_name
-from geopool._workflow.jobs.pool import PoolParameters
+from geopool._workflow.jobs.pool import PoolJob, PoolParameters
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -194,7 +194,7 @@ compress_option = click.option(
 
 @dataclass(frozen=True)
 class Resources:
-    """The arguments of `cluster.computing`."""
+    """The arguments of `cluster.use_resources`."""
 
     memory: str | None = None
     workers: int | None = None
@@ -224,11 +224,11 @@ _FILE_OPTIONS = (
     grid_option,
     z_positive_option,
 )
-#: Gives the command `inputs: Inputs`.
+#: Gives the command `inputs: OpenOptions`.
 input_options = _bundle("inputs", OpenOptions, (*_FILE_OPTIONS, like_option))
 #: The same without --like.
 file_options = _bundle("inputs", OpenOptions, _FILE_OPTIONS)
-#: Gives the command `parameters: Parameters`.
+#: Gives the command `parameters: PoolParameters`.
 parameter_options = _bundle(
     "parameters",
     PoolParameters,
@@ -266,8 +266,19 @@ resource_options = _bundle(
 )
 
 
-def check_parameters(parameters: PoolParameters) -> None:
-    """Refuse options that contradict each other."""
-    if settled := parameters.settled_by_fit():
-        flags = ", ".join(f"--{name.replace('_', '-')}" for name in settled)
-        raise click.UsageError(f"--fit holds the rule and its parameters. Leave out {flags}.")
+def pool_job_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command that has `sources` and `output` the argument `job: PoolJob` in their place."""
+
+    @parameter_options
+    @input_options
+    @dtype_option
+    @compress_option
+    @functools.wraps(command)
+    def run(**values: Any) -> Any:
+        job = PoolJob(**{f.name: values.pop(f.name) for f in fields(PoolJob)})
+        if settled := job.parameters.settled_by_fit():
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in settled)
+            raise click.UsageError(f"--fit holds the rule and its parameters. Leave out {flags}.")
+        return command(job=job, **values)
+
+    return run

@@ -11,8 +11,7 @@ from geopool._cli.flags import flag_spelling
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option, plain_errors
 from geopool._cli.progress import progress
 from geopool._workflow.jobs.cluster import use_resources
-from geopool._workflow.jobs.inputs import OpenOptions
-from geopool._workflow.jobs.pool import PoolJob, PoolParameters, PoolSummary
+from geopool._workflow.jobs.pool import PoolJob, PoolSummary
 
 
 @click.command("pool", short_help="Pool probability cubes into one.")
@@ -20,20 +19,12 @@ from geopool._workflow.jobs.pool import PoolJob, PoolParameters, PoolSummary
 @click.option(
     "--output", "-o", required=True, metavar="FILE", help="The output. Its suffix is its format."
 )
-@options.parameter_options
-@options.input_options
-@options.dtype_option
-@options.compress_option
+@options.pool_job_options
 @overwrite_option
 @options.resource_options
 @json_option
 def command(
-    sources: dict[str, Any],
-    output: str,
-    parameters: PoolParameters,
-    inputs: OpenOptions,
-    dtype: str | None,
-    compress: bool,
+    job: PoolJob,
     overwrite: bool,
     resources: options.Resources,
     as_json: bool,
@@ -50,8 +41,6 @@ def command(
           --prior 0.5,0.3,0.2 -o pooled.tif
       geopool pool seismic=a.nc analog=b.nc --fit fit.json -o pooled.zarr
     """
-    options.check_parameters(parameters)
-    job = PoolJob(sources, output, inputs, parameters, dtype, compress)
     with use_resources(**vars(resources), cubes=job.cubes()), progress("Pooling"):
         summary = job.run(overwrite=overwrite)
     if as_json:

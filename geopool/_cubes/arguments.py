@@ -3,19 +3,21 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._core.normalize import probability_error
+from geopool._core.arrays import Array
+from geopool._core.pooling.normalize import probability_error
 from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.conventions import with_bands_as_facies, without_fill_value
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import common_facies, format_source, named_sources
 from geopool._errors import Argument, InputError, join_words
+from geopool._types import PooledLike
 
 
 class ArgumentName(str):
@@ -76,13 +78,13 @@ class Sources:
         """The first source with the most dimensions."""
         return max(self.cubes.values(), key=lambda cube: cube.ndim)
 
-    def like_input(self, cube: xr.DataArray) -> Any:
+    def like_input(self, cube: xr.DataArray) -> PooledLike:
         """A result in the form that the sources came in: a cube, a DataFrame or an array."""
         if not self.plain:
             return cube
         data = cube.transpose(..., "facies").data
         if self.rows is None or is_lazy(data):
-            return data
+            return cast(Array, data)
         return pd.DataFrame(data, self.rows, list(self.facies.labels), copy=False)
 
     def grid(self, value: Any, what: str) -> xr.DataArray:

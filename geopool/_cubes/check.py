@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._core.normalize import normalize_cells
+from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import Sources
 from geopool._cubes.blocks import (
     CellNamer,

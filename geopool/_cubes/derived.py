@@ -12,9 +12,12 @@ from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies, flag_attrs
 from geopool._cubes.matching import match_cubes, match_facies, match_grids
 from geopool._errors import InputError
+from geopool._types import Label, PriorLike
 
 
-def refine(cube: xr.DataArray, groups: Mapping[Any, Any], prior: Any) -> xr.DataArray:
+def refine(
+    cube: xr.DataArray, groups: Mapping[Any, Label | Iterable[Label]], prior: PriorLike
+) -> xr.DataArray:
     """Split coarse classes into facies, in the proportions that the prior gives them.
 
     The result says nothing about the facies within a class, so it can be pooled with finer sources.
@@ -27,6 +30,11 @@ def refine(cube: xr.DataArray, groups: Mapping[Any, Any], prior: Any) -> xr.Data
         The facies in each class. A class that is not named stays as it is.
     prior
         The proportions of the fine facies, by name or as a cube.
+
+    Returns
+    -------
+    xarray.DataArray
+        A cube with the cells of `cube`, and the fine facies in the order of their classes.
 
     Examples
     --------
@@ -71,7 +79,7 @@ def _members(coarse: Facies, groups: Mapping[Any, Any]) -> list[list[Any]]:
     return members
 
 
-def rebase(cube: xr.DataArray, old_prior: Any, new_prior: Any) -> xr.DataArray:
+def rebase(cube: xr.DataArray, old_prior: PriorLike, new_prior: PriorLike) -> xr.DataArray:
     """Give the same evidence under other proportions: P(k) new(k) / old(k), renormalized.
 
     A facies that either prior rules out gets 0, and a cell with no facies left is missing.
@@ -82,6 +90,11 @@ def rebase(cube: xr.DataArray, old_prior: Any, new_prior: Any) -> xr.DataArray:
         Probabilities that were made under `old_prior`.
     old_prior, new_prior
         Proportions, in order or by facies, or cubes.
+
+    Returns
+    -------
+    xarray.DataArray
+        A cube of the shape of `cube`, or of the priors where those have more dimensions.
 
     Examples
     --------
@@ -107,6 +120,17 @@ def summarize(cube: xr.DataArray) -> xr.Dataset:
     ``most_likely`` holds the facies' codes, or their positions if they have none, with their
     names in CF flag attributes. Of equally likely facies it takes the first. ``entropy`` is
     −Σ P ln P, from 0 where one facies is certain to ln K. Missing cells are NaN in all three.
+
+    Parameters
+    ----------
+    cube
+        The probabilities, with a dimension ``facies``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``most_likely``, ``confidence`` (0 to 1) and ``entropy`` (nats), each with one value per
+        cell.
 
     Examples
     --------

@@ -32,24 +32,33 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
 from geopool._cubes.threads import threads
 from geopool._errors import Argument, InputError, check_choice, join_words, warn
+from geopool._types import (
+    BetaShapeLike,
+    ByCell,
+    ByFacies,
+    PooledLike,
+    PriorLike,
+    SourcesLike,
+    WeightsLike,
+)
 from geopool._version import __version__
 
 _MASK = ArgumentName("The mask")
 
 
 def pool(
-    sources: Any,
+    sources: SourcesLike,
     rule: str = "log-linear",
     *,
-    weights: Any = None,
-    prior: Any = None,
-    nu: Any = None,
-    beta_shape: Any = None,
-    mask: Any = None,
+    weights: WeightsLike | None = None,
+    prior: PriorLike | None = None,
+    nu: ByFacies | None = None,
+    beta_shape: BetaShapeLike | None = None,
+    mask: ByCell | None = None,
     floor: float = 0.0,
     on_conflict: str = "soften",
     normalize: bool = False,
-) -> Any:
+) -> PooledLike:
     """Pool several probability cubes into one, cell by cell.
 
     Every rule but the two linear ones is (Allard, Comunian and Renard, 2012)::
@@ -88,8 +97,15 @@ def pool(
 
     Returns
     -------
-    A cube with the first source's facies, lazy if any input is. Plain arrays give an array,
-    and DataFrames (a column per facies, with rows matched by their index) give a DataFrame.
+    xarray.DataArray, pandas.DataFrame or numpy.ndarray
+        A cube with the first source's facies and shape, lazy if any input is. Plain arrays give an
+        array, and DataFrames (a column per facies, with rows matched by their index) give a
+        DataFrame.
+
+    References
+    ----------
+    Allard, D., Comunian, A. and Renard, P. (2012), Probability aggregation methods in geoscience,
+    Mathematical Geosciences 44, 545–581, eqs 9 to 36.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""`match_proportions`: tilts a cube until its mean is the one wanted."""
+"""`match_proportions`: scales the facies of a cube until its mean is the one wanted."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -19,6 +19,7 @@ from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names, key
 from geopool._cubes.matching import match_cubes, match_grids
 from geopool._errors import Argument, InputError, join_words, suggest
+from geopool._types import ByFacies
 
 _MOST_PASSES = 60
 _SMALL_BYTES = 2**27
@@ -27,7 +28,12 @@ _SMALL_BYTES = 2**27
 _ByZone = dict[float | None, Array]
 
 
-def match_proportions(cube: xr.DataArray, target: Any, *, by: Any = None) -> xr.DataArray:
+def match_proportions(
+    cube: xr.DataArray,
+    target: ByFacies | Mapping[Any, ByFacies] | pd.DataFrame,
+    *,
+    by: str | xr.DataArray | None = None,
+) -> xr.DataArray:
     """Multiply each facies by the one factor ν that gives the cube the wanted proportions.
 
     Zeros and certainties stay. Every cell counts the same, whatever its volume. A lazy cube gives
@@ -44,6 +50,11 @@ def match_proportions(cube: xr.DataArray, target: Any, *, by: Any = None) -> xr.
         change, or a cube along the dimension.
     by
         Solve for each layer along this dimension, or for each zone of this grid of codes.
+
+    Returns
+    -------
+    xarray.DataArray
+        A cube of the same shape, whose mean over each group of cells is the target.
 
     Examples
     --------

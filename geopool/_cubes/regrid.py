@@ -48,6 +48,11 @@ def regrid(
     same_z
         Take z as it is, although one grid says that it is a time and the other does not.
 
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        `obj` with the x, y and z of `like`, and its own other dimensions.
+
     Examples
     --------
     >>> import geopool as gp

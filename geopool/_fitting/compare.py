@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from geopool._errors import warn
 from geopool._fitting.fit import likelihood_and_bic, warn_of_exact
 from geopool._fitting.folds import check_folds, split_folds, wells_of
 from geopool._fitting.samples import choose_floor, gather
+from geopool._types import ObservedLike, PriorLike, SourcesLike
 
 UNFITTED = "tau (unfitted)"
 _COLUMNS = ["log_loss", "brier", "reliability", "sharpness", "uncertainty", "accuracy", "n"]
@@ -26,11 +26,11 @@ _MOST_CELLS = 200_000
 
 
 def compare(
-    sources: Any,
-    observed: Any,
+    sources: SourcesLike,
+    observed: ObservedLike,
     rules: Iterable[str] | None = None,
     *,
-    prior: Any = None,
+    prior: PriorLike | None = None,
     folds: int = 5,
     normalize: bool = False,
 ) -> pd.DataFrame:
@@ -50,9 +50,15 @@ def compare(
 
     Returns
     -------
-    A table by name, best first. ``kind`` is ``"rule"``, ``"unfitted"``, ``"source"`` or
-    ``"prior"``. The scores are those of `Scores`, out of sample. ``bic`` and ``parameters`` come
-    from a fit on all the observations.
+    pandas.DataFrame
+        A row by name, best first. ``kind`` is ``"rule"``, ``"unfitted"``, ``"source"`` or
+        ``"prior"``. The scores are those of `Scores`, out of sample. ``bic`` and ``parameters``
+        come from a fit on all the observations.
+
+    References
+    ----------
+    Allard, D., Comunian, A. and Renard, P. (2012), Probability aggregation methods in geoscience,
+    Mathematical Geosciences 44, 545–581, sections 5 and 6.
 
     Examples
     --------

@@ -3,7 +3,6 @@
 import itertools
 import numbers
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,19 +15,20 @@ from geopool._errors import Argument, InputError, join_words, warn
 from geopool._fitting.folds import wells_of
 from geopool._fitting.result import Fit, other_parameters
 from geopool._fitting.samples import NamedSamples, choose_floor, gather
+from geopool._types import ByCell, ObservedLike, PriorLike, SourcesLike
 
 
 def fit(
-    sources: Any,
-    observed: Any,
+    sources: SourcesLike,
+    observed: ObservedLike,
     rule: str = "generalized-log-linear",
     *,
-    prior: Any = None,
+    prior: PriorLike | None = None,
     tied: bool = False,
     ridge: float = 4.0,
     nonnegative: bool = True,
     floor: float | None = None,
-    sample_weight: Any = None,
+    sample_weight: str | ByCell | None = None,
     normalize: bool = False,
 ) -> Fit:
     """Learn the parameters of a rule from observed facies (Allard et al., 2012, section 5).
@@ -60,6 +60,16 @@ def fit(
         Weights that average 1 leave the ridge and the standard errors their meaning.
     normalize
         As for `pool`.
+
+    Returns
+    -------
+    Fit
+        The parameters, with their standard errors.
+
+    References
+    ----------
+    Allard, D., Comunian, A. and Renard, P. (2012), Probability aggregation methods in geoscience,
+    Mathematical Geosciences 44, 545–581, section 5.
 
     Examples
     --------

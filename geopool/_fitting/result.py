@@ -1,6 +1,5 @@
 """`Fit`: the parameters of a rule, ready to pool with, to print and to store."""
 
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,12 +12,45 @@ from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool
 from geopool._errors import Argument, InputError, join_words, warn
 from geopool._fitting.observations import warn_of_unnamed
-from geopool._types import Label
+from geopool._types import (
+    ByCell,
+    Label,
+    PathLike,
+    PooledLike,
+    PriorLike,
+    SourcesLike,
+    public_record,
+)
 
 
+@public_record
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Fit:
     """A pooling rule with its parameters. `fit` makes one, and `Fit.load` reads one.
+
+    Attributes
+    ----------
+    rule : str
+        The name of the rule.
+    weights : dict
+        By source. They are 1 in the rules that have no weights.
+    nu : dict
+        ν by facies. It is 1 in the rules that have no ν.
+    beta_shape : tuple or None
+        (α, β) of ``beta-linear``; with two facies, those of the first.
+    prior : dict or None
+        The proportions by facies, or None if the prior was a cube.
+    floor : float
+        The sources were floored at this, and are so again by `pool`.
+    standard_errors : dict
+        Of each weight by source, and of ``nu[facies]``, ``alpha`` and ``beta`` where those are
+        free. NaN for a parameter that is fixed, at its bound, or cannot be told from another.
+    log_likelihood : float
+        Allard et al. (2012), eq. 38, without the ridge.
+    bic : float
+        The Bayesian information criterion (eq. 39). Lower is better.
+    n : int
+        The number of observed cells. It is 0 if the weights were given.
 
     Examples
     --------
@@ -31,55 +63,72 @@ class Fit:
     array([0.8, 0.2])
     """
 
-    #: The name of the rule.
     rule: str
-    #: By source. They are 1 in the rules that have no weights.
     weights: dict[str, float]
-    #: By facies. It is 1 in the rules that have no ν.
     nu: dict[Label, float]
-    #: (α, β) of ``beta-linear``; with two facies, those of the first.
     beta_shape: tuple[float, float] | None
-    #: The proportions by facies, or None if the prior was a cube.
     prior: dict[Label, float] | None
-    #: The sources were floored at this, and are so again by `pool`.
     floor: float
-    #: Of each weight by source, and of ``nu[facies]``, ``alpha`` and ``beta`` where those are
-    #: free. NaN for a parameter that is fixed, at its bound, or cannot be told from another.
     standard_errors: dict[str, float] = field(compare=False)
-    #: Eq. 38, without the ridge.
     log_likelihood: float = field(compare=False)
-    #: Eq. 39. Lower is better.
     bic: float = field(compare=False)
-    #: The number of observed cells. It is 0 if the weights were given.
     n: int
     _codes: tuple[int, ...] | None = field(default=None, compare=False)
 
     def pool(
         self,
-        sources: Any,
-        prior: Any = None,
-        mask: Any = None,
+        sources: SourcesLike,
+        prior: PriorLike | None = None,
+        mask: ByCell | None = None,
         *,
         on_conflict: str = "soften",
         normalize: bool = False,
-    ) -> Any:
+    ) -> PooledLike:
         """Pool with these parameters. Sources and facies are matched by name.
 
-        `prior` takes the place of the fit's own. It is needed if that was a cube. The other
-        arguments are those of `geopool.pool`.
+        Parameters
+        ----------
+        sources, mask, on_conflict, normalize
+            As for `geopool.pool`.
+        prior
+            Takes the place of the fit's own. It is needed if that was a cube.
+
+        Returns
+        -------
+        xarray.DataArray, pandas.DataFrame or numpy.ndarray
+            As `geopool.pool` gives it.
         """
         arguments = pool_arguments(self, sources, prior)
         return pool(**arguments, mask=mask, on_conflict=on_conflict, normalize=normalize)
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the fit as JSON."""
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the fit as JSON.
+
+        Parameters
+        ----------
+        path
+            The file.
+        overwrite
+            Whether to replace an existing one.
+        """
         from geopool._fitting.fit_file import write_fit
 
         write_fit(self, path, overwrite=overwrite)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Fit":
-        """Read a fit that `save` wrote, in this or any earlier release."""
+    def load(cls, path: PathLike) -> "Fit":
+        """Read a fit that `save` wrote, in this or any earlier release.
+
+        Parameters
+        ----------
+        path
+            The JSON file.
+
+        Returns
+        -------
+        Fit
+            The stored parameters.
+        """
         from geopool._fitting.fit_file import read_fit
 
         return cls(**read_fit(path))
@@ -97,12 +146,11 @@ class Fit:
             (f"{name} {share:.3f}" for name, share in (self.prior or {}).items()), 30
         )
         lines.append(f"prior: {shares if self.prior else 'a cube'}")
-        lines += [f"floor: {self.floor:g}"] * (self.floor > 0)
-        lines += [f"log-likelihood: {self.log_likelihood:.2f}, BIC: {self.bic:.2f}"] * (self.n > 0)
+        if self.floor:
+            lines.append(f"floor: {self.floor:g}")
+        if self.n:
+            lines.append(f"log-likelihood: {self.log_likelihood:.2f}, BIC: {self.bic:.2f}")
         return "\n".join(lines)
-
-
-Fit.__module__ = "geopool"
 
 
 def other_parameters(fit: Fit) -> dict[str, float]:

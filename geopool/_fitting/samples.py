@@ -9,7 +9,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._core.fitting.samples import Samples
-from geopool._core.normalize import normalize_cells
+from geopool._core.pooling.normalize import normalize_cells
 from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes.arguments import PRIOR, ArgumentName, Sources
 from geopool._cubes.blocks import OutputGrid, is_lazy

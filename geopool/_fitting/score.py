@@ -11,7 +11,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array, slabs
 from geopool._core.fitting import scores
-from geopool._core.normalize import normalize_cells
+from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import ArgumentName, Sources
 from geopool._cubes.blocks import (
     CellNamer,
@@ -25,11 +25,14 @@ from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError
 from geopool._fitting.observations import Codebook, as_map, require_dims, warn_of_unnamed
 from geopool._fitting.samples import gather, warn_of_missing
+from geopool._types import CubeLike, ObservedLike
 
 _NAME = "The cube"
 
 
-def score(cube: Any, observed: Any, *, bins: int = 10, normalize: bool = False) -> scores.Scores:
+def score(
+    cube: CubeLike, observed: ObservedLike, *, bins: int = 10, normalize: bool = False
+) -> scores.Scores:
     """Score probabilities against observed facies.
 
     The Brier score is summed over the facies (Allard et al., 2012, eq. 47). Its parts (eq. 48)
@@ -47,6 +50,16 @@ def score(cube: Any, observed: Any, *, bins: int = 10, normalize: bool = False) 
     normalize
         As for `pool`.
 
+    Returns
+    -------
+    Scores
+        Means over the observed cells.
+
+    References
+    ----------
+    Allard, D., Comunian, A. and Renard, P. (2012), Probability aggregation methods in geoscience,
+    Mathematical Geosciences 44, 545–581, eqs 47 and 48.
+
     Examples
     --------
     >>> result = score([[0.8, 0.2], [0.4, 0.6]], [0, 0])
@@ -57,12 +70,24 @@ def score(cube: Any, observed: Any, *, bins: int = 10, normalize: bool = False) 
     return scores.scores(summed, len(facies))
 
 
-def reliability(cube: Any, observed: Any, *, bins: int = 10, normalize: bool = False) -> xr.Dataset:
+def reliability(
+    cube: CubeLike, observed: ObservedLike, *, bins: int = 10, normalize: bool = False
+) -> xr.Dataset:
     """The calibration curve of each facies.
 
     For each facies and bin, ``forecast`` is the mean probability, ``observed`` how often the
     facies occurred, and ``count`` the number of observations. A calibrated cube has the first two
-    equal. A probability on an edge belongs to the lower bin. The arguments are those of `score`.
+    equal. A probability on an edge belongs to the lower bin.
+
+    Parameters
+    ----------
+    cube, observed, bins, normalize
+        As for `score`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``forecast``, ``observed`` and ``count``, each (facies, bin). An empty bin has NaN.
 
     Examples
     --------

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +18,7 @@ from geopool._geometry.axes import (
     z_positive,
 )
 from geopool._geometry.crs import Transform, crs_name, crs_of, georeference, rotation_of
+from geopool._types import CrsLike
 
 #: The true cell centers of a corner-point grid, whose x, y and z are indices.
 CORNER_POINT = ("easting", "northing", "depth")
@@ -31,7 +31,7 @@ def make_grid(
     x: Sequence[float],
     y: Sequence[float],
     z: Sequence[float] | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     rotation: float = 0.0,
     z_positive: str | None = None,
 ) -> xr.DataArray:
@@ -48,6 +48,11 @@ def make_grid(
         space and carries its affine transform; its true z is in the coordinate ``vertical``.
     z_positive
         ``"up"`` if z is an elevation, ``"down"`` if it is a depth.
+
+    Returns
+    -------
+    xarray.DataArray
+        Ones on (z, y, x), or on (y, x). The coordinates are cell centers, in the unit of the CRS.
 
     Examples
     --------

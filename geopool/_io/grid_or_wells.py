@@ -81,4 +81,5 @@ def _read_samples(path: str, options: dict[str, Any]) -> pd.DataFrame:
         return read_wells(path, **options)
     except column_roles.NoFaciesColumnError:
         columns = (options["columns"] or {}) | {"facies": None}
-        return read_wells(path, **dict(options, columns=columns))
+        options = options | {"columns": columns}
+        return read_wells(path, **options)

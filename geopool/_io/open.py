@@ -30,7 +30,10 @@ from geopool._io.read import (
     pooling_attrs,
     read_stored,
 )
-from geopool._types import PathLike
+from geopool._types import ChunksLike, GridLike, Label, LabelsLike, PathLike
+
+#: A cube, its file, or a file for each facies.
+CubeSource = xr.DataArray | PathLike | Mapping[Any, PathLike]
 
 
 class SeveralVariablesError(InputError):
@@ -40,12 +43,12 @@ class SeveralVariablesError(InputError):
 def open_cube(
     path: PathLike | Mapping[Any, PathLike],
     *,
-    variables: Sequence[Any] | str | None = None,
-    facies: Sequence[Any] | Mapping[Any, Any] | None = None,
+    variables: Sequence[Label] | str | None = None,
+    facies: LabelsLike | None = None,
     scale: float | None = None,
     nodata: NoData = None,
-    grid: Any = None,
-    chunks: Any = "auto",
+    grid: GridLike | None = None,
+    chunks: ChunksLike = "auto",
     codes: Sequence[int] | Mapping[Any, int] | None = None,
     z_positive: str | None = None,
 ) -> xr.DataArray:
@@ -74,6 +77,12 @@ def open_cube(
     z_positive
         ``"up"`` if z is an elevation, ``"down"`` if it is a depth.
 
+    Returns
+    -------
+    xarray.DataArray
+        Probabilities from 0 to 1 on (facies, z, y, x), or on (facies, y, x), with NaN in missing
+        cells.
+
     Examples
     --------
     >>> import tempfile, geopool as gp, xarray as xr
@@ -93,8 +102,8 @@ def open_grid(
     *,
     variable: str | int | None = None,
     nodata: NoData = None,
-    grid: Any = None,
-    chunks: Any = "auto",
+    grid: GridLike | None = None,
+    chunks: ChunksLike = "auto",
     z_positive: str | None = None,
 ) -> xr.DataArray:
     """Open an attribute, a facies map or a training image. Missing cells are NaN.
@@ -109,6 +118,12 @@ def open_grid(
         1 in its active cells, and NaN in the others.
     nodata, grid, chunks, z_positive
         As in `open_cube`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Values in the file's own unit, on (z, y, x) or (y, x), and any further dimension of the
+        file.
 
     Examples
     --------
@@ -199,10 +214,10 @@ def _holds_a_cube(dataset: xr.Dataset, variables: Sequence[Any] | None, nodata: 
 
 
 def open_sources(
-    sources: Mapping[Any, Any] | Sequence[Any],
+    sources: Mapping[str, CubeSource] | Sequence[CubeSource],
     *,
-    facies: Sequence[Any] | Mapping[Any, Any] | None = None,
-    like: Any = None,
+    facies: LabelsLike | None = None,
+    like: GridLike | None = None,
     z_positive: str | None = None,
 ) -> xr.Dataset:
     """Open several cubes as one Dataset, with their facies and their grids matched.
@@ -217,6 +232,11 @@ def open_sources(
         The grid to resample every source to: a grid, a file, or the name of one of the sources.
     z_positive
         ``"up"`` or ``"down"``, for the files.
+
+    Returns
+    -------
+    xarray.Dataset
+        One cube per source, all with the same coordinates.
 
     Examples
     --------

@@ -51,7 +51,7 @@ def write(
     path: PathLike,
     *,
     overwrite: bool = False,
-    dtype: Any = None,
+    dtype: str | type[np.number[Any]] | np.dtype[Any] | None = None,
     compress: bool = True,
 ) -> None:
     """Write a cube, a grid, a Dataset of them, or a table. The suffix chooses the format.

@@ -1,10 +1,11 @@
 """The xarray accessor: ``sources.geopool.pool(...)``."""
 
-from typing import Any
+from typing import cast
 
 import xarray as xr
 
 from geopool._cubes.pool import pool
+from geopool._types import BetaShapeLike, ByCell, ByFacies, PriorLike, WeightsLike
 
 
 @xr.register_dataset_accessor("geopool")  # type: ignore[no-untyped-call]
@@ -18,16 +19,21 @@ class GeopoolAccessor:
         self,
         rule: str = "log-linear",
         *,
-        weights: Any = None,
-        prior: Any = None,
-        nu: Any = None,
-        beta_shape: Any = None,
-        mask: Any = None,
+        weights: WeightsLike | None = None,
+        prior: PriorLike | None = None,
+        nu: ByFacies | None = None,
+        beta_shape: BetaShapeLike | None = None,
+        mask: ByCell | None = None,
         floor: float = 0.0,
         on_conflict: str = "soften",
         normalize: bool = False,
     ) -> xr.DataArray:
         """Pool the Dataset's cubes. The arguments are those of `geopool.pool`.
+
+        Returns
+        -------
+        xarray.DataArray
+            The pooled cube.
 
         Examples
         --------
@@ -38,7 +44,7 @@ class GeopoolAccessor:
         >>> sources.geopool.pool("tau", prior=[0.5, 0.5]).values.round(3)
         array([0.778, 0.222])
         """
-        cube: xr.DataArray = pool(
+        cube = pool(
             self._sources,
             rule,
             weights=weights,
@@ -50,4 +56,4 @@ class GeopoolAccessor:
             on_conflict=on_conflict,
             normalize=normalize,
         )
-        return cube
+        return cast(xr.DataArray, cube)

@@ -1,6 +1,6 @@
 """The xarray backend: ``xr.open_dataset(path, engine="geopool")``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,8 @@ from xarray.backends import BackendEntrypoint
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.formats.table import FORMATS, suffix_of
 from geopool._io.open import open_contents
+from geopool._io.read import NoData
+from geopool._types import GridLike, Label, LabelsLike
 
 # Other backends have the first claim to these, or they may hold anything.
 _NOT_GUESSED = ("NetCDF", "Zarr", "GeoTIFF", "GDAL raster")
@@ -33,11 +35,11 @@ class GeopoolBackend(BackendEntrypoint):
         filename_or_obj: Any,
         *,
         drop_variables: str | Iterable[str] | None = None,
-        variables: Any = None,
-        facies: Any = None,
+        variables: Sequence[Label] | str | None = None,
+        facies: LabelsLike | None = None,
         scale: float | None = None,
-        nodata: Any = None,
-        grid: Any = None,
+        nodata: NoData = None,
+        grid: GridLike | None = None,
         z_positive: str | None = None,
     ) -> xr.Dataset:
         dataset = open_contents(

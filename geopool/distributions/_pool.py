@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import trimmed_mean
-from geopool._core.normalize import probability_error
-from geopool._core.pooling.pool import probability_error
+from geopool._core.pooling.normalize import probability_error
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
 from geopool._cubes.arguments import Sources
 from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise

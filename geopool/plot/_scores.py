@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
+from geopool._core.fitting.scores import binomial_band
 from geopool._cubes.facies import Facies
 from geopool._errors import InputError, check_choice
 from geopool._types import Label
@@ -90,13 +91,10 @@ def calibration(
 
 
 def _draw_curve(ax: "Axes", curve: xr.Dataset, color: str, rank: int) -> "Artist":
-    from scipy.stats import binom
-
     filled = curve["count"].values > 0
     p, seen, count = (curve[name].values[filled] for name in ("forecast", "observed", "count"))
     # Weighted counts need not be whole, and the binomial distribution's must be.
-    trials = np.maximum(np.round(count), 1)
-    low, high = (binom.ppf(tail, trials, np.clip(p, 0, 1)) / trials for tail in (0.025, 0.975))
+    low, high = binomial_band(p, count)
     ax.fill_between(p, low, high, color=color, alpha=0.14, linewidth=0)
     if p.size == 1:  # a band through one bin has no width
         ax.vlines(p, low, high, color=color, alpha=0.25, linewidth=8)

@@ -15,6 +15,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError
 from geopool._fitting.folds import assign_folds
+from geopool._types import PriorLike
 from geopool.sources._arguments import in_frame_of, model_grid_from, well_points_from
 from geopool.sources._points import ModelGrid, Points, WellPoints
 from geopool.sources._predict import Predict, at_table, on_grid
@@ -31,7 +32,9 @@ class Source(Protocol):
     left out.
     """
 
-    def predict(self, wells: pd.DataFrame, at: Any, *, prior: Any) -> xr.DataArray:
+    def predict(
+        self, wells: pd.DataFrame, at: xr.DataArray | xr.Dataset | pd.DataFrame, *, prior: PriorLike
+    ) -> xr.DataArray:
         """The probabilities on a grid, or at the rows of a table of points.
 
         Parameters
@@ -44,6 +47,11 @@ class Source(Protocol):
         prior
             Proportions by facies, or a cube. It is the answer where the source knows nothing.
             From `integrate` it is always a DataArray.
+
+        Returns
+        -------
+        xarray.DataArray
+            Probabilities on (facies, z, y, x) for a grid, or on (facies, point) for a table.
         """
         ...
 
@@ -109,8 +117,21 @@ class BuiltinSource(ABC):
     @abstractmethod
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource: ...
 
-    def predict(self, wells: pd.DataFrame, at: Any, *, prior: Any) -> xr.DataArray:
-        """The probabilities on a grid (lazily), or at the rows of a table. See `Source`."""
+    def predict(
+        self, wells: pd.DataFrame, at: xr.DataArray | xr.Dataset | pd.DataFrame, *, prior: PriorLike
+    ) -> xr.DataArray:
+        """The probabilities on a grid (lazily), or at the rows of a table.
+
+        Parameters
+        ----------
+        wells, at, prior
+            As for `Source.predict`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Probabilities on (facies, z, y, x) for a grid, or on (facies, point) for a table.
+        """
         model_grid = model_grid_from(wells, at, prior)
         own = self._grids(replace(model_grid, grid=None))
         if isinstance(at, pd.DataFrame):

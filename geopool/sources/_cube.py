@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,6 +15,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_facies
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import Argument, InputError
+from geopool._types import PriorLike
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 
@@ -50,7 +50,9 @@ class Cube(BuiltinSource):
     _weight_prior = WeightPrior("grids")
     _cube: xr.DataArray
 
-    def __init__(self, cube: xr.DataArray, *, prior: Any = None, independent: bool = False) -> None:
+    def __init__(
+        self, cube: xr.DataArray, *, prior: PriorLike | None = None, independent: bool = False
+    ) -> None:
         if not isinstance(cube, xr.DataArray):
             raise InputError(f"The cube is a {type(cube).__name__}. Open it first, with open_cube.")
         self._cube = as_cube(cube, "The cube")

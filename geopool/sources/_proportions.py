@@ -1,6 +1,6 @@
 """Declustered facies proportions: overall, by layer or by zone."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,12 @@ from geopool.sources._points import ModelGrid, WellPoints
 _LAYERS = 50
 
 
-def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.DataArray:
+def proportions(
+    wells: pd.DataFrame,
+    *,
+    by: Literal["z"] | xr.DataArray | None = None,
+    grid: xr.DataArray | xr.Dataset | None = None,
+) -> xr.DataArray:
     """The facies proportions of the wells, declustered, to use as a prior.
 
     Each sample counts for the area of its layer that is nearer to it than to any other. Each
@@ -34,6 +39,11 @@ def proportions(wells: pd.DataFrame, *, by: Any = None, grid: Any = None) -> xr.
     grid
         The model's grid. The samples are blocked to it, and its active cells are the area.
         The default area is the box around the wells.
+
+    Returns
+    -------
+    xarray.DataArray
+        Proportions that sum to 1, on (facies), on (facies, z), or as a cube on the grid of zones.
 
     Examples
     --------

@@ -1,8 +1,10 @@
 """Facies frequencies over a stack of realizations."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geopool._cubes.conventions import without_fill_value
@@ -11,12 +13,16 @@ from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError, join_words
 from geopool._fitting.observations import Codebook
+from geopool._types import Label
 
 _MOST_FACIES = 64
 
 
 def from_realizations(
-    stack: xr.DataArray, *, dim: str = "realization", facies: Any = None
+    stack: xr.DataArray,
+    *,
+    dim: str = "realization",
+    facies: Sequence[Label] | Mapping[int, str] | None = None,
 ) -> xr.DataArray:
     """The frequency of each facies in each cell, over the realizations of any simulator.
 
@@ -32,6 +38,11 @@ def from_realizations(
     facies
         The codes, or ``{code: name}``. The default is the stack's CF flags. Without those the
         stack is read once, now, to find them.
+
+    Returns
+    -------
+    xarray.DataArray
+        Frequencies, with ``facies`` in the place of `dim`.
 
     Examples
     --------
@@ -51,7 +62,7 @@ def from_realizations(
             "realizations with dim=."
         )
     facies = (flag_names(stack) or facies_codes(stack, name)) if facies is None else facies
-    names = dict(facies) if hasattr(facies, "items") else {}
+    names = dict(facies) if isinstance(facies, Mapping | pd.Series) else {}
     codes = list(names or facies)
     labels = Facies.named(names.values(), codes) if names else Facies.named(codes)
     counted = xr.apply_ufunc(

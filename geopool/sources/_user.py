@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._core.normalize import normalize_cells
+from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import as_cube
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_facies

@@ -14,6 +14,7 @@ from geopool._errors import check_choice
 from geopool.sources._base import (
     BuiltinSource,
     FittedSource,
+    Source,
     WeightPrior,
     check_count,
     leave_wells_out,
@@ -23,6 +24,8 @@ from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._user import as_builtin
 
 if TYPE_CHECKING:
+    from gstools import CovModel
+
     from geopool._core.spatial.neighbors import Tree
     from geopool.sources._covariance import Covariance
 
@@ -59,6 +62,11 @@ class Wells(BuiltinSource):
         The most of them from one well. The default is a quarter (more if there are fewer than
         four wells), or 1 for transitions.
 
+    References
+    ----------
+    Allard, D., Comunian, A. and Renard, P. (2012), Probability aggregation methods in geoscience,
+    Mathematical Geosciences 44, 545–581, eq. 21 for the transitions.
+
     Examples
     --------
     >>> import geopool as gp, gstools, pandas as pd
@@ -72,10 +80,10 @@ class Wells(BuiltinSource):
 
     def __init__(
         self,
-        model: Any = None,
+        model: "CovModel | Sequence[CovModel] | Mapping[Any, CovModel] | None" = None,
         *,
         method: str = "kriging",
-        mean: Any = None,
+        mean: Source | xr.DataArray | None = None,
         neighbors: int = 16,
         per_well: int | None = None,
     ) -> None:

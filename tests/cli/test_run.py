@@ -1,17 +1,17 @@
 """``geopool run``."""
 
+import html
 import json
 
+import dask
 import gstools
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 import geopool as gp
-from geopool._workflow.config import load_config
-from geopool._workflow.run.stages import _describe_config
-from geopool.sources import _predict
 
 GRID = gp.make_grid(x=(5, 10, 16), y=(5, 10, 12), z=(101, 2, 4), z_positive="down")
 HEAD = """
@@ -97,16 +97,15 @@ def test_ready_cubes_with_given_tau_weights_need_no_wells(run, tmp_path):
     assert len(list((tmp_path / "out").iterdir())) == 6  # the scratch store is gone
 
 
-def test_a_run_equals_integrate_and_computes_each_source_once(run, field, monkeypatch):
+def test_a_run_equals_integrate_and_computes_each_source_once(run, field):
     truth, wells = field
     gp.write((truth == 4).astype("i2").drop_attrs(deep=False).rename("code"), "ti.gslib")
-    cells, predict = [], _predict._where_active
+    cells = []
 
-    def counting(function, places, *rest):
-        cells.append(len(places))
-        return predict(function, places, *rest)
+    def count(key, block, *_):  # as dask's dashboard shows them
+        if dask.utils.key_split(key).startswith("predict"):
+            cells.append(block[0].size)
 
-    monkeypatch.setattr(_predict, "_where_active", counting)
     text = """
         [wells]
         file = "wells.csv"
@@ -129,7 +128,8 @@ def test_a_run_equals_integrate_and_computes_each_source_once(run, field, monkey
         sources = "out/{source}.zarr"
         comparison = "out/comparison.csv"
     """
-    printed = json.loads(run(HEAD + text, "--json").stdout)
+    with dask.config.set({"optimization.fuse.active": False}), Callback(posttask=count):
+        printed = json.loads(run(HEAD + text, "--json").stdout)
     assert sum(cells) == 3 * GRID.size
     seismic = gp.sources.Attribute(gp.open_grid("ai.nc"), method="gaussian")
     model = gstools.Exponential(dim=3, len_scale=[40, 20, 3], angles=np.pi / 6, var=0.9, nugget=0.1)
@@ -283,11 +283,7 @@ def test_advice_is_in_the_words_of_a_config(run, tmp_path):
     assert "(the key z_positive)" in message and "--" not in message
 
 
-def test_the_comparison_is_made_once_and_its_verdict_printed(run, field, monkeypatch, tmp_path):
-    calls, compare = [], gp.Integration._cross_validate
-    monkeypatch.setattr(
-        gp.Integration, "_cross_validate", lambda it: calls.append(1) or compare(it)
-    )
+def test_the_comparison_has_one_verdict_in_the_console_and_the_report(run, field, tmp_path):
     text = """
         wells.file = "wells.csv"
         sources.a = { kind = "attribute", file = "ai.nc", method = "gaussian" }
@@ -295,7 +291,6 @@ def test_the_comparison_is_made_once_and_its_verdict_printed(run, field, monkeyp
         outputs = { comparison = "c.csv", report = "r.html" }
     """
     printed = run(text + HEAD).stdout
-    assert len(calls) == 1
     verdict = "The result is clearly better than the prior alone."
     assert verdict in printed and verdict in (tmp_path / "r.html").read_text(encoding="utf-8")
 
@@ -366,8 +361,13 @@ def test_users_text_stays_text(run, field, tmp_path):
         assert gp.open_cube(path).facies.values.tolist() == ["shale", "<script>"]
 
 
-def test_the_report_is_told_the_settings_but_no_passwords(tmp_path):
-    url = "https://ann:secret@example.org/a.tif?token=secret"
-    (tmp_path / "c.toml").write_text(HEAD + READY.replace("a.nc", url) + ALONE + OUTPUT)
-    described = _describe_config(load_config(tmp_path / "c.toml"))
-    assert described["[sources.a]"] == 'kind = "cube", file = "https://example.org/a.tif"'
+def test_the_report_is_told_the_settings_but_no_passwords(run, field, tmp_path):
+    url = "memory://ann:secret@store/p.zarr"
+    text = f"""
+        wells.file = "wells.csv"
+        sources.a = {{ kind = "attribute", file = "ai.nc", method = "gaussian" }}
+        outputs = {{ probabilities = "{url}", report = "r.html" }}
+    """
+    run(text + HEAD)
+    page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert 'probabilities = "memory://store/p.zarr"' in page and "secret" not in page

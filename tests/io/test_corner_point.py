@@ -3,14 +3,25 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import geopool as gp
 from geopool._io.text import bulk_numbers
-from geopool._io.wells.blocking import block_points
 
 SIZE = "SPECGRID\n 3 2 1 1 F /\n"
+
+
+def block_points(grid, x, y, depth):
+    """The i, j and k that `read_wells` gives to each point, or -1."""
+    points = pd.DataFrame(
+        dict(zip(("x", "y", "tvd"), np.broadcast_arrays(x, y, depth), strict=True))
+    )
+    points.assign(facies=points.index).to_csv(file := grid.with_name("points.csv"), index=False)
+    with pytest.warns(gp.GeopoolWarning, match="outside"):
+        found = gp.read_wells(file, block_to=grid).set_index("facies")
+    return found[["x", "y", "z"]].reindex(points.index, fill_value=-1).to_numpy().T
 
 
 @pytest.fixture(scope="module")

@@ -53,11 +53,12 @@ WAYS = {
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_any_form_of_answer_gives_the_same(way):
+def test_any_form_of_answer_gives_the_same(way, left_out):
     own = Own(lambda wells, at, prior: WAYS[way](at))
     found = gp.integrate(WELLS, {"own": own}, grid=GRID, prior=PRIOR, honor_wells=False)
     np.testing.assert_allclose(found.sources["own"], READY, atol=1e-6)
-    np.testing.assert_allclose(found._training.samples.sources[0, 1], sand_at(found._wells), 1e-6)
+    wells, samples = left_out(found)
+    np.testing.assert_allclose(samples.sources[0, 1], sand_at(wells), 1e-6)
 
 
 IDLE = {
@@ -71,11 +72,11 @@ IDLE = {
 
 @pytest.mark.parametrize("way", IDLE)
 @pytest.mark.parametrize("prior", [PRIOR, "z", READY], ids=["constant", "curve", "cube"])
-def test_a_source_may_give_back_the_prior(way, prior):
+def test_a_source_may_give_back_the_prior(way, prior, left_out):
     wells = WELLS.sort_values("z", ascending=False)
     found = gp.integrate(wells, {"own": Own(IDLE[way])}, grid=GRID[::-1], prior=prior)
     assert abs(found.sources["own"] - found.prior).max(skipna=False) < 1e-6
-    samples = found._training.samples
+    samples = left_out(found)[1]
     np.testing.assert_allclose(samples.sources[0], samples.prior, atol=1e-6)
 
 
@@ -101,13 +102,13 @@ def test_it_sees_the_names_and_the_other_columns_of_the_wells():
         TrainingImage(TRUTH.drop_vars(["x", "y"])),
     ],
 )
-def test_wrapping_a_built_in_source_changes_nothing(source):
+def test_wrapping_a_built_in_source_changes_nothing(source, left_out):
     own = Own(lambda wells, at, prior: source.predict(wells, at, prior=prior))
     found = gp.integrate(
         WELLS, {"own": own, "built in": source}, grid=GRID, prior="z", weights=[1, 1]
     )
     np.testing.assert_allclose(*found.sources.values(), atol=1e-6)
-    assert np.abs(np.subtract(*found._training.samples.sources)).mean() < 0.01
+    assert np.abs(np.subtract(*left_out(found)[1].sources)).mean() < 0.01
 
 
 def test_it_may_be_the_local_mean():

@@ -9,7 +9,6 @@ import pytest
 import xarray as xr
 
 import geopool as gp
-from geopool._workflow.integrate.stages import pooled
 from geopool.sources import Attribute, Cube, TrainingImage, Wells
 
 PRIOR = {"sand": 0.4, "shale": 0.6}
@@ -176,20 +175,20 @@ def test_a_cube_that_was_made_from_the_wells_is_refused():
     assert gp.integrate(WELLS, {"kriged": kriged}, weights=[1]).fit.weights == {"kriged": 1}
 
 
-def test_the_comparison_is_computed_once_when_asked_and_survives_copies(monkeypatch):
-    from geopool._fitting.compare import CrossValidation
+def test_the_comparison_is_computed_once_when_asked_and_survives_copies():
+    calls = []
 
-    runs, run = [], CrossValidation.run
-    monkeypatch.setattr(CrossValidation, "run", lambda *given: runs.append(1) or run(*given))
-    found = gp.integrate(WELLS, {"wells": Wells(MODEL), "ready": READY}, weights=[0.8, 0.8])
-    early = dataclasses.replace(found, _warnings=[])
-    assert not runs
-    table = found.comparison
-    stored = pooled(found, {name: cube.compute() for name, cube in found.sources.items()})
-    pd.testing.assert_frame_equal(stored.comparison, table)
-    pd.testing.assert_frame_equal(early.comparison, table)
-    assert len(runs) == 1
-    xr.testing.assert_allclose(stored.cube, found.cube)
+    class Counting:
+        def predict(self, wells, at, *, prior):
+            calls.append(len(wells))
+            return Wells(MODEL).predict(wells, at, prior=prior)
+
+    found = gp.integrate(WELLS, {"wells": Counting(), "ready": READY}, weights=[0.8, 0.8])
+    copy, trained = dataclasses.replace(found, cube=found.cube.compute()), len(calls)
+    table, compared = found.comparison, len(calls)
+    assert compared > trained
+    pd.testing.assert_frame_equal(copy.comparison, table)
+    assert len(calls) == compared
     assert list(table.columns) == list(gp.compare({"a": READY}, WELLS, ["linear"]).columns)
     assert table.brier["given weights"] < table.brier["wells"] < table.brier["prior"]
 

@@ -61,13 +61,8 @@ def test_wells_that_share_a_cell_leave_together():
     assert sorted(len(asked) for _, asked, _ in spy.calls) == [6] * 23 + [11]
 
 
-def left_out(result):
-    """What each source said at the wells, for the fit: (sources, facies, samples)."""
-    return result._training.samples.sources
-
-
 @pytest.mark.parametrize("named", [True, False])
-def test_changing_a_well_does_not_change_what_is_predicted_for_it(named):
+def test_changing_a_well_does_not_change_what_is_predicted_for_it(named, left_out):
     truth = gp.studies.truncated_gaussian(GRID, [0.5, 0.5], model=MODEL)
     wells, image = deviated(truth), TrainingImage(truth)
     sources = {
@@ -79,12 +74,14 @@ def test_changing_a_well_does_not_change_what_is_predicted_for_it(named):
     }
     changed = wells.assign(facies=wells.facies ^ (wells.well == 8))
     one, other = (
-        gp.integrate(table if named else table.drop(columns="well"), sources, prior=[0.5, 0.5])
+        left_out(
+            gp.integrate(table if named else table.drop(columns="well"), sources, prior=[0.5, 0.5])
+        )
         for table in (wells, changed)
     )
-    own = (one._wells.facies != other._wells.facies).to_numpy()
+    own = (one[0].facies != other[0].facies).to_numpy()
     assert own.sum() == 6
-    change = np.abs(left_out(one) - left_out(other))
+    change = np.abs(one[1].sources - other[1].sources)
     assert change[..., own].max() < 1e-12
     assert change[..., ~own].max(axis=(1, 2)).min() > 1e-3
 
@@ -102,7 +99,9 @@ def test_the_test_wells_of_the_comparison_play_no_part_in_what_predicts_them():
     truth = gp.studies.truncated_gaussian(GRID, [0.5, 0.5], model=MODEL)
     wells, sources = deviated(truth), {"wells": Wells(), "seismic": Attribute(noisy(truth))}
     changed = wells.assign(facies=wells.facies.where(wells.well != 8, [0, 1] * 72))
-    one, other = (gp.integrate(table, sources, prior="z")._outcome for table in (wells, changed))
+    one, other = (
+        gp.integrate(table, sources, prior="z")._model.validation[0] for table in (wells, changed)
+    )
     own = np.isin(one.wells, one.wells[one.observed != other.observed])
     assert own.sum() == 6
     for name, p in one.predictions.items():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.normalize import raise_to_floor
+from geopool._core.pooling.normalize import raise_to_floor
 
 _TILE_VALUES = 2**15
 

@@ -104,3 +104,12 @@ def scores(summed: Array, n_facies: int) -> Scores:
         accuracy=float(summed[3] / n),
         n=int(n),
     )
+
+
+def binomial_band(p: Array, count: Array) -> tuple[Array, Array]:
+    """Where 95 % of the frequencies would lie if the probabilities were right."""
+    from scipy.stats import binom
+
+    trials = np.maximum(np.round(count), 1)
+    low, high = (binom.ppf(tail, trials, np.clip(p, 0, 1)) / trials for tail in (0.025, 0.975))
+    return low, high

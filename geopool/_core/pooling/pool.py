@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geopool._core.arrays import Array, slabs
-from geopool._core.normalize import Locate, format_values, probability_error
+from geopool._core.pooling.normalize import Locate, format_values, probability_error
 from geopool._core.pooling.rules import Link, Rule
 from geopool._errors import Argument, InputError
 

@@ -1,25 +1,27 @@
 """`integrate`: from wells and sources to one calibrated cube."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import pandas as pd
 import xarray as xr
 
 from geopool._errors import record_warnings
+from geopool._types import PriorLike
 from geopool._workflow.integrate.result import Integration
 from geopool._workflow.integrate.stages import pool_sources, predict_sources, train
+from geopool.sources._base import Source
 
 
 def integrate(
     wells: pd.DataFrame | None,
-    sources: Mapping[str, Any],
+    sources: Mapping[str, Source | xr.DataArray],
     *,
-    grid: Any = None,
+    grid: xr.DataArray | xr.Dataset | None = None,
     zones: xr.DataArray | None = None,
-    prior: Any = None,
+    prior: PriorLike | Literal["z"] | None = None,
     rule: str = "generalized-log-linear",
-    weights: Any = None,
+    weights: Mapping[str, float] | Sequence[float] | float | None = None,
     honor_wells: bool = True,
 ) -> Integration:
     """Make a cube from each source, learn their weights from the wells, and pool them.
@@ -47,6 +49,16 @@ def integrate(
         Use these, one per source, and fit nothing.
     honor_wells
         Give a cell that holds a well its facies, with a probability of 1.
+
+    Returns
+    -------
+    Integration
+        The pooled cube (facies, z, y, x), the cube of each source, the prior and the fit.
+
+    References
+    ----------
+    Allard, D., Comunian, A. and Renard, P. (2012), Probability aggregation methods in geoscience,
+    Mathematical Geosciences 44, 545–581.
 
     Examples
     --------

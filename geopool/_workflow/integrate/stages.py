@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -123,7 +123,7 @@ def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
 def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.DataArray:
     """Pool the cubes of `predict_sources`, or stored copies of them."""
     # Every source is missing in the inactive cells, and nowhere else, so no mask is needed.
-    cube = model.fit.pool(cubes, prior=model.prior).transpose("facies", ...)
+    cube = cast(xr.DataArray, model.fit.pool(cubes, prior=model.prior)).transpose("facies", ...)
     if model.honor_wells and len(model.data.known):
         cube = _honor_wells(cube, model.data.known)
     return with_inputs(cube, model.files)

@@ -9,6 +9,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.fitting import scores
+from geopool._core.fitting.scores import binomial_band
 from geopool._fitting.compare import UNFITTED, Comparison
 from geopool._workflow.report.maps import Axis
 from geopool._workflow.report.slices import WellCells
@@ -34,7 +35,7 @@ def calibration(outcome: Comparison, row: str, best: str) -> dict[str, Any]:
         kept = {kind: c[:, k, c[0, k] >= FEWEST_IN_BIN] for kind, c in curves.items()}
         count, said, seen = kept["pool"]
         alike = _redundancy(p[k], observed == k, outcome.wells, bins)
-        low, high = _band(said, count / alike[curves["pool"][0, k] >= FEWEST_IN_BIN])
+        low, high = binomial_band(said, count / alike[curves["pool"][0, k] >= FEWEST_IN_BIN])
         radii = 1 + 2.2 * np.sqrt(count / len(observed))
         panels.append(
             {
@@ -61,15 +62,6 @@ def _redundancy(p: Array, happened: Array, wells: Any, bins: int) -> Array:
     correlation = np.clip(products / max(others @ squares, 1e-12), 0, 1)
     company = np.bincount(at, others, bins) / np.maximum(np.bincount(at, minlength=bins), 1)
     return np.asarray(1 + correlation * company)
-
-
-def _band(p: Array, count: Array) -> tuple[Array, Array]:
-    """Where 95 % of the frequencies would lie if the probabilities were right."""
-    from scipy.stats import binom
-
-    trials = np.maximum(np.round(count), 1)
-    low, high = (binom.ppf(tail, trials, np.clip(p, 0, 1)) / trials for tail in (0.025, 0.975))
-    return low, high
 
 
 def _points(x: Array, y: Array) -> str:

@@ -83,7 +83,8 @@ def hostile(cube_on, drill):
     grid = gp.make_grid(x=(456025, 50, 12), y=(5930025, 50, 10), z=(1, 2, 8))
     cubes = {name: cube_on(grid, facies=facies, seed=at) for at, name in enumerate(names)}
     wells = drill(cubes[names[0]], ["=1+1", "<b>well</b>", "N" * 90, *"ABCDEFGHIJKLMNOPQRSTUVWXYZ"])
-    result = gp.integrate(wells, cubes)
-    result._warnings.append("<i>a warning</i>")
-    result._inputs["<u>label</u>"] = "<a href='x'>file</a>"
-    return result
+    stray = wells[:1].assign(x=0.0)  # outside the grid, so that a warning names the file
+    wells = pd.concat([wells, stray], ignore_index=True)
+    wells.attrs["sources"] = ["<u>a file<a href='x'>.csv"]
+    with pytest.warns(gp.GeopoolWarning, match="outside the grid"):
+        return gp.integrate(wells, cubes)

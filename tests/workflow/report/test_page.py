@@ -82,7 +82,7 @@ def test_names_stay_text(hostile, report):
     assert not tags & {"script", "u", "iframe"}
     assert not any(name.startswith("on") for _, attrs in page.elements for name in attrs)
     given = [*hostile.cube.facies.values, *hostile.sources, "=1+1", "<b>well</b>"]
-    for name in [*given, "<i>a warning</i>", "<u>label</u>", "<a href='x'>file</a>"]:
+    for name in [*given, "of the wells (<u>a file<a href='x'>.csv)"]:
         assert name in page.text
     links = [a[key] for _, a in page.elements for key in ("src", "href") if key in a]
     assert all(link.startswith(("data:", "#")) for link in links)

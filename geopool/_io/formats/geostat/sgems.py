@@ -15,7 +15,7 @@ from geopool._errors import InputError, join_words
 from geopool._geometry.axes import AXES
 from geopool._io.files.lazy import map_binary
 from geopool._io.files.limits import check_memory, check_variables
-from geopool._io.formats.base import Format, ReadRequest
+from geopool._io.formats.base import Format, PointTable, ReadRequest
 from geopool._io.formats.geostat import from_rows
 from geopool._io.layout import cell_order
 from geopool._io.layout.decoding import NO_DATA
@@ -48,7 +48,9 @@ def recognizes(path: Path, head: bytes) -> bool:
 def read(path: str, request: ReadRequest) -> xr.Dataset:
     found = _open(path)
     if isinstance(found.place, xr.Variable):
-        table = {str(name): column.to_numpy() for name, column in _points(found, path).items()}
+        table = {
+            str(name): column.to_numpy() for name, column in _points(found, path).table.items()
+        }
         axes = {name: name for name in "xyz"}
         return from_rows.from_table(table, axes, path, request, positive="up")
     for variable in found.properties:
@@ -57,15 +59,12 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     return found.place.assign(dict(zip(names, found.properties, strict=True)))
 
 
-def read_points(path: str) -> pd.DataFrame:
-    """The columns x, y and z of a point set, and its properties with NaN where one is missing.
-
-    ``attrs["codes"]`` has the names of the codes of each categorical property.
-    """
+def read_points(path: str) -> PointTable:
+    """The columns x, y and z of a point set, and its properties with NaN where one is missing."""
     return _points(_open(path), path)
 
 
-def _points(found: _Object, path: str) -> pd.DataFrame:
+def _points(found: _Object, path: str) -> PointTable:
     if not isinstance(found.place, xr.Variable):
         raise InputError(f"{path} is a grid, not a point set. Open it with open_grid or open_cube.")
     if not found.place.size:
@@ -75,13 +74,9 @@ def _points(found: _Object, path: str) -> pd.DataFrame:
     columns |= {name: values.values for name, values in zip(names, found.properties, strict=True)}
     with np.errstate(invalid="ignore"):
         table = pd.DataFrame(columns).astype(float)
-    table = table.mask(table == NO_DATA)
-    table.attrs["codes"] = {
-        name: codes
-        for name, values in zip(names, found.properties, strict=True)
-        if (codes := flag_names(values))
-    }
-    return table
+    pairs = zip(names, found.properties, strict=True)
+    codes = {name: flag_names(values) for name, values in pairs}
+    return PointTable(table.mask(table == NO_DATA).set_axis(table.index + 1), codes=codes)
 
 
 def _open(path: str) -> _Object:

@@ -1,6 +1,7 @@
 """NumPy's ``.npy``. Its axes run as those of the caller's grid, or else as (z,) y, x."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,9 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
         step = -1 if fortran else 1
         return map_binary(dims[::step], path, offset, shape[::step], dtype).transpose(*dims)
 
+    fits = request.grid is not None and _match_grid(shape, request.grid)
+    if request.use == "last resort" or (request.use == "default" and not fits):
+        request = replace(request, grid=None)
     layouts = _layouts(shape, request, path)
     if len(layouts) > 1:
         layouts = [dims for dims in layouts if _adds_up(variable(dims))]
@@ -59,13 +63,15 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
 def _layouts(shape: tuple[int, ...], request: ReadRequest, path: str) -> list[list[str]]:
     """The ways to name the array's dimensions."""
     if request.grid is not None:
-        return _match_grid(shape, request.grid, path)
+        if fits := _match_grid(shape, request.grid):
+            return fits
+        raise _shape_error(shape, request.grid, path)
     cube = len(shape) == 4 or (request.probabilities and len(shape) == 3)
     axes = list(geo.AXES[-(len(shape) - cube) :])
     return [["facies", *axes], [*axes, "facies"]] if cube else [axes]
 
 
-def _match_grid(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[list[str]]:
+def _match_grid(shape: tuple[int, ...], grid: xr.Dataset) -> list[list[str]]:
     whole = geo.axes_of(grid)
     # A map serves for every layer, and an axis of one cell may be left out.
     for axes in (whole, [dim for dim in whole if grid.sizes[dim] > 1], whole[-2:]):
@@ -75,8 +81,13 @@ def _match_grid(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> list[lis
         options = (["facies", *axes], shape[1:]), ([*axes, "facies"], shape[:-1])
         if fits := [dims for dims, rest in options if rest == cells]:
             return fits
+    return []
+
+
+def _shape_error(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> InputError:
+    whole = geo.axes_of(grid)
     cells = tuple(grid.sizes[dim] for dim in whole)
-    raise InputError(
+    return InputError(
         f"{path} has the shape {shape}, but the grid has {cells} ({math.prod(cells)} cells, "
         f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). Check ",
         Argument("grid"),
