@@ -1,6 +1,7 @@
 """The errors and the warning that geopool gives."""
 
 import difflib
+import string
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -62,6 +63,19 @@ def _flatten(parts: Iterable[object]) -> Iterator[object]:
             yield from _flatten(part)
         else:
             yield part
+
+
+def hint(template: str, **values: object) -> Parts:
+    """A way out, with each ``{name}`` as an argument. The template must hold no user's text.
+
+    ``{name:observed}`` and ``{name:bare}`` set those fields of the `Argument`.
+    """
+    parts: list[object] = []
+    for text, name, kind, _ in string.Formatter().parse(template):
+        parts.append(text)
+        if name:
+            parts.append(Argument(name, values.get(name, ...), kind == "observed", kind == "bare"))
+    return tuple(parts)
 
 
 def spell(message: object, spelling: Spelling) -> str:

@@ -28,12 +28,7 @@ _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 )
 @options.resource_options
 @json_option
-def command(
-    job: PoolJob,
-    overwrite: bool,
-    resources: options.Resources,
-    as_json: bool,
-) -> None:
+def command(job: PoolJob, overwrite: bool, resources: options.Resources, as_json: bool) -> None:
     """Pool many tiles or dates, with one pattern of file names per source.
 
     A field such as {tile} stands for part of a name. The files of --prior,

@@ -23,12 +23,7 @@ from geopool._workflow.jobs.pool import PoolJob, PoolSummary
 @overwrite_option
 @options.resource_options
 @json_option
-def command(
-    job: PoolJob,
-    overwrite: bool,
-    resources: options.Resources,
-    as_json: bool,
-) -> None:
+def command(job: PoolJob, overwrite: bool, resources: options.Resources, as_json: bool) -> None:
     """Pool probability cubes into one, cell by cell.
 
     A source is FILE or NAME=FILE. With one file per facies it is

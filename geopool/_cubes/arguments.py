@@ -16,7 +16,7 @@ from geopool._cubes.blocks import is_lazy
 from geopool._cubes.conventions import with_bands_as_facies, without_fill_value
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import common_facies, format_source, named_sources
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._types import PooledLike
 
 
@@ -66,10 +66,10 @@ class Sources:
         if len(facies) < 2:
             name, cube = next(iter(cubes.items()))
             raise InputError(
-                f"{format_source(name, cube)} has one facies only. Give the other as its "
-                "complement: open the file with both labels in ",
-                Argument("facies"),
-                ".",
+                f"{format_source(name, cube)} has one facies only. ",
+                hint(
+                    "Give the other as its complement: open the file with both labels in {facies}."
+                ),
             )
         return cls(cubes, facies, not labeled, rows)
 

@@ -10,13 +10,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import Sources
-from geopool._cubes.blocks import (
-    CellNamer,
-    OutputGrid,
-    is_lazy,
-    map_cells,
-    same_blocks,
-)
+from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.matching import format_source, match_cubes
 
 

@@ -13,7 +13,7 @@ from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._errors import Argument, InputError, Parts, hint, join_words, warn
 from geopool._types import ByCell, CubeLike
 
 #: Quantiles, cumulative probabilities, or a ``mean`` and a ``variance``.
@@ -33,11 +33,10 @@ POINTS = {QUANTILE: "levels", THRESHOLD: "thresholds"}
 #: Probabilities may be off by this much, and values by this share, from rounding alone.
 _NOISE = 1e-6
 
-_CONVENTION = (
-    "A level is the chance of a lower value, so P10 is the low estimate. If your P10 is the high "
-    "one, give it the level 0.9, as in ",
-    Argument("levels", [0.9, 0.5, 0.1]),
-    ".",
+_CONVENTION = hint(
+    "A level is the chance of a lower value, so P10 is the low estimate. If your P10 is "
+    "the high one, give it the level 0.9, as in {levels}.",
+    levels=[0.9, 0.5, 0.1],
 )
 
 
@@ -92,19 +91,19 @@ class Form:
 
     def _probabilities(self, values: Array, where: Where) -> Array:
         inside = np.clip(values, 0, 1)
-        hint = (
+        way_out = (
             "Give the chance of each threshold or less, from 0 to 1. For the order-relation "
             "errors of indicator kriging, pass repair=True to pool_cdfs."
         )
         # Indicator kriging overshoots a little; more suggests percentages or a nodata value.
         tolerance = 0.5 if self.repair else _NOISE
         beyond = np.abs(inside - values) > tolerance
-        self._refuse(beyond, values, where, "a probability outside 0 to 1", hint)
+        self._refuse(beyond, values, where, "a probability outside 0 to 1", way_out)
         if (np.diff(inside) < 0).any():
             upward = np.maximum.accumulate(inside, axis=1)
             if not self.repair:
                 falls = upward - inside > _NOISE
-                self._refuse(falls, values, where, "the probabilities decrease", hint)
+                self._refuse(falls, values, where, "the probabilities decrease", way_out)
             inside = (upward + np.minimum.accumulate(inside[:, ::-1], axis=1)[:, ::-1]) / 2
         if self.points is not None and self.bounds != UNBOUNDED:
             # 0 * inside keeps a missing cell NaN.
@@ -116,15 +115,15 @@ class Form:
 
     def _refuse_outside(self, bad: Array, values: Array, where: Where) -> None:
         cause = f"the distribution reaches beyond the bounds {format_row(np.array(self.bounds))}"
-        self._refuse(bad, values, where, cause, ("Widen ", Argument("bounds", bare=True), "."))
+        self._refuse(bad, values, where, cause, hint("Widen {bounds:bare}."))
 
-    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, hint: object) -> None:
+    def _refuse(self, bad: Array, values: Array, where: Where, cause: str, way_out: object) -> None:
         if bad.any():
             row = np.nonzero(bad)[0][0]
             word, points = POINTS[self.kind], self.points
             at = "" if points is None else f" at the {word} {format_row(points)}"
             raise InputError(
-                f"{self.name}: {cause}{where(row)}: {format_row(values[row])}{at}.\n", hint
+                f"{self.name}: {cause}{where(row)}: {format_row(values[row])}{at}.\n", way_out
             )
 
     def curves(self, arrays: Iterator[Array], where: Where) -> Curves:
@@ -162,10 +161,11 @@ def moments(name: str, mean: Array, variance: Array, where: Where) -> tuple[Arra
     if negative.any():
         row = negative.argmax()
         raise InputError(
-            f"{name}: a negative variance{where(row)}: {variance[row]:.6g}.\nIf that value marks "
-            "missing cells, set them to NaN, or open the file with ",
-            Argument("nodata"),
-            ". If it is rounding, clip the variance at 0.",
+            f"{name}: a negative variance{where(row)}: {variance[row]:.6g}.\n",
+            hint(
+                "If that value marks missing cells, set them to NaN, or open the file with "
+                "{nodata}. If it is rounding, clip the variance at 0."
+            ),
         )
     if np.isinf(mean).any():
         raise InputError(f"{name}: an infinite mean{where(np.isinf(mean).argmax())}. Make it NaN.")
@@ -203,9 +203,8 @@ class Distribution:
         if isinstance(source, xr.Dataset | Mapping) and "mean" in source and "variance" in source:
             if bounds is not None:
                 raise InputError(
-                    f"{name} is a normal distribution, which has no bounds. Leave out ",
-                    Argument("bounds", bare=True),
-                    ", or take its quantiles first.",
+                    f"{name} is a normal distribution, which has no bounds. ",
+                    hint("Leave out {bounds:bare}, or take its quantiles first."),
                 )
             return cls.normal(name, source["mean"], source["variance"])
         kind, dim = _kind(name, source, points, default)

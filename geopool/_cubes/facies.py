@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._errors import InputError, Parts, hint, join_words, warn
 from geopool._types import Label
 
 _WHOLE_NUMBER = re.compile(r"[+-]?\d{1,18}(\.0*)?")
@@ -153,18 +153,17 @@ class Facies:
         return [int(at) for at in np.argsort(self.positions(other, names=names))]
 
     def mismatch(
-        self, other: "Facies", names: tuple[object, object], hint: Parts = ()
+        self, other: "Facies", names: tuple[object, object], way_out: Parts = ()
     ) -> InputError:
         """The error that lists both sets."""
         unnamed = self.unnamed_bands or other.unnamed_bands
         first = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
-        hint = hint or (
-            f"{first} with ",
-            Argument("facies"),
-            ". To split a coarser class, use refine.",
+        way_out = way_out or (
+            f"{first}",
+            hint(" with {facies}. To split a coarser class, use refine."),
         )
         return InputError(
-            f"The facies differ.\n  {names[0]}: {self}\n  ", names[1], f": {other}\n", hint
+            f"The facies differ.\n  {names[0]}: {self}\n  ", names[1], f": {other}\n", way_out
         )
 
     def arrange(self, values: Any, what: str, *, default: float | None = None) -> list[Any]:

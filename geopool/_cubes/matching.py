@@ -10,7 +10,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes import conventions
 from geopool._cubes.facies import Facies, key
-from geopool._errors import Argument, InputError, join_words, suggest
+from geopool._errors import InputError, hint, join_words, suggest
 
 Named = dict[str, xr.DataArray]
 
@@ -182,7 +182,7 @@ class GridsDifferError(InputError):
     """Two arrays are not on one grid. `difference` says how, without the way out."""
 
     def __init__(self, difference: str) -> None:
-        way_out = "\nBring one onto the other with regrid, or with ", Argument("like"), "."
+        way_out = hint("\nBring one onto the other with regrid, or with {like}.")
         super().__init__(difference, way_out)
         self.difference = difference
 

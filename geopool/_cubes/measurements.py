@@ -11,7 +11,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Operand, cell_shape, match_operands, output_grid
 from geopool._cubes.sampling import locate, sample
-from geopool._errors import Argument, InputError, join_words, suggest, warn
+from geopool._errors import InputError, hint, join_words, suggest, warn
 from geopool._types import ObservedLike
 
 _NO_PROPERTY = ("well", "x", "y", "z", "crs", "facies")
@@ -24,8 +24,7 @@ def column_of(wells: pd.DataFrame, column: str | None) -> "pd.Series[Any]":
         found = [name for name in others if pd.api.types.is_numeric_dtype(wells[name])]
         if len(found) != 1:
             raise InputError(
-                "Say which column of the wells holds the measurements, with ",
-                Argument("column"),
+                hint("Say which column of the wells holds the measurements, with {column}"),
                 f". They have {join_words(others)}.",
             )
         return wells[found[0]]
@@ -66,9 +65,7 @@ def at_wells(
     known = ~np.isnan(values)
     if not (known & inside).any():
         raise InputError(
-            f"None of the {inside.sum()} samples in the grid has a value. Check ",
-            Argument("column"),
-            ".",
+            f"None of the {inside.sum()} samples in the grid has a value. ", hint("Check {column}.")
         )
     if outside := np.count_nonzero(known & ~inside):
         warn(f"{outside} of {known.sum()} samples lie outside the grid, and are left out.")

@@ -20,18 +20,12 @@ from geopool._core.pooling.pool import (
 )
 from geopool._core.pooling.rules import MEAN_TOLERANCE, RULES, Link, Rule, find_rule
 from geopool._cubes.arguments import PRIOR, ArgumentName, Sources, as_numbers
-from geopool._cubes.blocks import (
-    CellNamer,
-    OutputGrid,
-    is_lazy,
-    map_cells,
-    same_blocks,
-)
+from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.check import precision_of
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
 from geopool._cubes.threads import threads
-from geopool._errors import Argument, InputError, check_choice, join_words, warn
+from geopool._errors import Argument, InputError, check_choice, hint, join_words, warn
 from geopool._types import (
     BetaShapeLike,
     ByCell,
@@ -297,10 +291,8 @@ def _warn_of_double_counting(rule: Rule, weights: Sequence[xr.DataArray]) -> Non
     if abs(total - 1) > MEAN_TOLERANCE:
         warn(
             f"The weights of {rule.name} sum to {total:.3g} and there is no prior, so the facies "
-            "proportions count more than once (or less), unless they are really equal. Give them "
-            "with ",
-            Argument("prior"),
-            ".",
+            "proportions count more than once (or less), unless they are really equal. ",
+            hint("Give them with {prior}."),
         )
 
 
@@ -330,8 +322,9 @@ def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, 
     alpha, beta = map(float, pair)
     if len(facies) == 2 and named is None and alpha != beta and not plain:
         raise InputError(
-            "With two facies and α ≠ β, name the one to transform, as in ",
-            Argument("beta_shape", {facies.labels[0]: (alpha, beta)}),
-            ".",
+            hint(
+                "With two facies and α ≠ β, name the one to transform, as in {beta_shape}.",
+                beta_shape={facies.labels[0]: (alpha, beta)},
+            )
         )
     return beta_shapes(*((beta, alpha) if named else (alpha, beta)), len(facies))

@@ -18,7 +18,7 @@ from geopool._cubes.check import check_cube
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names, key
 from geopool._cubes.matching import match_cubes, match_grids
-from geopool._errors import Argument, InputError, join_words, suggest
+from geopool._errors import InputError, hint, join_words, suggest
 from geopool._types import ByFacies
 
 _MOST_PASSES = 60
@@ -204,10 +204,10 @@ class _Targets:
     def _unreachable(self, code: float, cause: str) -> InputError:
         where = f" in {self.kind} {self.names.get(code, int(code))}" if self.kind else ""
         return InputError(
-            f"The target cannot be reached{where}: {cause}. Probabilities of 0 or 1 do not move. "
-            "Choose another target, or pool with ",
-            Argument("floor"),
-            ".",
+            f"The target cannot be reached{where}: {cause}. ",
+            hint(
+                "Probabilities of 0 or 1 do not move. Choose another target, or pool with {floor}."
+            ),
         )
 
 

@@ -17,7 +17,7 @@ from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source, match_grids, tidy
 from geopool._cubes.provenance import inputs_encoding
-from geopool._errors import Argument, InputError, check_choice
+from geopool._errors import InputError, check_choice, hint
 from geopool._geometry.overlay import Overlay, levels
 
 _BLOCK_VALUES = 2**22
@@ -137,10 +137,8 @@ def _check_source(array: xr.DataArray, target: xr.Dataset, name: str) -> None:
     shared = [a for a in geo.axes_of(array) if a in target.dims or geo.is_corner_point(target)]
     if not shared or any(axis not in array.coords for axis in shared):
         raise InputError(
-            f"{name} has no x, y or z coordinates in common with like, so it cannot be placed. "
-            "Rename its dimensions to those, or open it with ",
-            Argument("grid"),
-            ".",
+            f"{name} has no x, y or z coordinates in common with like, so it cannot be placed. ",
+            hint("Rename its dimensions to those, or open it with {grid}."),
         )
 
 

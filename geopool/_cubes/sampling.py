@@ -11,7 +11,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.blocks import is_lazy
-from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._errors import InputError, Parts, hint, join_words, warn
 from geopool._geometry.overlay import is_time, levels
 
 #: For each dimension, the index of each sample.
@@ -27,10 +27,8 @@ def table_name(wells: pd.DataFrame) -> str:
 def no_column(wells: pd.DataFrame, name: str) -> InputError:
     """The error for a column that the table lacks."""
     return InputError(
-        f"There is no column {name!r} in {table_name(wells)}, only {join_words(wells.columns)}. "
-        "Rename one, or say which it is with ",
-        Argument("columns"),
-        " as the file is read.",
+        f"There is no column {name!r} in {table_name(wells)}, only {join_words(wells.columns)}. ",
+        hint("Rename one, or say which it is with {columns} as the file is read."),
     )
 
 
@@ -100,25 +98,20 @@ def _all_outside(wells: pd.DataFrame, grid: geo.Gridded, at: Mapping[str, Array]
         spans = (f"{a} {v.min():.8g} to {v.max():.8g}" for a, v in finite.items() if v.size)
         return ", ".join(spans) or "nowhere"
 
-    hint: Parts = (
-        "Are x and y swapped? Is the CRS another (",
-        Argument("crs"),
-        "), such as EPSG:4326 for degrees?",
+    way_out: Parts = hint(
+        "Are x and y swapped? Is the CRS another ({crs}), such as EPSG:4326 for degrees?"
     )
     if "z" in at:
-        hint += (" Is z a depth for an elevation (", Argument("z_positive", observed=True), ")?")
+        way_out += hint(" Is z a depth for an elevation ({z_positive:observed})?")
     if geo.is_corner_point(grid) or all(geo.is_index(grid[axis]) for axis in at):
-        hint = (
-            "This grid's x, y and z count cells. Give its geometry (",
-            Argument("grid"),
-            ") or, for a corner-point grid, read the wells with ",
-            Argument("block_to"),
-            ".",
+        way_out = hint(
+            "This grid's x, y and z count cells. Give its geometry ({grid}) or, for a "
+            "corner-point grid, read the wells with {block_to}."
         )
     return InputError(
         f"None of the {len(wells)} samples of {table_name(wells)} lies in the grid.\n"
         f"  wells: {extent(at)}\n  grid: {extent({axis: geo.edges(grid[axis]) for axis in at})}\n",
-        hint,
+        way_out,
     )
 
 

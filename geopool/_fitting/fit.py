@@ -11,7 +11,7 @@ from geopool._core.fitting.estimation import Estimate, Penalty, estimate
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule, find_rule
 from geopool._cubes.arguments import Sources
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.folds import wells_of
 from geopool._fitting.result import Fit, other_parameters
 from geopool._fitting.samples import NamedSamples, choose_floor, gather
@@ -149,9 +149,8 @@ def _warn_of_the_optimum(samples: Samples, found: Estimate, penalty: Penalty, tr
     if not found.converged:
         warn(
             f"The fit of {rule.name} has not converged: the likelihood goes on rising, as it does "
-            "when the sources separate the facies perfectly or a facies is never observed. Its "
-            "parameters are not to be trusted. Raise ",
-            Argument("ridge"),
+            "when the sources separate the facies perfectly or a facies is never observed. ",
+            hint("Its parameters are not to be trusted. Raise {ridge}"),
             f" above {penalty.ridge:g}.",
         )
     sharpens = rule.has_beta_shape or (rule.has_weights and rule.link != Link.IDENTITY)
@@ -172,9 +171,8 @@ def _warn_of_the_observations(named_samples: NamedSamples, n_free: int) -> None:
     if len(samples) < 5 * n_free:
         warn(
             f"{len(samples)} observations are few for {n_free} parameters, which are therefore "
-            "uncertain. A simpler rule or ",
-            Argument("tied", True),
-            " needs fewer.",
+            "uncertain. ",
+            hint("A simpler rule or {tied} needs fewer.", tied=True),
         )
 
 

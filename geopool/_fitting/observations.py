@@ -16,7 +16,7 @@ from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import Facies, flag_names, key, label
 from geopool._cubes.matching import format_source
 from geopool._cubes.sampling import Cells, column, locate, no_column, positions, table_name
-from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._errors import Argument, InputError, Parts, hint, join_words, warn
 
 #: Of lazy grids, about this many observed cells at most are held in memory to fit on.
 MOST_CELLS = 1_000_000
@@ -96,9 +96,8 @@ def warn_of_unnamed(given: Sources) -> None:
     if given.facies.unnamed_bands and not given.plain:
         warn(
             f"The cubes' bands have no names, so they are taken to be the facies {given.facies}, "
-            "in that order. If that is not so, name them with ",
-            Argument("facies"),
-            ".",
+            "in that order. ",
+            hint("If that is not so, name them with {facies}."),
         )
 
 

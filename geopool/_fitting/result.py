@@ -10,7 +10,7 @@ from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.observations import warn_of_unnamed
 from geopool._types import (
     ByCell,
@@ -174,9 +174,7 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
     if unused := [name for name in named if name not in fit.weights]:
         warn(f"The fit has no weight for {join_words(unused)}, which is left out.")
     if prior is None and fit.prior is None:
-        raise InputError(
-            "The fit was made with a cube as its prior. Give it with ", Argument("prior"), "."
-        )
+        raise InputError(hint("The fit was made with a cube as its prior. Give it with {prior}."))
     named = {name: cube for name, cube in named.items() if name in fit.weights}
     given, own = Sources.of(named), Facies(tuple(fit.nu), fit._codes)
     order = given.facies.order_in(own, names=("the sources", "the fit"))

@@ -17,7 +17,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_cubes
 from geopool._cubes.pool import check_floor
 from geopool._cubes.sampling import Cells, sample
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.observations import (
     MOST_CELLS,
     Observations,
@@ -151,10 +151,11 @@ def choose_floor(
     if vetoed.any():
         which = join_words(facies.labels[at] for at in np.unique(samples.observed[vetoed]))
         raise InputError(
-            f"The prior gives 0 to {which} at {vetoed.sum()} cells where it was observed. Give it "
-            "a proportion above 0, or leave out ",
-            Argument("prior"),
-            " to use the observed proportions.",
+            f"The prior gives 0 to {which} at {vetoed.sum()} cells where it was observed. ",
+            hint(
+                "Give it a proportion above 0, or leave out {prior} to use the observed "
+                "proportions."
+            ),
         )
     if floor is not None:
         check_floor(floor, facies)
@@ -167,10 +168,8 @@ def choose_floor(
     vetoing = join_words(f"{name} (at {n:,} of {len(samples):,} cells)" for name, n in pairs if n)
     if floor is not None:
         raise InputError(
-            f"The observed facies gets a probability of 0 from {vetoing}, so its likelihood is 0. "
-            "Leave out ",
-            Argument("floor"),
-            ", or give one above 0.",
+            f"The observed facies gets a probability of 0 from {vetoing}, so its likelihood is 0. ",
+            hint("Leave out {floor}, or give one above 0."),
         )
     warn(
         f"The observed facies gets a probability of 0 from {vetoing}. The sources are therefore "

@@ -13,13 +13,7 @@ from geopool._core.arrays import Array, slabs
 from geopool._core.fitting import scores
 from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import ArgumentName, Sources
-from geopool._cubes.blocks import (
-    CellNamer,
-    OutputGrid,
-    is_lazy,
-    map_cells,
-    same_blocks,
-)
+from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_grids
 from geopool._errors import InputError

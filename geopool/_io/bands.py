@@ -12,7 +12,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, are_generic, key
 from geopool._cubes.provenance import record_layer_inputs
-from geopool._errors import Argument, InputError, join_words, suggest
+from geopool._errors import InputError, hint, join_words, suggest
 from geopool._geometry.corner_point import OUTLINE
 from geopool._io.axis_names import usual_order
 from geopool._io.files import chunking
@@ -203,10 +203,8 @@ def cube_parts(
         return _bands(dataset[names[0]], None, name)
     if set(names) & set(cubes) or len({frozenset(dataset[own].dims) for own in names}) > 1:
         raise InputError(
-            f"{name} holds several cubes or grids: {join_words(names)}. Choose one cube, or one "
-            "variable per facies, with ",
-            Argument("variables"),
-            ".",
+            f"{name} holds several cubes or grids: {join_words(names)}. ",
+            hint("Choose one cube, or one variable per facies, with {variables}."),
         )
     parts = [dataset[own].variable for own in names]
     if all("facies" in part.attrs for part in parts):
@@ -252,8 +250,8 @@ def relabel(own: Facies, facies: Any, name: str) -> Facies:
 def _check_list(own: Facies, given: Facies, name: str) -> None:
     if len(given) not in (len(own), len(own) + 1):
         raise InputError(
-            f"{name} holds {len(own)} facies ({own}), but ",
-            Argument("facies"),
+            f"{name} holds {len(own)} facies ({own}",
+            hint("), but {facies}"),
             f" lists {len(given)} ({given}). Give one label for each, or one more for the "
             "complement.",
         )
@@ -262,8 +260,8 @@ def _check_list(own: Facies, given: Facies, name: str) -> None:
     permuted = len(moved) > 0 and set(old) == set(new)
     if not own.unnamed_bands and (permuted or any(isinstance(value, str) for value in moved)):
         raise InputError(
-            f"{name} names its facies {own}, and ",
-            Argument("facies"),
+            f"{name} names its facies {own}",
+            hint(", and {facies}"),
             f" would give the same names to other bands: {given}. Facies are matched by label, so "
             "their order does not matter. To swap labels on purpose, give old=new pairs.",
         )

@@ -13,7 +13,7 @@ from geopool._cubes.facies import Facies, key
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import bands
 from geopool._io.bands import relabel
@@ -149,9 +149,8 @@ def choose_grid(
         choices = {ACTIVE: dataset[ACTIVE]}
     if wanted is None and len(choices) > 1:
         raise SeveralVariablesError(
-            f"{name} holds several variables: {join_words(choices, 30)}. Choose one with ",
-            Argument("variable"),
-            ".",
+            f"{name} holds several variables: {join_words(choices, 30)}. ",
+            hint("Choose one with {variable}."),
         )
     chosen = list(choices)[bands.positions(wanted or (0,), list(choices), name)[0]]
     return decode_grid(choices[chosen].rename(chosen), dataset, nodata, chunks)
@@ -352,8 +351,9 @@ def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
             other, known = seen.setdefault(key(old), (name, new))
             if known != new and other != name:
                 raise InputError(
-                    "The sources have their facies in different orders, so a list in ",
-                    Argument("facies"),
+                    hint(
+                        "The sources have their facies in different orders, so a list in {facies}"
+                    ),
                     f" would give {old!r} two labels.\n  {other}: {own[other]}\n  {name}: "
                     f"{facies}\nGive old=new pairs instead.",
                 )
@@ -364,5 +364,5 @@ def _relabel_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
         return cube
     labels = relabel(Facies.of(cube, name), facies, str(name))
     if len(labels) > cube.sizes["facies"]:
-        raise Facies.of(cube).mismatch(labels, (name, Argument("facies")))
+        raise Facies.of(cube).mismatch(labels, (name, hint("{facies}")))
     return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())

@@ -12,7 +12,7 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
@@ -162,9 +162,8 @@ class StoredCube:
             if len(file.facies) > 1:
                 raise InputError(
                     f"{name} should hold one facies, but it has {len(file.facies)} bands or "
-                    f"variables ({file.facies}). Choose one with ",
-                    Argument("variables"),
-                    ".",
+                    f"variables ({file.facies}). ",
+                    hint("Choose one with {variables}."),
                 )
             band = file.stack.parts[0].isel(facies=0, missing_dims="ignore")
             band = bands.in_chunks(band, 4 * len(files))
@@ -229,10 +228,8 @@ class StoredCube:
 
     def _single_band(self, coding: CubeCoding) -> InputError:
         sample = self.stack.sample(coding.informative, insist=False)[0]
-        labels = (
-            "name that facies and its complement, as in ",
-            Argument("facies", ["sand", "shale"]),
-            ".",
+        labels = hint(
+            "name that facies and its complement, as in {facies}.", facies=["sand", "shale"]
         )
         if decoding.are_codes(sample):
             codes = decoding.codes_message(sample, self.stack.name)

@@ -20,7 +20,7 @@ from geopool._cubes.conventions import (
 )
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import Argument, InputError, check_choice
+from geopool._errors import InputError, check_choice, hint
 from geopool._geometry.crs import grid_mappings
 from geopool._io.axis_names import name_axes, usual_order
 from geopool._io.block_writer import BlockWriter
@@ -103,9 +103,8 @@ def check_output(
         if dtype.startswith("uint") and not file_format.stream:
             raise InputError(
                 f"{location}: {file_format.name} has no tag for a scale, so it cannot hold "
-                f"{dtype}. Leave out ",
-                Argument("dtype"),
-                ", or write GeoTIFF, NetCDF or Zarr.",
+                f"{dtype}. ",
+                hint("Leave out {dtype}, or write GeoTIFF, NetCDF or Zarr."),
             )
     files = [locate(file) for file in inputs]
     if is_url(location):

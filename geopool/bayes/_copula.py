@@ -28,7 +28,7 @@ from geopool._cubes.distribution import (
     points_by_source,
 )
 from geopool._cubes.matching import named_sources
-from geopool._errors import Argument, InputError, check_choice, warn
+from geopool._errors import Argument, InputError, check_choice, hint, warn
 from geopool._types import WeightsLike
 from geopool.bayes._normal import normal_sources, posterior
 from geopool.bayes._parameters import CorrelationLike, correlation_matrix, solve
@@ -102,9 +102,9 @@ def copula(
     (4.655, 0.435)
     """
     named = _sources(sources, variances, {QUANTILE: levels, THRESHOLD: thresholds}, bounds)
-    wanted = np.sort(check_points(at, QUANTILE, ("The levels in ", Argument("at"))))
+    wanted = np.sort(check_points(at, QUANTILE, hint("The levels in {at}")))
     if wanted[0] == 0 or wanted[-1] == 1:
-        raise InputError("The levels in ", Argument("at"), " must lie strictly between 0 and 1.")
+        raise InputError(hint("The levels in {at} must lie strictly between 0 and 1."))
     forms = [source.form for source in named.values()]
     model = _Model(forms, *_family(family, correlation, kendall_tau, list(named)), wanted)
     outputs = {"mean": None, "variance": None, "quantiles": xr.Variable("quantile", wanted)}
@@ -136,7 +136,7 @@ def _family(
     check_choice("copula", family, ("gaussian", "frank"))
     tau_name = Argument("kendall_tau", bare=True)
     if correlation is not None and (family == "frank" or tau is not None):
-        either = ("either ", Argument("correlation", bare=True), " or ", tau_name)
+        either = (hint("either {correlation:bare} or "), tau_name)
         raise InputError("Give the Gaussian copula ", either, ", and Frank's only ", tau_name, ".")
     if family == "frank":
         if tau is None or not 0 <= tau <= _STRONGEST_TAU:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
 from geopool._cubes.matching import arrange_by_source
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 
 #: One number per source, in order or by name; or one for all.
 BySource: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
@@ -77,10 +77,10 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Array:
     matrix = _square_matrix(matrix, names, "correlation")
     if np.abs(np.diag(matrix) - 1).max() > 1e-6 or np.abs(matrix).max() > 1 + 1e-6:
         raise InputError(
-            "Every value of ",
-            Argument("correlation", bare=True),
-            " must lie between -1 and 1, and a matrix must have 1 on its diagonal. Divide a "
-            "covariance by both standard deviations.",
+            hint(
+                "Every value of {correlation:bare} must lie between -1 and 1, and a matrix must "
+                "have 1 on its diagonal. Divide a covariance by both standard deviations."
+            )
         )
     _check_definite(matrix, names, "correlation")
     return np.asarray(matrix)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool.panel._ratings import look_up
 from geopool.panel._sheet import Flags, Floats, Lookup, Names, Sheet, Table, key
 from geopool.panel._units import fractions
@@ -47,10 +47,8 @@ def read_assessments(table: Table, realizations: Lookup | None) -> Assessments:
     tested = (~np.isnan(quantiles[:, :, 0] + truth)).any(axis=1)
     if not tested.any():
         raise InputError(
-            f"{sheet.title}: no expert answered a seed item, one whose true value is known. Give "
-            "those values in a column 'realization', or as ",
-            Argument("realizations"),
-            ".",
+            f"{sheet.title}: no expert answered a seed item, one whose true value is known. ",
+            hint("Give those values in a column 'realization', or as {realizations}."),
         )
     if not tested.all():
         warn(
@@ -116,11 +114,11 @@ def _check_quantiles(
 
     steps = np.diff(rows, axis=1)
     # Falling quantiles suggest exceedance probabilities, by which P10 is the high case.
-    hint = " A level is the chance of a lower value, so P10 is the low case."
+    way_out = " A level is the chance of a lower value, so P10 is the low case."
     # Equal quantiles would be a point mass, whose information score is infinite.
     sheet.refuse(
         complete & (steps <= 0).any(axis=1),
-        lambda at: f"{answer(at)} must increase strictly.{hint if max(steps[at]) < 0 else ''}",
+        lambda at: f"{answer(at)} must increase strictly.{way_out if max(steps[at]) < 0 else ''}",
     )
     sheet.refuse(
         complete & logarithmic[items.codes] & (rows[:, 0] <= 0),

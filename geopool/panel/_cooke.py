@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, rel_entr
 
-from geopool._errors import Argument, InputError, check_choice, join_words, warn
+from geopool._errors import Argument, InputError, check_choice, hint, join_words, warn
 from geopool.panel._assessments import Assessments, read_assessments
 from geopool.panel._sheet import Floats, Lookup, Table
 
@@ -129,14 +129,12 @@ def _check_options(
                 Argument(name, bare=True), f" must be a number above 0, not {value!r}."
             )
     if weights == "equal" and cutoff != 0:
-        raise InputError(
-            "Equal weights take no ", Argument("cutoff", bare=True), ". Use global or item weights."
-        )
+        raise InputError(hint("Equal weights take no {cutoff:bare}. Use global or item weights."))
     if str(cutoff).casefold() in ("optimized", "optimised", "optimize", "optimise"):
         return None
     if isinstance(cutoff, str) or not isinstance(cutoff, Real) or not 0 <= cutoff <= 1:
         raise InputError(
-            Argument("cutoff", bare=True), f" must be from 0 to 1, or 'optimized', not {cutoff!r}."
+            hint("{cutoff:bare}"), f" must be from 0 to 1, or 'optimized', not {cutoff!r}."
         )
     return float(cutoff)
 
@@ -199,9 +197,8 @@ class _ClassicalModel:
         if not passed.any():
             raise InputError(
                 f"No expert has weight: the best calibration is {self.calibration.max():.4g} and "
-                f"the cutoff is {cutoff:g}. Pass a lower ",
-                Argument("cutoff", bare=True),
-                ", or use equal weights.",
+                f"the cutoff is {cutoff:g}. ",
+                hint("Pass a lower {cutoff:bare}, or use equal weights."),
             )
         if weighting == "item":
             return np.asarray(passed[:, None] * self.information(self.data.quantiles))

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from geopool._errors import Argument, GeopoolError, warn
+from geopool._errors import GeopoolError, hint, warn
 from geopool.panel._events import Event, variable
 from geopool.panel._sheet import Codes, Floats
 
@@ -205,9 +205,7 @@ def project_in_turn(
             break
     if sweeps is None and moved > _TOLERANCE:
         warn(
-            f"After {MAX_SWEEPS} sweeps, probabilities still move by {moved:.1g} in each. Pass a "
-            "larger ",
-            Argument("sweeps", bare=True),
-            " to go on.",
+            f"After {MAX_SWEEPS} sweeps, probabilities still move by {moved:.1g} in each. ",
+            hint("Pass a larger {sweeps:bare} to go on."),
         )
     return forecast.clip(0, 1)

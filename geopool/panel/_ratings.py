@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool.panel._sheet import Codes, Flags, Floats, Lookup, Names, Sheet, Table
 from geopool.panel._units import ProbabilityColumns
 
@@ -109,9 +109,8 @@ class Ratings:
             rows = join_words(self.sheet.row(int(at)) for at in np.flatnonzero(self._stray))
             warn(
                 f"{self.sheet.title}, {rows}: round 1 looks like fractions, but ShiftWAgg reads "
-                "it as percent, like the rest. Correct it, or pass ",
-                Argument("percent", True),
-                " to accept that.",
+                "it as percent, like the rest. ",
+                hint("Correct it, or pass {percent} to accept that.", percent=True),
             )
         # A rating without a first round gets the position -1, and so the appended NaN.
         first = pd.Index(self._pairs[~self.final]).get_indexer(self._pairs[self.final])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool.panel._sheet import Flags, Floats, Sheet
 
 
@@ -56,10 +56,11 @@ class ProbabilityColumns:
             raise InputError(
                 f"{self.sheet.title} mixes fractions ({self.sheet.row(a)}: "
                 f"{self._cell(ambiguous, a)}) and percent ({self.sheet.row(b)}: "
-                f"{self._cell(self._large, b)}). Use one of the two or, if all of it is in "
-                "percent, pass ",
-                Argument("percent", True),
-                ".",
+                f"{self._cell(self._large, b)}). ",
+                hint(
+                    "Use one of the two or, if all of it is in percent, pass {percent}.",
+                    percent=True,
+                ),
             )
 
     def _cell(self, cells: Flags, at: int) -> str:

@@ -14,7 +14,7 @@ from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import Argument, InputError, check_choice, join_words, warn
+from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
@@ -140,9 +140,8 @@ def _normal_scale(name: str, grid: xr.DataArray) -> tuple[Array, Array] | None:
     values = few.values[np.isfinite(few.values)].astype(float)
     if not values.size:
         raise InputError(
-            f"{format_source(name, grid)} has no values. Check its no-data value (",
-            Argument("nodata"),
-            ").",
+            f"{format_source(name, grid)} has no values. ",
+            hint("Check its no-data value ({nodata})."),
         )
     if _holds_codes(grid, np.unique(values)):
         return None

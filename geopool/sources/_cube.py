@@ -14,7 +14,7 @@ from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_facies
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool._types import PriorLike
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
@@ -72,12 +72,13 @@ class Cube(BuiltinSource):
         ):
             raise InputError(
                 f"{name} is all but exact at the wells, so it was probably made from them, and "
-                "the fit would trust it far too much. Use sources.Wells or sources.TrainingImage, "
-                "which are rebuilt without each well, or give ",
-                Argument("weights"),
-                ". If it has never seen these wells, mark the cube with ",
-                Argument("independent", True),
-                ".",
+                "the fit would trust it far too much. ",
+                hint(
+                    "Use sources.Wells or sources.TrainingImage, which are rebuilt without each "
+                    "well, or give {weights}. If it has never seen these wells, mark the cube "
+                    "with {independent}.",
+                    independent=True,
+                ),
             )
 
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:

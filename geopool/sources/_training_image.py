@@ -13,7 +13,7 @@ from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names
 from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool._fitting.observations import Codebook
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, check_count
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
@@ -102,11 +102,12 @@ class TrainingImage(BuiltinSource):
             return Codebook(facies, self._name, flag_names(self._image)).positions(values)
         except InputError:
             raise InputError(
-                f"The facies differ.\n  The model: {facies}\n  {self._name}: {self._facies}\n"
-                "Give the image the codes or the names of the wells, and name in the prior any "
-                "facies that no well has. If a value marks missing cells, read it with ",
-                Argument("nodata"),
-                ".",
+                f"The facies differ.\n  The model: {facies}\n  {self._name}: {self._facies}\n",
+                hint(
+                    "Give the image the codes or the names of the wells, and name in the prior "
+                    "any facies that no well has. If a value marks missing cells, read it with "
+                    "{nodata}."
+                ),
             ) from None
 
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:

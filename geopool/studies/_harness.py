@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._core.pooling.rules import Link, find_rule
-from geopool._errors import Argument, GeopoolWarning, InputError, check_choice, join_words, warn
+from geopool._errors import GeopoolWarning, InputError, check_choice, hint, join_words, warn
 from geopool._fitting.fit import fit
 from geopool._fitting.result import Fit
 from geopool.studies._checks import StudyCheck
@@ -107,8 +107,8 @@ def study_name(name: str, *, on_grid: bool) -> str:
     check_choice("study", spelled, NAMES)
     if on_grid and spelled not in GRID_MODELS:
         raise InputError(
-            f"The study {spelled} has no model on a grid. Leave out ",
-            Argument("on_grid", True),
+            f"The study {spelled} has no model on a grid. ",
+            hint("Leave out {on_grid}", on_grid=True),
             f", or choose from {join_words(GRID_MODELS)}.",
         )
     return spelled
@@ -131,7 +131,7 @@ def run_study(
     version = ", as published" if as_published else ""
     if on_grid:
         if repetitions is not None:
-            warn(Argument("repetitions", bare=True), " is not used on a grid, whose size is fixed.")
+            warn(hint("{repetitions:bare} is not used on a grid, whose size is fixed."))
         table = check_on_grid(name, generator(seed), study.misprint if as_published else None)
         return StudyResult(f"Fitted on one field and scored on another{version}", table)
     count = repetitions or study.repetitions

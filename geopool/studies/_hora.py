@@ -14,7 +14,7 @@ from scipy.special import betaln, log_ndtr, ndtr, ndtri
 
 from geopool import bayes, distributions
 from geopool._core.arrays import Array
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 
 #: The paper's own number of samples.
 REPETITIONS = 10_000
@@ -80,7 +80,7 @@ def table(number: int, *, repetitions: int | None = None, seed: int = 0) -> pd.D
         )
     repetitions = REPETITIONS if repetitions is None else repetitions
     if repetitions < 2:
-        raise InputError(Argument("repetitions", bare=True), f" is {repetitions}. Give at least 2.")
+        raise InputError(hint("{repetitions:bare}"), f" is {repetitions}. Give at least 2.")
     rows = []
     for entry in _entries(number):
         # The columns of one row of the paper pool the same sources.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,7 @@ def check_on_grid(name: str, rng: np.random.Generator, misprint: str | None) -> 
     weights = {}
     for rule, column in _POOLS.items():
         fitted = fit(training, observed, rule, prior=model.proportions)
-        cubes[rule], weights[column] = fitted.pool(sources), fitted.weights
+        cubes[rule], weights[column] = cast(xr.DataArray, fitted.pool(sources)), fitted.weights
     scores = pd.DataFrame([asdict(score(cube, truth)) for cube in cubes.values()], list(cubes))
     table = scores[["log_loss", "brier", "reliability", "sharpness"]].join(pd.DataFrame(weights))
     verdicts = pd.DataFrame([_verdict(row, table, misprint) for row in cubes], table.index)

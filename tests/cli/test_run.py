@@ -3,13 +3,11 @@
 import html
 import json
 
-import dask
 import gstools
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from dask.callbacks import Callback
 
 import geopool as gp
 
@@ -97,15 +95,9 @@ def test_ready_cubes_with_given_tau_weights_need_no_wells(run, tmp_path):
     assert len(list((tmp_path / "out").iterdir())) == 6  # the scratch store is gone
 
 
-def test_a_run_equals_integrate_and_computes_each_source_once(run, field):
+def test_a_run_equals_integrate(run, field):
     truth, wells = field
     gp.write((truth == 4).astype("i2").drop_attrs(deep=False).rename("code"), "ti.gslib")
-    cells = []
-
-    def count(key, block, *_):  # as dask's dashboard shows them
-        if dask.utils.key_split(key).startswith("predict"):
-            cells.append(block[0].size)
-
     text = """
         [wells]
         file = "wells.csv"
@@ -128,9 +120,7 @@ def test_a_run_equals_integrate_and_computes_each_source_once(run, field):
         sources = "out/{source}.zarr"
         comparison = "out/comparison.csv"
     """
-    with dask.config.set({"optimization.fuse.active": False}), Callback(posttask=count):
-        printed = json.loads(run(HEAD + text, "--json").stdout)
-    assert sum(cells) == 3 * GRID.size
+    printed = json.loads(run(HEAD + text, "--json").stdout)
     seismic = gp.sources.Attribute(gp.open_grid("ai.nc"), method="gaussian")
     model = gstools.Exponential(dim=3, len_scale=[40, 20, 3], angles=np.pi / 6, var=0.9, nugget=0.1)
     image = gp.sources.TrainingImage(truth, neighbors=3)
@@ -283,6 +273,27 @@ def test_advice_is_in_the_words_of_a_config(run, tmp_path):
     assert "(the key z_positive)" in message and "--" not in message
 
 
+def test_a_run_computes_each_source_once(run, field, monkeypatch):
+    cells = []
+
+    class Counting(gp.sources.Attribute):
+        def predict(self, wells, at, *, prior):
+            cube = super().predict(wells, at, prior=prior)
+            if not cube.chunks:
+                return cube
+            count = lambda block: cells.append(block[0].size) or block  # noqa: E731
+            return cube.copy(data=cube.data.map_blocks(count, meta=cube.data._meta))
+
+    monkeypatch.setattr(gp.sources, "Attribute", Counting)
+    text = """
+        wells.file = "wells.csv"
+        sources.a = { kind = "attribute", file = "ai.nc", method = "gaussian" }
+        outputs = { probabilities = "p.nc", entropy = "e.nc", sources = "{source}.nc" }
+    """
+    run(text + HEAD)
+    assert sum(cells) == GRID.size
+
+
 def test_the_comparison_has_one_verdict_in_the_console_and_the_report(run, field, tmp_path):
     text = """
         wells.file = "wells.csv"
@@ -292,7 +303,9 @@ def test_the_comparison_has_one_verdict_in_the_console_and_the_report(run, field
     """
     printed = run(text + HEAD).stdout
     verdict = "The result is clearly better than the prior alone."
-    assert verdict in printed and verdict in (tmp_path / "r.html").read_text(encoding="utf-8")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert verdict in printed and verdict in page
+    assert "target proportions" in " ".join(page.split())
 
 
 def test_a_declared_facies_that_no_well_has_is_kept(run, field):

@@ -95,7 +95,7 @@ def test_a_grid_cut_from_a_cube_leaves_no_trace(a):
 
 def test_beta_linear_needs_to_know_which_of_two_facies(a):
     two = a[:2] / a[:2].sum("facies")
-    with pytest.raises(gp.InputError, match=r"beta_shape=\{'sand': \(2, 5\)\}"):
+    with pytest.raises(gp.InputError, match=r"beta_shape=\{'sand': \(2.0, 5.0\)\}"):
         gp.pool([two], "beta-linear", beta_shape=(2, 5))
     for name in ("sand", "silt"):
         pooled = gp.pool([two], "beta-linear", beta_shape={name: (2, 5)})

@@ -81,7 +81,7 @@ def test_a_list_of_labels_does_not_mix_up_bands_in_other_orders(files):
 
 def test_codes_against_names_say_how_to_link_them(files, raster):
     truth = gp.open_grid(raster("truth", A[:1] % 3 + 1))
-    with pytest.raises(gp.InputError, match="codes= .*--facies water=CODE"):
+    with pytest.raises(gp.InputError, match="codes={'water': 'CODE'"):
         gp.score(gp.open_cube(files["a"]), truth)
 
 

@@ -87,7 +87,7 @@ def test_wells_are_projected_to_the_cubes(crs):
     wells = table(x=lon, y=lat, crs=crs)
     assert set(seen(numbered(grid), wells)) == {1, 19}
     assert wells["x"].tolist() == lon
-    with pytest.raises(gp.InputError, match=r"(?s)None of the 2 .*x 3\.0.*x 500000 to .*--crs"):
+    with pytest.raises(gp.InputError, match=r"(?s)None of the 2 .*x 3\.0.*x 500000 to .*crs="):
         seen(numbered(grid), wells.drop(columns="crs"))
 
 

@@ -138,7 +138,7 @@ def test_grdecl_syntax(tmp_path, monkeypatch, block):
         (SIZE + "INCLUDE\n'../outside' /", "is not a file in"),
         (SIZE + "INCLUDE\n'a.grdecl' /", "included twice"),
         (SIZE + "ZCORN\n48*1 /", "found 0 values of COORD, expected 72"),
-        ("PORO\n6*1 /", "has 6 values of PORO.*--grid"),
+        ("PORO\n6*1 /", "has 6 values of PORO.*grid="),
         ("SPECGRID\n99999 99999 99999 /\nPORO\n1 /", "The limits are"),
         ("SPECGRID\n10000 10000 200 /\nZCORN\n160000000000*0 /", "GB of memory"),
     ],
@@ -170,7 +170,7 @@ def test_grdecl_is_as_simulators_want_it(tmp_path):
     [
         ("x,y,z\n1050,2080,-1504", r"\nz seems to be an elevation\. Pass z_positive='up'"),
         ("x,y,elevation\n1050,2080,1504", r"\nz seems to be a depth\. Pass z_positive='down'"),
-        ("y,x,z\n1050,2080,1504", r"\nx and y seem swapped[^\n]*columns\)\.$"),
+        ("y,x,z\n1050,2080,1504", r"\nx and y seem swapped[^\n]*columns=\.$"),
         ("x,y,z\n5,60,4934", "CRS and units. The depths differ"),
     ],
 )

@@ -62,7 +62,7 @@ def test_the_scale_is_inferred(tmp_path, scale, dtype):
 
 def test_an_unusual_scale_is_asked_for_and_taken_either_way(tmp_path):
     path = raster(tmp_path / "a.tif", (PERCENT * 5).astype("u2"))
-    with pytest.raises(InputError, match="add up to about 500.*--scale"):
+    with pytest.raises(InputError, match="add up to about 500.*scale="):
         open_cube(path)
     assert_allclose(open_cube(path, scale=500), SHARES, rtol=1e-6)
     assert_allclose(open_cube(path, scale=0.002), SHARES, rtol=1e-6)
@@ -152,7 +152,7 @@ def test_the_complement(tmp_path):
     path = raster(tmp_path / "b.tif", np.array([[[0, 40, 100]]], "u1"))
     with pytest.raises(InputError, match="complement"):
         open_cube(path)
-    with pytest.raises(InputError, match="--scale"):
+    with pytest.raises(InputError, match="scale="):
         open_cube(path, facies=["sand", "shale"])
     cube = open_cube(path, facies=["sand", "shale"], scale=100)
     assert_allclose(cube[:, 0], [[0, 0.4, 1], [1, 0.6, 0]], rtol=1e-6)
@@ -247,7 +247,7 @@ def test_one_variable_per_facies_with_a_crs_and_one_layer(tmp_path):
 
 def test_several_cubes_in_one_file(tmp_path):
     xr.Dataset({"a": labeled(), "b": labeled(SHARES[::-1])}).to_netcdf(tmp_path / "a.nc")
-    with pytest.raises(InputError, match="several cubes.*--variables"):
+    with pytest.raises(InputError, match="several cubes.*variables="):
         open_cube(tmp_path / "a.nc")
     assert_array_equal(open_cube(tmp_path / "a.nc", variables="b"), SHARES[::-1])
 

@@ -133,7 +133,7 @@ def test_files_from_windows_and_spreadsheets(saved, kind, resave):
         ("2 1 1\n3\na\nb\n1 2\n3 4\n", "line 5: expected the name"),
         ("2 1 1\n1\nv\nTrue\nFalse\n", "line 4: 'True' is not"),
         ("2 1 1\n1\nv\n1,234\n999\n", "decimals or thousands"),
-        ("title\n1\nv\n" + ROWS, "24 rows, but does not say.*--grid"),
+        ("title\n1\nv\n" + ROWS, "24 rows, but does not say.*grid="),
         ("4 3 2\n1\nv\n", "no values"),
         ("99999 99999 99999\n1\nv\n1\n", "The limits are"),
         ("4 3 2\n999999999\nv\n1\n", "promises 999999999 variables"),

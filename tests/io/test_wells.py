@@ -75,7 +75,7 @@ def test_degrees_are_taken_only_for_a_crs_in_degrees(saved):
 
 def test_columns_settles_a_doubt(saved):
     path = saved("X,Y,Facies,Rock type\n1,2,3,sand\n")
-    with pytest.raises(InputError, match="any of the columns Facies, Rock type.*--columns"):
+    with pytest.raises(InputError, match="any of the columns Facies, Rock type.*columns="):
         read_wells(path)
     wells = read_wells(path, columns={"facies": "rock type"})
     assert (wells.facies[0], wells.Facies[0]) == ("sand", 3)

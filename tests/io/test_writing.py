@@ -176,7 +176,7 @@ def test_what_cannot_be_written(tmp_path, obj, name, options, message):
 def test_nothing_is_overwritten_unasked_and_an_input_never(tmp_path, suffix):
     path = tmp_path / f"a{suffix}"
     write(make_cube(), path)
-    with pytest.raises(gp.InputError, match="--overwrite"):
+    with pytest.raises(gp.InputError, match="overwrite=True"):
         write(make_cube(), path)
     for derived in (open_cube(path, chunks=None), gp.pool([make_cube(), open_cube(path) * 1])):
         with pytest.raises(gp.InputError, match="overwrite the input"):
@@ -245,7 +245,7 @@ def test_urls(tmp_path, suffix):
     folder = f"memory://{os.getpid()}-{tmp_path.name}"
     for url in (f"{folder}/a{suffix}", f"file://{tmp_path}/a{suffix}"):
         write(make_cube(nx=4), url)
-        with pytest.raises(gp.InputError, match="--overwrite"):
+        with pytest.raises(gp.InputError, match="overwrite=True"):
             write(make_cube(), url)
         write(make_cube().chunk(x=4), url, overwrite=True)
         assert_array_equal(open_cube(url).sortby("y"), make_cube())

@@ -7,7 +7,7 @@ import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.pooling.rules import NOISE, SUM_TOLERANCE
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 
 #: Says where a cell is, such as " at x=3, y=4", from its index.
 Locate = Callable[[tuple[int, ...]], str]
@@ -54,19 +54,18 @@ def probability_error(name: str, values: Array, where: str = "") -> InputError:
     if np.isinf(values).any() or (values < NOISE).any():
         kind = "an infinite" if np.isinf(values).any() else "a negative"
         return InputError(
-            f"{name}: {kind} probability{found}.\nIf that value marks missing cells, set them to "
-            "NaN, or open the file with ",
-            Argument("nodata"),
-            ".",
+            f"{name}: {kind} probability{found}.\n",
+            hint(
+                "If that value marks missing cells, set them to NaN, or open the file with "
+                "{nodata}."
+            ),
         )
     if np.isnan(values).any():
         return InputError(
-            f"{name}: only some facies are missing{found}.\nPass ",
-            Argument("normalize", True),
-            " to count those as 0.",
+            f"{name}: only some facies are missing{found}.\n",
+            hint("Pass {normalize} to count those as 0.", normalize=True),
         )
     return InputError(
-        f"{name}: probabilities sum to {values.sum():.4g}{found}.\nPass ",
-        Argument("normalize", True),
-        " to rescale every cell to 1.",
+        f"{name}: probabilities sum to {values.sum():.4g}{found}.\n",
+        hint("Pass {normalize} to rescale every cell to 1.", normalize=True),
     )

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from geopool._errors import Argument, GeopoolError, InputError
+from geopool._errors import GeopoolError, InputError, hint
 from geopool._io.files.paths import filesystem
 from geopool._types import PathLike
 
@@ -31,7 +31,9 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] 
                 f"{path}: the output would overwrite the input {used}. Choose another name."
             )
     if target.exists() and not overwrite:
-        raise InputError(f"{path} exists. Pass ", Argument("overwrite", True), " to replace it.")
+        raise InputError(
+            f"{path} exists. ", hint("Pass {overwrite} to replace it.", overwrite=True)
+        )
     is_store = any((target / mark).exists() for mark in _ZARR_MARKS)
     if target.is_dir() and not is_store and any(target.iterdir()):
         raise InputError(f"{path} is a folder with other things in it. Choose another name.")
@@ -120,7 +122,7 @@ def check_url(url: str, *, overwrite: bool, inputs: Iterable[str]) -> None:
             )
     system, path = filesystem(url)
     if system.exists(path) and not overwrite:
-        raise InputError(f"{url} exists. Pass ", Argument("overwrite", True), " to replace it.")
+        raise InputError(f"{url} exists. ", hint("Pass {overwrite} to replace it.", overwrite=True))
     is_store = any(system.exists(f"{path}/{mark}") for mark in ("zarr.json", ".zgroup"))
     if system.isdir(path) and not is_store and system.ls(path):
         raise InputError(f"{url} is a folder with other things in it. Choose another name.")

@@ -8,15 +8,11 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool._io.files.limits import check_cell_counts
 
 #: The way out when a file does not say how its cells are arranged.
-ASK_FOR_GRID = (
-    "Pass ",
-    Argument("grid"),
-    " with a file that has the geometry, or with the counts.",
-)
+ASK_FOR_GRID = hint("Pass {grid} with a file that has the geometry, or with the counts.")
 
 
 def geometry_from_header(
@@ -59,10 +55,8 @@ def geometry_from_counts(
     if counts[:2] == given[:2] and counts[2] == 1:  # a map, for every layer of a model
         return in_file_order(grid.drop_dims("z"), positive)
     raise InputError(
-        f"{path} has {format_counts(counts)} cells, but the grid has {format_counts(given)}. "
-        "Check ",
-        Argument("grid"),
-        ".",
+        f"{path} has {format_counts(counts)} cells, but the grid has {format_counts(given)}. ",
+        hint("Check {grid}."),
     )
 
 

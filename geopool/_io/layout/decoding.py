@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 
 if TYPE_CHECKING:
     pass
@@ -180,7 +180,7 @@ def infer_scale(sample: Array, name: str, *, complement: bool) -> float:
         return float(near[0])
     if not complement and not codes and (top <= 1.05 or total < 10):
         return 1.0  # fractions that do not sum to 1, which is for `normalize` to settle
-    way_out = ("Pass ", Argument("scale"), " with the stored value that means a probability of 1.")
+    way_out = hint("Pass {scale} with the stored value that means a probability of 1.")
     if codes:
         raise InputError(f"{codes_message(sample, name)} If they are counts: ", way_out)
     if complement:
@@ -191,10 +191,9 @@ def infer_scale(sample: Array, name: str, *, complement: bool) -> float:
         )
     raise InputError(
         f"{name}: the values of a cell add up to about {total:g}, which is none of the usual "
-        f"scales ({join_words(SCALES)}). {way_out} If some bands are not probabilities, choose "
-        "the others with ",
-        Argument("variables"),
-        ".",
+        f"scales ({join_words(SCALES)}). ",
+        way_out,
+        hint(" If some bands are not probabilities, choose the others with {variables}."),
     )
 
 

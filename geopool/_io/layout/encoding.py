@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 
 DTYPES = ("float32", "float64", "uint8", "uint16")
 
@@ -28,9 +28,8 @@ class _Packing:
         if low < least or high > most:
             raise InputError(
                 f"{self.name} has values from {low:g} to {high:g}, but {self.dtype} holds "
-                f"{'probabilities from 0 to 1' if self.scaled else f'{least} to {most}'}. Pass ",
-                Argument("dtype", "float32"),
-                ".",
+                f"{'probabilities from 0 to 1' if self.scaled else f'{least} to {most}'}. ",
+                hint("Pass {dtype}.", dtype="float32"),
             )
         if self.scaled:
             stored = np.rint(np.minimum(values, 1) * np.float32(steps))
@@ -39,9 +38,8 @@ class _Packing:
             stored = np.rint(values, dtype=float)
             if (np.abs(stored - values) > 0).any():
                 raise InputError(
-                    f"{self.name} is a facies map, but some values are not whole numbers. Pass ",
-                    Argument("dtype", "float32"),
-                    ".",
+                    f"{self.name} is a facies map, but some values are not whole numbers. ",
+                    hint("Pass {dtype}.", dtype="float32"),
                 )
         return np.asarray(np.fmin(stored, limits.max, out=stored).astype(self.dtype))
 

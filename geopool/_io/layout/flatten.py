@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool._io.layout.cell_order import distinct_names, in_file_order
 
 _SLAB = 2**18
@@ -108,7 +108,6 @@ def warn_if_uneven(layers: xr.Dataset, target: str) -> None:
     if uneven := [name for name in geo.axes_of(layers) if not geo.is_regular(layers[name])]:
         warn(
             f"{target}: the cells along {join_words(uneven)} are not evenly spaced, and this "
-            "format keeps only their order. Pass ",
-            Argument("grid"),
-            " when you read it back.",
+            "format keeps only their order. ",
+            hint("Pass {grid} when you read it back."),
         )

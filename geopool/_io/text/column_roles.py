@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from geopool._errors import Argument, InputError, Parts, check_choice, join_words, suggest
+from geopool._errors import Argument, InputError, Parts, check_choice, hint, join_words, suggest
 from geopool._io.text.tables import simplify
 from geopool._types import PathLike
 
@@ -20,10 +20,7 @@ def _axis(letter: str) -> str:
 
 #: The spellings of each role, simplified. A later pattern counts only if no earlier one fits.
 SPELLINGS = {
-    "well": (
-        "(well|wellbore|drillhole|borehole|hole)(name|id|no|nr|num|number)?|bhid|dhid",
-        "uwi",
-    ),
+    "well": ("(well|wellbore|drillhole|borehole|hole)(name|id|no|nr|num|number)?|bhid|dhid", "uwi"),
     "x": (f"{_axis('x')}|(utm)?east(ing)?|utme", "(decimal)?longitude|long?|lng"),
     "y": (f"{_axis('y')}|(utm)?north(ing)?|utmn", "(decimal)?latitude|lat"),
     "z": (f"{_axis('z')}|{_DEPTH}|{_ELEVATION}", _MEASURED),
@@ -108,10 +105,8 @@ def choose(
         found = _automatic(role, free, table, measured, degrees)
         if len(found) > 1:
             raise InputError(
-                f"{path}: {role} could be any of the columns {join_words(found)}. Choose one, as "
-                "in ",
-                Argument("columns", {role: found[0]}),
-                ".",
+                f"{path}: {role} could be any of the columns {join_words(found)}. ",
+                hint("Choose one, as in {columns}.", columns={role: found[0]}),
             )
         if found:
             chosen[role] = found[0]

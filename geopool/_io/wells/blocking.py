@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geopool import _geometry as geo
-from geopool._errors import Argument, InputError, Parts, join_words, warn
+from geopool._errors import InputError, Parts, hint, join_words, warn
 from geopool._geometry.corner_point import corners_of, find_cells
 from geopool._io.files.paths import locate
 from geopool._io.formats.base import ReadRequest
@@ -21,12 +21,10 @@ def block_wells(wells: pd.DataFrame, grid: GridLike) -> pd.DataFrame:
     """The samples in a grid's active cells, whose indices become their x, y and z."""
     label = join_words(wells.attrs["sources"], 3)
     if wells.attrs.get("blocked"):
-        raise InputError(
-            f"{label} holds cell indices already. Leave out ", Argument("block_to"), "."
-        )
+        raise InputError(f"{label} holds cell indices already. ", hint("Leave out {block_to}."))
     if "z" not in wells:
         raise InputError(
-            f"{label} has no z, which blocking needs. Name it with ", Argument("columns"), "."
+            f"{label} has no z, which blocking needs. ", hint("Name it with {columns}.")
         )
     cells = grid if isinstance(grid, geo.Gridded) else read_stored(locate(grid), ReadRequest())
     name = cells.encoding.get("source", "the grid")
@@ -71,18 +69,20 @@ def _why_outside(wells: _Ranges, cells: _Ranges, positive: str | None) -> Parts:
     if not (meet("easting", "easting") and meet("northing", "northing")):
         swapped = meet("easting", "northing") and meet("northing", "easting")
         causes.append(
-            ("x and y seem swapped. Say which is which with ", Argument("columns"), ". ")
+            hint("x and y seem swapped. Say which is which with {columns}.")
             if swapped
-            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units. "
+            else "The wells lie elsewhere on the map. Export them in the grid's CRS and units."
         )
     if not meet("depth", "depth"):
         other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
         causes.append(
-            (f"z seems to be {meaning}. Pass ", Argument("z_positive", other, observed=True), ".")
+            (f"z seems to be {meaning}. ", hint("Pass {z_positive:observed}.", z_positive=other))
             if meet("depth", "depth", -1)
             else "The depths differ. z must be a true vertical depth, in the grid's unit and datum."
         )
-    return tuple(causes) or ("The samples lie beside the grid, or in its inactive cells.",)
+    return (*causes[:1], *((" ", cause) for cause in causes[1:])) or (
+        "The samples lie beside the grid, or in its inactive cells.",
+    )
 
 
 def _spans(ranges: _Ranges) -> str:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import key
-from geopool._errors import Argument, InputError, check_choice, join_words, warn
+from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool._io.formats.base import PointTable
 from geopool._io.formats.table import recognize
 from geopool._io.text import column_roles
@@ -199,9 +199,8 @@ def _samples(
     if "well" in roles and wells["well"].isna().any():
         raise InputError(
             f"{path}, row {wells['well'].isna().idxmax()}: the well has no name. Fill in the "
-            f"column {roles['well']!r}, or leave it out with ",
-            Argument("columns", {"well": None}),
-            ".",
+            f"column {roles['well']!r}",
+            hint(", or leave it out with {columns}.", columns={"well": None}),
         )
     return wells.copy()
 
@@ -296,10 +295,11 @@ def _one_spelling(wells: pd.DataFrame, label: str) -> pd.DataFrame:
     for code, name in wells[["facies", "facies_name"]].dropna().drop_duplicates().to_numpy():
         if key(names.setdefault(code, name)) != key(name):
             raise InputError(
-                f"{label}: facies {code} is named both {names[code]!r} and {name!r}. Use one table "
-                "of codes, or ignore the names with ",
-                Argument("columns", {"facies_name": None}),
-                ".",
+                f"{label}: facies {code} is named both {names[code]!r} and {name!r}. ",
+                hint(
+                    "Use one table of codes, or ignore the names with {columns}.",
+                    columns={"facies_name": None},
+                ),
             )
     return wells.assign(facies_name=[names.get(code, str(code)) for code in wells["facies"]])
 
@@ -308,7 +308,7 @@ def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:
     try:
         found = [_crs(text) for text in wells["crs"].dropna().unique()]
     except InputError as error:
-        raise InputError(f"{label}: ", error, " Or pass ", Argument("crs"), ".") from None
+        raise InputError(f"{label}: ", error, hint(" Or pass {crs}.")) from None
     if not all(geo.same_crs(found[0], other) for other in found):
         raise InputError(
             f"{label}: the wells are in several CRSs ({join_words(found, 3)}). Use one."

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._cubes.facies import key, label
-from geopool._errors import Argument, InputError, warn
+from geopool._errors import InputError, hint, warn
 from geopool._io.text.locale_numbers import NO_NUMBER, is_number, parse_numbers
 from geopool._types import PathLike
 
@@ -73,10 +73,8 @@ def _check_words(found: "pd.Series[Any]", column: str, path: PathLike) -> None:
     if 0 < len(words) < len(found) / 2:
         warn(
             f"{path}, row {words.index[0]}: {words.iloc[0]!r} stands among the codes in column "
-            f"{column!r}, and is taken for a facies. If it means that there is none, declare it "
-            "with ",
-            Argument("nodata", observed=True),
-            ".",
+            f"{column!r}, and is taken for a facies. ",
+            hint("If it means that there is none, declare it with {nodata:observed}."),
         )
 
 
@@ -85,11 +83,11 @@ def _whole(codes: "pd.Series[float]", column: str, path: PathLike) -> "pd.Series
     if len(broken):
         raise InputError(
             f"{path}, row {broken.index[0]}: {broken.iloc[0]:g} in column {column!r} is no facies "
-            "code, as codes are whole numbers. Correct it, declare it with ",
-            Argument("nodata", observed=True),
-            ", or choose another column with ",
-            Argument("columns"),
-            ".",
+            "code, as codes are whole numbers. ",
+            hint(
+                "Correct it, declare it with {nodata:observed}, or choose another column with "
+                "{columns}."
+            ),
         )
     return codes.round()
 

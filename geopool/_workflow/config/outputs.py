@@ -7,7 +7,7 @@ from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._io.files.atomic import check_target
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
@@ -83,7 +83,9 @@ def _check(output: Output, inputs: Sequence[str], dtype: str | None, overwrite: 
         return
     target = check_target(path, overwrite=True, inputs=[i for i in inputs if not is_url(i)])
     if target.exists() and not overwrite:
-        raise InputError(f"{path} exists. Pass ", Argument("overwrite", True), " to replace it.")
+        raise InputError(
+            f"{path} exists. ", hint("Pass {overwrite} to replace it.", overwrite=True)
+        )
     folder = next(parent for parent in target.resolve().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"{path} cannot be written: {folder} is no folder that you may write in.")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._fitting.score import score
 from geopool._io.files.atomic import replace_atomically
 from geopool._io.open import open_cube, open_grid
@@ -97,9 +97,10 @@ def _write(inputs: dict[str, Any], folder: Path, overwrite: bool) -> None:
     if theirs and not overwrite:
         raise InputError(
             f"{folder} holds {join_words(theirs)}, which the demo did not write, or which changed "
-            "since. Give another folder, or pass ",
-            Argument("overwrite", True),
-            " to replace what is there.",
+            "since. ",
+            hint(
+                "Give another folder, or pass {overwrite} to replace what is there.", overwrite=True
+            ),
         )
     for name, contents in inputs.items():
         if isinstance(contents, str):

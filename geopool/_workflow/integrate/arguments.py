@@ -10,12 +10,9 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import (
-    common_facies,
-    match_grids,
-)
+from geopool._cubes.matching import common_facies, match_grids
 from geopool._cubes.sampling import table_name
-from geopool._errors import Argument, InputError, warn
+from geopool._errors import InputError, hint, warn
 from geopool._workflow.integrate.training import BlockedData
 from geopool.sources._arguments import as_grid, check_table, facies_of_prior, facies_of_wells
 from geopool.sources._base import BuiltinSource
@@ -69,9 +66,7 @@ def _default_grid(arrays: list[Any], sources: Mapping[str, BuiltinSource]) -> xr
     grids = [a for a in arrays if isinstance(a, xr.DataArray) and {"x", "y"} & set(a.dims)]
     if not grids:
         raise InputError(
-            "No source has a grid. Give one with ",
-            Argument("grid"),
-            ", from make_grid or open_grid.",
+            hint("No source has a grid. Give one with {grid}, from make_grid or open_grid.")
         )
     return geo.blank(max(grids, key=lambda array: len(geo.axes_of(array))))
 
@@ -86,9 +81,8 @@ def _facies(
         if facies.unnamed_bands and wells is not None:
             warn(
                 f"The cubes' bands have no names, so they are taken to be the facies {facies}, in "
-                "that order. If that is not so, name them with ",
-                Argument("facies"),
-                ".",
+                "that order. ",
+                hint("If that is not so, name them with {facies}."),
             )
         return facies
     facies = facies_of_prior(prior) or facies_of_wells(wells, known)

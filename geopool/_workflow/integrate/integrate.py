@@ -62,7 +62,7 @@ def integrate(
 
     Examples
     --------
-    >>> import geopool as gp
+    >>> import geopool as gp, numpy as np
     >>> grid = gp.make_grid(x=(0, 1, 60), y=(0, 1, 60))
     >>> truth = gp.studies.truncated_gaussian(grid, {"sand": 0.4, "shale": 0.6})
     >>> wells = truth[::4, ::4].to_dataframe().reset_index()

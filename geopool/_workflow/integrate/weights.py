@@ -9,10 +9,8 @@ from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule
 from geopool._cubes.arguments import as_numbers
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import (
-    arrange_by_source,
-)
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._cubes.matching import arrange_by_source
+from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.fit import fit_samples
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import NamedSamples, choose_floor
@@ -50,10 +48,8 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
         )
         warn(
             f"The wells are too few to learn from: that takes {_FEWEST_WELLS} wells, "
-            f"{_FEWEST_CELLS} cells and two facies. These weights are assumed: {stated}. Give "
-            "your own with ",
-            Argument("weights"),
-            ".",
+            f"{_FEWEST_CELLS} cells and two facies. These weights are assumed: {stated}. ",
+            hint("Give your own with {weights}."),
         )
     return Fit(
         rule=rule.name,

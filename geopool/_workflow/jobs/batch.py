@@ -12,7 +12,7 @@ from typing import Any, Literal
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.threads import JOB_LIMITS, JobLimits, threads
-from geopool._errors import Argument, GeopoolError, GeopoolWarning, InputError, Message, join_words
+from geopool._errors import GeopoolError, GeopoolWarning, InputError, Message, hint, join_words
 from geopool._io.files.atomic import clear_abandoned
 from geopool._io.files.chunking import chunk_bytes
 from geopool._io.files.paths import absolute, exists, is_url, locate
@@ -154,9 +154,8 @@ def _run(tile: Tile, overwrite: bool) -> TileResult:
             return TileResult(tile.name, job.output, "skipped")
         if not overwrite:
             raise InputError(
-                f"{job.output} exists, but was not made from these inputs and options. Pass ",
-                Argument("overwrite", True),
-                " to replace it.",
+                f"{job.output} exists, but was not made from these inputs and options. ",
+                hint("Pass {overwrite} to replace it.", overwrite=True),
             )
     check_output(output, overwrite=overwrite, inputs=job.files(), dtype=job.dtype)
     with _PLANNING, warnings.catch_warnings(record=True) as caught:

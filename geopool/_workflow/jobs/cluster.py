@@ -11,7 +11,7 @@ import dask
 from dask.utils import format_bytes, parse_bytes
 
 from geopool._cubes.threads import threads
-from geopool._errors import Argument, GeopoolError, InputError, warn
+from geopool._errors import GeopoolError, InputError, hint, warn
 from geopool._io.files.chunking import CHUNK_BYTES, CHUNK_SETTING
 
 #: What a process holds before it has read anything: Python, the libraries and the kernels.
@@ -66,7 +66,7 @@ def budget(memory: int | str | None, cubes: int, most_threads: int) -> tuple[int
     if count < 1:
         least = format_bytes(BASE_BYTES + (blocks + 1) * _SMALLEST_CHUNK)
         raise InputError(
-            f"A memory of {memory} is too little. Give at least {least} (", Argument("memory"), ")."
+            f"A memory of {memory} is too little. Give at least {least}", hint(" ({memory}).")
         )
     return min(CHUNK_BYTES, room // (blocks * count)), count
 
@@ -84,10 +84,7 @@ def _distributed() -> Any:
         import distributed
     except ImportError:
         raise GeopoolError(
-            Argument("workers"),
-            " and ",
-            Argument("scheduler"),
-            " need dask.distributed: pip install '.[cluster]'",
+            hint("{workers} and {scheduler} need dask.distributed: pip install '.[cluster]'")
         ) from None
     return distributed
 

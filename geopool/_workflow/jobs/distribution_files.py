@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.matching import match_grids
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._io import bands
 from geopool._io.formats.base import ReadRequest
 from geopool._io.read import as_geometry, decode_grid, layers_of, read_stored
@@ -69,13 +69,11 @@ def open_distribution(
     if found is None:
         raise InputError(
             f"{name} ({shown}) holds {join_words(grids)}, which does not say what the "
-            "distribution is.\nName the bands mean and variance (or std), or p10, p50, p90; or "
-            "choose them with ",
-            Argument("variables"),
-            ", and say what they are with ",
-            Argument("spread"),
-            " or with one of ",
-            Argument("levels"),
+            "distribution is.\n",
+            hint(
+                "Name the bands mean and variance (or std), or p10, p50, p90; or choose them "
+                "with {variables}, and say what they are with {spread} or with one of {levels}"
+            ),
             f" for each; or give a file for each, as in {name}=mean=FILE,variance=FILE.",
         )
     for array in found.values() if isinstance(found, xr.Dataset) else [found]:
@@ -107,9 +105,7 @@ def _grids(path: str, inputs: OpenOptions) -> Grids:
 def _only(grids: Grids, path: str) -> xr.DataArray:
     if len(grids) > 1:
         raise InputError(
-            f"{path} holds {join_words(grids)}. Choose one of them with ",
-            Argument("variables"),
-            ".",
+            f"{path} holds {join_words(grids)}. ", hint("Choose one of them with {variables}.")
         )
     return next(iter(grids.values()))
 
@@ -125,7 +121,7 @@ def _quantiles(
     if own is None or not 2 <= len(names) == len(set(own)):
         if named_only and levels is not None and len(names) >= 2:
             raise InputError(
-                Argument("levels"), f" needs a different level for each of {join_words(names)}."
+                hint("{levels}"), f" needs a different level for each of {join_words(names)}."
             )
         return None
     first = grids[names[0]]

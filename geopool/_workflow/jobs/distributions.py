@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import bayes, distributions
-from geopool._errors import Argument, InputError, check_choice
+from geopool._errors import Argument, InputError, check_choice, hint
 from geopool._io.grid_or_wells import WellOptions
 from geopool._io.open import resample
 from geopool._io.read import as_geometry
@@ -145,24 +145,19 @@ class DistributionJob:
                 raise InputError(
                     f"The rule {rule} takes no ",
                     Argument(option),
-                    ". Pass ",
-                    Argument("rule"),
+                    hint(". Pass {rule}"),
                     f" {takers}.",
                 )
         if rule == "normal" and as_quantiles:
             raise InputError(
                 f"The rule normal needs a mean and a variance, but {as_quantiles[0]} holds "
-                "quantiles. Pass ",
-                Argument("rule", "gaussian-copula"),
-                ", which is its form for any distribution.",
+                "quantiles. ",
+                hint(
+                    "Pass {rule}, which is its form for any distribution.", rule="gaussian-copula"
+                ),
             )
         if {"observed", "correlation"} <= set(self.options):
-            raise InputError(
-                Argument("observed"),
-                " estimates the correlation. Leave out ",
-                Argument("correlation"),
-                ".",
-            )
+            raise InputError(hint("{observed} estimates the correlation. Leave out {correlation}."))
         return rule
 
     def _pool(self, sources: dict[str, Any], rule: str, fit: bayes.NormalFit | None) -> xr.Dataset:

@@ -151,12 +151,7 @@ def _store(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArra
     return {name: cube.copy(data=stored[f"{name} cube"].data) for name, cube in cubes.items()}
 
 
-def _write(
-    output: Output,
-    result: ReportData,
-    options: schema.Outputs,
-    overwrite: bool,
-) -> None:
+def _write(output: Output, result: ReportData, options: schema.Outputs, overwrite: bool) -> None:
     key, path, source = output
     if key == "fit":
         result.fit.save(path, overwrite=overwrite)

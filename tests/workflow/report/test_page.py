@@ -1,6 +1,5 @@
 import tracemalloc
 from collections import Counter
-from dataclasses import replace
 
 import dask
 import dask.array as da
@@ -53,11 +52,6 @@ def test_the_page_gives_the_numbers_of_the_result(fitted, report):
     assert result.sources["noise"].attrs["description"] in text
     order = ["The pool is", "The rule", "Lower is better", "Of the well cells", "By layer"]
     assert sorted(order, key=text.index) == order
-
-
-def test_scores_from_before_a_target_are_said_to_be(fitted, report):
-    assert "target proportions" not in report(fitted[0]).text
-    assert "target proportions" in report(replace(fitted[0], _inputs={"[target]": ""})).text
 
 
 def test_a_source_that_only_repeats_the_prior_is_pointed_out(fitted, cube_on, report):

@@ -12,7 +12,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import flag_attrs, flag_names
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._io.files.limits import check_memory
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows
@@ -174,10 +174,8 @@ def _matrix(values: Values, path: str, request: ReadRequest) -> xr.Dataset:
         return on_axes(xr.Variable(("y", "x"), values), None)
     raise InputError(
         f"{path} has {values.shape[0]} rows of {values.shape[1]} values, but the grid has "
-        f"{cell_order.format_counts(cell_order.counts_of(grid))} cells. A matrix has a row for "
-        "each y and a column for each x. Check ",
-        Argument("grid"),
-        ".",
+        f"{cell_order.format_counts(cell_order.counts_of(grid))} cells. ",
+        hint("A matrix has a row for each y and a column for each x. Check {grid}."),
     )
 
 

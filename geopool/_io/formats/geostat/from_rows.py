@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool import _geometry as geo
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import InputError, hint, join_words
 from geopool._io.files.limits import MOST_ALONG_AXIS, MOST_CELLS, check_memory
 from geopool._io.formats.base import ReadRequest
 from geopool._io.layout import cell_order
@@ -209,10 +209,11 @@ def _are_dense(at: Indices, shape: list[int]) -> bool:
 
 def _scattered(path: str, rows: int, cause: str) -> InputError:
     return ScatteredError(
-        f"{path}: the {rows} rows are scattered points, not a grid: {cause}. Read samples with "
-        "read_wells. If the rows are some of the cell centers of a grid, pass ",
-        Argument("grid"),
-        ".",
+        f"{path}: the {rows} rows are scattered points, not a grid: {cause}. ",
+        hint(
+            "Read samples with read_wells. If the rows are some of the cell centers of a grid, "
+            "pass {grid}."
+        ),
     )
 
 

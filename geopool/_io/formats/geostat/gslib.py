@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, PointTable, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows, gslib_header
@@ -120,7 +120,7 @@ def _check_rows(rows: int, grid: xr.Dataset, geometry: Geometry | None, path: st
     cells, stated = math.prod(counts), geometry.realizations if geometry else None
     if rows % cells or (stated and rows != cells * stated):
         times = f" for each of {stated:g} realizations" if stated and stated != 1 else ""
-        advice = ("Check ", Argument("grid"), ".") if geometry is None else "Is the file cut short?"
+        advice = hint("Check {grid}.") if geometry is None else "Is the file cut short?"
         raise InputError(
             f"{path}: found {rows} rows, expected {cells} ({cell_order.format_counts(counts)} "
             f"cells){times}. ",

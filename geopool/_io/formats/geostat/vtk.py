@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import Argument, InputError, join_words, warn
+from geopool._errors import InputError, hint, join_words, warn
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat.vtk_sections import Sections, scan
 from geopool._io.layout import cell_order, flatten, metadata
@@ -52,9 +52,8 @@ def _choose_section(sections: Sections, request: ReadRequest, path: str) -> str:
             return where
     warn(
         f"{path} has values in its cells and on its points. Those in the cells were read; name "
-        f"the others ({join_words(names['POINT_DATA'])}) with ",
-        Argument("variables"),
-        ".",
+        f"the others ({join_words(names['POINT_DATA'])}",
+        hint(") with {variables}."),
     )
     return "CELL_DATA"
 

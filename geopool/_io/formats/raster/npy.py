@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool._io.files.lazy import map_binary
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest
@@ -53,9 +53,8 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     if len(layouts) != 1:
         raise InputError(
             f"{path} has the shape {shape}, and its sums do not show whether the facies are on "
-            "the first axis or the last. Pass ",
-            Argument("grid"),
-            ", or save it as NetCDF.",
+            "the first axis or the last. ",
+            hint("Pass {grid}, or save it as NetCDF."),
         )
     return on_axes(variable(layouts[0]), request.grid)
 
@@ -89,8 +88,8 @@ def _shape_error(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> InputEr
     cells = tuple(grid.sizes[dim] for dim in whole)
     return InputError(
         f"{path} has the shape {shape}, but the grid has {cells} ({math.prod(cells)} cells, "
-        f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). Check ",
-        Argument("grid"),
+        f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). ",
+        hint("Check {grid}"),
         f", or save the array as ({', '.join(whole)}) with any facies first or last.",
     )
 

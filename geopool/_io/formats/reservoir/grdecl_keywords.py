@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from geopool._errors import Argument, InputError
+from geopool._errors import InputError, hint
 from geopool._io.files.limits import check_cell_counts, check_memory, check_variables
 from geopool._io.formats.reservoir.eclipse import size_of
 from geopool._io.layout import cell_order, metadata
@@ -187,7 +187,7 @@ def _values(lines: Lines, keyword: str, deck: Deck) -> GrowingArray:
             cell_order.ASK_FOR_GRID,
         )
     if found != expected:
-        advice = "Is the file complete?" if deck.counts else ("Check ", Argument("grid"), ".")
+        advice = "Is the file complete?" if deck.counts else hint("Check {grid}.")
         cells = cell_order.format_counts(counts)
         cause = f"found {found} values of {keyword}, expected {expected} for {cells} cells. "
         raise lines.fault((cause, advice), start)

@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool import _geometry as geo
-from geopool._errors import Argument, InputError, warn
+from geopool._errors import InputError, hint, warn
 from geopool._geometry.overlay import TIME_OR_DEPTH
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.formats.base import Format, ReadRequest
@@ -168,9 +168,8 @@ def _transform(survey: Any, lines: _Lines, path: str) -> geo.Transform | None:
     if misfit:
         warn(
             f"{path}: the positions of the traces do not lie on a grid, so x and y only count "
-            "crosslines and inlines. Give the true geometry with ",
-            Argument("grid"),
-            ".",
+            "crosslines and inlines. ",
+            hint("Give the true geometry with {grid}."),
         )
     return None
 
