@@ -18,7 +18,8 @@ from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source, match_grids, tidy
 from geopool._cubes.provenance import inputs_encoding
 from geopool._errors import InputError, check_choice, hint
-from geopool._geometry.overlay import Overlay, levels
+from geopool._geometry.grid import levels
+from geopool._geometry.overlay import Overlay
 
 _BLOCK_VALUES = 2**22
 _MOST_SAMPLES = 12

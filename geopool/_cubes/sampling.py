@@ -12,7 +12,8 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.blocks import is_lazy
 from geopool._errors import InputError, Parts, hint, join_words, warn
-from geopool._geometry.overlay import is_time, levels
+from geopool._geometry.grid import levels
+from geopool._geometry.overlay import is_time
 
 #: For each dimension, the index of each sample.
 Cells = dict[Hashable, Array]

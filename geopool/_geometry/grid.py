@@ -144,3 +144,11 @@ def describe(obj: Gridded) -> str:
     if crs := crs_of(obj):
         parts.append(crs_name(crs))
     return "; ".join(parts) or "a single cell"
+
+
+def levels(obj: Gridded) -> xr.DataArray:
+    """The coordinate that gives the true vertical position."""
+    if is_corner_point(obj):
+        return obj["depth"].assign_attrs(positive="down")
+    true = VERTICAL in obj.coords and obj[VERTICAL].dims == ("z",)
+    return obj[VERTICAL if true else "z"]

@@ -10,18 +10,11 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._errors import InputError, warn
+from geopool._geometry.grid import levels
 
 #: The ``long_name`` of a vertical coordinate whose file does not say which it is.
 TIME_OR_DEPTH = "time or depth"
 _TIMES = ("s", "ms", "sec", "msec", "seconds", "milliseconds")
-
-
-def levels(obj: geo.Gridded) -> xr.DataArray:
-    """The coordinate that gives the true vertical position."""
-    if geo.is_corner_point(obj):
-        return obj["depth"].assign_attrs(positive="down")
-    true = geo.VERTICAL in obj.coords and obj[geo.VERTICAL].dims == ("z",)
-    return obj[geo.VERTICAL if true else "z"]
 
 
 def is_time(coordinate: xr.DataArray) -> bool:

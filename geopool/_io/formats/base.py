@@ -56,6 +56,15 @@ class PointTable:
     directions: dict[str, str] = field(default_factory=dict)
     #: The names of the codes in each column.
     codes: dict[str, dict[int, str]] = field(default_factory=dict)
+    #: The unit of each column, as the file spells it.
+    units: dict[str, str] = field(default_factory=dict)
+    #: What the file says of each column, such as "true vertical depth below sea level".
+    descriptions: dict[str, str] = field(default_factory=dict)
+    #: The elevation from which `measured` counts, the declared step (0 if it varies), and the
+    #: declared end of the log. All are in the unit of `measured`.
+    datum: float | None = None
+    step: float | None = None
+    stop: float | None = None
 
 
 #: Puts one computed block of one variable into a file: (variable, slices, values).

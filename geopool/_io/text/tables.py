@@ -51,6 +51,13 @@ def read_table(path: PathLike, *, expected: Iterable[str] | Expects = ()) -> pd.
     return _name_columns(table, names + [""] * (width - len(names)), path, expects)
 
 
+def read_tables(
+    path: PathLike, *, expected: Iterable[str] | Expects = ()
+) -> dict[str, pd.DataFrame]:
+    """As `read_table`, with every sheet that is laid out as the best one, by name."""
+    return {"": read_table(path, expected=expected)}
+
+
 def read_rows(path: PathLike) -> pd.DataFrame:
     """Read every row that holds something, as text, in columns numbered from 0."""
     rows, separator = _read(path, _as_test(()))

@@ -7,10 +7,10 @@ import pandas as pd
 
 from geopool import _geometry as geo
 from geopool._errors import InputError, Parts, hint, join_words, warn
+from geopool._extras import import_optional
 from geopool._geometry.corner_point import corners_of, find_cells
 from geopool._io.files.paths import locate
 from geopool._io.formats.base import ReadRequest
-from geopool._io.formats.optional import import_optional
 from geopool._io.read import read_stored
 from geopool._types import GridLike
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geopool._errors import InputError, warn
+from geopool._extras import import_optional
 from geopool._io.formats.base import Format, PointTable
-from geopool._io.formats.optional import import_optional
 from geopool._io.text.charset import read_text, start_of
 from geopool._io.text.column_roles import candidates
 from geopool._io.text.locale_numbers import is_number, parse_numbers

@@ -13,7 +13,7 @@ from geopool._errors import InputError, hint
 from geopool._io.files.lazy import map_binary
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest
-from geopool._io.formats.optional import report_damage
+from geopool._io.formats.damage import report_damage
 from geopool._io.layout import cell_order
 from geopool._io.layout.cell_order import on_axes
 from geopool._io.layout.decoding import SCALES

@@ -6,10 +6,11 @@ from typing import Any
 import xarray as xr
 
 from geopool._errors import InputError
+from geopool._extras import import_optional
 from geopool._geometry.corner_point import Corners
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest
-from geopool._io.formats.optional import import_optional, report_damage
+from geopool._io.formats.damage import report_damage
 from geopool._io.formats.reservoir.eclipse import from_eclipse
 
 _WORDS = ("GRIDUNIT", "MAPUNITS")

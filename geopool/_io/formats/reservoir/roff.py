@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from geopool._cubes.facies import flag_attrs, flag_names, is_categorical
 from geopool._errors import InputError
+from geopool._extras import import_optional
 from geopool._geometry import corner_point
 from geopool._geometry.axes import AXES
 from geopool._geometry.corner_point import Corners
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
-from geopool._io.formats.optional import import_optional, report_damage
+from geopool._io.formats.damage import report_damage
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.text.charset import decode, first_bytes, read_text
 

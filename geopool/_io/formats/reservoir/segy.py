@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from geopool import _geometry as geo
 from geopool._errors import InputError, hint, warn
+from geopool._extras import import_optional
 from geopool._geometry.overlay import TIME_OR_DEPTH
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.formats.base import Format, ReadRequest
-from geopool._io.formats.optional import import_optional, report_damage
+from geopool._io.formats.damage import report_damage
 
 Whole = NDArray[np.int64]
 

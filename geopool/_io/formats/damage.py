@@ -1,22 +1,9 @@
-"""The libraries of the extra ``reservoir``, and the errors that they raise."""
+"""The errors that libraries raise on damaged files."""
 
-import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import ModuleType
 
 from geopool._errors import GeopoolError, InputError
-
-
-def import_optional(name: str, path: object) -> ModuleType:
-    """Import a library, or say how to install it."""
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(
-            f"{path} needs {name}, which comes with the extra 'reservoir'. In the folder of "
-            "geopool's source, run: pip install '.[reservoir]'"
-        ) from None
 
 
 @contextmanager
