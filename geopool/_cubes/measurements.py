@@ -10,8 +10,9 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Operand, cell_shape, match_operands, output_grid
-from geopool._cubes.sampling import locate, sample
+from geopool._cubes.sampling import sample
 from geopool._errors import InputError, hint, join_words, suggest, warn
+from geopool._geometry.well_cells import locate
 from geopool._types import ObservedLike
 
 _NO_PROPERTY = ("well", "x", "y", "z", "crs", "facies")

@@ -3,10 +3,10 @@
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._cubes.sampling import Cells
 from geopool._errors import InputError, warn
 from geopool._fitting.observations import Observations
 from geopool._geometry.axes import AXES
+from geopool._geometry.well_cells import Cells
 
 _FEWEST_WELLS = 5
 _BLOCKS = 20

@@ -15,8 +15,8 @@ from geopool._cubes.arguments import Sources, as_numbers
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import Facies, flag_names, key, label
 from geopool._cubes.matching import format_source
-from geopool._cubes.sampling import Cells, column, locate, no_column, positions, table_name
 from geopool._errors import Argument, InputError, Parts, hint, join_words, warn
+from geopool._geometry.well_cells import Cells, column, locate, no_column, positions, table_name
 
 #: Of lazy grids, about this many observed cells at most are held in memory to fit on.
 MOST_CELLS = 1_000_000

@@ -16,7 +16,7 @@ from geopool._cubes.blocks import OutputGrid, is_lazy
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_cubes
 from geopool._cubes.pool import check_floor
-from geopool._cubes.sampling import Cells, sample
+from geopool._cubes.sampling import sample
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.observations import (
     MOST_CELLS,
@@ -28,6 +28,7 @@ from geopool._fitting.observations import (
     require_dims,
     warn_of_unnamed,
 )
+from geopool._geometry.well_cells import Cells
 
 _OBSERVED, _COUNTS = ArgumentName("The observed facies"), ArgumentName("sample_weight")
 #: Lazy cubes give at most about this many probabilities to fit on.

@@ -1,5 +1,6 @@
 """Corner-point geometry: the centers of the cells, and the cell that holds a point."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool import _geometry as geo
+from geopool._errors import InputError
+from geopool._extras import import_optional
 
 #: The variable that holds 1 in the active cells, and NaN in the others.
 ACTIVE = "active"
@@ -46,6 +49,22 @@ class Corners:
         ones = np.where(self.active, np.float32(1), np.float32("nan"))
         return xr.Dataset({ACTIVE: xr.Variable(geo.AXES, ones, encoding={OUTLINE: True})}, coords)
 
+    def extent(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest x, y and depth that any cell may reach."""
+        depths = float(np.nanmin(self.depths)), float(np.nanmax(self.depths))
+        top, along = self.pillars[:, :, 0], self.pillars[:, :, 1] - self.pillars[:, :, 0]
+        slope = np.divide(
+            along, along[..., 2:], out=np.zeros_like(along), where=along[..., 2:] != 0
+        )
+        ends = np.array([top + slope * (depth - top[..., 2:]) for depth in depths])
+        x, y = ((float(np.nanmin(at)), float(np.nanmax(at))) for at in (ends[..., 0], ends[..., 1]))
+        return {"x": x, "y": y, "z": depths}
+
+    def thickness(self) -> float:
+        """That of a typical active cell."""
+        heights = np.abs(self.depths[:, 1, :, 0, :, 0] - self.depths[:, 0, :, 0, :, 0])[self.active]
+        return float(np.median(heights[heights > 0])) if heights.any() else 1.0
+
     def _centers(self) -> NDArray[np.float64]:
         """The mean of the eight corners of each cell. A corner lies on its pillar, at its depth."""
         nz, ny, nx = self.active.shape
@@ -80,18 +99,27 @@ def mask_inactive(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Datas
     return properties
 
 
-def find_cells(corners: Corners, points: NDArray[np.float64], xtgeo: Any) -> NDArray[np.intp]:
-    """The i, j and k (n, 3) of points (n, 3); -1 outside the grid and in inactive cells."""
-    found = np.full(points.shape, -1, np.intp)
-    near = (points[:, 2] >= corners.depths.min()) & (points[:, 2] <= corners.depths.max())
-    near &= np.isfinite(points).all(axis=1)
-    if near.any() and corners.active.any():
-        grid, layers_per_cell = _as_xtgeo(corners, xtgeo)
-        table = pd.DataFrame(points[near], columns=["X_UTME", "Y_UTMN", "Z_TVDSS"])
-        cells = grid.get_ijk_from_points(xtgeo.Points(table), zerobased=True, includepoints=False)
-        found[near] = cells.to_numpy() // [1, 1, layers_per_cell]
-    found[(found < 0).any(axis=1)] = -1
-    return found
+def cell_finder(corners: Corners) -> Callable[[NDArray[Any]], NDArray[np.intp]]:
+    """What gives the i, j and k (n, 3) of points (n, 3); -1 outside, and in inactive cells."""
+    if not (np.isfinite(corners.pillars).all() and np.isfinite(corners.depths).all()):
+        raise InputError("The grid has corners without a position. Export it again.")
+    xtgeo, box = import_optional("xtgeo", "A corner-point grid with wells"), corners.extent()
+    grid, layers_per_cell = _as_xtgeo(corners, xtgeo)
+    low, high = np.transpose([box[axis] for axis in "xyz"])
+
+    def find(points: NDArray[Any]) -> NDArray[np.intp]:
+        found = np.full(points.shape, -1, np.intp)
+        near = ((points >= low) & (points <= high)).all(axis=1)
+        if near.any() and corners.active.any():
+            table = xtgeo.Points(
+                pd.DataFrame(points[near], columns=["X_UTME", "Y_UTMN", "Z_TVDSS"])
+            )
+            cells = grid.get_ijk_from_points(table, zerobased=True, includepoints=False)
+            found[near] = cells.to_numpy() // [1, 1, layers_per_cell]
+        found[(found < 0).any(axis=1)] = -1
+        return found
+
+    return find
 
 
 def _as_xtgeo(corners: Corners, xtgeo: Any) -> tuple[Any, int]:

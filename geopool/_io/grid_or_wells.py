@@ -14,8 +14,8 @@ from geopool._io.formats.geostat.csv_grid import CSV
 from geopool._io.formats.geostat.from_rows import ScatteredError
 from geopool._io.formats.table import identify
 from geopool._io.open import open_contents
-from geopool._io.text import column_roles
 from geopool._io.wells.read import read_wells
+from geopool._io.wells.roles import NoFaciesColumnError
 from geopool._types import T
 
 
@@ -26,6 +26,12 @@ class WellOptions:
     columns: dict[str, str | None] | None = None
     crs: str | None = None
     block_to: str | None = None
+    collars: str | None = None
+    surveys: tuple[str, ...] | None = None
+
+    def files(self) -> list[str]:
+        """The files that these options name."""
+        return [*filter(None, [self.block_to, self.collars]), *(self.surveys or ())]
 
 
 def open_grid_or_wells(
@@ -66,7 +72,7 @@ def open_anything(
 ) -> xr.Dataset | pd.DataFrame:
     """What `open_contents` gives with `reading`, or else a table of wells."""
     as_grid = partial(open_contents, path, **reading)
-    options = vars(wells) | {name: reading.get(name) for name in ("nodata", "z_positive")}
+    options = vars(wells) | {name: reading.get(name) for name in ("nodata", "z_positive", "units")}
     as_wells = partial(_read_samples, path, options)
     if wells != WellOptions():
         return as_wells()
@@ -79,7 +85,7 @@ def _read_samples(path: str, options: dict[str, Any]) -> pd.DataFrame:
     """Samples need no facies to be shown or converted."""
     try:
         return read_wells(path, **options)
-    except column_roles.NoFaciesColumnError:
+    except NoFaciesColumnError:
         columns = (options["columns"] or {}) | {"facies": None}
         options = options | {"columns": columns}
         return read_wells(path, **options)

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool import _geometry as geo
-from geopool._cubes.sampling import positions
 from geopool._errors import InputError, join_words, warn
+from geopool._geometry.well_cells import positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,9 +13,10 @@ from geopool._cubes.arguments import as_prior
 from geopool._cubes.check import check_cube
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, key, label
-from geopool._cubes.sampling import column, no_column, positions, sample, table_name
+from geopool._cubes.sampling import sample
 from geopool._errors import InputError, join_words, warn
 from geopool._fitting.observations import observed_facies
+from geopool._geometry.well_cells import column, no_column, positions, table_name
 from geopool.sources._points import ModelGrid, Points, WellPoints
 
 

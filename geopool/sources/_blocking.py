@@ -9,9 +9,10 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.matching import match_grids
-from geopool._cubes.sampling import sample, table_name
+from geopool._cubes.sampling import sample
 from geopool._errors import InputError, join_words, warn
 from geopool._fitting.observations import Observations, from_wells
+from geopool._geometry.well_cells import table_name
 from geopool.sources._points import ModelGrid, WellPoints
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.spatial import declustering
-from geopool._cubes.sampling import table_name
 from geopool._errors import InputError
+from geopool._geometry.well_cells import table_name
 from geopool.sources._arguments import as_grid, facies_of_wells, well_points_from
 from geopool.sources._blocking import block, zones_on
 from geopool.sources._points import ModelGrid, WellPoints

@@ -14,8 +14,9 @@ from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import as_cube
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_facies
-from geopool._cubes.sampling import Cells, positions, sample
+from geopool._cubes.sampling import sample
 from geopool._errors import InputError, join_words
+from geopool._geometry.well_cells import Cells, positions
 from geopool.sources._base import BuiltinSource, FittedSource, Source, leave_wells_out
 from geopool.sources._cube import Cube
 from geopool.sources._points import ModelGrid, Points, WellPoints

@@ -1,17 +1,28 @@
 """Which column of a file of wells holds what."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-import pandas as pd
-
-from geopool._errors import Argument, InputError, Parts, check_choice, hint, join_words, suggest
 from geopool._io.text.tables import simplify
-from geopool._types import PathLike
 
-_DEPTH = "(vertical|truevertical|sample)?depth|z?tvd(ss|msl)?|depthtvd(ss)?|sstvd"
-_ELEVATION = "z?elev(ation)?|altitude"
-_MEASURED = "md|dept|depthmd|mdepth|measureddepth"
+#: What a column of heights measures, by its name.
+_HEIGHTS = {
+    "subsea": "(z|depth)?tvd(ss|msl|sl)|sstvd|(subsea|ss)(depth)?|depth(ss|msl|subsea)",
+    "tvd": "(vertical|truevertical)depth|(z|depth)?tvd(r?kb|rt|df|gl)?",
+    "depth": "(sample)?depth(bgl|bgs)?",
+    "elevation": "z?elev(ation)?|altitude|rl",
+    "plain": "(utm|coord|point)?z|z(loc|utm[en]?|coord|coordinate|pos)",
+    "time": "twt|twtt|twowaytime",
+}
+_MEASURED = "md(r?kb|rt)?|dept|depthmd|mdepth|measureddepth|alonghole(depth)?"
+_COLLAR = "collar|wellhead|head|surface|ground"
+
+
+def _bound(words: str) -> tuple[str, ...]:
+    """The top or the bottom of a bed: along the hole if the table has that, or else vertically."""
+    words = f"(interval|bed|layer|formation|unit|geol|sample|samp)?({words})"
+    along, vertical = "md|depth|dep", "tvd|tvdss|z|elev|elevation|rl"
+    return tuple(f"({kinds})?(of)?{words}({kinds})?" for kinds in (along, vertical))
 
 
 def _axis(letter: str) -> str:
@@ -20,10 +31,22 @@ def _axis(letter: str) -> str:
 
 #: The spellings of each role, simplified. A later pattern counts only if no earlier one fits.
 SPELLINGS = {
-    "well": ("(well|wellbore|drillhole|borehole|hole)(name|id|no|nr|num|number)?|bhid|dhid", "uwi"),
-    "x": (f"{_axis('x')}|(utm)?east(ing)?|utme", "(decimal)?longitude|long?|lng"),
-    "y": (f"{_axis('y')}|(utm)?north(ing)?|utmn", "(decimal)?latitude|lat"),
-    "z": (f"{_axis('z')}|{_DEPTH}|{_ELEVATION}", _MEASURED),
+    "well": (
+        "(well|wellbore|drillhole|borehole|boring|bore|hole|bh|dh)(name|id|no|nr|num|number)?|locaid",
+        "uwi",
+        "nr",
+    ),
+    "x": (
+        f"{_axis('x')}|(utm)?east(ing)?|utme",
+        f"({_COLLAR})(x|east(ing)?)|(x|east(ing)?)({_COLLAR})",
+        "(decimal)?longitude|long?|lng",
+    ),
+    "y": (
+        f"{_axis('y')}|(utm)?north(ing)?|utmn",
+        f"({_COLLAR})(y|north(ing)?)|(y|north(ing)?)({_COLLAR})",
+        "(decimal)?latitude|lat",
+    ),
+    "z": ("|".join(_HEIGHTS.values()), _MEASURED),
     "facies": (
         "(facies|lithofacies|lithology|litho?|rock)(code|id|type|log)?|label",
         ".*(facies|lithology)|faciesname",
@@ -31,14 +54,27 @@ SPELLINGS = {
     ),
     "facies_name": ("faciesname",),
     "crs": ("crs",),
+    "top": _bound("top|from|start|upper"),
+    "bottom": _bound("bottom|bot|btm|base|to|lower"),
+    "thickness": ("(bed|layer|interval)?thick(ness)?", "(bed|interval|sample)?length"),
+    "md": (_MEASURED,),
+    # Measured depths count from the rig where there is one.
+    "datum": (
+        "(datum|[er]?kb|kellybushing|rt|rotarytable|e?df|rig)(elev|elevation|height)?|elev(ation)?(kb|datum)",
+        f"(z|elev|elevation|rl)({_COLLAR})|({_COLLAR}|groundsurface|landsurface)(z|elev|elevation|level|rl|height)?"
+        "|e?gl|locagl|maaiveld",
+    ),
+    "total_depth": ("(total|max|final|hole|end)?(depth|length)|td|eoh",),
+    "inclination": ("incl?|inclination|h?devi?|deviation|drift",),
+    "dip": ("dip|plunge",),
+    "azimuth": (
+        "h?azim?|az|azm|azimuth|(azim?|azimuth)(gn|grid)|bearing|brg",
+        "(azim?|azimuth)(tn|true)",
+    ),
 }
 
-_UNITS = "m|km|ft|feet|meters?|metres?|deg|degrees?|masl|°"
+_UNITS = "m|km|cm|ft|feet|meters?|metres?|ms|deg|degrees?|rad|m(asl|bgl|bgs|nap)|°"
 _UNIT = re.compile(rf"\s*[(\[].*[)\]]$|[\s,_/.]+({_UNITS})$", re.IGNORECASE)
-
-
-class NoFaciesColumnError(InputError):
-    """A table of samples has no column that looks like a facies."""
 
 
 def _bare(name: object) -> str:
@@ -50,11 +86,6 @@ def is_unit(text: object) -> bool:
     return bool(re.fullmatch(rf"[(\[]?({_UNITS})[)\]]?", str(text), re.IGNORECASE))
 
 
-def is_known(name: str) -> bool:
-    """Whether a name is a spelling of any role."""
-    return any(candidates(role, [name]) for role in SPELLINGS)
-
-
 def candidates(role: str, names: Iterable[str], *, degrees: bool = False) -> list[str]:
     """The columns that fit a role best. With `degrees`, longitude and latitude come first."""
     patterns = SPELLINGS[role][:: -1 if degrees and role in ("x", "y") else 1]
@@ -63,97 +94,33 @@ def candidates(role: str, names: Iterable[str], *, degrees: bool = False) -> lis
     return next((found for found in fits if found), [])
 
 
+def unit_in(name: object) -> str:
+    """The unit at the end of a column's name, as in ``Depth (ft)``; empty if there is none."""
+    found = _UNIT.search(str(name))
+    return re.sub(r"[\s,_/.()\[\]]+", " ", found[0]).strip() if found else ""
+
+
+def is_position(name: str) -> bool:
+    """Whether a column is named as a coordinate or a depth."""
+    return any(candidates(role, [name]) for role in ("x", "z", "top", "azimuth"))
+
+
+def kind_of_height(name: str) -> str | None:
+    """What a column measures: "subsea", "tvd", "depth", "elevation", "time" or a "plain" z."""
+    return next(
+        (kind for kind, words in _HEIGHTS.items() if re.fullmatch(words, _bare(name))), None
+    )
+
+
+def kind_of_bound(name: str) -> str:
+    """As `kind_of_height`, for the top or the bottom of a bed. Along the hole, it is "md"."""
+    words = {"subsea": "tvdss", "tvd": "tvd", "elevation": "elev|rl", "md": "md|dep|from|to$"}
+    return next((kind for kind, word in words.items() if re.search(word, _bare(name))), "plain")
+
+
 def direction(name: str) -> str | None:
     """The direction of z that a column's name implies."""
-    if re.fullmatch(f"{_DEPTH}|{_MEASURED}", _bare(name)):
+    kind = kind_of_height(name)
+    if kind not in (None, "plain", "elevation") or re.fullmatch(_MEASURED, _bare(name)):
         return "down"
-    return "up" if re.fullmatch(_ELEVATION, _bare(name)) else None
-
-
-def is_measured(name: str) -> bool:
-    """Whether a column holds the length along the hole."""
-    return bool(re.fullmatch(_MEASURED, _bare(name)))
-
-
-def check_columns(columns: Mapping[str, str | None] | None) -> dict[str, str | None]:
-    """The caller's choice of columns."""
-    if columns is not None and not isinstance(columns, Mapping):
-        raise InputError(f"columns is {columns!r}. Give a mapping such as {{'facies': 'Rock'}}.")
-    given = {str(role).lower(): name or None for role, name in (columns or {}).items()}
-    for role, name in given.items():
-        check_choice("key of columns", role, SPELLINGS)
-        if name is None and role in ("x", "y"):
-            raise InputError(f"Wells need {role}. Name its column.")
-    return given
-
-
-def choose(
-    table: pd.DataFrame,
-    given: Mapping[str, str | None],
-    path: PathLike,
-    measured: str | None,
-    *,
-    degrees: bool,
-) -> dict[str, str]:
-    """The column of each role that the table has."""
-    names = [str(name) for name in table.columns]
-    chosen = {role: _find(name, names, path) for role, name in given.items() if name is not None}
-    for role in SPELLINGS:
-        if role in given:
-            continue
-        free = [name for name in names if name not in chosen.values()]
-        found = _automatic(role, free, table, measured, degrees)
-        if len(found) > 1:
-            raise InputError(
-                f"{path}: {role} could be any of the columns {join_words(found)}. ",
-                hint("Choose one, as in {columns}.", columns={role: found[0]}),
-            )
-        if found:
-            chosen[role] = found[0]
-        elif role in ("x", "y", "facies"):
-            raise _absent(role, table, free, path, measured)
-    return chosen
-
-
-def _automatic(
-    role: str, free: list[str], table: pd.DataFrame, measured: str | None, degrees: bool
-) -> list[str]:
-    # The first curve of a LAS file runs along the hole, whatever it is called.
-    found = candidates(role, [name for name in free if name != measured], degrees=degrees)
-    if role in found:  # geopool's own spelling, so that what it writes comes back the same
-        return [role]
-    if role == "z" and measured in free and all(map(is_measured, found)):
-        return [str(measured)]
-    # A point set with one property of whole numbers, often just called "var".
-    if role == "facies" and not found and len(free) == 1 and table[free[0]].dtype.kind in "fiu":
-        return free if (table[free[0]].dropna() % 1 == 0).all() and measured is None else []
-    return found
-
-
-def _find(name: str, names: list[str], path: PathLike) -> str:
-    alike = [other for other in names if simplify(other) == simplify(name)]
-    if name not in names and len(alike) != 1:
-        raise InputError(
-            f"{path} has no column {name!r}.{suggest(name, names)} It has {join_words(names, 40)}."
-        )
-    return name if name in names else alike[0]
-
-
-def _absent(
-    role: str, table: pd.DataFrame, free: list[str], path: PathLike, measured: str | None
-) -> InputError:
-    has = join_words(table.columns, 40)
-    example = Argument("columns", {role: free[-1] if role == "facies" and free else "NAME"})
-    way_out: Parts = ("Name it, as in ", example, ".")
-    cause = f"{path}: no column looks like {role}. The columns are {has}. "
-    if role == "facies":
-        without = Argument("columns", {role: None})
-        return NoFaciesColumnError(cause, way_out, " For wells without facies, pass ", without, ".")
-    if measured is not None:
-        return InputError(
-            f"{path}: x and y are missing. There are no such curves (only {has}), and no well "
-            f"head position (XCOORD and YCOORD) in the header. Export the well with them. If a "
-            f"curve does hold {role}: ",
-            way_out,
-        )
-    return InputError(cause, way_out)
+    return "up" if kind == "elevation" else None

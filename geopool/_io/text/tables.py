@@ -191,7 +191,7 @@ def write_table(
 
     In text files an apostrophe goes before text that a spreadsheet would run as a formula, and
     `read_table` takes it off again. What a table of wells knows of its axes goes in the columns
-    ``z_positive`` and ``blocked``.
+    ``z_positive``, ``z_units``, ``xy_units`` and ``blocked``.
     """
     name = Path(path).name.lower()
     suffix = Path(name.removesuffix(".gz")).suffix
@@ -212,6 +212,9 @@ def _with_everything(table: pd.DataFrame) -> pd.DataFrame:
     """Move what the index and the attributes hold into columns."""
     if "z" in table.columns and table.attrs.get("positive"):
         table = table.assign(z_positive=table.attrs["positive"])
+    for name, mark in (("units", "z_units"), ("xy_units", "xy_units")):
+        if "x" in table.columns and table.attrs.get(name):
+            table = table.assign(**{mark: table.attrs[name]})
     if table.attrs.get("blocked"):
         table = table.assign(blocked=True)
     named = any(name is not None and name not in table.columns for name in table.index.names)

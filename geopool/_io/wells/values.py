@@ -39,6 +39,14 @@ def without_words(table: pd.DataFrame, nodata: Nodata) -> pd.DataFrame:
     return table.map(lambda cell: "" if str(cell).casefold() in words else cell)
 
 
+def holds_numbers(cells: "pd.Series[Any]") -> bool:
+    """Whether a column is one of numbers, though a slip may stand among them."""
+    if cells.dtype.kind in "fiu":
+        return bool(cells.notna().any())
+    texts = [text for text in map(str, cells.unique()[:200]) if text.lower() not in NO_NUMBER]
+    return sum(map(is_number, texts)) > len(texts) / 2
+
+
 def _is_numeric(cells: "pd.Series[Any]") -> bool:
     if cells.dtype.kind in "fiu":
         return True

@@ -11,8 +11,8 @@ from geopool import _geometry as geo
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import common_facies, match_grids
-from geopool._cubes.sampling import table_name
 from geopool._errors import InputError, hint, warn
+from geopool._geometry.well_cells import table_name
 from geopool._workflow.integrate.training import BlockedData
 from geopool.sources._arguments import as_grid, check_table, facies_of_prior, facies_of_wells
 from geopool.sources._base import BuiltinSource

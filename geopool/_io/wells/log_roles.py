@@ -1,0 +1,107 @@
+"""Which columns of a log say where along the hole, and how deep, each row is."""
+
+from collections.abc import Mapping
+
+from geopool._geometry.intervals import INTERVAL_COLUMNS
+from geopool._io.text.column_roles import candidates, kind_of_height
+from geopool._io.wells import beds
+from geopool._io.wells.roles import ROLES, Sheet
+
+#: The columns in which `write_table` keeps what is known of the axes.
+MARKS = ("z_positive", "blocked", "z_units", "xy_units")
+
+
+def choose_roles(
+    sheet: Sheet, given: Mapping[str, str | None], *, degrees: bool, collars: bool, surveys: bool
+) -> None:
+    """Find the roles of a log. With `collars` or `surveys`, some may be in those tables."""
+    elsewhere = {"well", "md", "inclination", "dip", "azimuth"} if collars or surveys else set()
+    elsewhere |= {"x", "y", "datum", "crs"} if collars else set()
+    sheet.take(given, [role for role in ROLES if role not in elsewhere], insist=True)
+    sheet.take(given, elsewhere, insist=False)
+    measured = sheet.points.measured
+    for role in ("well", "x", "y", "facies", "facies_name", "crs"):
+        sheet.find(role, [name for name in sheet.free if name != measured], degrees=degrees)
+    if is_own_table(sheet):
+        sheet.find("z", [name for name in sheet.free if name == "z"])
+    else:
+        _choose_depths(sheet, surveyed=collars or surveys)
+    # A point set with one property of whole numbers, often just called "var".
+    free = [sheet.table[name] for name in sheet.free]
+    if len(free) == 1 and free[0].dtype.kind in "fiu" and measured is None:
+        whole = (free[0].dropna() % 1 == 0).all()
+        if whole and "facies" not in {*sheet.roles, *sheet.given}:
+            sheet.roles["facies"] = sheet.free[0]
+    sheet.require("facies")
+    if not collars and not surveys:
+        sheet.require("x", "y")
+
+
+def is_own_table(sheet: Sheet) -> bool:
+    """Whether geopool wrote the table, so that its x, y and z are final."""
+    marks = {*MARKS, *INTERVAL_COLUMNS[1:]} & set(sheet.table.columns)
+    return bool(marks) and sheet.given.isdisjoint({"top", "bottom", "thickness", "md", "datum"})
+
+
+def _choose_depths(sheet: Sheet, *, surveyed: bool) -> None:
+    roles, measured = sheet.roles, sheet.points.measured
+    # The first curve of a LAS file runs along the hole, whatever it is called.
+    if measured in sheet.free and "md" not in {*roles, *sheet.given}:
+        roles["md"] = str(measured)
+    sheet.find_numbers("top", "bottom", "thickness", "md", "inclination", "dip", "azimuth")
+    # A z that the caller names is taken as it stands.
+    if "z" not in roles:
+        sheet.find_numbers("datum")
+    if "z" not in sheet.given:
+        _choose_heights(sheet)
+    elif "z" in roles and _is_collar(sheet, roles["z"], []):
+        roles.setdefault("datum", roles.pop("z"))
+    kind = kind_of_height(roles["z"]) if "z" in roles else None
+    bent = surveyed or {"inclination", "dip"} & set(roles)
+    if kind == "depth" and bent and not {"md", "top"} & set(roles):
+        roles["md"] = roles.pop("z")
+    beds.review_roles(sheet)
+    if "dip" in roles and "dip" not in sheet.given and _is_bedding(sheet):
+        del roles["dip"]
+
+
+def _choose_heights(sheet: Sheet) -> None:
+    """Tell the height of each sample from that of the collar, and from a depth along the hole."""
+    names = [name for name in sheet.free if kind_of_height(name)]
+    empty = [name for name in names if (sheet.table[name] == "").all()]
+    if len(sheet.table) and empty == names:  # a template's column, left empty for a map
+        sheet.points.table.drop(columns=empty, inplace=True)
+        return
+    names = [name for name in names if name not in empty]
+    depths = [name for name in names if kind_of_height(name) in ("depth", "tvd")]
+    for name in [name for name in names if _is_collar(sheet, name, depths)]:
+        names.remove(name)
+        if "datum" not in sheet.given:
+            sheet.roles.setdefault("datum", name)
+    # With one sample in each well, an elevation beside a depth may be the collar's or the sample's.
+    if not depths or "z" in names or sheet.holes.duplicated().any():
+        tiers = (["subsea"], ["elevation", "plain"], ["tvd"], ["depth", "time"])
+        groups = ([name for name in names if kind_of_height(name) in tier] for tier in tiers)
+        names = ["z"] if "z" in names else next(filter(None, groups), [])
+    sheet.find("z", names)
+    along = [name for name in sheet.free if kind_of_height(name) == "depth"]
+    if len(along) == 1 and "md" not in {*sheet.roles, *sheet.given} and "z" in sheet.roles:
+        sheet.roles["md"] = along[0]
+
+
+def _is_collar(sheet: Sheet, name: str, depths: list[str]) -> bool:
+    """Whether a height stays the same in each hole, while the depth along it changes."""
+    roles = sheet.roles
+    along = [*depths, *(roles[role] for role in ("top", "bottom", "md") if role in roles)]
+    if kind_of_height(name) not in ("elevation", "plain") or not along:
+        return False
+    place = [roles[axis] for axis in "xy" if axis in roles]
+    in_beds = {"top", "bottom"} <= set(roles) or (depths and "thickness" in roles)
+    return bool(in_beds or sheet.varies(*along)) and not sheet.varies(name, *place)
+
+
+def _is_bedding(sheet: Sheet) -> bool:
+    """A log may give the dip of the beds. That of a hole changes slowly, and has an azimuth."""
+    steps = sheet.numbers(sheet.roles["dip"]).groupby(sheet.holes).diff().abs()
+    logged = "azimuth" in sheet.roles and not candidates("inclination", sheet.table.columns)
+    return not logged or bool((steps > 10).any())
