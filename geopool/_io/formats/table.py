@@ -8,7 +8,7 @@ from geopool._errors import InputError, join_words, suggest
 from geopool._io.files.paths import file_name, is_url
 from geopool._io.formats.base import Format
 from geopool._io.formats.geostat import csv_grid, gslib, sgems, vtk
-from geopool._io.formats.points import las, rms_well
+from geopool._io.formats.points import las, parquet, rms_well
 from geopool._io.formats.raster import gdal, geotiff, netcdf, npy, zarr
 from geopool._io.formats.reservoir import egrid, grdecl, roff, segy
 
@@ -21,6 +21,7 @@ FORMATS: tuple[Format, ...] = (
     roff.ROFF,
     egrid.EGRID,
     npy.NPY,
+    parquet.FORMAT,
     vtk.VTK,
     segy.SEGY,
     las.FORMAT,
