@@ -1,5 +1,6 @@
 import contextlib
 import csv
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from geopool import GeopoolWarning, InputError
 from geopool._io.text.locale_numbers import parse_numbers
-from geopool._io.text.tables import read_rows, read_table, write_table
+from geopool._io.text.tables import read_rows, read_table, read_tables, write_table
 
 
 @pytest.fixture
@@ -140,6 +141,62 @@ def test_sheets_left_out_and_formulas_without_results_are_reported(tmp_path):
         read_table(workbook(tmp_path / "t.xlsx", a=rows, b=rows))
     with pytest.raises(InputError, match="row 3: a formula"):
         read_table(workbook(tmp_path / "t.xlsx", a=[*rows, [1, "=1+1"]]))
+
+
+def merged(path, rows, *ranges):
+    """openpyxl would make every cell of a merge, so the ranges are put into the XML."""
+    with zipfile.ZipFile(workbook(path, data=rows)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    merges = "".join(f'<mergeCell ref="{each}"/>' for each in ranges)
+    end = f"</sheetData><mergeCells>{merges}</mergeCells>".encode()
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(
+                name, content.replace(b"</sheetData>", end) if "sheet2" in name else content
+            )
+    return path
+
+
+def test_merged_cells_fill_their_rows_but_not_their_columns(tmp_path):
+    rows = [
+        ["Field A"],
+        [],
+        ["well", "top", "facies"],
+        ["A", 0, "sand"],
+        [None, 1],
+        ["B", 0, "clay"],
+    ]
+    ranges = ("A1:C2", "A4:A5", "C4:C5", "A6:A1048576", "C6:XFD1048576")
+    table = read_table(merged(tmp_path / "t.xlsx", [*rows, [None, 2]], *ranges))
+    assert table.to_dict("list") == {
+        "well": ["A", "A", "B", "B"],
+        "top": ["0", "1", "0", "2"],
+        "facies": ["sand", "sand", "clay", "clay"],
+    }
+    with pytest.raises(InputError, match="sheet 'data', row 5: merged cells overlap"):
+        read_table(merged(tmp_path / "t.xlsx", rows, "A4:A5", "A5:A6"))
+
+
+def test_headers_merged_over_two_rows(tmp_path):
+    rows = [["well", "Depth"], [None, "from", "to"], ["A", 0, 1]]
+    path = merged(tmp_path / "t.xlsx", rows, "A1:A2", "B1:C1")
+    assert list(read_table(path, expected=["well", "from", "to"])) == ["well", "from", "to"]
+    path = merged(tmp_path / "t.xlsx", [["well", "top"], [None, "m"], ["A", 0]], "A1:A2")
+    assert read_table(path, expected=["well", "top"]).well.tolist() == ["", "A"]
+
+
+def test_every_sheet_of_one_layout_is_read(tmp_path, saved):
+    a, b = [["x", "y"], [1, 2]], [["Well B"], ["Y", "note", "X"], [4, "", 3]]
+    path = workbook(tmp_path / "t.xlsx", notes=[["Read me"]], a=a, b=b, template=a[:1])
+    tables = read_tables(path, expected="xyz")
+    assert (list(tables), tables["b"].X.to_dict()) == (["a", "b"], {3: "3"})
+    assert list(read_tables(saved("x,y\n1,2\n"))) == [""]
+    with pytest.warns(GeopoolWarning, match="columns of c differ from those of the sheet 'a'"):
+        assert list(read_tables(workbook(path, a=a, c=[["x", "z"], [1, 2]]), expected="xyz")) == [
+            ""
+        ]
+    with pytest.raises(InputError, match="sheet 'b' has two columns named 'x'"):
+        read_tables(workbook(path, a=a, b=[["x", "y", "x"], [1, 2, 3]]), expected="xyz")
 
 
 def test_text_is_never_written_as_a_formula(tmp_path):

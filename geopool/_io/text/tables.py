@@ -23,6 +23,7 @@ from geopool._types import PathLike
 
 _FORMULA = re.compile(r"'*\s*[=+@-]")
 _UNNAMED = re.compile(r"|Unnamed: \d+")
+_ZIP = b"PK\x03\x04"
 _WRITTEN = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 
 
@@ -38,12 +39,19 @@ def read_table(path: PathLike, *, expected: Iterable[str] | Expects = ()) -> pd.
     helps to find the separator, the header and the sheet; the table need not have them all.
     """
     expects = _as_test(expected)
-    rows, separator = _read(path, expects)
+    return _table(*_read(path, expects), path, expects)
+
+
+def _table(
+    rows: list[Row], separator: str | None, path: PathLike, expects: Expects
+) -> pd.DataFrame:
     at = delimited.find_header(rows, expects)
     number, header = rows[at]
     if all(is_number(cell) for cell in header if cell):
         raise InputError(f"{path} has no header: row {number} holds numbers. Name the columns.")
     body = [row for row in rows[at + 1 :] if _is_data(row[1], header, separator)]
+    if separator is None and body and body[0][0] == number + 1:
+        body[0] = (number + 1, _without_names(body[0][1], header))
     names = _names(header, body, separator)
     _check_widths(names, body, separator, path)
     width = max([len(names), *(len(cells) for _, cells in body)])
@@ -54,8 +62,52 @@ def read_table(path: PathLike, *, expected: Iterable[str] | Expects = ()) -> pd.
 def read_tables(
     path: PathLike, *, expected: Iterable[str] | Expects = ()
 ) -> dict[str, pd.DataFrame]:
-    """As `read_table`, with every sheet that is laid out as the best one, by name."""
-    return {"": read_table(path, expected=expected)}
+    """As `read_table`, with every sheet that has the expected columns of the best one, by name.
+
+    A text file, or a single such sheet, has the name ``""``.
+    """
+    expects = _as_test(expected)
+    if not first_bytes(path, 8).startswith(_ZIP):
+        return {"": read_table(path, expected=expects)}
+    sheets = workbook.read_sheets(path)
+    scores = _scores(sheets, expects)
+    if not scores:
+        raise InputError(f"{path} is empty.")
+    best = max(scores, key=scores.__getitem__)
+    layouts = {name: _layout(sheets[name], expects) for name in scores}
+    filled = [name for name in scores if name == best or _has_body(sheets[name], expects)]
+    alike = [name for name in filled if layouts[name] == layouts[best]]
+    # A sheet that lacks just one of the columns may well hold a well too.
+    close = [
+        name
+        for name in filled
+        if scores[name] == scores[best]
+        or len(layouts[name] & layouts[best]) >= max(len(layouts[best]) - 1, 2)
+    ]
+    if others := [name for name in close if name not in alike]:
+        warn(
+            f"{path}: the columns of {join_words(others)} differ from those of the sheet {best!r}, "
+            "so they were not read. Give the sheets the same columns, or save each as a file."
+        )
+    tables = {
+        name: _table(sheets[name], None, f"{path}, sheet {name!r}", expects) for name in alike
+    }
+    return tables if len(tables) > 1 else {"": tables[best]}
+
+
+def _layout(rows: list[Row], expects: Expects) -> set[str]:
+    """The expected names in a sheet's header, or all of them if none is expected."""
+    names = [name for name in rows[delimited.find_header(rows, expects)][1] if name]
+    return set(map(simplify, list(filter(expects, names)) or names))
+
+
+def _has_body(rows: list[Row], expects: Expects) -> bool:
+    return delimited.find_header(rows, expects) < len(rows) - 1
+
+
+def _without_names(cells: list[str], header: list[str]) -> list[str]:
+    """Blank what names that are merged downward have put in the row below, such as one of units."""
+    return ["" if header[at : at + 1] == [cell] else cell for at, cell in enumerate(cells)]
 
 
 def read_rows(path: PathLike) -> pd.DataFrame:
@@ -77,7 +129,7 @@ def _read(path: PathLike, expects: Expects) -> tuple[list[Row], str | None]:
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel file. Save it as plain .xlsx or CSV.")
     separator = None
-    if head.startswith(b"PK\x03\x04"):
+    if head.startswith(_ZIP):
         rows = _best_sheet(workbook.read_sheets(path), path, expects)
     else:
         text = read_text(path)
@@ -91,8 +143,9 @@ def _read(path: PathLike, expects: Expects) -> tuple[list[Row], str | None]:
     return rows, separator
 
 
-def _best_sheet(sheets: dict[str, list[Row]], path: PathLike, expects: Expects) -> list[Row]:
-    scores = {
+def _scores(sheets: dict[str, list[Row]], expects: Expects) -> dict[str, tuple[int, bool]]:
+    """For each sheet that holds something: its expected names, and whether it ends as a table."""
+    return {
         name: (
             max(delimited.count_expected(cells, expects) for _, cells in rows[: delimited.SAMPLE]),
             len(rows) > 1 and extent(rows[-1][1]) > 1,
@@ -100,6 +153,10 @@ def _best_sheet(sheets: dict[str, list[Row]], path: PathLike, expects: Expects) 
         for name, rows in sheets.items()
         if rows
     }
+
+
+def _best_sheet(sheets: dict[str, list[Row]], path: PathLike, expects: Expects) -> list[Row]:
+    scores = _scores(sheets, expects)
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         warn(

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,18 @@ Row = tuple[int, list[str]]
 
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)["']""")
+_MOST_MERGED_CELLS = 20_000_000
+
+#: Cells merged over several rows: the first column (from 0), the first row and the last.
+Merge = tuple[int, int, int]
+
 
 def read_sheets(path: PathLike) -> dict[str, list[Row]]:
-    """The rows that hold something, of each visible sheet."""
+    """The rows that hold something, of each visible sheet.
+
+    A merged cell gives its value to each of those rows that it spans, in its first column only.
+    """
     try:
         data = Path(path).expanduser().read_bytes()
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -40,7 +50,7 @@ def read_sheets(path: PathLike) -> dict[str, list[Row]]:
 
 
 def _sheets(data: bytes, path: PathLike) -> dict[str, list[Row]]:
-    cells = _cells(data, results=False)
+    cells, merges = _cells(data, results=False)
     formulas = [
         (name, number, at)
         for name, rows in cells.items()
@@ -49,7 +59,7 @@ def _sheets(data: bytes, path: PathLike) -> dict[str, list[Row]]:
         if cell.data_type == "f"
     ]
     if formulas:
-        cells = _cells(data, results=True)
+        cells, _ = _cells(data, results=True)
     for name, number, at in formulas:
         cell = cells[name][number][at]
         if cell.value is None and cell.data_type == "n":
@@ -61,21 +71,59 @@ def _sheets(data: bytes, path: PathLike) -> dict[str, list[Row]]:
         name: [(number, [_text(cell) for cell in row]) for number, row in rows.items()]
         for name, rows in cells.items()
     }
-    return {name: [row for row in rows if any(row[1])] for name, rows in texts.items()}
+    sheets = {name: [row for row in rows if any(row[1])] for name, rows in texts.items()}
+    for name, rows in sheets.items():
+        _fill_merged(rows, merges[name], f"{path}, sheet {name!r}")
+    return sheets
 
 
-def _cells(data: bytes, *, results: bool) -> dict[str, dict[int, Sequence[Any]]]:
+def _fill_merged(rows: list[Row], merges: list[Merge], where: str) -> None:
+    """The work grows with the rows that hold something, however far a merge reaches."""
+    numbers = [number for number, _ in rows]
+    done, added = (-1, 0), 0
+    for column, first, last in sorted(merges):
+        top = bisect_left(numbers, first)
+        if (column, first) <= done:
+            raise InputError(f"{where}, row {first}: merged cells overlap. Unmerge them.")
+        done = (column, last)
+        if numbers[top : top + 1] != [first] or not any(rows[top][1][column : column + 1]):
+            continue
+        for _, cells in rows[top + 1 : bisect_right(numbers, last)]:
+            missing = max(column + 1 - len(cells), 0)
+            if (added := added + missing) > _MOST_MERGED_CELLS:
+                raise InputError(f"{where}: too many cells are merged. Save the sheet as CSV.")
+            cells.extend([""] * missing)
+            cells[column] = rows[top][1][column]
+
+
+def _merges(sheet: Any) -> list[Merge]:
+    """openpyxl gives merges only outside its read-only mode, where it makes every cell of them."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:
+        found = set(_MERGE.findall(source.read()))
+    return [
+        (column_index_from_string(column.decode()) - 1, int(first), int(last))
+        for column, first, last in found
+        if int(last) > int(first)
+    ]
+
+
+def _cells(
+    data: bytes, *, results: bool
+) -> tuple[dict[str, dict[int, Sequence[Any]]], dict[str, list[Merge]]]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
-    sheets = {}
+    sheets, merges = {}, {}
     for sheet in book.worksheets:
         if sheet.sheet_state == "visible":
             sheet.reset_dimensions()  # some programs store a wrong size
             numbered = zip(range(1, MOST_ROWS + 1), sheet.iter_rows(), strict=False)
             sheets[sheet.title] = {number: row for number, row in numbered if row}
+            merges[sheet.title] = _merges(sheet)
     book.close()
-    return sheets
+    return sheets, merges
 
 
 def _text(cell: Any) -> str:
