@@ -135,8 +135,8 @@ def _code_names(words: list[str], logged: set[float], where: str) -> dict[int, s
     doubts = {code for code in codes if codes.count(code) > 1} | (within & logged) - set(codes)
     if doubts:
         raise InputError(
-            f"{where}: {min(doubts):.0f} may be a code or a part of a name. Give each code once, and "
-            'put names in quotes, as in: 1 "Sand 2" 2 "Shale".'
+            f"{where}: {min(doubts):.0f} may be a code or a part of a name. Give each code once, "
+            'and put names in quotes, as in: 1 "Sand 2" 2 "Shale".'
         )
     return {
         whole[at]: _unquoted(words[at + 1 : end]) or str(whole[at])
