@@ -35,6 +35,8 @@ ObservedLike: TypeAlias = pd.DataFrame | xr.DataArray | ArrayLike
 GridLike: TypeAlias = xr.DataArray | xr.Dataset | PathLike | Sequence[int]
 #: ``"EPSG:32631"``, 32631, WKT, or a CRS object.
 CrsLike: TypeAlias = Union[str, int, "pyproj.CRS"]
+#: The unit of z, such as ``"ft"`` or ``"ms"``; or ``{"xy": "m", "z": "ft"}``.
+UnitsLike: TypeAlias = str | Mapping[str, str]
 #: Probabilities in the form that they came in: a cube, a table or an array.
 PooledLike: TypeAlias = xr.DataArray | pd.DataFrame | NDArray[Any]
 #: (α, β), or ``{facies: (α, β)}``.

@@ -94,6 +94,7 @@ def _correlation(numbers: list[float] | None, names: list[str]) -> Any:
 @options.nodata_option
 @options.grid_option
 @options.z_positive_option
+@options.units_option
 @options.like_option
 @options.compress_option
 @overwrite_option
@@ -133,7 +134,8 @@ def command(
         raise click.UsageError(f"--{stray[0].replace('_', '-')} needs --observed.")
     given["correlation"] = _correlation(given["correlation"], list(sources))
     files = {
-        name: given.pop(name) for name in ("variables", "nodata", "grid", "z_positive", "like")
+        name: given.pop(name)
+        for name in ("variables", "nodata", "grid", "z_positive", "units", "like")
     }
     own = {name: given.pop(name) for name in ("levels", "spread", "rule", "at", "exceed")}
     chosen = {

@@ -45,6 +45,7 @@ _OPTIONS = (
     options.nodata_option,
     options.grid_option,
     options.z_positive_option,
+    options.units_option,
     options.like_option,
     click.option("--normalize", is_flag=True, help="Rescale cells that do not sum to 1."),
 )

@@ -13,6 +13,7 @@ import xarray as xr
 from geopool._cubes.facies import key
 from geopool._errors import InputError
 from geopool._geometry.grid import make_grid
+from geopool._geometry.units import parse_units
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
 from geopool._workflow.jobs.inputs import OpenOptions, by_name
@@ -110,6 +111,19 @@ def parse_grid(text: str) -> str | xr.DataArray:
     return make_grid(x=x, y=y, z=z[0] if z else None)
 
 
+def _units(text: str) -> dict[str, str]:
+    """UNIT, or xy=UNIT,z=UNIT."""
+    pairs = [word.rpartition("=") for word in text.split(",")]
+    given = {axes.strip() or "z": unit for axes, _, unit in pairs}
+    if len(given) < len(pairs):
+        raise click.BadParameter("Give the unit of z, or xy=UNIT,z=UNIT.")
+    try:
+        units = zip(("xy", "z"), parse_units(given), strict=True)
+    except InputError as error:
+        raise click.BadParameter(str(error)) from None
+    return {axes: unit for axes, unit in units if unit}
+
+
 def parse_sources(words: Sequence[str]) -> dict[str, Any]:
     """{name: file or {facies: file}}, from FILE, NAME=FILE and NAME=FACIES=FILE,FACIES=FILE."""
     pairs: list[tuple[str | None, Any]] = []
@@ -165,6 +179,12 @@ grid_option = _option(
 )
 z_positive_option = click.option(
     "--z-positive", type=click.Choice(["up", "down"]), help="Whether z is elevation or depth."
+)
+units_option = _option(
+    "--units",
+    "UNIT",
+    _units,
+    "The unit of z in files that declare none, such as m, ft or ms; or xy=m,z=ft.",
 )
 like_option = _option(
     "--like", "GRID", parse_grid, "Resample every input to the grid of this file or source."
@@ -223,6 +243,7 @@ _FILE_OPTIONS = (
     nodata_option,
     grid_option,
     z_positive_option,
+    units_option,
 )
 #: Gives the command `inputs: OpenOptions`.
 input_options = _bundle("inputs", OpenOptions, (*_FILE_OPTIONS, like_option))

@@ -11,6 +11,15 @@ from geopool import _geometry as geo
 from geopool._cubes import conventions
 from geopool._cubes.facies import Facies, key
 from geopool._errors import InputError, hint, join_words, suggest
+from geopool._geometry.grid import own_units, with_units
+from geopool._geometry.units import (
+    Units,
+    domain,
+    horizontal_unit,
+    in_units,
+    units_of,
+    vertical_unit,
+)
 
 Named = dict[str, xr.DataArray]
 
@@ -155,13 +164,17 @@ def match_cubes(named: Mapping[str, xr.DataArray]) -> Named:
 def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("facies",)) -> Named:
     """Give the arrays the same coordinates, in the order of the first that has each dimension.
 
-    Absent dimensions stay absent, and those in `ignore` are left alone.
+    Absent dimensions stay absent, and those in `ignore` are left alone. Lengths take the unit of
+    the first array that declares one.
     """
     labels = {name: format_source(name, array) for name, array in named.items()}
     arrays = {name: tidy(array, labels[name], ignore) for name, array in named.items()}
     spaces = {name: set(array.dims) - set(ignore) for name, array in arrays.items()}
     directions = (geo.z_positive(array) for array in arrays.values() if "z" in array.dims)
     positive = next(filter(None, directions), None)
+    units = _common_units(arrays, labels, spaces)
+    if any(units):
+        arrays = {name: in_units(a, *_along(units, spaces[name])) for name, a in arrays.items()}
     # An array is compared with the first of each kind, and not with every one before it.
     kinds: dict[Hashable, str] = {}
     for name in filter(spaces.__getitem__, list(arrays)):
@@ -172,10 +185,51 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
                 array = _onto(array, arrays[earlier], ignore)
             except _Differ as cause:
                 pair = (f"\n  {labels[n]}: {geo.describe(named[n])}" for n in (earlier, name))
-                raise GridsDifferError(f"The grids differ in {cause}.{''.join(pair)}") from None
+                note = unit_note(named[earlier], named[name])
+                text = f"The grids differ in {cause}.{note}{''.join(pair)}"
+                raise GridsDifferError(text) from None
         arrays[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
         kinds.setdefault((frozenset(array.dims), frozenset(array.coords), geo.crs_of(array)), name)
-    return _share_coords(arrays, ignore)
+    shared = _share_coords(arrays, ignore)
+    if not any(units):
+        return shared
+    return {name: with_units(a, *_along(units, spaces[name])) for name, a in shared.items()}
+
+
+def _along(units: Units, space: set[Hashable]) -> Units:
+    return units[0] if space & {"x", "y"} else None, units[1] if "z" in space else None
+
+
+def _common_units(
+    arrays: Named, labels: Mapping[str, str], spaces: Mapping[str, set[Hashable]]
+) -> Units:
+    """The first units that are declared. Where only CRSs give those of x and y, they decide."""
+    mapped = [array for name, array in arrays.items() if spaces[name] & {"x", "y"}]
+    layered = {name: array for name, array in arrays.items() if "z" in spaces[name]}
+    domains = {domain(array): name for name, array in layered.items()}
+    if {"time", "depth"} <= set(domains):
+        time, depth = domains["time"], domains["depth"]
+        raise InputError(
+            f"The z of {labels[time]} is a time ({vertical_unit(arrays[time])}), and that of "
+            f"{labels[depth]} is a depth ({vertical_unit(arrays[depth]) or 'in no stated unit'}). "
+            "Convert it to depth first. ",
+            hint("If the two do measure z alike, regrid one with {same_z}.", same_z=True),
+        )
+    mapped = mapped if any(own_units(array)[0] for array in mapped) else []
+    return (
+        next(filter(None, map(horizontal_unit, mapped)), None),
+        next(filter(None, map(vertical_unit, layered.values())), None),
+    )
+
+
+def unit_note(one: geo.Gridded, other: geo.Gridded) -> str:
+    """A sentence on the units in which two grids differ; empty if there are none."""
+    pairs = zip(("x and y", "z"), units_of(one), units_of(other), strict=True)
+    return "".join(
+        f" The first has {axes} in {ours}, and the second in {theirs}."
+        for axes, ours, theirs in pairs
+        if ours and theirs and ours != theirs
+    )
 
 
 class GridsDifferError(InputError):

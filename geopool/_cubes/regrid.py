@@ -18,8 +18,9 @@ from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source, match_grids, tidy
 from geopool._cubes.provenance import inputs_encoding
 from geopool._errors import InputError, check_choice, hint
-from geopool._geometry.grid import levels
+from geopool._geometry.grid import levels, with_units
 from geopool._geometry.overlay import Overlay
+from geopool._geometry.units import declare_units, horizontal_unit, vertical_unit, with_same_z
 
 _BLOCK_VALUES = 2**22
 _MOST_SAMPLES = 12
@@ -30,9 +31,9 @@ def regrid(
 ) -> geo.G:
     """Bring a cube, a grid or a Dataset onto the cells of another grid.
 
-    Resolution, extent, CRS, rotation and the direction of z may all differ, and `like` may be a
-    corner-point grid. Cells outside the source are NaN. Probabilities keep their sum, and facies
-    codes are never interpolated. The result is lazy if the source is.
+    Resolution, extent, CRS, rotation, units and the direction of z may all differ, and `like` may
+    be a corner-point grid. Cells outside the source are NaN. Probabilities keep their sum, and
+    facies codes are never interpolated. The result is lazy if the source is.
 
     Parameters
     ----------
@@ -48,6 +49,7 @@ def regrid(
         or ``1`` overrules that.
     same_z
         Take z as it is, although one grid says that it is a time and the other does not.
+        Two units of length are still converted.
 
     Returns
     -------
@@ -87,6 +89,7 @@ def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) 
     array = conventions.without_stale_flags(array)
     name, categorical = format_source(array.name or "The grid", array), is_categorical(array)
     array = conventions.without_fill_value(tidy(array, name))
+    array = with_same_z(array, target) if same_z else array
     blank = tidy(geo.blank(target), "like")
     try:
         moved = match_grids({"like": blank, "it": array})["it"]
@@ -106,7 +109,7 @@ def _resample(
     if method == "average" and not all(_is_sorted(target[axis]) for axis in geo.axes_of(target)):
         raise InputError("The coordinates of like are out of order. Sort them, with sortby.")
     array, target = conventions.with_cell_sizes(array), conventions.with_cell_sizes(target)
-    overlay = Overlay.of(array, target, same_z=same_z)
+    overlay = Overlay.of(array, target, same_z=same_z, name=name)
     if overlay.turned and "y" not in overlay.edges:
         raise InputError(f"{name} needs both x and y to change its CRS or rotation.")
     kept = [dim for dim in array.dims if dim not in overlay.edges]
@@ -298,6 +301,11 @@ def _label_result(
         result = geo.georeference(result, crs=crs, transform=geo.rotation_of(result))
     if "z" in overlay.edges and levels(result).name == "z" and not geo.z_positive(result):
         result = geo.with_z_positive(result, geo.z_positive(array, str(levels(array).name)))
+    if "x" in overlay.dims and not geo.crs_of(target):
+        xy = horizontal_unit(target) or horizontal_unit(array)
+        result = result if xy == horizontal_unit(result) else with_units(result, xy, None)
+    if "z" in overlay.edges:
+        result = declare_units(result, None, vertical_unit(array))
     result.encoding = inputs_encoding([array])
     if "source" in array.encoding:
         result.encoding["source"] = array.encoding["source"]

@@ -28,7 +28,10 @@ class Corners:
     depths: NDArray[np.floating[Any]]
     #: In the shape (nz, ny, nx).
     active: NDArray[np.bool_]
+    #: Of the depths.
     units: str | None = None
+    #: Of x and y.
+    map_units: str | None = None
 
     def __deepcopy__(self, memo: object) -> "Corners":
         return self  # xarray copies encodings, and these arrays are large and never change
@@ -41,6 +44,8 @@ class Corners:
         }
         for name, values in zip(geo.CORNER_POINT, self._centers(), strict=True):
             coords[name] = xr.Variable(geo.AXES, values)
+        for name in geo.CORNER_POINT[:2]:
+            coords[name].attrs = {"units": self.map_units} if self.map_units else {}
         coords["depth"].attrs = {"positive": "down"} | ({"units": self.units} if self.units else {})
         coords["depth"].encoding[CORNERS] = self
         ones = np.where(self.active, np.float32(1), np.float32("nan"))

@@ -14,6 +14,8 @@ from geopool._geometry.axes import G, Gridded, step
 #: GDAL's order: easting = t0 + t1 column + t2 row, northing = t3 + t4 column + t5 row,
 #: where (column, row) = (0, 0) is the outer corner of the first cell.
 Transform = tuple[float, ...]
+#: The attribute of a grid mapping that holds the unit of a rotated grid's transform.
+TRANSFORM_UNITS = "transform_units"
 
 
 def grid_mappings(obj: Gridded) -> list[Hashable]:
@@ -86,6 +88,8 @@ def georeference(obj: G, *, crs: Any = None, transform: Transform | None = None)
         attrs["spatial_ref"] = attrs["crs_wkt"]
     if transform is not None:
         attrs["GeoTransform"] = " ".join(repr(float(term)) for term in transform)
+        if unit := _grid_mapping(obj).get(TRANSFORM_UNITS):
+            attrs[TRANSFORM_UNITS] = unit
     return obj.assign_coords(spatial_ref=xr.Variable((), 0, attrs)) if attrs else obj
 
 

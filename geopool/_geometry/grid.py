@@ -1,7 +1,7 @@
 """Where a grid's cells are: axes, CRS, rotation and the direction of z."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from geopool._errors import InputError
 from geopool._geometry.axes import (
     AXES,
+    G,
     Gridded,
     axes_of,
     axis,
@@ -17,13 +18,24 @@ from geopool._geometry.axes import (
     step,
     z_positive,
 )
-from geopool._geometry.crs import Transform, crs_name, crs_of, georeference, rotation_of
-from geopool._types import CrsLike
+from geopool._geometry.crs import (
+    TRANSFORM_UNITS,
+    Transform,
+    crs_name,
+    crs_of,
+    georeference,
+    grid_mappings,
+    rotation_of,
+)
+from geopool._geometry.unit_names import METERS, Units, parse_unit, parse_units
+from geopool._types import CrsLike, UnitsLike
 
 #: The true cell centers of a corner-point grid, whose x, y and z are indices.
 CORNER_POINT = ("easting", "northing", "depth")
 #: The true level of each layer of a rotated grid, whose z is an index.
 VERTICAL = "vertical"
+#: The ``long_name`` of a vertical coordinate whose file does not say which it is.
+TIME_OR_DEPTH = "time or depth"
 
 
 def make_grid(
@@ -34,6 +46,7 @@ def make_grid(
     crs: CrsLike | None = None,
     rotation: float = 0.0,
     z_positive: str | None = None,
+    units: UnitsLike | None = None,
 ) -> xr.DataArray:
     """Make a regular grid. It holds ones, and takes no memory whatever its size.
 
@@ -48,11 +61,14 @@ def make_grid(
         space and carries its affine transform; its true z is in the coordinate ``vertical``.
     z_positive
         ``"up"`` if z is an elevation, ``"down"`` if it is a depth.
+    units
+        The unit of z, such as ``"m"``, ``"ft"`` or ``"ms"``; or ``{"xy": "m", "z": "ft"}``.
 
     Returns
     -------
     xarray.DataArray
-        Ones on (z, y, x), or on (y, x). The coordinates are cell centers, in the unit of the CRS.
+        Ones on (z, y, x), or on (y, x). The coordinates are cell centers, in `units` or else
+        in the unit of the CRS.
 
     Examples
     --------
@@ -77,7 +93,7 @@ def make_grid(
             coords[VERTICAL] = levels
     ones = np.broadcast_to(np.float32(1), [spec[2] for spec in specs.values()])
     grid = xr.DataArray(ones, dims=list(specs), coords=coords, name="grid")
-    return georeference(grid, crs=crs, transform=transform)
+    return with_units(georeference(grid, crs=crs, transform=transform), *parse_units(units))
 
 
 def _axis_spec(name: str, spec: Sequence[float]) -> tuple[float, float, int]:
@@ -141,6 +157,8 @@ def describe(obj: Gridded) -> str:
         parts.append(f"cells of {sizes} rotated {angle:.6g} degrees at {t[0]:.10g}, {t[3]:.10g}")
     if is_corner_point(obj):
         parts.append("corner-point")
+    units = zip(("x and y", "z"), own_units(obj), strict=True)
+    parts += [f"{axes} in {unit}" for axes, unit in units if unit]
     if crs := crs_of(obj):
         parts.append(crs_name(crs))
     return "; ".join(parts) or "a single cell"
@@ -152,3 +170,51 @@ def levels(obj: Gridded) -> xr.DataArray:
         return obj["depth"].assign_attrs(positive="down")
     true = VERTICAL in obj.coords and obj[VERTICAL].dims == ("z",)
     return obj[VERTICAL if true else "z"]
+
+
+def level_name(obj: Gridded) -> str | None:
+    """The name of the coordinate that gives the true vertical position, if there is one."""
+    if is_corner_point(obj):
+        return "depth"
+    coords = obj.coords.variables
+    if VERTICAL in coords and "z" in coords and coords[VERTICAL].dims == coords["z"].dims:
+        return VERTICAL
+    return "z" if "z" in coords else None
+
+
+def map_names(obj: Gridded) -> list[str]:
+    """The names of the coordinates that give the true x and y. A rotated grid has none."""
+    if is_corner_point(obj):
+        return list(CORNER_POINT[:2])
+    return [] if rotation_of(obj) else [name for name in "xy" if name in obj.coords]
+
+
+def own_units(obj: Gridded) -> Units:
+    """The units that the coordinates declare, whatever the CRS says."""
+    coords, level = obj.coords.variables, level_name(obj)
+    texts = [coords[name].attrs.get("units") for name in map_names(obj)]
+    texts = texts or [coords[name].attrs.get(TRANSFORM_UNITS) for name in grid_mappings(obj)]
+    xy = next((unit for unit in map(parse_unit, filter(None, texts)) if unit in METERS), None)
+    return xy, parse_unit(coords[level].attrs.get("units")) if level else None
+
+
+def with_units(obj: G, xy: str | None, z: str | None) -> G:
+    """Label the coordinates with these units, in place of any others. No value moves."""
+    if not (xy or z):
+        return obj
+    own, coords = own_units(obj), {}
+
+    def label(name: Hashable, key: str, unit: str) -> None:
+        coords[name] = variable = obj.coords.variables[name].copy(deep=False)
+        variable.attrs = {**variable.attrs, key: unit}
+        if variable.attrs.get("long_name") == TIME_OR_DEPTH:
+            del variable.attrs["long_name"]
+
+    if xy and xy != own[0]:
+        for name in map_names(obj):
+            label(name, "units", xy)
+        if not coords and rotation_of(obj):
+            label(grid_mappings(obj)[0], TRANSFORM_UNITS, xy)
+    if z and z != own[1] and (level := level_name(obj)):
+        label(level, "units", z)
+    return obj.assign_coords(coords) if coords else obj

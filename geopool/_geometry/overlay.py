@@ -9,17 +9,14 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._errors import InputError, warn
-from geopool._geometry.grid import levels
-
-#: The ``long_name`` of a vertical coordinate whose file does not say which it is.
-TIME_OR_DEPTH = "time or depth"
-_TIMES = ("s", "ms", "sec", "msec", "seconds", "milliseconds")
+from geopool._errors import InputError, hint, warn
+from geopool._geometry.grid import TIME_OR_DEPTH, levels
+from geopool._geometry.units import SECONDS, crs_unit, in_units, parse_unit, units_of, vertical_unit
 
 
 def is_time(coordinate: xr.DataArray) -> bool:
     """Whether a vertical coordinate says that it is a time."""
-    return str(coordinate.attrs.get("units", "")).lower() in _TIMES
+    return parse_unit(coordinate.attrs.get("units")) in SECONDS
 
 
 def _fractional(edges: Array, at: Array, nudge: bool, centers: Array | None) -> Array:
@@ -61,8 +58,15 @@ class Overlay:
     crs: tuple[str | None, str | None]
 
     @classmethod
-    def of(cls, source: xr.DataArray, target: xr.Dataset, *, same_z: bool) -> "Overlay":
+    def of(
+        cls, source: xr.DataArray, target: xr.Dataset, *, same_z: bool, name: str = "The grid"
+    ) -> "Overlay":
         """The overlay of two grids. The source's coordinates must be monotonic."""
+        if geo.same_crs(geo.crs_of(source), geo.crs_of(target)):
+            source = in_units(source, *units_of(target))
+        else:
+            source = in_units(source, crs_unit(geo.crs_of(source)), vertical_unit(target))
+            target = in_units(target, crs_unit(geo.crs_of(target)), None)
         pillars = geo.is_corner_point(target)
         axes = [axis for axis in geo.axes_of(source) if pillars or axis in target.dims]
         dims = tuple(geo.axes_of(target) if pillars else axes)
@@ -71,7 +75,7 @@ class Overlay:
         given = {axis: target[true.get(axis, axis)] for axis in axes if axis != "z"}
         if "z" in axes:
             given["z"] = levels(target)
-            own["z"] = _vertical(source, given["z"], same_z)
+            own["z"] = _vertical(source, given["z"], same_z, name)
         centers = {axis: _along(array, dims) for axis, array in given.items()}
         middles = {axis: _middles(array, centers[axis]) for axis, array in given.items()}
         return cls(
@@ -151,18 +155,25 @@ def _spans(
     return spans
 
 
-def _vertical(source: xr.DataArray, wanted: xr.DataArray, same_z: bool) -> xr.DataArray:
+def _vertical(source: xr.DataArray, wanted: xr.DataArray, same_z: bool, name: str) -> xr.DataArray:
     """The source's levels, in the direction of the wanted ones."""
     own = levels(source)
     if not same_z and is_time(own) != is_time(wanted):
         raise InputError(
-            "One grid's z is a time, and the other's is not. Convert it to depth first. If the two "
-            "do measure z alike, pass same_z=True to regrid."
+            f"{name}: one grid's z is a time, and the other's is not. Convert it to depth first. ",
+            hint(
+                "If the two do measure z alike, state their {units:bare}, or regrid with {same_z}.",
+                same_z=True,
+            ),
         )
     if not same_z and own.attrs.get("long_name") == TIME_OR_DEPTH:
         warn(
-            "The file does not say whether its z is a time or a depth, and it is taken to be the "
-            "same as the other grid's. If it is, pass same_z=True to regrid; if not, convert it."
+            f"{name} does not say whether its z is a time or a depth, and it is taken to be the "
+            "same as the other grid's. ",
+            hint(
+                "State its unit when you open it, as in {units}.",
+                units=parse_unit(wanted.attrs.get("units")) or "m",
+            ),
         )
     positive = str(wanted.attrs.get("positive", "")).lower()
     if {str(own.attrs.get("positive", "")).lower(), positive} != {"up", "down"}:

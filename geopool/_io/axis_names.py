@@ -7,7 +7,10 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
+from geopool._cubes.matching import unit_note
 from geopool._errors import Argument, InputError
+from geopool._geometry.grid import own_units, with_units
+from geopool._geometry.units import domain, in_units, units_of
 
 _SPELLINGS = {
     "facies": "facies class classes category categories band bands lithology lithofacies label",
@@ -94,6 +97,8 @@ def usual_order(dims: Any) -> list[Hashable]:
 def place_on_grid(dataset: xr.Dataset, grid: xr.Dataset, name: str) -> xr.Dataset:
     """Give the axes that only count cells their coordinates from `grid`. Others must agree."""
     axes = [axis for axis in geo.axes_of(dataset) if axis in grid.dims]
+    stored, (xy, z) = dataset, units_of(grid)
+    dataset = in_units(stored, xy, z if "z" in axes else None)
     alike = bool(axes) and all(dataset.sizes[axis] == grid.sizes[axis] for axis in axes)
     orders = {axis: _order(dataset, grid, axis) for axis in axes} if alike else {}
     turn, other = geo.rotation_of(dataset), geo.rotation_of(grid)
@@ -103,12 +108,14 @@ def place_on_grid(dataset: xr.Dataset, grid: xr.Dataset, name: str) -> xr.Datase
         or any(order is None for order in orders.values())
         or (turn is not None and (other is None or not np.allclose(turn, other, rtol=1e-9)))
         or not geo.same_crs(crs, geo.crs_of(grid))
+        or {domain(dataset), domain(grid)} == {"time", "depth"}
+        or (dataset is not stored and not _same_places(dataset, grid.isel(orders)))
     ):
         raise InputError(
             f"{name} has a grid of its own, which is not the one in ",
             Argument("grid"),
-            f".\n  {name}: {geo.describe(dataset)}\n  grid: {geo.describe(grid)}\nLeave grid out. "
-            "To resample the file, use regrid or ",
+            f".{unit_note(stored, grid)}\n  {name}: {geo.describe(stored)}\n"
+            f"  grid: {geo.describe(grid)}\nLeave grid out. To resample the file, use regrid or ",
             Argument("like"),
             ".",
         )
@@ -119,7 +126,20 @@ def place_on_grid(dataset: xr.Dataset, grid: xr.Dataset, name: str) -> xr.Datase
         if value.ndim or (key not in dataset.coords and key not in geo.AXES)
     }
     direction = geo.z_positive(grid) or geo.z_positive(dataset)
-    return geo.with_z_positive(dataset.assign_coords(taken), direction)
+    placed = geo.with_z_positive(dataset.assign_coords(taken), direction)
+    had, has = own_units(dataset), own_units(placed)
+    return with_units(placed, has[0] or had[0], has[1] or had[1])
+
+
+def _same_places(dataset: xr.Dataset, grid: xr.Dataset) -> bool:
+    """Whether two grids in index space agree in their true positions, to a millionth or 0.01."""
+    for name in {*geo.CORNER_POINT, geo.VERTICAL} & set(dataset.coords) & set(grid.coords):
+        ours, theirs = dataset[name].variable, grid[name].variable
+        if {geo.z_positive(each, name) for each in (dataset, grid)} == {"up", "down"}:
+            ours = -ours
+        if (abs(ours - theirs) > 0.01 + 1e-6 * abs(theirs)).any():
+            return False
+    return True
 
 
 def _order(dataset: xr.Dataset, grid: xr.Dataset, axis: str) -> Any:

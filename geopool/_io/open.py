@@ -30,7 +30,7 @@ from geopool._io.read import (
     pooling_attrs,
     read_stored,
 )
-from geopool._types import ChunksLike, GridLike, Label, LabelsLike, PathLike
+from geopool._types import ChunksLike, GridLike, Label, LabelsLike, PathLike, UnitsLike
 
 #: A cube, its file, or a file for each facies.
 CubeSource = xr.DataArray | PathLike | Mapping[Any, PathLike]
@@ -51,6 +51,7 @@ def open_cube(
     chunks: ChunksLike = "auto",
     codes: Sequence[int] | Mapping[Any, int] | None = None,
     z_positive: str | None = None,
+    units: UnitsLike | None = None,
 ) -> xr.DataArray:
     """Open a cube of probabilities as (facies, z, y, x), lazily where the format allows.
 
@@ -76,6 +77,9 @@ def open_cube(
         The integer code of each named facies, as the wells have them.
     z_positive
         ``"up"`` if z is an elevation, ``"down"`` if it is a depth.
+    units
+        The unit of z, such as ``"m"``, ``"ft"`` or ``"ms"``; or ``{"xy": "m", "z": "ft"}``. A unit
+        that the file declares stands.
 
     Returns
     -------
@@ -93,7 +97,9 @@ def open_cube(
     >>> cube.sel(facies="sand").values
     array([[0.7, 0.2]])
     """
-    stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
+    stored = StoredCube.open(
+        path, variables=variables, grid=grid, z_positive=z_positive, units=units
+    )
     return stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks, codes=codes)
 
 
@@ -105,6 +111,7 @@ def open_grid(
     grid: GridLike | None = None,
     chunks: ChunksLike = "auto",
     z_positive: str | None = None,
+    units: UnitsLike | None = None,
 ) -> xr.DataArray:
     """Open an attribute, a facies map or a training image. Missing cells are NaN.
 
@@ -116,7 +123,7 @@ def open_grid(
         The band, column or variable, if there are several: its name, or its position from 0.
         By default, a corner-point grid with no properties or with several gives ``active``:
         1 in its active cells, and NaN in the others.
-    nodata, grid, chunks, z_positive
+    nodata, grid, chunks, z_positive, units
         As in `open_cube`.
 
     Returns
@@ -134,7 +141,7 @@ def open_grid(
     array([ 5., 15., 25.])
     """
     wanted = None if variable is None else (variable,)
-    dataset = read_stored(path, ReadRequest(as_geometry(grid), wanted), z_positive)
+    dataset = read_stored(path, ReadRequest(as_geometry(grid), wanted), z_positive, units)
     return choose_grid(dataset, variable, nodata, chunks)
 
 
@@ -166,6 +173,7 @@ def open_contents(
     grid: Any = None,
     chunks: Any = "auto",
     z_positive: str | None = None,
+    units: UnitsLike | None = None,
 ) -> xr.Dataset:
     """Open whatever a file holds: one cube if it looks like one, and else all its variables."""
     request = ReadRequest(
@@ -173,13 +181,15 @@ def open_contents(
         tuple(variables) if variables else None,
         facies is not None or scale is not None,
     )
-    dataset = read_stored(path, request, z_positive)
+    dataset = read_stored(path, request, z_positive, units)
     name = dataset.encoding["source"]
     if facies is not None or scale is not None or _holds_a_cube(dataset, variables, nodata):
         stored = StoredCube.of(dataset, variables or None)
         if not request.probabilities and all(map(is_in_file, stored.stack.parts)):
             # Asked for probabilities, a raster reads all its bands in one go.
-            stored = StoredCube.open(path, variables=variables, grid=grid, z_positive=z_positive)
+            stored = StoredCube.open(
+                path, variables=variables, grid=grid, z_positive=z_positive, units=units
+            )
         opened = [stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks)]
     else:
         names = bands.fields(dataset, name)
@@ -218,6 +228,7 @@ def open_sources(
     facies: LabelsLike | None = None,
     like: GridLike | None = None,
     z_positive: str | None = None,
+    units: UnitsLike | None = None,
 ) -> xr.Dataset:
     """Open several cubes as one Dataset, with their facies and their grids matched.
 
@@ -231,6 +242,8 @@ def open_sources(
         The grid to resample every source to: a grid, a file, or the name of one of the sources.
     z_positive
         ``"up"`` or ``"down"``, for the files.
+    units
+        As in `open_cube`, for the files.
 
     Returns
     -------
@@ -245,7 +258,7 @@ def open_sources(
     >>> gp.open_sources({"a": a, "b": b})["b"].values
     array([0.6, 0.4])
     """
-    cubes = open_each(sources, facies=facies, like=like, z_positive=z_positive)
+    cubes = open_each(sources, facies=facies, like=like, z_positive=z_positive, units=units)
     matched = match_cubes(cubes)
     coords: dict[Hashable, xr.Variable] = {}
     for cube in matched.values():
@@ -265,7 +278,7 @@ def open_each(
     nodata: NoData = None,
     **finding: Any,
 ) -> dict[Any, xr.DataArray]:
-    """Open, label and resample each source. `finding` holds variables, grid and z_positive."""
+    """Open, label and resample each source. `finding` holds arguments of `StoredCube.open`."""
     if isinstance(sources, str | os.PathLike):
         sources = [sources]
     named = dict(sources) if isinstance(sources, Mapping) else by_stem(sources)

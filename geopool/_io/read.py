@@ -14,6 +14,7 @@ from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
 from geopool._errors import InputError, hint, join_words
 from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
+from geopool._geometry.units import Units, declare_units, in_units, parse_units
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
 from geopool._io.files.paths import absolute, locate
@@ -21,7 +22,7 @@ from geopool._io.formats.base import GridUse, ReadRequest
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
-from geopool._types import PathLike
+from geopool._types import PathLike, UnitsLike
 
 NoData = float | Sequence[float] | None
 #: What a cube takes over from the attributes of its file.
@@ -54,20 +55,39 @@ def as_geometry(grid: Any) -> xr.Dataset | None:
     return bare.assign({ACTIVE: active.variable}) if active.isnull().any() else bare
 
 
-def read_stored(path: PathLike, request: ReadRequest, z_positive: str | None = None) -> xr.Dataset:
+def read_stored(
+    path: PathLike,
+    request: ReadRequest,
+    z_positive: str | None = None,
+    units: UnitsLike | None = None,
+) -> xr.Dataset:
     """A file's variables as they are stored, on axes with the usual names."""
-    location = locate(path)
+    location, stated = locate(path), parse_units(units)
     file_format = identify(location)
     if file_format.read is None:
         raise InputError(f"{location} is {file_format.name}, which holds no grid. Use read_wells.")
-    read = file_format.read(location, replace(request, grid=_for_reader(request.grid, z_positive)))
+    grid = _for_reader(request.grid, z_positive, stated)
+    read = file_format.read(location, replace(request, grid=grid))
     dataset = geo.with_z_positive(axis_names.name_axes(read), z_positive)
     if request.grid is not None and request.use != "last resort":
+        dataset = declare_units(dataset, *_where_placed(dataset, stated))
         dataset = _place(dataset, request.grid, location, insist=request.use == "given")
-    dataset = axis_names.squeeze_one_layer(dataset).copy()
+    dataset = axis_names.squeeze_one_layer(declare_units(dataset, *stated)).copy()
     files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
     dataset.encoding = {"source": location, "inputs": files, "format": file_format.name}
     return dataset
+
+
+def _where_placed(dataset: xr.Dataset, units: Units) -> Units:
+    """The units of the axes that do more than count cells. The others get theirs from a grid."""
+    if geo.is_corner_point(dataset) or geo.rotation_of(dataset):
+        return units
+
+    def placed(axis: str) -> bool:
+        own = dataset[axis] if axis in dataset.indexes else None
+        return own is not None and not (geo.is_index(own) or geo.is_index(own - 0.5))
+
+    return units[0] if placed("x") or placed("y") else None, units[1] if placed("z") else None
 
 
 def _place(dataset: xr.Dataset, grid: xr.Dataset, location: str, *, insist: bool) -> xr.Dataset:
@@ -89,11 +109,12 @@ def _place(dataset: xr.Dataset, grid: xr.Dataset, location: str, *, insist: bool
     return dataset
 
 
-def _for_reader(grid: xr.Dataset | None, z_positive: str | None) -> xr.Dataset | None:
+def _for_reader(grid: xr.Dataset | None, z_positive: str | None, units: Units) -> xr.Dataset | None:
     """The bare coordinates. A direction that the user declares takes the place of the format's."""
     if grid is None:
         return None
     grid = geo.geometry_of(grid)
+    grid = grid if geo.is_corner_point(grid) else in_units(grid, *units)
     if z_positive is None or "z" not in grid.dims:
         return grid
     z = geo.toward(grid, z_positive)["z"]
@@ -133,6 +154,7 @@ class StoredCube:
         variables: Any = None,
         grid: Any = None,
         z_positive: str | None = None,
+        units: UnitsLike | None = None,
         use: GridUse = "given",
     ) -> "StoredCube":
         """Find the bands in one file, or in one file per facies."""
@@ -141,8 +163,10 @@ class StoredCube:
         wanted = None if variables is None else tuple(variables)
         request = ReadRequest(as_geometry(grid), wanted, True, use)
         if not isinstance(path, Mapping):
-            return cls.of(read_stored(path, request, z_positive), wanted)
-        files = [cls.of(read_stored(file, request, z_positive), wanted) for file in path.values()]
+            return cls.of(read_stored(path, request, z_positive, units), wanted)
+        files = [
+            cls.of(read_stored(file, request, z_positive, units), wanted) for file in path.values()
+        ]
         return cls._joined(files, Facies.named(path))
 
     @classmethod

@@ -11,7 +11,7 @@ from geopool._io.files.lazy import lazy_variable
 from geopool._io.formats.table import FORMATS, suffix_of
 from geopool._io.open import open_contents
 from geopool._io.read import NoData
-from geopool._types import GridLike, Label, LabelsLike
+from geopool._types import GridLike, Label, LabelsLike, UnitsLike
 
 # Other backends have the first claim to these, or they may hold anything.
 _NOT_GUESSED = ("NetCDF", "Zarr", "GeoTIFF", "GDAL raster")
@@ -41,6 +41,7 @@ class GeopoolBackend(BackendEntrypoint):
         nodata: NoData = None,
         grid: GridLike | None = None,
         z_positive: str | None = None,
+        units: UnitsLike | None = None,
     ) -> xr.Dataset:
         dataset = open_contents(
             filename_or_obj,
@@ -50,6 +51,7 @@ class GeopoolBackend(BackendEntrypoint):
             nodata=nodata,
             grid=grid,
             z_positive=z_positive,
+            units=units,
         )
         for name, array in dataset.items():
             if array.chunks:  # xarray does its own chunking

@@ -1,7 +1,8 @@
 """What a format has no place for, kept as JSON where other programs do not look.
 
-Version 1 is ``{"geopool": 1, "variables": [...], "counts": ..., "axes": ..., "crs": ...}``. Each
-variable, in the file's order, may have ``name``, ``facies``, ``code`` and ``codes``.
+Version 1 is ``{"geopool": 1, "variables": [...], "counts": ..., "axes": ..., "crs": ...,
+"units": {"xy": ..., "z": ...}}``. Each variable, in the file's order, may have ``name``,
+``facies``, ``code`` and ``codes``.
 """
 
 import json
@@ -15,6 +16,8 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes.facies import flag_attrs, flag_names, label
 from geopool._errors import InputError, warn
+from geopool._geometry.grid import own_units, with_units
+from geopool._geometry.units import Units, parse_units
 from geopool._io.layout import cell_order
 from geopool._io.layout.flatten import regular_axes
 
@@ -33,6 +36,7 @@ class Notes:
     #: The first center and the step of x, y and z.
     axes: tuple[tuple[float, float], ...] | None = None
     crs: Any = None
+    units: Units = (None, None)
 
     def variables(self, names: Sequence[str]) -> dict[str, dict[str, Any]]:
         """The true name and the attributes of each of the file's variables."""
@@ -53,12 +57,18 @@ class Notes:
         )
 
     def georeferenced(self, dataset: xr.Dataset) -> xr.Dataset:
-        """Attach the CRS, if one was noted."""
-        return geo.georeference(dataset, crs=self.crs)
+        """Attach the CRS and the units, if any were noted."""
+        xy, z = (own or noted for own, noted in zip(own_units(dataset), self.units, strict=True))
+        return with_units(geo.georeference(dataset, crs=self.crs), xy, z)
 
 
-def compose(layers: xr.Dataset, written: Sequence[str], *, geometry: bool = False) -> str:
-    """One line of ASCII on what the `written` names leave unsaid; empty if there is nothing."""
+def compose(
+    layers: xr.Dataset, written: Sequence[str], *, geometry: bool = False, placed: bool = False
+) -> str:
+    """One line of ASCII on what the `written` names leave unsaid; empty if there is nothing.
+
+    With `placed`, the file holds the true positions of any grid, and not only of a regular one.
+    """
     arrays = list(layers.data_vars.values())
     plain = all(str(array.attrs.get("facies")) == array.name for array in arrays)
     variables = [_noted(array, name, plain) for array, name in zip(arrays, written, strict=True)]
@@ -71,6 +81,9 @@ def compose(layers: xr.Dataset, written: Sequence[str], *, geometry: bool = Fals
     if axes and (crs := geo.crs_of(layers)):
         authority = geo.parse_crs(crs).to_authority(min_confidence=100)
         notes["crs"] = ":".join(authority) if authority else crs
+    units = {key: unit for key, unit in zip(("xy", "z"), own_units(layers), strict=True) if unit}
+    if units and (axes or placed):
+        notes["units"] = units
     return json.dumps({"geopool": VERSION, **notes}, separators=(",", ":")) if notes else ""
 
 
@@ -117,6 +130,7 @@ def _notes(notes: dict[str, Any]) -> Notes:
         counts=counts and tuple(float(count) for count in counts),
         axes=axes and tuple((float(first), float(size)) for first, size in axes),
         crs=crs and geo.parse_crs(crs),
+        units=parse_units(notes.get("units")),
     )
 
 

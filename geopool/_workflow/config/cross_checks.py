@@ -138,7 +138,7 @@ def _prior(raw: Raw) -> Iterator[ConfigError]:
     if "vertical" in given and "zones" in raw:
         yield ConfigError(("prior", "vertical"), "A vertical curve does not go with [zones].")
     of_files = ("variables", "facies", "scale", "normalize", "nodata", "z_positive", "grid")
-    for name in (*of_files, "regrid", "same_z"):
+    for name in (*of_files, "units", "regrid", "same_z"):
         if name in prior and not _has(prior, "file"):
             yield ConfigError(("prior", name), "This goes with a file.")
 

@@ -27,6 +27,7 @@ class Geometry(Table):
     crs: v.Crs | None = None
     rotation: float = 0.0
     z_positive: Direction | None = None
+    units: v.GridUnits | None = None
 
 
 class Grid(Geometry):
@@ -41,6 +42,7 @@ class Stored(Table):
 
     nodata: v.Numbers | None = None
     z_positive: Direction | None = None
+    units: v.GridUnits | None = None
     grid: Geometry | None = None
 
 

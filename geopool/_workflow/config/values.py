@@ -15,6 +15,7 @@ from geopool._core.pooling.rules import SUM_TOLERANCE, find_rule
 from geopool._cubes.facies import Facies, label
 from geopool._errors import InputError, join_words, suggest
 from geopool._geometry.crs import parse_crs
+from geopool._geometry.units import parse_units
 from geopool._io.files.paths import is_url, locate
 from geopool._types import Label
 
@@ -141,6 +142,11 @@ def _axis(value: Any) -> tuple[float, float, int]:
     return value[0], value[1], int(value[2])
 
 
+def _grid_units(value: Any) -> Any:
+    parse_units(value)
+    return value
+
+
 def _crs(value: Any) -> str:
     text = f"EPSG:{value}" if isinstance(_word(value), int) else str(value)
     parse_crs(text)
@@ -252,6 +258,7 @@ Count = Annotated[int, Field(ge=1)]
 Size = Annotated[float, Field(gt=0)]
 Sizes = Annotated[list[Size], Field(min_length=2, max_length=3)]
 Axis = Annotated[tuple[float, float, int], PlainValidator(_axis)]
+GridUnits = Annotated[str | dict[str, str], PlainValidator(_grid_units)]
 Crs = Annotated[str, PlainValidator(_crs)]
 Column = Annotated[str | None, PlainValidator(_column)]
 RuleName = Annotated[str, AfterValidator(lambda name: find_rule(name).name)]

@@ -84,7 +84,9 @@ def open_distribution(
 def _grids(path: str, inputs: OpenOptions) -> Grids:
     """The chosen bands and variables. One with a dimension of levels gives a grid for each."""
     wanted = tuple(inputs.variables) if inputs.variables else None
-    dataset = read_stored(path, ReadRequest(as_geometry(inputs.grid), wanted), inputs.z_positive)
+    dataset = read_stored(
+        path, ReadRequest(as_geometry(inputs.grid), wanted), inputs.z_positive, inputs.units
+    )
     layers = layers_of(dataset)
     names = list(layers)
     grids: Grids = {}

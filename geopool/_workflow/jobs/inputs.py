@@ -53,6 +53,7 @@ class OpenOptions:
     grid: Any = None
     z_positive: str | None = None
     like: Any = None
+    units: Any = None
 
     def reading(self) -> dict[str, Any]:
         """The keyword arguments of `open_cube`."""
@@ -69,14 +70,16 @@ class OpenOptions:
 
     def open_grid(self, path: str, cubes: Cubes) -> xr.DataArray:
         """A mask, a weight or a facies map, to go with the sources."""
-        grid = open_grid(path, grid=self.grid, z_positive=self.z_positive)
+        grid = open_grid(path, grid=self.grid, z_positive=self.z_positive, units=self.units)
         return self._like(grid, cubes)
 
     def open_prior(self, prior: Any, cubes: Cubes) -> Any:
         """A prior that is given as files becomes a cube; numbers stay as they are."""
         if not any(files_in(prior)):
             return prior
-        stored = StoredCube.open(prior, grid=self.grid, z_positive=self.z_positive)
+        stored = StoredCube.open(
+            prior, grid=self.grid, z_positive=self.z_positive, units=self.units
+        )
         labels = self.facies
         if isinstance(labels, Mapping):
             labels = {

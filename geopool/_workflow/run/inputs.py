@@ -16,6 +16,7 @@ from geopool._cubes.matching import GridsDifferError, match_grids
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
 from geopool._errors import Argument, InputError, join_words
+from geopool._geometry.units import with_same_z
 from geopool._io import bands
 from geopool._io.files.paths import file_name
 from geopool._io.formats.base import GridUse, ReadRequest
@@ -45,7 +46,7 @@ class Reader:
             return regular
         wanted = None if table.variable is None else (table.variable,)
         request = ReadRequest(as_geometry(regular), wanted)
-        stored = read_stored(table.file, request, table.z_positive)
+        stored = read_stored(table.file, request, table.z_positive, table.units)
         try:
             grid = choose_grid(stored, table.variable, table.nodata)
         except SeveralVariablesError:  # it gives its geometry alone
@@ -78,7 +79,12 @@ class Reader:
         recoding = table.facies if isinstance(table.facies, dict) and self.facies else {}
         grid, use = self._geometry_for(table)
         stored = StoredCube.open(
-            path, variables=table.variables, grid=grid, z_positive=table.z_positive, use=use
+            path,
+            variables=table.variables,
+            grid=grid,
+            z_positive=table.z_positive,
+            units=table.units,
+            use=use,
         )
         labels = None if recoding else table.facies
         cube = stored.decoded(facies=labels, scale=table.scale, nodata=table.nodata)
@@ -110,6 +116,7 @@ class Reader:
             return array
         if table.regrid is not None:
             return regrid(array, self.grid, method=table.regrid, same_z=table.same_z)
+        array = with_same_z(array, self.grid) if table.same_z else array
         try:
             match_grids({"the model": self.grid, "the file": array})
         except GridsDifferError as error:
@@ -120,7 +127,7 @@ class Reader:
     def _read(self, path: str, variables: Any, table: schema.Stored) -> xr.Dataset:
         grid, use = self._geometry_for(table)
         request = ReadRequest(grid, tuple(variables) if variables else None, use=use)
-        dataset = read_stored(path, request, table.z_positive)
+        dataset = read_stored(path, request, table.z_positive, table.units)
         self.files += dataset.encoding["inputs"]
         return dataset
 
@@ -135,7 +142,7 @@ class Reader:
         if table.file is None:
             return _regular(table)
         stored = read_stored(
-            table.file, ReadRequest(as_geometry(_regular(table))), table.z_positive
+            table.file, ReadRequest(as_geometry(_regular(table))), table.z_positive, table.units
         )
         self.files += stored.encoding["inputs"]
         return stored
@@ -160,6 +167,7 @@ def _regular(table: schema.Geometry) -> xr.DataArray | None:
         crs=table.crs,
         rotation=table.rotation,
         z_positive=table.z_positive,
+        units=table.units,
     )
 
 

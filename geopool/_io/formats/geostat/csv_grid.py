@@ -13,6 +13,8 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes.facies import flag_attrs, flag_names
 from geopool._errors import InputError, hint, join_words
+from geopool._geometry.grid import own_units
+from geopool._geometry.units import METERS, crs_unit
 from geopool._io.files.limits import check_memory
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows
@@ -83,9 +85,12 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
         plain = _read_plain(path, matrix)
     if matrix:
         return _matrix(plain[1] if plain else _read_matrix(path), path, request)
-    table, attrs = (dict(zip(*plain, strict=True)), {}) if plain else _read_table(path, request)
+    if plain:
+        table, attrs, unit_row = dict(zip(*plain, strict=True)), Attrs(), None
+    else:
+        table, attrs, unit_row = _read_table(path, request)
     if axes := from_rows.named_axes(list(table)):
-        return from_rows.from_table(table, axes, path, request, attrs=attrs)
+        return from_rows.from_table(table, axes, path, request, attrs=attrs, unit_row=unit_row)
     raise InputError(
         f"{path} has no columns for x and y; it has {join_words(table, 30)}. Name two of them x "
         "and y. A matrix of values must have no header."
@@ -179,11 +184,13 @@ def _matrix(values: Values, path: str, request: ReadRequest) -> xr.Dataset:
     )
 
 
-def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs]:
+def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs, dict[str, str]]:
     """Any table. A column of text becomes codes, in the alphabetical order of their names."""
     cells = tables.read_table(path, expected=from_rows.is_coordinate)
     axes = from_rows.named_axes(list(cells.columns))
+    unit_row = {}
     if axes and len(cells) and is_unit(cells[axes["x"]].iloc[0]):
+        unit_row = {str(name): str(cell) for name, cell in cells.iloc[0].items()}
         cells = cells.iloc[1:]
     if cells.empty:
         raise InputError(f"{path} has a header but no values. Copy or export it again.")
@@ -191,7 +198,7 @@ def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs]:
         # Samples are refused as such, before their other columns can be faulted.
         places = {name: np.array(parse_numbers(cells, name, path)) for name in axes.values()}
         others = dict.fromkeys(cells.columns.difference(list(places)), np.zeros(len(cells)))
-        from_rows.from_table(places | others, axes, path, request)
+        from_rows.from_table(places | others, axes, path, request, unit_row=unit_row)
     table: Table = {}
     attrs: Attrs = {}
     for name in map(str, cells.columns):
@@ -203,7 +210,7 @@ def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs]:
             table[name] = np.array(parse_numbers(cells, name, path))
         else:
             table[name], attrs[name] = _coded(cells[name])
-    return table, attrs
+    return table, attrs, unit_row
 
 
 def _coded(words: "pd.Series[str]") -> tuple[Values, dict[str, Any]]:
@@ -259,7 +266,19 @@ def _places(grid: xr.Dataset) -> dict[str, xr.Variable]:
     if turn := geo.rotation_of(grid):
         true = geo.to_world(turn, places["x"].values, places["y"].values[:, np.newaxis])
         places["easting"], places["northing"] = (xr.Variable(("y", "x"), at) for at in true)
+    places = places if turn else _with_units(places, grid)
     return {name: flatten.spread(variable, grid) for name, variable in places.items()}
+
+
+def _with_units(places: dict[str, xr.Variable], grid: xr.Dataset) -> dict[str, xr.Variable]:
+    """Put declared units in the headers. x, y and z keep their names if another column can tell."""
+    xy, z = own_units(grid)
+    if xy and "easting" not in places and xy != crs_unit(geo.crs_of(grid)):
+        places = places | {"easting": places["x"], "northing": places["y"]}
+    named = [name for name in ("depth", "elevation") if name in places]
+    level = named[0] if named and (z in METERS or geo.is_corner_point(grid)) else "z"
+    units = {"easting": xy, "northing": xy, level: z}
+    return {f"{n} ({units[n]})" if units.get(n) else n: at for n, at in places.items()}
 
 
 def _cell(text: str) -> str:

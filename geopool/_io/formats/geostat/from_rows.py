@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from geopool import _geometry as geo
 from geopool._errors import InputError, hint, join_words
+from geopool._geometry.grid import with_units
+from geopool._geometry.units import METERS, in_units, parse_unit
 from geopool._io.files.limits import MOST_ALONG_AXIS, MOST_CELLS, check_memory
 from geopool._io.formats.base import ReadRequest
 from geopool._io.layout import cell_order
@@ -24,6 +26,7 @@ Axes = dict[str, str]
 Indices = dict[str, NDArray[np.intp]]
 
 _UNNAMED = re.compile(r"(?:col(?:umn)?|var(?:iable)?|v|d)?[0-9]+(?:unknown)?|unknown[0-9]*")
+_UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[\s,_/.]+(\w+))")
 
 
 class ScatteredError(InputError):
@@ -68,6 +71,7 @@ def from_table(
     *,
     positive: str | None = None,
     attrs: Mapping[str, Mapping[str, Any]] | None = None,
+    unit_row: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Put the other columns on the caller's grid if the rows are its nodes, or on their own."""
     if axes.get("z", "z").lower() != "z" and _is_a_surface(table, axes):
@@ -85,6 +89,21 @@ def from_table(
         others.pop(repeat, None)
     points = {name: table[axes[name]] for name in geo.AXES if name in axes}
     grid = None if request.use == "last resort" else request.grid
+    units = {name: parse_unit((unit_row or {}).get(name)) or _split(name)[1] for name in table}
+    declared = {axis: units[name] for axis, name in axes.items()}
+    true = {_split(name)[0]: name for name in table if _split(name)[0] in geo.CORNER_POINT}
+    for axis, twin in zip("xyz", map(true.get, geo.CORNER_POINT), strict=True):
+        if twin and units[twin] and axis in axes and np.array_equal(table[twin], points[axis]):
+            declared[axis] = declared[axis] or units[twin]
+            others.pop(twin, None)
+    if "z" in axes:
+        declared["z"] = declared["z"] or units[repeat]
+    lengths = {unit for axis in "xy" if (unit := declared[axis]) in METERS}
+    if len(lengths) > 1:
+        raise InputError(f"{path} has x in {declared['x']} and y in {declared['y']}. Convert one.")
+    xy, z = next(iter(lengths), None), declared.get("z")
+    if grid is not None and not geo.is_corner_point(grid):
+        grid = in_units(grid, xy, z)
     geometry, at = _on_given(points, grid, positive) or _on_own(
         points, path, positive, request.probabilities
     )
@@ -98,9 +117,12 @@ def from_table(
         name: values.reshape(shape) if complete else _spread(values, cells, shape)
         for name, values in others.items()
     }
-    if set(geo.CORNER_POINT) <= set(spread) and all(geo.is_index(geometry[name]) for name in at):
-        centers = {name: (list(at), spread.pop(name)) for name in geo.CORNER_POINT}
+    centered = all(true.get(name) in spread for name in geo.CORNER_POINT)
+    if centered and all(geo.is_index(geometry[name]) for name in at):
+        centers = {name: (list(at), spread.pop(true[name])) for name in geo.CORNER_POINT}
+        xy, z = units[true["easting"]], units[true["depth"]]
         geometry = geo.with_z_positive(geometry.assign_coords(centers), positive or "down")
+    geometry = with_units(geometry, xy, z)
     for name in set(filter(is_coordinate, spread)) - set(request.variables or ()):
         if (np.abs(spread[name] - 0.5) > 0.5).any():  # the same places in another system
             del spread[name]
@@ -110,6 +132,13 @@ def from_table(
     return geometry.assign(
         {new: (list(at), spread[old], (attrs or {}).get(old)) for new, old in renamed.items()}
     )
+
+
+def _split(header: str) -> tuple[str, str | None]:
+    """The name and the unit in a header such as ``Depth (ft)`` or ``x_m``."""
+    found = _UNIT.fullmatch(header.strip())
+    unit = found and parse_unit(found[2] or found[3])
+    return (found[1], unit) if found and unit else (header, None)
 
 
 def _is_a_surface(table: Table, axes: Axes) -> bool:

@@ -94,7 +94,7 @@ def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
     cells = math.prod(cell_order.counts_of(grid))
     with path.open("wb") as file:
         file.write(b"# vtk DataFile Version 3.0\nWritten by geopool\nBINARY\n")
-        note = metadata.compose(grid, [str(array.name) for array in arrays])
+        note = metadata.compose(grid, [str(array.name) for array in arrays], placed=True)
         where = _write_structure(file, grid, note)
         file.write(f"{where} {cells}\n".encode())
         for at, array in enumerate(arrays):

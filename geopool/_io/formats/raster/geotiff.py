@@ -15,6 +15,7 @@ from geopool import _geometry as geo
 from geopool._cubes.facies import Facies
 from geopool._cubes.threads import threads
 from geopool._errors import InputError, join_words
+from geopool._geometry.units import crs_unit, in_units
 from geopool._io.files.chunking import align_chunks, chunk_bytes
 from geopool._io.formats.base import Format, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import gdal
@@ -29,7 +30,7 @@ def _stream(
 ) -> None:
     import rasterio
 
-    dataset = _north_up(dataset, options.target)
+    dataset = _north_up(in_units(dataset, crs_unit(geo.crs_of(dataset)), None), options.target)
     tile = _tile(dataset)
     dataset = align_chunks(dataset, tile)
     bands = [(name, *band) for name, array in dataset.items() for band in _bands(array)]

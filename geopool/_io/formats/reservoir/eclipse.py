@@ -8,9 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geopool._errors import InputError
 from geopool._geometry.corner_point import Corners
-
-_METERS = {"METRES": 1.0, "METERS": 1.0, "FEET": 0.3048, "CM": 0.01}
-_SYMBOLS = {"METRES": "m", "METERS": "m", "FEET": "ft", "CM": "cm"}
+from geopool._geometry.units import METERS, conversion, parse_unit
 
 
 def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -> Corners:
@@ -29,13 +27,22 @@ def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -
         np.asarray(keywords["COORD"], float).reshape(ny + 1, nx + 1, 2, 3),
         keywords["ZCORN"].reshape(nz, 2, ny, 2, nx, 2),
         active.reshape(nz, ny, nx),
-        _SYMBOLS.get(unit),
+        _length(unit),
+        _length(unit),
     )
     if "MAPAXES" not in keywords or relative_to == "MAP":
         return corners
-    map_unit = [*keywords.get("MAPUNITS", []), ""][0]
-    scale = _METERS[unit] / _METERS[map_unit] if {unit, map_unit} <= set(_METERS) else 1.0
-    return replace(corners, pillars=_on_map(corners.pillars, keywords["MAPAXES"], scale, path))
+    # Without MAPUNITS, MAPAXES is in meters. A file that names no unit at all is left without.
+    map_unit = _length([*keywords.get("MAPUNITS", []), ""][0]) or (corners.units and "m")
+    scale = conversion(corners.units, map_unit)
+    pillars = _on_map(corners.pillars, keywords["MAPAXES"], scale, path)
+    if pillars is corners.pillars:
+        return corners
+    return replace(corners, pillars=pillars, map_units=map_unit)
+
+
+def _length(word: str) -> str | None:
+    return unit if (unit := parse_unit(word)) in METERS else None
 
 
 def size_of(keyword: str, counts: tuple[int, ...]) -> int:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from geopool import _geometry as geo
 from geopool._errors import InputError, hint, warn
 from geopool._extras import import_optional
-from geopool._geometry.overlay import TIME_OR_DEPTH
+from geopool._geometry.grid import TIME_OR_DEPTH, with_units
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.formats.base import Format, ReadRequest
 from geopool._io.formats.damage import report_damage
@@ -32,11 +32,18 @@ _OTHER_BYTES = (1, 5, 9, 13, 17, 21, 25, 181, 185, 189, 193, 197, 205, 225, 233,
 #: The bytes of x and y: the midpoint, the source, the receiver.
 _POSITION_BYTES = ((181, 185), (73, 77), (81, 85))
 _KIND, _SCALAR, _DEAD = 29, 71, 2
+_COORDINATE_UNITS, _ANGLES = 89, (2, 3, 4)
+_MEASUREMENT_SYSTEMS = {1: "m", 2: "ft"}
 _TIME = re.compile(
-    r"\b(twt|two.way.time|m?secs?|ms|(milli|micro)seconds?|pstm|time (domain|migr\w+)"
-    r"|domain\W+time)\b"
+    r"\b(twt|two.way.time|[\d.]*(m?secs?|ms)|(milli|micro)seconds?|pstm|(to|in) time"
+    r"|time (domain|migr\w+|cube|volume|stack|section)|domain\W+time)\b"
 )
-_DEPTH = re.compile(r"\b(tvdss|psdm|depth (domain|migr\w+|conver\w+)|domain\W+depth)\b")
+_DEPTH = re.compile(
+    r"\b(tvdss|psdm|(to|in) depth|domain\W+depth"
+    r"|depth (domain|migr\w+|conver\w+|cube|volume|stack|section))\b"
+)
+#: Depths of the acquisition, which say nothing of the samples.
+_OTHER_DEPTH = re.compile(r"\b(water|source|shot|gun|receiver|cable|streamer|hole|tow)[ _-]+depth")
 
 
 @dataclass(frozen=True)
@@ -81,7 +88,10 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
         traces = np.full((lines.inlines.size, lines.crosslines.size), -1, np.int64)
         live = _field(survey, _KIND) != _DEAD
         traces[lines.rows[live], lines.columns[live]] = np.flatnonzero(live)
-        grid = _geometry(lines, _transform(survey, lines, path), _levels(survey, head, path))
+        transform = _transform(survey, lines, path)
+        grid = _geometry(lines, transform, _levels(survey, head, path))
+        if transform is not None and survey.header[0][_COORDINATE_UNITS] not in _ANGLES:
+            grid = with_units(grid, _length_unit(survey), None)
         dtype = np.promote_types(survey.dtype, np.float32)
     fetch = partial(_samples, str(Path(path).resolve()), endian, traces, grid.sizes["z"], dtype)
     sizes = {name: grid.sizes[name] for name in geo.AXES}
@@ -201,14 +211,20 @@ def _levels(survey: Any, head: bytes, path: str) -> xr.Variable:
     first = (live[0] if live.size else 0) * (1 / -scalar if scalar < 0 else scalar or 1)
     levels = geo.axis("z", first, interval / 1000, len(survey.samples), "down")
     text = (head[:3200].decode("cp037") + head[:3200].decode("latin-1")).lower()
-    time, depth = _TIME.search(text), _DEPTH.search(text)
+    time, depth = _TIME.search(text), _DEPTH.search(_OTHER_DEPTH.sub("_", text))
     if bool(time) == bool(depth):
         levels.attrs["long_name"] = TIME_OR_DEPTH
     elif time:
         levels.attrs["units"] = "ms"
+    elif unit := _length_unit(survey):
+        levels.attrs["units"] = unit
     else:
-        levels.attrs["units"] = "ft" if survey.bin[segyio.BinField.MeasurementSystem] == 2 else "m"
+        levels.attrs["long_name"] = "depth"
     return levels
+
+
+def _length_unit(survey: Any) -> str | None:
+    return _MEASUREMENT_SYSTEMS.get(survey.bin[3255])
 
 
 def _geometry(lines: _Lines, t: geo.Transform | None, levels: xr.Variable) -> xr.Dataset:
