@@ -49,7 +49,7 @@ def command(
     """
     if bool(target) == bool(output):
         raise click.UsageError("Give the output once: as TARGET, or with -o.")
-    path, files = str(target or output), inputs.files({"": source})
+    path, files = str(target or output), [*inputs.files({"": source}), *wells.files()]
     if suffix_of(path) in _TABLES_ONLY:
         check_target(path, overwrite=overwrite, inputs=files)
     else:

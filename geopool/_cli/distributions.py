@@ -7,11 +7,12 @@ import click
 import pandas as pd
 
 from geopool._cli import options
-from geopool._cli.observed_options import observed_z_option
+from geopool._cli.observed_options import observed_units_option, observed_z_option
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._io.grid_or_wells import WellOptions
+from geopool._types import UnitsLike
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.distributions import (
     RULES,
@@ -72,6 +73,7 @@ def _correlation(numbers: list[float] | None, names: list[str]) -> Any:
 @click.option("--column", metavar="NAME", help="The column of the wells that has the property.")
 @well_options
 @observed_z_option
+@observed_units_option
 @click.option(
     "--bounds", metavar="LOW,HIGH", callback=_numbers, help="The possible values, such as 0,inf."
 )
@@ -106,6 +108,7 @@ def command(
     column: str | None,
     wells: WellOptions,
     observed_z_positive: str | None,
+    observed_units: UnitsLike | None,
     compress: bool,
     overwrite: bool,
     resources: options.Resources,
@@ -127,9 +130,16 @@ def command(
           --column porosity -o porosity.nc
       geopool distributions a.tif b.tif c.tif --levels 0.1,0.5,0.9 -o depth.tif
     """
-    of_wells = {"column": column, "observed_z_positive": observed_z_positive, **vars(wells)}
+    of_wells = {
+        "column": column,
+        "observed_z_positive": observed_z_positive,
+        "observed_units": observed_units,
+        **vars(wells),
+    }
     if given["observed"] is not None:
-        given["observed"] = MeasuredWells(given["observed"], column, wells, observed_z_positive)
+        given["observed"] = MeasuredWells(
+            given["observed"], column, wells, observed_z_positive, observed_units or given["units"]
+        )
     elif stray := [name for name, value in of_wells.items() if value]:
         raise click.UsageError(f"--{stray[0].replace('_', '-')} needs --observed.")
     given["correlation"] = _correlation(given["correlation"], list(sources))

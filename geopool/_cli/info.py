@@ -70,10 +70,16 @@ def _well_rows(facts: dict[str, Any]) -> dict[str, str]:
     if facts["wells"]:
         rows["wells"] = f"{len(facts['wells'])}: {join_words(facts['wells'])}"
     rows |= {axis: "{:.10g} to {:.10g}".format(*span) for axis, span in facts["extent"].items()}
+    if "z" in rows and facts["units"]:
+        rows["z"] += f" {facts['units']}"
     if "z" in rows and facts["z_positive"]:
         rows["z"] += f" ({facts['z_positive']})"
     counts = (f"{label} ({count:,})" for label, count in facts["facies"].items())
     rows["facies"] = join_words(counts, 50) + ("" if facts["facies"] else " (see --columns)")
+    if facts["lengths"]:
+        rows["lengths"] = join_words(
+            (f"{name} {size:.6g}" for name, size in facts["lengths"].items()), 50
+        )
     return rows | {"columns": join_words(facts["columns"], 50)}
 
 

@@ -18,6 +18,12 @@ observed_z_option = click.option(
     help="Whether the observations' z is elevation or depth.",
 )
 
+observed_units_option = click.option(
+    "--observed-units",
+    metavar="UNIT",
+    callback=lambda context, parameter, text: text and options.parse_units_flag(text),
+    help="As --units, for the observations alone.",
+)
 _OPTIONS = (
     click.option(
         "--observed",
@@ -29,6 +35,7 @@ _OPTIONS = (
     ),
     well_options,
     observed_z_option,
+    observed_units_option,
     click.option(
         "--observed-nodata",
         type=float,
@@ -58,10 +65,11 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def run(*, wells: WellOptions, **values: Any) -> Any:
         observed = ObservedFiles(
             values.pop("observed"),
-            **vars(wells),
+            wells,
             z_positive=values.pop("observed_z_positive"),
             nodata=values.pop("observed_nodata") or None,
             variable=values.pop("observed_variable"),
+            units=values.pop("observed_units") or values["units"],
         )
         inputs = OpenOptions(
             **{f.name: values.pop(f.name) for f in fields(OpenOptions) if f.name in values}

@@ -111,7 +111,7 @@ def parse_grid(text: str) -> str | xr.DataArray:
     return make_grid(x=x, y=y, z=z[0] if z else None)
 
 
-def _units(text: str) -> dict[str, str]:
+def parse_units_flag(text: str) -> dict[str, str]:
     """UNIT, or xy=UNIT,z=UNIT."""
     pairs = [word.rpartition("=") for word in text.split(",")]
     given = {axes.strip() or "z": unit for axes, _, unit in pairs}
@@ -183,7 +183,7 @@ z_positive_option = click.option(
 units_option = _option(
     "--units",
     "UNIT",
-    _units,
+    parse_units_flag,
     "The unit of z in files that declare none, such as m, ft or ms; or xy=m,z=ft.",
 )
 like_option = _option(

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from geopool._io.files.paths import expand_patterns
 from geopool._io.grid_or_wells import WellOptions
 
 
@@ -28,12 +29,34 @@ def well_options(command: Callable[..., Any]) -> Callable[..., Any]:
         metavar="ROLE=NAME,..",
         multiple=True,
         callback=_columns,
-        help="Wells: the column for well, x, y, z or facies. An empty name means none.",
+        help="Wells: the column for well, x, y, z, facies, top, bottom, thickness, md or "
+        "datum. An empty name means none.",
     )
     @click.option("--crs", metavar="CRS", help="Wells: the CRS of x and y, such as EPSG:4326.")
     @click.option("--block-to", metavar="GRID", help="Wells: a corner-point grid to find cells in.")
+    @click.option("--collars", metavar="FILE", help="Wells: the position and elevation of each.")
+    @click.option(
+        "--surveys",
+        metavar="FILE",
+        multiple=True,
+        help="Wells: measured depth, azimuth, and inclination or dip. For a file "
+        "per well, repeat it or quote a pattern.",
+    )
     @functools.wraps(command)
-    def run(*, columns: Any, crs: str | None, block_to: str | None, **others: Any) -> Any:
-        return command(wells=WellOptions(columns, crs, block_to), **others)
+    def run(
+        *,
+        columns: Any,
+        crs: str | None,
+        block_to: str | None,
+        collars: str | None,
+        surveys: tuple[str, ...],
+        **others: Any,
+    ) -> Any:
+        return command(
+            wells=WellOptions(
+                columns, crs, block_to, collars, tuple(expand_patterns(surveys)) or None
+            ),
+            **others,
+        )
 
     return run

@@ -61,8 +61,9 @@ def at_wells(
             "Wells cannot be placed in plain arrays. Give the sources as DataArrays with x and y, "
             "or the observations as an array with one value per cell."
         )
-    cells = locate(wells, xr.Dataset(coords=output_grid(operands).coords))
-    inside = np.all([index >= 0 for index in cells.values()], axis=0)
+    # A measurement on an interval is compared with the cell at its middle.
+    pieces = locate(wells, xr.Dataset(coords=output_grid(operands).coords), spread=False)
+    cells, inside = pieces.cells, pieces.inside
     known = ~np.isnan(values)
     if not (known & inside).any():
         raise InputError(

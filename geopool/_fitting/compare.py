@@ -83,7 +83,8 @@ def compare(
     ):
         learn, judge = samples[train], samples[test]
         if prior is None:
-            learn = learn.under_own_proportions()
+            found = named_samples.observations.where(train)
+            learn = learn.under_own_proportions(found.fractions, found.beds)
             judge = replace(judge, prior=learn.prior)
         pairs.append((learn, judge))
     return (
@@ -97,6 +98,7 @@ class Comparison:
 
     table: pd.DataFrame
     predictions: dict[str, Array]
+    #: (facies, n): 1 for the observed facies, or a column's fractions.
     observed: Array
     wells: Array | None
 
@@ -115,6 +117,7 @@ class CrossValidation:
     def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Comparison:
         """Fit on the first samples of each fold and judge on the second."""
         ones = Parameters(find_rule("tau"), np.ones(len(self.names)), np.ones(len(self.facies)))
+        samples = samples.by_facies()
         tests, rows, predictions = [test for _, test in folds], {}, {}
 
         def enter(
@@ -127,7 +130,7 @@ class CrossValidation:
         for rule in self.rules:
             found = [
                 estimate(rule, part, self.penalty, errors=False)
-                for part in (samples, *(train for train, _ in folds))
+                for part in (samples, *(train.by_facies() for train, _ in folds))
             ]
             if not all(each.converged for each in found):
                 warn(f"The fit of {rule.name} has not converged, so its row is not to be trusted.")
@@ -141,7 +144,8 @@ class CrossValidation:
         for at, name in enumerate(self.names):
             row = f"{name} (source)" if name in rows else name
             enter(row, "source", _alone(samples, at), [_alone(test, at) for test in tests])
-        observed = np.concatenate([test.observed for test in tests])
+        observed = np.concatenate([test.outcomes for test in tests], axis=-1)
+        observed = np.eye(len(self.facies))[:, observed] if observed.ndim == 1 else observed
         for name, p in predictions.items():
             rows[name] |= vars(scores.scores(scores.sums(p, observed, 10), len(p)))
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")

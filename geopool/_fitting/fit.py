@@ -43,7 +43,8 @@ def fit(
         As for `pool`. Lazy cubes are read only where they are observed.
     observed
         A table of wells, or a facies map with NaN where it is unknown. For plain arrays, the
-        codes 0 to K − 1. Samples that share a cell count as one, of their most frequent facies.
+        codes 0 to K − 1. Samples that share a cell count as one, of the facies that fills most of
+        it; on a map, a well with depths counts as its column's fractions.
     rule
         As for `pool`.
     prior
@@ -101,7 +102,7 @@ def fit(
 
 def fit_samples(named_samples: NamedSamples, rule: Rule, penalty: Penalty, floor: float) -> Fit:
     """Fit on samples that are already read."""
-    samples, labels = named_samples.samples.floored(floor), named_samples.facies.labels
+    samples, labels = named_samples.samples.floored(floor).by_facies(), named_samples.facies.labels
     found = estimate(rule, samples, penalty)
     parameters = found.parameters
     truth = samples.of_observed(parameters.pool(samples))
@@ -121,7 +122,7 @@ def fit_samples(named_samples: NamedSamples, rule: Rule, penalty: Penalty, floor
         standard_errors={},
         log_likelihood=log_likelihood,
         bic=bic,
-        n=len(samples),
+        n=len(named_samples.samples),
         _codes=named_samples.facies.codes,
     )
     names = [*named_samples.names, *other_parameters(result)]
@@ -164,7 +165,7 @@ def _warn_of_the_optimum(samples: Samples, found: Estimate, penalty: Penalty, tr
 
 def _warn_of_the_observations(named_samples: NamedSamples, n_free: int) -> None:
     samples, labels = named_samples.samples, named_samples.facies.labels
-    totals = np.bincount(samples.observed, samples.counts, len(labels))
+    totals = np.bincount(samples.by_facies().observed, minlength=len(labels))
     if not totals.all():
         never = join_words(labels[at] for at in np.flatnonzero(totals == 0))
         warn(f"The facies {never} is never observed, so the fit can only make it rarer.")

@@ -1,8 +1,8 @@
-"""Turns a table of wells, or a facies map, into one observed facies per cell."""
+"""The observed facies of each cell, and how a facies map gives them."""
 
 import os
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import Sources, as_numbers
 from geopool._cubes.blocks import is_lazy
-from geopool._cubes.facies import Facies, flag_names, key, label
+from geopool._cubes.facies import Facies, flag_names, label
 from geopool._cubes.matching import format_source
 from geopool._errors import Argument, InputError, Parts, hint, join_words, warn
-from geopool._geometry.well_cells import Cells, column, locate, no_column, positions, table_name
+from geopool._geometry.well_cells import Cells
 
 #: Of lazy grids, about this many observed cells at most are held in memory to fit on.
 MOST_CELLS = 1_000_000
@@ -36,6 +36,13 @@ class Observations:
     visits: Array | None = None
     #: For a table: a row of each observation.
     rows: Array | None = None
+    #: For a table: the share (facies, n) of each facies in the length that is logged in the cell.
+    fractions: Array | None = None
+    #: For intervals: that length, as a share of what is usual and up to 1.
+    coverage: Array | None = None
+    #: On a map of wells that have depths: how many beds a column has, on average. Such a column
+    #: is observed as its fractions. Anywhere else this is 0, and a cell is observed as one facies.
+    beds: float = 0.0
 
     def __len__(self) -> int:
         return len(self.facies)
@@ -47,8 +54,12 @@ class Observations:
             visits = visits[kept[visits[:, 0]]]
             visits[:, 0] = (np.cumsum(kept) - 1)[visits[:, 0]]
         cells = {dim: index[kept] for dim, index in self.cells.items()}
-        rows = None if self.rows is None else self.rows[kept]
-        return Observations(cells, self.facies[kept], self.counts[kept], visits, rows)
+        arrays = {
+            name: getattr(self, name)
+            for name in ("facies", "counts", "rows", "fractions", "coverage")
+        }
+        arrays = {name: array[..., kept] for name, array in arrays.items() if array is not None}
+        return replace(self, cells=cells, visits=visits, **arrays)
 
 
 @dataclass(frozen=True)
@@ -99,91 +110,6 @@ def warn_of_unnamed(given: Sources) -> None:
             "in that order. ",
             hint("If that is not so, name them with {facies}."),
         )
-
-
-def from_wells(
-    wells: pd.DataFrame, grid: geo.Gridded, facies: Facies, sample_weight: Any = None
-) -> Observations:
-    """Block a table: each cell gets its most frequent facies, or of equals the most central."""
-    observed, at = observed_facies(wells, facies), positions(wells, grid)
-    cells = locate(wells, grid, at)
-    rows = _usable(wells, next(iter(cells.values())) >= 0, observed >= 0)
-    counts = _counts_of(wells, sample_weight, rows)
-    rows, counts = rows[counts > 0], counts[counts > 0]
-    shape = [grid.sizes[dim] for dim in cells]
-    number = np.ravel_multi_index([index[rows] for index in cells.values()], shape)
-    _, owner, sizes = np.unique(number, return_inverse=True, return_counts=True)
-    ballot = np.unique(owner * len(facies) + observed[rows], return_inverse=True)[1]
-    votes = np.bincount(ballot)[ballot]
-    # The later keys decide first. Neither the order of the rows nor that of the facies matters.
-    spelling = np.array([str(key(name)) for name in facies.labels])[observed[rows]]
-    places = [where[rows] for where in at.values()]
-    distance = _off_center(at, cells, grid)[rows]
-    order = np.lexsort((spelling, *places, distance, -votes, owner))
-    chosen = rows[order[np.cumsum(sizes) - sizes]]
-    if "z" not in cells and (votes < sizes[owner]).any() and _spans_depths(wells, rows, owner):
-        warn(
-            f"The cubes have no z, so each column of {table_name(wells)} counts as one "
-            "observation, of its most frequent facies."
-        )
-    return Observations(
-        {dim: index[chosen] for dim, index in cells.items()},
-        observed[chosen],
-        np.bincount(owner, counts) / sizes,
-        _visits(wells, rows, owner),
-        chosen,
-    )
-
-
-def observed_facies(wells: pd.DataFrame, facies: Facies) -> Array:
-    """The position of each sample's facies, or -1 where it has none."""
-    if "facies" not in wells.columns:
-        raise no_column(wells, "facies")
-    names = {}
-    if "facies_name" in wells.columns:
-        pairs = wells[["facies", "facies_name"]].dropna().drop_duplicates("facies")
-        names = {label(code): name for code, name in pairs.itertuples(index=False)}
-    return Codebook(facies, table_name(wells), names).positions(wells["facies"].to_numpy())
-
-
-def _usable(wells: pd.DataFrame, inside: Array, known: Array) -> Array:
-    """The rows that lie in the grid and have a facies."""
-    name = table_name(wells)
-    if not (inside & known).any():
-        raise InputError(f"None of the samples of {name} that lie in the grid has a facies.")
-    for dropped, why in ((~inside, "outside the grid"), (inside & ~known, "without a facies")):
-        if dropped.any():
-            warn(f"Left out {dropped.sum():,} of the {len(wells):,} samples of {name}: {why}.")
-    return np.flatnonzero(inside & known)
-
-
-def _counts_of(wells: pd.DataFrame, sample_weight: Any, rows: Array) -> Array:
-    if isinstance(sample_weight, str):
-        sample_weight = column(wells, sample_weight)
-    return check_counts(1.0 if sample_weight is None else sample_weight, len(wells), rows)
-
-
-def _off_center(at: Mapping[str, Array], cells: Cells, grid: geo.Gridded) -> Array:
-    """The squared distance of each sample from the center of its cell, in cells."""
-    total = np.zeros(len(next(iter(cells.values()))))
-    for axis, where in at.items():
-        total += ((where - grid[axis].values[cells[axis]]) / geo.step(grid[axis])) ** 2
-    return total.round(6)
-
-
-def _spans_depths(wells: pd.DataFrame, rows: Array, owner: Array) -> bool:
-    return "z" in wells.columns and bool(wells["z"].iloc[rows].groupby(owner).nunique().max() > 1)
-
-
-def _visits(wells: pd.DataFrame, rows: Array, owner: Array) -> Array:
-    if "well" not in wells.columns:
-        return np.empty((0, 2), np.intp)
-    well, names = pd.factorize(wells["well"].to_numpy()[rows])
-    # Numbered by name, so that the folds do not depend on the order of the rows.
-    texts = np.array([str(name).strip() for name in names] + [""])
-    rank = np.unique(texts, return_inverse=True)[1][well]
-    pairs = np.unique((owner * len(texts) + rank)[rank > 0])
-    return np.stack(np.divmod(pairs, len(texts)), axis=1)
 
 
 def check_counts(sample_weight: Any, size: int, used: Any = slice(None)) -> Array:

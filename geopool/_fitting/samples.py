@@ -18,13 +18,13 @@ from geopool._cubes.matching import format_source, match_cubes
 from geopool._cubes.pool import check_floor
 from geopool._cubes.sampling import sample
 from geopool._errors import InputError, hint, join_words, warn
+from geopool._fitting.blocking import from_wells
 from geopool._fitting.observations import (
     MOST_CELLS,
     Observations,
     as_map,
     check_counts,
     from_map,
-    from_wells,
     require_dims,
     warn_of_unnamed,
 )
@@ -78,11 +78,13 @@ def gather(
     for at, name in enumerate(given.cubes):
         sources[at] = read(name)
     trend = np.ones((len(given.facies), 1)) if prior is None else read(PRIOR)
-    samples = Samples(sources, trend, observations.facies, observations.counts)
+    mixed = observations.fractions if observations.beds else None
+    samples = Samples(sources, trend, observations.facies, observations.counts, fractions=mixed)
     kept = _with_probabilities(samples)
     if not kept.all():
         samples, observations = samples[kept], observations.where(kept)
-    samples = samples.under_own_proportions() if prior is None else samples
+    if prior is None:
+        samples = samples.under_own_proportions(observations.fractions, observations.beds)
     constant = prior is None or named[PRIOR].ndim == 1
     shares = samples.prior[:, 0] if constant else None
     return NamedSamples(tuple(given.cubes), given.facies, samples, observations, shares)
@@ -148,6 +150,7 @@ def choose_floor(
     linear: bool = False,
 ) -> float:
     """The floor under which nothing vetoes an observation. A `linear` rule may do without."""
+    samples = samples.by_facies()
     vetoed = samples.of_observed(samples.prior) == 0
     if vetoed.any():
         which = join_words(facies.labels[at] for at in np.unique(samples.observed[vetoed]))

@@ -108,7 +108,7 @@ def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple
     if isinstance(observed, pd.DataFrame):
         named_samples = gather(Sources.of({_NAME: cube}), observed, normalize=normalize)
         samples = named_samples.samples
-        return scores.sums(samples.sources[0], samples.observed, bins), named_samples.facies
+        return scores.sums(samples.sources[0], samples.outcomes, bins), named_samples.facies
     summer = _of_rows if _are_rows(cube, observed) else _of_grids
     summed, facies = summer(cube, observed, bins, normalize)
     dropped, scored = scores.count_scored(summed, len(facies))

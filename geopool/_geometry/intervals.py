@@ -50,7 +50,7 @@ def _parse_bends(text: str) -> Array:
         ) from None
 
 
-def rescale(wells: pd.DataFrame, across: float, vertical: float) -> pd.DataFrame:
+def rescale_wells(wells: pd.DataFrame, across: float, vertical: float) -> pd.DataFrame:
     """Wells in other units, or with z the other way if `vertical` is negative."""
     if across == vertical == 1:
         return wells
@@ -108,8 +108,12 @@ class Segments:
         # A bed that ends on the edge of a cell must leave no sliver in the next one.
         kept = (owners[1:] == owners[:-1]) & (np.diff(cuts) > 1e-7)
         own, first, last = owners[:-1][kept], cuts[:-1][kept], cuts[1:][kept]
-        ends = (self._at(own, shares) for shares in (first, last))
-        return Segments(self.rows[own], *ends, self.lengths[own] * (last - first))
+        return Segments(
+            self.rows[own],
+            self._at(own, first),
+            self._at(own, last),
+            self.lengths[own] * (last - first),
+        )
 
     def _at(self, owners: Array, shares: Array) -> Array:
         start = self.start[owners]

@@ -72,7 +72,8 @@ def _explain_map(x: Array, y: Array, box: Ranges, crs: str | None) -> Parts:
         causes.append((fit(*project(y, x, "EPSG:4326", crs)), (degrees, swapped)))
     share, cause = max(causes, key=lambda pair: pair[0])
     elsewhere = (
-        "The wells lie elsewhere on the map. If they are in another CRS, give it with {crs}."
+        "The wells lie elsewhere on the map. Pass {crs}, or export "
+        "them in the grid's CRS and units."
     )
     return cause if share >= _ENOUGH else hint(elsewhere)
 
@@ -95,15 +96,16 @@ def _explain_depth(z: Array, extent: tuple[float, float], positive: str | None) 
     if max(shares) < _ENOUGH:
         shift = min((np.mean(extent) - np.nanmedian(way * z) for way in (1, -1)), key=abs)
         return (
-            f"The depths differ by about {abs(shift):.4g}. If they count from the rig or the ground, ",
+            f"The depths differ by about {abs(shift):.4g}. If they count from the rig or the "
+            "ground, ",
             hint("name the column of that datum, as in {columns}.", columns={"datum": "NAME"}),
         )
     causes: list[object] = []
     if sign < 0:
         other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
         causes += [
-            f"The sign of z is the other: it seems to be {meaning}. ",
-            hint("Pass {z_positive:observed}.", z_positive=other),
+            f"z seems to be {meaning}. ",
+            hint("Pass {z_positive:observed} to change its sign.", z_positive=other),
         ]
     if scale != 1:
         causes += [" " if causes else "", f"z seems to be in {scales[scale]}. ", _STATE_UNITS]

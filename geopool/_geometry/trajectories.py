@@ -9,7 +9,7 @@ from geopool._core.arrays import Array
 
 @dataclass(frozen=True)
 class Survey:
-    """Stations along a hole. Angles are in degrees: from straight down, and clockwise from north."""
+    """Stations along a hole. Angles are in degrees from straight down, and from north."""
 
     #: Measured depths, rising.
     md: Array
@@ -20,7 +20,9 @@ class Survey:
         """Unit vectors (stations, 3): east, north and down."""
         inclination, azimuth = np.radians(self.inclination), np.radians(self.azimuth)
         across = np.sin(inclination)
-        return np.c_[across * np.sin(azimuth), across * np.cos(azimuth), np.cos(inclination)]
+        return np.column_stack(
+            [across * np.sin(azimuth), across * np.cos(azimuth), np.cos(inclination)]
+        )
 
     def offsets(self, md: Array) -> Array:
         """East, north and down (n, 3) from the collar, at these measured depths.

@@ -148,7 +148,7 @@ def _on_axes(wells: pd.DataFrame, grid: geo.Gridded, spread: bool) -> Pieces:
     return _pieces(wells, grid, segments, at, cells)
 
 
-def _edges(coordinate: geo.Gridded) -> Array:
+def _edges(coordinate: xr.DataArray) -> Array:
     return geo.edges(xr.DataArray(np.sort(coordinate.values), attrs=coordinate.attrs))
 
 
@@ -196,18 +196,23 @@ def _true_positions(
     x, y, z = points.T.copy()
     crs, unit = geo.crs_of(grid), units.horizontal_unit(grid)
     own = wells["crs"].iloc[slice(None) if rows is None else rows] if "crs" in wells else None
-    x, y = (v * units.conversion(wells.attrs.get("xy_units"), unit) for v in (x, y))
+    x, y = (v * _map_scale(wells.attrs.get("xy_units"), unit) for v in (x, y))
     for name in () if own is None else own.dropna().unique():
         chosen = (own == name).to_numpy(dtype=bool, na_value=False)
         # A CRS has a unit of its own, which neither the table nor the grid need use.
         into, out = units.crs_unit(name), units.crs_unit(crs or name)
-        scaled = points[chosen, :2].T * units.conversion(wells.attrs.get("xy_units"), into)
+        scaled = points[chosen, :2].T * _map_scale(wells.attrs.get("xy_units"), into)
         x[chosen], y[chosen] = np.multiply(
-            geo.project(*scaled, name, crs), units.conversion(out, unit)
+            geo.project(scaled[0], scaled[1], name, crs), _map_scale(out, unit)
         )
     if "z" in wells and (geo.is_corner_point(grid) or ("z" in grid.dims and "z" in grid.coords)):
         z *= _vertical_scale(wells, grid)
     return {"x": x, "y": y, "z": z}
+
+
+def _map_scale(old: str | None, new: str | None) -> float:
+    # Files say "feet" for either foot, and on a map it is that of the CRS.
+    return 1.0 if {old, new} == {"ft", "us-ft"} else units.conversion(old, new)
 
 
 def _vertical_scale(wells: pd.DataFrame, grid: geo.Gridded) -> float:
@@ -301,5 +306,6 @@ def warn_of_outside(wells: pd.DataFrame, outside: Array) -> None:
             f" ({join_words(f'{name}: {count:,}' for name, count in counts.items() if count)})"
         )
     warn(
-        f"Left out {outside.sum():,} of the {len(wells):,} samples of {table_name(wells)}: outside the grid{by_well}."
+        f"Left out {outside.sum():,} of the {len(wells):,} samples of {table_name(wells)}: "
+        f"outside the grid{by_well}."
     )

@@ -1,6 +1,7 @@
 """What a file holds, in figures."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -11,7 +12,8 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies, flag_names, is_categorical
 from geopool._io.files.paths import locate
-from geopool._io.formats.table import identify
+from geopool._io.formats.geostat.csv_grid import CSV
+from geopool._io.formats.table import recognize
 
 
 def describe_contents(contents: xr.Dataset | pd.DataFrame) -> dict[str, Any]:
@@ -39,9 +41,11 @@ def describe_contents(contents: xr.Dataset | pd.DataFrame) -> dict[str, Any]:
 def _wells(wells: pd.DataFrame) -> dict[str, Any]:
     labels = wells.filter(["facies", "facies_name"]).dropna(axis=1, how="all")
     counts = labels.value_counts(dropna=False).sort_index() if labels.size else {}
+    # Intervals count by their length.
+    lengths = wells.groupby("facies")["length"].sum() if {"facies", "length"} <= set(wells) else {}
     return {
         "file": wells.attrs["sources"][0],
-        "format": identify(locate(wells.attrs["sources"][0])).name,
+        "format": (recognize(Path(locate(wells.attrs["sources"][0]))) or CSV).name,
         "samples": len(wells),
         "wells": wells["well"].unique().tolist() if "well" in wells else [],
         "extent": {axis: [wells[axis].min(), wells[axis].max()] for axis in "xyz" if axis in wells},
@@ -52,6 +56,8 @@ def _wells(wells: pd.DataFrame) -> dict[str, Any]:
             ): count
             for key, count in counts.items()
         },
+        "lengths": {str(name): length for name, length in lengths.items()},
+        "units": wells.attrs.get("units"),
         "columns": list(wells.columns),
     }
 

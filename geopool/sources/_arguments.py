@@ -15,9 +15,15 @@ from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, key, label
 from geopool._cubes.sampling import sample
 from geopool._errors import InputError, join_words, warn
-from geopool._fitting.observations import observed_facies
+from geopool._fitting.blocking import from_wells, observed_facies
+from geopool._fitting.observations import Observations
+from geopool._geometry.intervals import Segments, lengths_of, rescale_wells
+from geopool._geometry.unit_names import conversion
 from geopool._geometry.well_cells import column, no_column, positions, table_name
 from geopool.sources._points import ModelGrid, Points, WellPoints
+
+#: Without a model grid, intervals are cut into so many layers, and cells along x and y.
+_FINE_LAYERS, _FINE_CELLS = 200, 1000
 
 
 def check_table(wells: Any) -> None:
@@ -97,18 +103,36 @@ def model_grid_from(wells: pd.DataFrame, at: Any, prior: Any) -> ModelGrid:
 
 
 def in_frame_of(wells: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:
-    """The wells in the CRS and the direction of z of a table of points."""
+    """The wells in the CRS, the units and the direction of z of a table of points."""
     positive = points.attrs.get("positive")
     if {wells.attrs.get("positive"), positive} == {"up", "down"} and "z" in wells.columns:
-        wells = wells.assign(z=-column(wells, "z"))
+        wells = rescale_wells(wells, 1, -1)
         wells.attrs = {**wells.attrs, "positive": positive}
+    scales = [
+        conversion(wells.attrs.get(name), points.attrs.get(name)) for name in ("xy_units", "units")
+    ]
+    if scales != [1, 1]:
+        wells = rescale_wells(wells, *scales)
+        wells.attrs |= {n: points.attrs[n] for n in ("xy_units", "units") if n in points.attrs}
     known = points["crs"].dropna().unique() if "crs" in points.columns else []
     if len(known) and "crs" in wells.columns and not wells.attrs.get("blocked"):
         if len(known) > 1:
             raise InputError(f"The points are in {len(known)} CRSs. Predict those of each apart.")
         frame = geo.make_grid(x=(0, 1, 1), y=(0, 1, 1), crs=known[0])
-        wells = wells.assign(**positions(wells, frame), crs=known[0])
+        wells = _project(wells, frame).assign(crs=known[0])
     return wells
+
+
+def _project(wells: pd.DataFrame, frame: xr.DataArray) -> pd.DataFrame:
+    """The ends of intervals are projected too. Their bends are left out."""
+    middles = positions(wells, frame)
+    offsets: dict[str, Array] = {}
+    for end in ("top", "bottom") if "dx_top" in wells else ():
+        at = positions(wells.assign(**{a: wells[a] + wells[f"d{a}_{end}"] for a in "xy"}), frame)
+        offsets |= {f"d{axis}_{end}": at[axis] - middles[axis] for axis in "xy"}
+    projected = wells.drop(columns="bends", errors="ignore").assign(**middles, **offsets)
+    projected.attrs.pop("xy_units", None)
+    return projected
 
 
 def _read(array: xr.DataArray, table: pd.DataFrame, model_grid: ModelGrid) -> Array:
@@ -140,21 +164,65 @@ def points_from(
 def well_points_from(
     wells: pd.DataFrame, model_grid: ModelGrid, grids: Sequence[xr.DataArray]
 ) -> WellPoints:
-    """The samples as they are, unblocked. Those without a name are a well to each column."""
+    """Points as they are, and intervals blocked. Without names, each column is a well."""
     for axis in model_grid.axes:
         column(wells, axis)
+    fractions, rows = None, np.arange(len(wells))
+    support: Array = np.ones(len(wells))
+    if lengths_of(wells).any():
+        wells, found = _block_intervals(wells, model_grid)
+        assert found.rows is not None and found.coverage is not None
+        fractions, rows, support = found.fractions, found.rows, max(found.beds, 1) * found.coverage
     points, facies = (
         points_from(wells, model_grid, grids),
         observed_facies(wells, model_grid.facies),
     )
+    fractions = np.eye(len(model_grid.facies))[:, facies] if fractions is None else fractions
     names = pd.factorize(wells["well"])[0] if "well" in wells.columns else np.full(len(wells), -1)
     columns = np.unique(points.xyz[:2], axis=1, return_inverse=True)[1].ravel()
     numbers = np.where(names >= 0, names, len(wells) + columns)
-    known = WellPoints(**vars(points), facies=facies, wells=numbers, rows=np.arange(len(wells)))
-    usable = (facies >= 0) & np.isfinite(points.xyz).all(axis=0) & ~np.isnan(points.prior[0])
-    if not usable.all():
+    known = WellPoints(
+        **vars(points),
+        facies=facies,
+        wells=numbers,
+        rows=rows,
+        fractions=fractions,
+        support=support,
+    )
+    usable = np.isfinite(points.xyz).all(axis=0) & ~np.isnan(points.prior[0])
+    if lost := np.count_nonzero(~usable & (facies >= 0)):
         warn(
-            f"{np.count_nonzero(~usable)} of the {len(wells)} samples of {table_name(wells)} have "
-            "no position, no facies or no prior, and are left out."
+            f"{lost} of the {len(wells)} samples of {table_name(wells)} have no position or no "
+            "prior, and are left out."
         )
-    return known[usable]
+    return known[usable & (facies >= 0)]
+
+
+def _block_intervals(
+    wells: pd.DataFrame, model_grid: ModelGrid
+) -> tuple[pd.DataFrame, Observations]:
+    """A point for each cell of the model or, without one, of a fine grid around the wells."""
+    grid = model_grid.grid
+    if grid is None:
+        zeros = np.zeros(len(wells))
+        middles = np.column_stack(
+            [column(wells, a) if a in model_grid.axes else zeros for a in "xyz"]
+        )
+        segments = Segments.of(wells, middles)
+        ends, coords = np.r_[segments.start, segments.end], {}
+        for axis in model_grid.axes:
+            low, high = (f(ends[:, "xyz".index(axis)]) for f in (np.nanmin, np.nanmax))
+            count = _FINE_LAYERS if axis == "z" else _FINE_CELLS
+            size = (high - low) / (count if axis == "z" else count - 1) or 1.0
+            coords[axis] = geo.axis(axis, low + (size / 2 if axis == "z" else 0), size, count + 1)
+        grid = geo.blank(xr.Dataset(coords=coords))
+    found = from_wells(wells, grid, model_grid.facies)
+    table = wells.iloc[found.rows].filter(
+        ["well", "facies", "facies_name", *(["crs"] if model_grid.grid is None else [])]
+    )
+    table = table.assign(
+        **{str(dim): grid[dim].values[index] for dim, index in found.cells.items()}
+    )
+    if model_grid.grid is not None:
+        table.attrs = model_grid.table_attrs
+    return table, found

@@ -167,7 +167,7 @@ def _best_width(scales: list[tuple[Array, Array] | None], known: WellPoints) -> 
     fits = []
     for step, width in enumerate(_WIDTHS):
         p = leave_wells_out(partial(_Classifier, scales, width), known, 5)
-        truth = np.maximum((p * known.indicators).sum(axis=0), 1e-9)
+        truth = np.maximum((p * known.fractions).sum(axis=0), 1e-9)
         fits.append(known.effective_count() * np.log(truth).sum() - step)
     return _WIDTHS[int(np.argmax(fits))]
 

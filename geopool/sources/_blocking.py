@@ -11,7 +11,8 @@ from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.matching import match_grids
 from geopool._cubes.sampling import sample
 from geopool._errors import InputError, join_words, warn
-from geopool._fitting.observations import Observations, from_wells
+from geopool._fitting.blocking import from_wells
+from geopool._fitting.observations import Observations
 from geopool._geometry.well_cells import table_name
 from geopool.sources._points import ModelGrid, WellPoints
 
@@ -48,8 +49,12 @@ def block(
     """One sample at the center of each cell. Those without a name are a well to each column."""
     grid: Any = model_grid.grid
     none = np.zeros(0, np.intp)
-    found = Observations(dict.fromkeys(model_grid.axes, none), none, np.zeros(0), None, none)
+    fractions = np.zeros((len(model_grid.facies), 0))
+    found = Observations(
+        dict.fromkeys(model_grid.axes, none), none, np.zeros(0), None, none, fractions
+    )
     found = found if wells is None else from_wells(wells, grid, model_grid.facies)
+    assert found.rows is not None and found.fractions is not None
     zeros = np.zeros(len(found))
     xyz = np.array(
         [grid[a].values[found.cells[a]] if a in grid.dims else zeros for a in "xyz"], float
@@ -58,9 +63,10 @@ def block(
     if found.visits is not None:
         numbers[found.visits[:, 0]] = len(found) + found.visits[:, 1]
     codes = zeros if zones is None else read_at(zones, found)[0]
-    rows = none if found.rows is None else found.rows
+    support = max(found.beds, 1) * (zeros + 1 if found.coverage is None else found.coverage)
+    prior = read_at(model_grid.prior, found)
     known = WellPoints(
-        xyz, read_at(model_grid.prior, found), codes, (), found.facies, numbers, rows
+        xyz, prior, codes, (), found.facies, numbers, found.rows, found.fractions, support
     )
     active = ~np.isnan(codes + known.prior[0] + read_at(grid, found)[0])
     if wells is not None and not active.any():

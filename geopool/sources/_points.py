@@ -11,6 +11,8 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies
+from geopool._geometry.intervals import INTERVAL_COLUMNS
+from geopool._geometry.units import units_of
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,11 @@ class WellPoints(Points):
     wells: Array
     #: Its row in the user's table.
     rows: Array
-
-    @property
-    def indicators(self) -> Array:
-        """(facies, n): 1 for the observed facies, and 0 for the others."""
-        return np.eye(len(self.prior))[:, self.facies]
+    #: (facies, n): the share of each facies; for a single sample, 1 and otherwise 0.
+    fractions: Array
+    #: How many observations each stands for in the proportions: less in a cell that the hole
+    #: barely enters, and more in a whole column.
+    support: Array
 
     def without_facies(self) -> Points:
         """The same places, without their facies."""
@@ -107,11 +109,28 @@ class ModelGrid:
             table.insert(0, "well", points.wells)
             table["facies"] = np.array(self.facies.labels, object)[points.facies]
         table["zone"] = points.zones
-        blocked = self.attrs.get("blocked")
+        table.attrs = self.table_attrs
+        return table.infer_objects()
+
+    @property
+    def table_attrs(self) -> dict[str, Any]:
+        """What a table of points in the model's own coordinates says of them."""
+        blocked, units = (
+            self.attrs.get("blocked"),
+            [self.attrs.get(n) for n in ("xy_units", "units")],
+        )
         if self.grid is not None:
             blocked = geo.rotation_of(self.grid) or geo.is_corner_point(self.grid)
-        table.attrs = {"positive": self.positive, "blocked": bool(blocked), "cell_size": self.steps}
-        return table.infer_objects()
+            units = [] if blocked else list(units_of(self.grid))
+        declared = {
+            name: unit for name, unit in zip(("xy_units", "units"), units, strict=False) if unit
+        }
+        return {
+            "positive": self.positive,
+            "blocked": bool(blocked),
+            "cell_size": self.steps,
+            **declared,
+        }
 
     def wells(self, known: WellPoints) -> pd.DataFrame:
         """The table of these samples, with the user's names of wells and further columns."""
@@ -121,7 +140,7 @@ class ModelGrid:
         own = self.samples.iloc[known.rows].reset_index(drop=True)
         if "well" in own.columns and own["well"].notna().all():
             table["well"] = own["well"]
-        stale = {*table.columns, *geo.AXES, "crs", "facies_name"}
+        stale = {*table.columns, *geo.AXES, "crs", "facies_name", *INTERVAL_COLUMNS}
         for name in own.columns.unique():
             if name not in stale and own[name].ndim == 1:
                 table[name] = own[name]

@@ -114,8 +114,12 @@ def prior_from(
     """The proportions of these samples: constant, by layer, or by zone."""
     coords, effective_count = model_grid.facies.coords(), known.effective_count()
     z, layers = _layers(known, model_grid)
-    counts = known.indicators * declustering.polygonal_weights(known.xyz[:2].T, layers, area)
-    overall = (counts.sum(axis=1) + 0.5) / (len(known) + len(counts) / 2)
+    counts = (
+        known.fractions
+        * known.support
+        * declustering.polygonal_weights(known.xyz[:2].T, layers, area)
+    )
+    overall = (counts.sum(axis=1) + 0.5) / (counts.sum() + len(counts) / 2)
     if vertical:
         curve = declustering.smooth_vertical_curve(
             counts * effective_count, layers, z.size, known.wells, overall

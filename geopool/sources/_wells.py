@@ -183,7 +183,7 @@ def _merge_duplicates(known: WellPoints, means: Array) -> tuple[WellPoints, Arra
     """One sample at each place, its mean, and its residuals (n, facies): the mean of duplicates."""
     _, first, place = np.unique(known.xyz, axis=1, return_index=True, return_inverse=True)
     sums = np.zeros((len(first), len(means)))
-    np.add.at(sums, place.ravel(), (known.indicators - means).T)
+    np.add.at(sums, place.ravel(), (known.fractions - means).T)
     return known[first], means[:, first], sums / np.bincount(place.ravel())[:, np.newaxis]
 
 

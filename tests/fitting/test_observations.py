@@ -145,17 +145,8 @@ def test_invented_labels_that_meet_codes_are_warned_of():
         seen(unnamed, table(x=[105], y=205))
 
 
-def test_samples_without_a_facies_are_counted():
-    with pytest.warns(gp.GeopoolWarning, match="2 of the 3 samples.*without a facies"):
-        assert seen(plane(), table(x=[105, 115, 125], y=205, facies=["sand", None, " "])) == {
-            0: "sand"
-        }
-
-
-def test_a_map_that_outvotes_samples_along_a_well_says_so():
-    wells = table(x=105, y=205, z=[1, 2, 3], facies=["sand", "shale", "shale"])
-    with pytest.warns(gp.GeopoolWarning, match="cubes have no z"):
-        assert seen(plane(), wells) == {0: "shale"}
+def test_samples_without_a_facies_are_passed_over():
+    assert seen(plane(), table(x=[105, 115, 125], y=205, facies=["sand", None, " "])) == {0: "sand"}
 
 
 def test_a_single_layer_needs_no_z():

@@ -171,7 +171,7 @@ def test_grdecl_is_as_simulators_want_it(tmp_path):
         ("x,y,z\n1050,2080,-1504", r"\nz seems to be an elevation\. Pass z_positive='up'"),
         ("x,y,elevation\n1050,2080,1504", r"\nz seems to be a depth\. Pass z_positive='down'"),
         ("y,x,z\n1050,2080,1504", r"\nx and y seem swapped[^\n]*columns=\.$"),
-        ("x,y,z\n5,60,4934", "CRS and units. The depths differ"),
+        ("x,y,z\n5,60,4934", "CRS and units. z seems to be in feet"),
     ],
 )
 def test_wells_that_miss_the_grid_are_told_why(model, tmp_path, table, cause):

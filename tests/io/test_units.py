@@ -140,7 +140,7 @@ def test_time_is_not_depth():
     assert gp.regrid(time, depth, same_z=True).identical(depth)
 
 
-@pytest.mark.parametrize("suffix", ["nc", "zarr", "gslib", "vtk", "grdecl", "roff", "csv"])
+@pytest.mark.parametrize("suffix", ["nc", "zarr", "gslib", "vtk", "grdecl", "roff"])
 def test_round_trip(tmp_path, suffix):
     if suffix == "roff":
         pytest.importorskip("roffio")
@@ -152,7 +152,7 @@ def test_round_trip(tmp_path, suffix):
     assert_allclose(placed.sortby("z"), box("m"))
 
 
-@pytest.mark.parametrize("suffix", ["nc", "vtk", "csv"])
+@pytest.mark.parametrize("suffix", ["nc", "vtk"])
 def test_round_trip_of_corner_points(tmp_path, suffix):
     grid = gp.open_grid(one_cell(tmp_path / "a.grdecl", AXES + FEET))
     gp.write(grid.expand_dims("z").rename("v"), tmp_path / f"a.{suffix}")

@@ -91,9 +91,10 @@ def test_wells_may_have_no_facies(saved):
 
 def test_rows_without_a_facies_or_a_position_are_counted(saved):
     rows = "0,-99,1,-99\n1,1,-99,1\n1,1,,1\n1,1,NA,1\n1,1,0,1\n,1,2,1\n2,2,2,-999.25\n"
-    with pytest.warns(GeopoolWarning, match="5 of 7 rows: 4 without a facies, 1 without x or y"):
+    with pytest.warns(GeopoolWarning, match="dropped 1 of 7 rows: 1 without x or y.$"):
         wells = read_wells(saved("x,y,facies,log\n" + rows), nodata=0)
     assert wells.fillna(7).to_numpy().tolist() == [[0, -99, 1, -99], [2, 2, 2, 7]]
+    assert wells.attrs["unlogged"] == 4
 
 
 def test_an_empty_column_of_depths_is_no_z(saved):
@@ -107,8 +108,7 @@ def test_a_word_among_the_codes_is_reported(saved):
 
 def test_a_facies_has_one_spelling(saved):
     path = saved("x,y,facies\n1,1,Sand\n1,1, sand\n1,1,2.0\n1,1,2\n1,1,?\n")
-    with pytest.warns(GeopoolWarning, match="1 without a facies"):
-        assert read_wells(path, nodata="?").facies.tolist() == ["Sand", "Sand", "2", "2"]
+    assert read_wells(path, nodata="?").facies.tolist() == ["Sand", "Sand", "2", "2"]
 
 
 def test_several_files_share_one_direction_of_z(saved):
@@ -165,18 +165,17 @@ ZCORN 8*100 16*101 8*102 /
 def test_wells_are_blocked_to_a_corner_point_grid(saved):
     grid = saved(GRID, "grid.grdecl")
     path = saved("X,Y,Elevation,Facies\n14,3,-100.4,1\n4,3,-101.7,2\n4,3,-50,3\n")
-    with pytest.warns(GeopoolWarning, match="1 outside"):
+    with pytest.warns(GeopoolWarning, match="1 of the 3 .* outside"):
         wells = read_wells(path, block_to=grid)
     assert wells.to_numpy().tolist() == [[1, 0, 0, 1, 14, 3, 100.4], [0, 0, 1, 2, 4, 3, 101.7]]
     assert (wells.attrs["positive"], wells.attrs["blocked"]) == ("down", True)
-    with pytest.raises(InputError, match="depth -101.7 to -50\n  cell centers: .*100.5 to 101.5"):
+    with pytest.raises(InputError, match="z -101.7 to -50\n  grid: .*z 100 to 102"):
         read_wells(path, block_to=grid, z_positive="down")
 
 
 def test_a_gslib_point_set_with_one_property(saved):
     path = saved("Samples\r\n3\r\nEast\r\nNorth\r\nvar\r\n1 2 0\r\n3 4 -9\r\n5 6 1\r\n", "a.dat")
-    with pytest.warns(GeopoolWarning, match="1 without a facies"):
-        assert read_wells(path).to_numpy().tolist() == [[1, 2, 0], [5, 6, 1]]
+    assert read_wells(path).to_numpy().tolist() == [[1, 2, 0], [5, 6, 1]]
 
 
 RMS = """1.0
@@ -263,9 +262,7 @@ def test_a_las_z_curve_shows_its_own_direction(saved):
     assert (wells.z.tolist(), wells.attrs["positive"]) == ([-975, -975.5, -976], "up")
 
 
-def test_depths_along_the_hole_or_from_the_rig_are_reported(saved):
-    with pytest.warns(GeopoolWarning, match="counts from the rig, at an elevation of 25"):
-        read_wells(saved(LAS.replace("~Curve", "EKB.m 25 :\n~Curve")))
+def test_depths_along_a_bent_hole_are_reported(saved):
     with pytest.warns(GeopoolWarning, match="not vertical"):
         read_wells(saved("Well,X,Y,MD,Facies\nA,1,1,10,0\nA,5,1,20,0\n"))
 

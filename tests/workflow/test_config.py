@@ -77,13 +77,14 @@ def test_version_1_opens_and_its_fixtures_use_every_key(tmp_path):
     touch(tmp_path, "wells/b.csv", "wells/a.csv", "extra.las", "grid.roff")
     touch(tmp_path, *(f"{name}.nc" for name in ("zones", "trend", "seismic", "shale", "sand")))
     touch(tmp_path, *(f"{name}.gslib" for name in ("mask", "image", "realizations")))
-    first, second = (load_config(shutil.copy(path, tmp_path)).config for path in FIXTURES)
+    configs = [load_config(shutil.copy(path, tmp_path)).config for path in FIXTURES]
+    first, second = configs[:2]
     assert [Path(path).name for path in first.wells.file] == ["a.csv", "b.csv", "extra.las"]
     assert first.wells.facies == {"mud": "shale", "7": "sand", "coal": None}
     assert (first.pooling.rule, first.wells.crs) == ("tau", "EPSG:4326")
     assert first.facies == second.facies
     assert second.target.proportions == {"sand": 0.3}
-    used = {(type(t), k) for c in (first, second) for t in tables_in(c) for k in t.model_fields_set}
+    used = {(type(t), k) for c in configs for t in tables_in(c) for k in t.model_fields_set}
     assert used == {(table, key) for table in table_types() for key in table.model_fields}
 
 

@@ -27,6 +27,8 @@ class Samples:
     counts: Array
     #: The number of each one's well, if there are wells.
     wells: Array | None = None
+    #: (facies, n), where each observation is a mixture whose main facies is `observed`.
+    fractions: Array | None = None
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -38,7 +40,21 @@ class Samples:
             self.observed[index],
             self.counts[index],
             None if self.wells is None else self.wells[index],
+            None if self.fractions is None else self.fractions[:, index],
         )
+
+    @property
+    def outcomes(self) -> Array:
+        """The fractions if there are any, or else the observed facies."""
+        return self.observed if self.fractions is None else self.fractions
+
+    def by_facies(self) -> "Samples":
+        """A sample for each facies of each mixture, which counts for its fraction."""
+        if self.fractions is None:
+            return self
+        rows, facies = np.nonzero(self.fractions.T)
+        counts = self.counts[rows] * self.fractions[facies, rows]
+        return replace(self[rows], observed=facies, counts=counts, fractions=None)
 
     def tiles(self) -> Iterator["Samples"]:
         """In pieces that fit the processor's cache."""
@@ -63,10 +79,16 @@ class Samples:
             return self
         return replace(self, sources=raise_to_floor(self.sources, floor))
 
-    def under_own_proportions(self) -> "Samples":
-        """With the observed proportions as the prior."""
-        shares = count_proportions(self.observed, self.counts, self.sources.shape[1])
-        return replace(self, prior=shares[:, np.newaxis])
+    def under_own_proportions(self, fractions: Array | None = None, beds: float = 0) -> "Samples":
+        """With the observed proportions as the prior. A sample may stand for so many `beds`."""
+        counts = self.counts * max(beds, 1)
+        totals = (
+            np.bincount(self.observed, counts, self.sources.shape[1])
+            if fractions is None
+            else fractions @ counts
+        )
+        # A pseudo-count of a half keeps a facies that was not observed from being vetoed.
+        return replace(self, prior=((totals + 0.5) / (totals + 0.5).sum())[:, np.newaxis])
 
     def exact_sources(self) -> list[int]:
         """The sources that all but repeat the observations, as if they were made from them."""
@@ -83,9 +105,3 @@ class Samples:
             if share @ (truth[known] > 0.5) > 0.97 and share @ truth[known] > 0.85:
                 exact.append(at)
         return exact
-
-
-def count_proportions(observed: Array, counts: Array, n_facies: int) -> Array:
-    """The share of each facies, with half a count for each so that none is vetoed."""
-    totals = np.bincount(observed, counts, n_facies) + 0.5
-    return np.asarray(totals / totals.sum())

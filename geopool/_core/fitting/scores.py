@@ -52,24 +52,33 @@ Scores.__module__ = "geopool"
 
 
 def sums(p: Array, observed: Array, bins: int) -> Array:
-    """For p (facies, n): four totals, then the count, ΣP and ΣY of each facies and bin."""
+    """For p (facies, n): four totals, then the count, ΣP and ΣY of each facies and bin.
+
+    `observed` is the position of each facies, or fractions (facies, n), whose scores are those
+    to be expected of a sample drawn from them.
+    """
     known = ~np.isnan(p[0])
     dropped = known.size - np.count_nonzero(known)
     if dropped:
-        p, observed = p[:, known], observed[known]
-    truth = p[observed, np.arange(len(observed))]
+        p, observed = p[:, known], observed[..., known]
+    mixed, every = observed.ndim == 2, np.arange(p.shape[1])
+    truth = (p * observed).sum(axis=0) if mixed else p[observed, every]
+    logs = np.log(np.maximum(p if mixed else truth, LEAST_PROBABILITY))
+    best = p.argmax(axis=0)
     # Σₖ (Pₖ − Yₖ)² = Σₖ Pₖ² − 2 P(observed) + 1, which needs no array of indicators.
     totals = (
         dropped,
         np.einsum("kn,kn->", p, p) - 2 * truth.sum() + truth.size,
-        -np.log(np.maximum(truth, LEAST_PROBABILITY)).sum(),
-        np.count_nonzero(p.argmax(axis=0) == observed),
+        -(logs * observed if mixed else logs).sum(),
+        (observed[best, every] if mixed else best == observed).sum(),
     )
     table = np.empty((3, len(p), bins))
     for k, row in enumerate(p):
         # The nudge keeps a probability on an edge in the lower bin, whatever its rounding.
         at = np.clip(np.ceil(row * bins - 1e-6), 1, bins).astype(np.intp) - 1
-        table[:, k] = [np.bincount(at, by, bins) for by in (None, row, observed == k)]
+        table[:, k] = [
+            np.bincount(at, by, bins) for by in (None, row, observed[k] if mixed else observed == k)
+        ]
     return np.concatenate([totals, table.ravel()])
 
 

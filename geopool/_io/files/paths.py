@@ -1,7 +1,9 @@
 """Paths and URLs, and the record of which files an object was read from."""
 
+import glob
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -55,3 +57,13 @@ def exists(path: str) -> bool:
         return Path(location).exists()
     system, inner = filesystem(location)
     return bool(system.exists(inner))
+
+
+def expand_patterns(paths: Iterable[str]) -> list[str]:
+    """The files that each pattern matches. A name that exists, or matches nothing, stays."""
+
+    def matches(path: str) -> list[str]:
+        literal = is_url(path) or os.path.exists(path)  # noqa: PTH110
+        return [] if literal else sorted(glob.glob(locate(path)))  # noqa: PTH207
+
+    return [file for path in paths for file in matches(path) or [path]]

@@ -61,8 +61,7 @@ SPELLINGS = {
     # Measured depths count from the rig where there is one.
     "datum": (
         "(datum|[er]?kb|kellybushing|rt|rotarytable|e?df|rig)(elev|elevation|height)?|elev(ation)?(kb|datum)",
-        f"(z|elev|elevation|rl)({_COLLAR})|({_COLLAR}|groundsurface|landsurface)(z|elev|elevation|level|rl|height)?"
-        "|e?gl|locagl|maaiveld",
+        f"(z|elev|elevation|rl)({_COLLAR})|({_COLLAR}|groundsurface|landsurface)(z|elev|elevation|level|rl|height)?|e?gl|locagl|maaiveld",
     ),
     "total_depth": ("(total|max|final|hole|end)?(depth|length)|td|eoh",),
     "inclination": ("incl?|inclination|h?devi?|deviation|drift",),

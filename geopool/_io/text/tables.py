@@ -178,7 +178,7 @@ def _check_end(rows: list[Row], path: PathLike) -> None:
 def _is_data(cells: list[str], header: list[str], separator: str | None) -> bool:
     """Whether a row is neither the header again nor a comment. A well may be called ``#1``."""
     if cells[0].startswith("#"):
-        return cells[0] != "#" if separator == BLANKS else len(cells) > 1 or len(header) == 1
+        return (len(cells) > 1 or len(header) == 1) and (separator != BLANKS or cells[0] != "#")
     return cells != header or len(header) == 1
 
 

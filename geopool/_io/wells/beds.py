@@ -78,13 +78,14 @@ def _find_tops(sheet: Sheet) -> None:
             roles["top"] = roles.pop("md")
     elif uneven and len(changes) >= 10 and "z" not in sheet.given:
         warn(
-            f"{sheet.name}: the facies changes at every row, which are taken as points. If each is ",
+            f"{sheet.name}: the facies changes at every row, which are taken as points. If each "
+            "is ",
             hint("the top of a bed, pass {columns}.", columns={"top": depth}),
         )
 
 
 def find_beds(sheet: Sheet, at: pd.DataFrame, ends: "pd.Series[float]") -> Beds | None:
-    """The beds of a log whose numbers are `at`, by role. Its holes end at these depths, if known."""
+    """The beds of a log whose numbers are `at`, by role, and whose holes have these `ends`."""
     if not {"top", "bottom", "thickness"} & set(at):
         return None
     holes = sheet.holes[at.index]
@@ -161,7 +162,8 @@ def _check_beds(sheet: Sheet, beds: Beds, holes: "pd.Series[int]", sign: int) ->
         )
     if len(rows := lengths.index[lengths > LONGEST]):
         raise InputError(
-            f"{sheet.name}: an interval is longer than the limit of {LONGEST:,}: {place(rows[0])}. ",
+            f"{sheet.name}: an interval is longer than the limit of {LONGEST:,}: "
+            f"{place(rows[0])}. ",
             hint("Correct it or, if a value means missing, declare it with {nodata:observed}."),
         )
     order = beds.top[lengths > 0].sort_values(kind="stable").index

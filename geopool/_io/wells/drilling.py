@@ -61,13 +61,16 @@ class Drilling:
         crs = sheet.table[sheet.roles["crs"]] if "crs" in sheet.roles else {}
         angles = read_angles(sheet)
         for row, name in _names(sheet).items():
+            x, y, datum, depth = at.loc[row]
             start = None if angles is None else angles.loc[[row]].dropna()
             survey = (
                 None if start is None or start.empty else Survey(np.zeros(1), *start.to_numpy().T)
             )
-            collar = Collar(*at.loc[row], sheet.unit("x", "y"), unit, crs.get(row) or None, survey)
+            collar = Collar(
+                x, y, datum, depth, sheet.unit("x", "y"), unit, crs.get(row) or None, survey
+            )
             first = self.collars.setdefault(name, collar)
-            if not np.allclose([first.x, first.y, first.datum], at.loc[row][:3], 0, 0.01, True):
+            if not np.allclose([first.x, first.y, first.datum], [x, y, datum], 0, 0.01, True):
                 raise InputError(
                     f"{sheet.name}, row {row}: well {name} has a second collar. Keep one."
                 )
@@ -104,9 +107,10 @@ class Drilling:
             sheet.roles |= {"datum": heights[0]} if len(heights) == 1 else {}
             at = _numbers(sheet, ("x", "y", "datum", "total_depth"))
             for row, name in _names(sheet)[at_collar].items():
-                if at.loc[row, ["x", "y"]].any():  # zeros are offsets from the collar
+                x, y, datum, depth = at.loc[row]
+                if x or y:  # zeros are offsets from the collar
                     units = sheet.unit("x", "y"), sheet.unit("datum", "md")
-                    self.collars[name] = Collar(*at.loc[row], *units, None, None)
+                    self.collars[name] = Collar(x, y, datum, depth, *units, None, None)
 
 
 def _numbers(sheet: Sheet, roles: Sequence[str]) -> pd.DataFrame:
@@ -121,7 +125,8 @@ def _names(sheet: Sheet) -> "pd.Series[Any]":
 
 def match_names(wells: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     """The name under which each well stands in another table, or in the name of a file."""
-    known, found = list(known), {}
+    known = list(known)
+    found: dict[str, str] = {}
     # 15/9-F-1 has the file 15_9-F-1, and a spreadsheet turns 007 into 7.
     spellings = (
         str,
@@ -156,7 +161,8 @@ def read_angles(sheet: Sheet) -> pd.DataFrame | None:
         down = 1 if (angle > 0).sum() > (angle < 0).sum() else -1
         if (angle > 0).any() and (angle < 0).any():
             warn(
-                f"{sheet.name}: the dips have both signs. Most are {'positive' if down > 0 else 'negative'}, so those are taken to run down."
+                f"{sheet.name}: the dips have both signs. Most are "
+                f"{'positive' if down > 0 else 'negative'}, so those are taken to run down."
             )
         angle = 90 - down * angle
     elif (
@@ -198,7 +204,8 @@ def make_survey(stations: pd.DataFrame, label: str) -> Survey | None:
         raise InputError(f"{label}, row {row}: the hole turns back on itself. Check the angles.")
     if survey.md[0] * np.sin(np.radians(survey.inclination[0])) > _UNSURVEYED:
         warn(
-            f"{label}: the survey starts at {survey.md[0]:g}, where the hole is not vertical. Above ",
+            f"{label}: the survey starts at {survey.md[0]:g}, where the hole is not vertical. "
+            "Above ",
             hint("that it is taken to be straight. Give the whole survey with {surveys}."),
         )
     return survey

@@ -9,7 +9,7 @@ import pandas as pd
 from geopool import _geometry as geo
 from geopool._cubes.facies import key
 from geopool._errors import InputError, hint, join_words, warn
-from geopool._geometry.intervals import rescale
+from geopool._geometry.intervals import rescale_wells
 from geopool._geometry.units import METERS, SECONDS, conversion
 from geopool._io.wells.logs import Log
 
@@ -31,7 +31,7 @@ def join_logs(logs: Sequence[Log]) -> pd.DataFrame:
     tables = []
     for log, direction in zip(logs, directions, strict=True):
         sign = 1 if direction in (None, positive) else -1
-        table = rescale(
+        table = rescale_wells(
             log.table, conversion(log.xy_unit, xy_unit), sign * conversion(log.unit, unit)
         )
         tables.append(table.assign(well=log.sheet.stem) if named and "well" not in table else table)
@@ -116,7 +116,8 @@ def _warn_of_datums(logs: Sequence[Log]) -> None:
     lacking = [log.sheet.name for log in logs if log.kind in ("depth", "tvd")]
     if lacking and any(log.from_datum for log in logs):
         warn(
-            f"{join_words(lacking, 5)} has no datum, unlike the other files, so its depths are taken ",
+            f"{join_words(lacking, 5)} has no datum, unlike the other files, so its depths are "
+            "taken ",
             hint(
                 "to count from sea level. Give the elevation of each well in a table of {collars}."
             ),

@@ -1,6 +1,7 @@
 """Which columns of a log say where along the hole, and how deep, each row is."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from geopool._geometry.intervals import INTERVAL_COLUMNS
 from geopool._io.text.column_roles import candidates, kind_of_height
@@ -69,8 +70,8 @@ def _choose_heights(sheet: Sheet) -> None:
     """Tell the height of each sample from that of the collar, and from a depth along the hole."""
     names = [name for name in sheet.free if kind_of_height(name)]
     empty = [name for name in names if (sheet.table[name] == "").all()]
-    if len(sheet.table) and empty == names:  # a template's column, left empty for a map
-        sheet.points.table.drop(columns=empty, inplace=True)
+    if len(sheet.table) and names and empty == names:  # a template's column, left empty for a map
+        sheet.points = replace(sheet.points, table=sheet.table.drop(columns=empty))
         return
     names = [name for name in names if name not in empty]
     depths = [name for name in names if kind_of_height(name) in ("depth", "tvd")]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geopool._errors import InputError, check_choice, hint, join_words, warn
-from geopool._geometry.intervals import INTERVAL_COLUMNS, rescale
+from geopool._geometry.intervals import INTERVAL_COLUMNS, rescale_wells
 from geopool._geometry.trajectories import Survey
 from geopool._geometry.units import SECONDS, conversion, crs_unit, parse_unit
 from geopool._io.text.column_roles import kind_of_height
@@ -147,6 +147,7 @@ def _read_holes(sheet: Sheet, reading: Reading, rows: Any) -> Holes:
     paths = {n: collar.survey for n, collar in collars.items() if collar.survey is not None}
     paths |= {n: _in_unit(survey, conversion(own, unit)) for n, (survey, own) in surveys.items()}
     if reading.drilling.surveys:
+        names = names[at["x"].notna().groupby(numbers).any()[names.index]]
         _warn_of_unmatched(
             sheet,
             names,
@@ -247,7 +248,7 @@ def _describe(wells: pd.DataFrame, holes: Holes, placed: Placed, reading: Readin
             wells[["x", "y", "z"]] = wells[["x", "y", "z"]].astype(np.int64) - 1
             blocked, positive = True, "down"
         if reading.z_positive and placed.from_datum and reading.z_positive != positive:
-            wells = rescale(wells, 1, -1)
+            wells = rescale_wells(wells, 1, -1)
         positive = reading.z_positive or positive
     if positive:
         check_choice(f"direction of z in {sheet.name}", positive, ("up", "down"))

@@ -10,7 +10,7 @@ import pandas as pd
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._errors import hint, join_words, warn
-from geopool._geometry.intervals import OFFSETS, format_bends, rescale
+from geopool._geometry.intervals import OFFSETS, format_bends, rescale_wells
 from geopool._geometry.trajectories import Survey, interpolate_path
 from geopool._geometry.units import METERS, SECONDS, conversion
 from geopool._io.text.column_roles import kind_of_height
@@ -69,40 +69,44 @@ def place(holes: Holes) -> Placed:
     """The x, y and z of every row."""
     at, beds, sheet = holes.at, holes.beds, holes.sheet
     along = at.get("md") if beds is None else beds.top if beds.kind == "md" else None
+    # A z beside a depth along the hole is the log's own. With a thickness alone it is that depth.
     own_z = "z" in at and (
-        beds is None or bool({"top", "bottom", "md"} & set(at)) and along is not None
+        beds is None or (along is not None and bool({"top", "bottom", "md"} & set(at)))
     )
-    if not own_z and along is None and beds is None:
+    if own_z:
+        kind = kind_of_height(sheet.roles["z"]) or "plain"
+    elif along is not None:
+        kind = "depth"
+    elif beds is not None:
+        kind = beds.kind
+    else:
         return Placed(at[["x", "y"]], None)
-    kind = (
-        kind_of_height(sheet.roles["z"]) or "plain"
-        if own_z
-        else "depth"
-        if along is not None
-        else beds.kind
-    )  # type: ignore[union-attr]
-    if sheet.unit("z", "md", "top") in SECONDS:
-        kind = "time"
-    surveys = holes.surveys if along is None else _own_surveys(holes, along) | holes.surveys
-    if along is not None:
-        _warn_if_bent(holes, along, own_z, surveys)
-    depths = [along if along is not None else at["z"]] if beds is None else _bounds(beds)
+    kind = "time" if holes.unit in SECONDS else kind
+    return _to_sea_level(holes, Placed(_positions(holes, along, own_z, kind), kind), own_z)
+
+
+def _positions(
+    holes: Holes, along: "pd.Series[float] | None", own_z: bool, kind: str
+) -> pd.DataFrame:
+    """Each row lies straight below its x and y, unless its hole has a path."""
+    at, beds = holes.at, holes.beds
+    depths = [at["z"] if along is None else along] if beds is None else _bounds(beds)
     points = [np.c_[at["x"], at["y"], at["z"] if own_z else depth] for depth in depths]
-    bends = {}
-    for rows, path in _paths(holes, along, own_z, kind, surveys):
-        for each, depth in zip(points, depths, strict=True):
-            each[rows] = path(depth.to_numpy()[rows])
-        if beds is not None:
-            bends |= dict(_bends(holes, rows, path, points))
-    if own_z and beds is not None:
-        _make_vertical(holes, points, depths, kind)
+    bends: dict[Any, str] = {}
+    if along is not None:
+        surveys = _own_surveys(holes, along) | holes.surveys
+        _warn_if_bent(holes, along, own_z, surveys)
+        for rows, path in _paths(holes, along, own_z, surveys):
+            for each, depth in zip(points, depths, strict=True):
+                each[rows] = path(depth.to_numpy()[rows])
+            bends |= _bends(holes, rows, path, points) if beds else {}
     table = pd.DataFrame(points[len(points) // 2], at.index, list("xyz"))
     if beds is not None:
+        if own_z:
+            _make_vertical(points, depths, kind)
         table["length"] = (beds.bottom - beds.top).where(beds.bottom > beds.top)
         table[list(OFFSETS)] = np.c_[points[0] - points[1], points[2] - points[1]]
-    if bends:
-        table["bends"] = pd.Series(bends, dtype=object)
-    return _to_sea_level(holes, Placed(table, kind), own_z)
+    return table.assign(bends=pd.Series(bends, dtype=object)) if bends else table
 
 
 def _bounds(beds: Beds) -> "list[pd.Series[float]]":
@@ -133,13 +137,12 @@ def _own_surveys(holes: Holes, along: "pd.Series[float]") -> dict[int, Survey]:
 
 def _paths(
     holes: Holes,
-    along: "pd.Series[float] | None",
+    along: "pd.Series[float]",
     own_z: bool,
-    kind: str,
     surveys: dict[int, Survey],
 ) -> Iterator[tuple[Array, Path]]:
     """The rows and the path of each hole that is not simply vertical."""
-    if along is None or not (surveys or (own_z and holes.beds)):
+    if not (surveys or (own_z and holes.beds)):
         return
     at, moves = holes.at, holes.varies("x", "y").to_numpy()
     known = at[["x", "y", "z"] if own_z else ["x", "y"]].notna().all(axis=1).to_numpy()
@@ -151,7 +154,9 @@ def _paths(
         if number in surveys and not (own_z and moves[rows[0]]):
             yield (
                 rows,
-                _surveyed(holes, rows[0], surveys[number], own, own_z and at["z"].iloc[rows]),
+                _surveyed(
+                    holes, rows[0], surveys[number], own, at["z"].iloc[rows[0]] if own_z else None
+                ),
             )
         elif own is not None and holes.beds:
             yield rows, own
@@ -169,22 +174,22 @@ def _through_rows(holes: Holes, rows: Array, along: "pd.Series[float]") -> Path 
     return (lambda at: interpolate_path(md, xyz[first], at)) if len(md) > 1 else None
 
 
-def _surveyed(holes: Holes, row: int, survey: Survey, own: Path | None, z: Any) -> Path:
+def _surveyed(holes: Holes, row: int, survey: Survey, own: Path | None, z: float | None) -> Path:
     """The path below a collar. A log's own z is better than that of a survey."""
     x, y = holes.at[["x", "y"]].iloc[row]
     geographic = holes.crs is not None and geo.parse_crs(holes.crs).is_geographic
 
     def path(md: Array) -> Array:
         east, north, down = survey.offsets(md).T
-        if z is not False:
-            down = np.full(len(md), z.iloc[0]) if own is None else own(md)[:, 2]
+        if z is not None:
+            down = np.full(len(md), z) if own is None else own(md)[:, 2]
         if not geographic:
             scale = conversion(holes.unit, holes.xy_unit)
-            return np.c_[x + scale * east, y + scale * north, down]
+            return np.column_stack([x + scale * east, y + scale * north, down])
         meters = np.hypot(east, north) * METERS[holes.unit or "m"]
         start = np.full(len(md), x), np.full(len(md), y), np.degrees(np.arctan2(east, north))
         longitude, latitude, _ = geo.parse_crs(holes.crs).get_geod().fwd(*start, meters)
-        return np.c_[longitude, latitude, down]
+        return np.column_stack([longitude, latitude, down])
 
     return path
 
@@ -203,9 +208,7 @@ def _bends(holes: Holes, rows: Array, path: Path, points: list[Array]) -> Iterat
         yield holes.at.index[rows[at]], format_bends(inner - points[1][rows[at]])
 
 
-def _make_vertical(
-    holes: Holes, points: list[Array], depths: "list[pd.Series[float]]", kind: str
-) -> None:
+def _make_vertical(points: list[Array], depths: "list[pd.Series[float]]", kind: str) -> None:
     """A bed that is alone in its hole has a position but no direction."""
     alone = (points[0] == points[2]).all(axis=1)
     half = (depths[2] - depths[0]).to_numpy()[alone] / 2 * (-1 if kind == "elevation" else 1)
@@ -251,10 +254,9 @@ def _to_sea_level(holes: Holes, placed: Placed, own_z: bool) -> Placed:
     """Turn depths below a datum into elevations."""
     at, sheet, table = holes.at, holes.sheet, placed.table
     if placed.kind == "elevation" and not own_z:
-        return replace(placed, table=rescale(table, 1, -1))
-    if (
-        "datum" not in at
-        or placed.kind not in ("depth", "tvd")
+        return replace(placed, table=rescale_wells(table, 1, -1))
+    if "datum" not in at or (
+        placed.kind not in ("depth", "tvd")
         and not (own_z and "datum" in sheet.given and placed.kind == "plain")
     ):
         return placed
@@ -268,11 +270,11 @@ def _to_sea_level(holes: Holes, placed: Placed, own_z: bool) -> Placed:
         )
         return placed
     if (table["z"] <= 0).all() and (table["z"] < 0).any():  # depths with a minus
-        table = rescale(table, 1, -1)
+        table = rescale_wells(table, 1, -1)
     table = table.assign(z=table["z"] - at["datum"])
     if own_z and sheet.points.measured is not None:  # a curve of TVD becomes one of TVDSS
         return Placed(table, "subsea", True)
-    return Placed(rescale(table, 1, -1), "elevation", True)
+    return Placed(rescale_wells(table, 1, -1), "elevation", True)
 
 
 def _is_subsea(holes: Holes) -> bool:

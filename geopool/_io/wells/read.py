@@ -25,8 +25,8 @@ from geopool._io.wells.drilling import COLLAR_ROLES, SURVEY_ROLES, Drilling
 from geopool._io.wells.joining import crs_text, join_logs
 from geopool._io.wells.log_roles import choose_roles
 from geopool._io.wells.logs import ORDER, Reading, read_log
-from geopool._io.wells.roles import ROLES, NoFaciesColumnError, check_columns
-from geopool._types import CrsLike, PathLike
+from geopool._io.wells.roles import ROLES, NoFaciesColumnError, Sheet, check_columns
+from geopool._types import CrsLike, PathLike, UnitsLike
 
 
 def read_wells(
@@ -43,7 +43,7 @@ def read_wells(
     | Iterable[PathLike]
     | Mapping[str, PathLike | pd.DataFrame]
     | None = None,
-    units: str | Mapping[str, str] | None = None,
+    units: UnitsLike | None = None,
 ) -> pd.DataFrame:
     """Read wells, boreholes or other labeled points, as samples in true position.
 
@@ -106,7 +106,7 @@ def read_wells(
     reading = Reading(crs_text(crs), z_positive, *parse_units(units), Drilling())
     degrees = reading.crs is not None and geo.parse_crs(reading.crs).is_geographic
     open_sheets = partial(_open_sheets, given=given, nodata=_nodata(nodata))
-    others = [*open_sheets(collars, "collars", COLLAR_ROLES)]
+    others = [*open_sheets(collars, "collars", ("well", "x", "y", "z", "datum"))]
     for sheet in others:
         reading.drilling.add_collars(sheet, given, degrees=degrees)
     for sheet in open_sheets(surveys, "surveys", SURVEY_ROLES):

@@ -27,7 +27,7 @@ class Geometry(Table):
     crs: v.Crs | None = None
     rotation: float = 0.0
     z_positive: Direction | None = None
-    units: v.GridUnits | None = None
+    units: v.Units | None = None
 
 
 class Grid(Geometry):
@@ -42,7 +42,7 @@ class Stored(Table):
 
     nodata: v.Numbers | None = None
     z_positive: Direction | None = None
-    units: v.GridUnits | None = None
+    units: v.Units | None = None
     grid: Geometry | None = None
 
 
@@ -72,6 +72,14 @@ class Columns(Table):
     facies: str | None = None
     facies_name: v.Column = None
     crs: v.Column = None
+    top: v.Column = None
+    bottom: v.Column = None
+    thickness: v.Column = None
+    md: v.Column = None
+    datum: v.Column = None
+    inclination: v.Column = None
+    dip: v.Column = None
+    azimuth: v.Column = None
 
 
 class WellsTable(Table):
@@ -84,6 +92,9 @@ class WellsTable(Table):
     crs: v.Crs | None = None
     z_positive: Direction | None = None
     block_to: v.FileOrFlag = True
+    collars: v.File | None = None
+    surveys: v.Files | None = None
+    units: v.Units | None = None
 
 
 class Zones(Regridded):

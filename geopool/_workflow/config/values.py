@@ -142,7 +142,7 @@ def _axis(value: Any) -> tuple[float, float, int]:
     return value[0], value[1], int(value[2])
 
 
-def _grid_units(value: Any) -> Any:
+def _units(value: Any) -> Any:
     parse_units(value)
     return value
 
@@ -258,7 +258,7 @@ Count = Annotated[int, Field(ge=1)]
 Size = Annotated[float, Field(gt=0)]
 Sizes = Annotated[list[Size], Field(min_length=2, max_length=3)]
 Axis = Annotated[tuple[float, float, int], PlainValidator(_axis)]
-GridUnits = Annotated[str | dict[str, str], PlainValidator(_grid_units)]
+Units = Annotated[str | dict[str, str], PlainValidator(_units)]
 Crs = Annotated[str, PlainValidator(_crs)]
 Column = Annotated[str | None, PlainValidator(_column)]
 RuleName = Annotated[str, AfterValidator(lambda name: find_rule(name).name)]

@@ -32,7 +32,8 @@ def integrate(
     Parameters
     ----------
     wells
-        A table of samples. It may be None if the sources are ready cubes and the weights given.
+        A table of samples or intervals. It may be None if the sources are ready cubes and the
+        weights given.
     sources
         By name: a source from `geopool.sources`, one of your own, or a ready cube.
     grid
@@ -48,7 +49,8 @@ def integrate(
     weights
         Use these, one per source, and fit nothing.
     honor_wells
-        Give a cell that holds a well its facies, with a probability of 1.
+        Give a cell that holds a well the facies that fills most of it, with a probability of 1.
+        On a map, a well with depths gives its column's fractions.
 
     Returns
     -------

@@ -25,7 +25,6 @@ from geopool._fitting.samples import choose_floor
 from geopool._workflow.integrate.arguments import block_data
 from geopool._workflow.integrate.training import BlockedData, Training
 from geopool._workflow.integrate.weights import check_weights, fit_weights
-from geopool.sources._points import WellPoints
 from geopool.sources._predict import on_grid
 from geopool.sources._user import as_builtin
 
@@ -70,7 +69,7 @@ class TrainedModel:
             training = data.learn(train)
             folds.append((training.samples, data.predict_test(training, test)))
         # A zero at one observed facies would give every rule an infinite log loss.
-        parts = [whole, *(part for fold in folds for part in fold)]
+        parts = [part.by_facies() for part in (whole, *(part for fold in folds for part in fold))]
         floor = self.fit.floor or choose_floor(whole, names, facies, None)
         if any((part.of_observed(part.sources) == 0).any() for part in parts):
             floor = SOFT_FLOOR
@@ -125,15 +124,18 @@ def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.D
     # Every source is missing in the inactive cells, and nowhere else, so no mask is needed.
     cube = cast(xr.DataArray, model.fit.pool(cubes, prior=model.prior)).transpose("facies", ...)
     if model.honor_wells and len(model.data.known):
-        cube = _honor_wells(cube, model.data.known)
+        cube = _honor_wells(cube, model.data)
     return with_inputs(cube, model.files)
 
 
-def _honor_wells(cube: xr.DataArray, known: WellPoints) -> xr.DataArray:
+def _honor_wells(cube: xr.DataArray, data: BlockedData) -> xr.DataArray:
+    """A cell gets the facies that fills most of it, and a column of a map its fractions."""
+    known = data.known
+    values = known.fractions if data.observations.beds else np.eye(len(cube))[:, known.facies]
     at = dict(zip("xyz", known.xyz, strict=True))
     cells = np.array([geo.cell_index(cube[dim], at[str(dim)]) for dim in cube.dims[1:]])
-    data, work = cube.chunk().data, partial(_honor_block, cells, known.indicators)
-    honored = map_cells(work, [data], data.chunks[1:], len(data), data.dtype, "honor", large=True)
+    p, work = cube.chunk().data, partial(_honor_block, cells, values)
+    honored = map_cells(work, [p], p.chunks[1:], len(p), p.dtype, "honor", large=True)
     return cube.copy(data=honored)
 
 

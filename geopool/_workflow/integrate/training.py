@@ -96,6 +96,13 @@ class BlockedData:
         visits = self.observations.visits
         return 0 if visits is None else len(np.unique(visits[:, 1]))
 
+    @property
+    def unlogged(self) -> int:
+        """How many rows of the wells have no facies, whether they were read or not."""
+        if (wells := self.model_grid.samples) is None:
+            return 0
+        return int(wells.attrs.get("unlogged", 0) + wells["facies"].isna().sum())
+
     def learn(self, rows: Any = slice(None)) -> Training:
         """Learn the prior and the sources from these samples alone."""
         model_grid, known = self.model_grid, self.known
@@ -112,7 +119,9 @@ class BlockedData:
             [each.left_out() if len(some) else some.prior for each in fitted.values()]
         )
         counts = np.full(len(some), some.effective_count())
-        samples = Samples(left_out, some.prior, some.facies, counts, some.wells)
+        # Weights fitted to the main facies of each cell would undo the prior of the thin ones.
+        mixed = some.fractions if (some.fractions % 1).any() else None
+        samples = Samples(left_out, some.prior, some.facies, counts, some.wells, mixed)
         return Training(model_grid, fitted, known, samples)
 
     def predict_test(self, training: Training, rows: Array) -> Samples:
@@ -122,8 +131,9 @@ class BlockedData:
             for name, fitted in training.sources.items()
         ]
         some = training.known[rows]
+        mixed = some.fractions if self.observations.beds else None
         return Samples(
-            np.stack(predictions), some.prior, some.facies, np.ones(len(some)), some.wells
+            np.stack(predictions), some.prior, some.facies, np.ones(len(some)), some.wells, mixed
         )
 
     def penalty(self) -> Penalty:

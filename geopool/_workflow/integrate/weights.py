@@ -33,7 +33,7 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
     """Fit the rule to the leave-one-well-out predictions, or wrap the `given` weights."""
     names, facies, prior = tuple(data.sources), data.model_grid.facies, training.model_grid.prior
     shares = prior.values if prior.ndim == 1 else None
-    _refuse_vetoed(facies, training.samples)
+    _refuse_vetoed(facies, training.samples.by_facies())
     if given is None:
         for name, source in data.sources.items():
             source._check_independent(name, training.samples, data.values[name])
@@ -69,7 +69,9 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
 def _has_enough_wells(data: BlockedData) -> bool:
     known = data.known
     return (
-        data.n_wells >= _FEWEST_WELLS and len(known) >= _FEWEST_CELLS and np.ptp(known.facies) > 0
+        data.n_wells >= _FEWEST_WELLS
+        and len(known) >= _FEWEST_CELLS
+        and known.fractions.any(axis=1).sum() > 1
     )
 
 

@@ -16,6 +16,7 @@ from geopool._io.open import resample
 from geopool._io.read import as_geometry
 from geopool._io.wells.read import read_wells
 from geopool._io.write import check_output, write_with
+from geopool._types import UnitsLike
 from geopool._workflow.jobs.distribution_files import level_name, open_distribution
 from geopool._workflow.jobs.inputs import OpenOptions, files_in
 
@@ -42,12 +43,15 @@ class MeasuredWells:
     column: str | None
     reading: WellOptions
     z_positive: str | None = None
+    units: UnitsLike | None = None
 
     def fit(self, sources: Mapping[str, Any], nodata: Any) -> bayes.NormalFit:
         """The errors of the sources at these wells."""
         columns = {"facies": None, **(self.reading.columns or {})}
         reading = vars(replace(self.reading, columns=columns))
-        wells = read_wells(self.path, nodata=nodata, z_positive=self.z_positive, **reading)
+        wells = read_wells(
+            self.path, nodata=nodata, z_positive=self.z_positive, units=self.units, **reading
+        )
         return bayes.fit_normal(sources, wells, column=self.column)
 
 
@@ -90,7 +94,7 @@ class DistributionJob:
     def run(self, output: str, *, overwrite: bool, compress: bool) -> DistributionSummary:
         """Pool and write, in one pass over the sources."""
         wells = self.options.get("observed")
-        others = [self.options.get("weights"), wells and [wells.path, wells.reading.block_to]]
+        others = [self.options.get("weights"), wells and [wells.path, *wells.reading.files()]]
         files = [*self.inputs.files(self.sources), *files_in(others)]
         check_output(output, overwrite=overwrite, inputs=files)
         sources = self._open()

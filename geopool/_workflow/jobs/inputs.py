@@ -1,7 +1,5 @@
 """Opens the files that a job names: sources, priors, weights and observed facies."""
 
-import glob
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,11 +11,12 @@ import xarray as xr
 from geopool._cubes.facies import key
 from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, join_words, reading_observations
-from geopool._io.files.paths import is_url, locate
-from geopool._io.grid_or_wells import open_grid_or_wells
+from geopool._io.files.paths import expand_patterns
+from geopool._io.grid_or_wells import WellOptions, open_grid_or_wells
 from geopool._io.open import by_stem, open_each, open_grid, resample
 from geopool._io.read import StoredCube, as_geometry
 from geopool._io.wells.read import read_wells
+from geopool._types import UnitsLike
 from geopool._workflow.jobs.file_patterns import without_fields
 
 Cubes = Mapping[str, xr.DataArray]
@@ -116,44 +115,30 @@ class ObservedFiles:
     """The files or patterns, and the arguments of `read_wells` or of `open_grid`."""
 
     paths: Sequence[str]
-    columns: dict[str, str | None] | None = None
-    crs: str | None = None
-    block_to: str | None = None
+    wells: WellOptions
     z_positive: str | None = None
     nodata: Any = None
     variable: str | None = None
+    units: UnitsLike | None = None
 
     def files(self) -> list[str]:
         """Every file that is read."""
-        return [*self._expanded(), *filter(None, [self.block_to])]
+        return [*expand_patterns(self.paths), *self.wells.files()]
 
     def open(self, inputs: OpenOptions, cubes: Cubes) -> pd.DataFrame | xr.DataArray:
         """A table of wells if the file can be read as one, and else a facies map."""
-        paths = self._expanded()
+        paths = expand_patterns(self.paths)
         as_wells, as_map = partial(self._wells, paths), partial(self._map, paths[0], inputs, cubes)
         with reading_observations():
-            if len(paths) > 1 or self.columns or self.crs or self.block_to:
+            if len(paths) > 1 or self.wells != WellOptions():
                 return as_wells()
             if self.variable is not None:
                 return as_map()
             return open_grid_or_wells(paths[0], as_map, as_wells, expect_wells=True)
 
-    def _expanded(self) -> list[str]:
-        def matches(path: str) -> list[str]:
-            literal = is_url(path) or os.path.exists(path)  # noqa: PTH110
-            return [] if literal else sorted(glob.glob(locate(path)))  # noqa: PTH207
-
-        return [file for path in self.paths for file in matches(path) or [path]]
-
     def _wells(self, paths: list[str]) -> pd.DataFrame:
-        return read_wells(
-            paths,
-            columns=self.columns,
-            nodata=self.nodata,
-            crs=self.crs,
-            block_to=self.block_to,
-            z_positive=self.z_positive,
-        )
+        reading = {"nodata": self.nodata, "z_positive": self.z_positive, "units": self.units}
+        return read_wells(paths, **vars(self.wells), **reading)
 
     def _map(self, path: str, inputs: OpenOptions, cubes: Cubes) -> xr.DataArray:
         found = open_grid(
@@ -162,6 +147,7 @@ class ObservedFiles:
             nodata=self.nodata,
             grid=inputs.grid,
             z_positive=self.z_positive,
+            units=self.units,
         )
         if inputs.like is None:
             return found

@@ -23,7 +23,7 @@ FEWEST_IN_BIN = 5
 def calibration(outcome: Comparison, row: str, best: str) -> dict[str, Any]:
     """For each facies, the curves of the pool, the best source and unfitted Tau."""
     p, observed = outcome.predictions[row], outcome.observed
-    bins = 10 if len(observed) >= 400 else 5
+    bins = 10 if p.shape[1] >= 400 else 5
     alone = (outcome.table["kind"] == "source").sum() == 1
     rows = {"pool": row, "source": best} | ({} if alone else {"tau": UNFITTED})
     curves = {
@@ -34,16 +34,16 @@ def calibration(outcome: Comparison, row: str, best: str) -> dict[str, Any]:
     for k in range(len(p)):
         kept = {kind: c[:, k, c[0, k] >= FEWEST_IN_BIN] for kind, c in curves.items()}
         count, said, seen = kept["pool"]
-        alike = _redundancy(p[k], observed == k, outcome.wells, bins)
+        alike = _redundancy(p[k], observed[k], outcome.wells, bins)
         low, high = binomial_band(said, count / alike[curves["pool"][0, k] >= FEWEST_IN_BIN])
-        radii = 1 + 2.2 * np.sqrt(count / len(observed))
+        radii = 1 + 2.2 * np.sqrt(count / p.shape[1])
         panels.append(
             {
                 "lines": {kind: _points(c[1], 1 - c[2]) for kind, c in kept.items()},
                 "band": _points(np.r_[said, said[::-1]], 1 - np.r_[low, high[::-1]]),
                 "dots": list(zip(said, seen, count.astype(int), radii, strict=True)),
                 "outside": int(np.count_nonzero((seen < low - 1e-9) | (seen > high + 1e-9))),
-                "cells": int(np.count_nonzero(observed == k)),
+                "cells": int(np.count_nonzero(observed[k])),
             }
         )
     return {"panels": panels, "best": best, "alone": alone, "fewest": FEWEST_IN_BIN}
@@ -78,7 +78,7 @@ def proportions(
 ) -> list[dict[str, Any]]:
     """The share of each facies in the wells, the prior, the pool and each source."""
     pool, *sources, prior = found.sums.sum(axis=2)
-    counts = np.bincount(wells.facies, minlength=len(pool))
+    counts = wells.fractions.sum(axis=1)
     rows = [("Wells", counts, True)] * bool(len(wells)) + [("Prior", prior, True)]
     rows += [("Pool", pool, True), *((n, s, False) for n, s in zip(names, sources, strict=True))]
     return [{"name": name, "shares": _shares(sums), "main": main} for name, sums, main in rows]
@@ -93,7 +93,7 @@ def by_layer(found: CubeStatistics, wells: WellCells, cube: xr.DataArray) -> dic
     edges = geo.edges(cube["z"])[np.r_[0, np.flatnonzero(np.diff(bands)) + 1, len(bands)]]
     heights = np.repeat((edges - top) / (bottom - top), 2)[1:-1]
     counts = np.zeros(found.sums.shape[1:])
-    np.add.at(counts, (wells.facies, bands[wells.cells["z"]]), 1)
+    np.add.at(counts.T, bands[wells.cells["z"]], wells.fractions.T)
     tables = {"Wells": counts} if len(wells) else {}
     panels = []
     for title, sums in (tables | {"Prior": found.sums[-1], "Pool": found.sums[0]}).items():

@@ -29,6 +29,8 @@ class ReportData:
     prior_from_wells: bool
     has_zones: bool
     honors_wells: bool
+    #: How many rows of the wells have no facies.
+    unlogged: int
     warnings: list[str]
     #: Lines of text on what went in, by label.
     inputs: dict[str, str]

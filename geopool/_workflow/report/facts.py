@@ -41,7 +41,9 @@ def _model(data: ReportData, found: CubeStatistics) -> dict[str, str]:
             f"{name}" if code == name else f"{name} ({code})" for name, code in codes
         ),
         "Well cells": f"{len(wells):,}, in {_count_wells(data)}" if len(wells) else "none",
-    }
+    } | (
+        {"Rows without a facies": f"{data.unlogged:,}, which are not used"} if data.unlogged else {}
+    )
 
 
 def _rule(data: ReportData) -> dict[str, str]:

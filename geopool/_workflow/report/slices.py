@@ -25,6 +25,8 @@ class WellCells:
     wells: Array
     #: By number. Some wells, or all, may have none.
     names: Mapping[int, str]
+    #: (facies, n): the share of each facies in each cell.
+    fractions: Array
 
     def __len__(self) -> int:
         return len(self.facies)

@@ -95,8 +95,8 @@ def best_source(outcome: Comparison) -> str:
 def losses(outcome: Comparison, row: str) -> tuple[Array, Array]:
     """The Brier score and the log loss of each well cell."""
     p = outcome.predictions[row]
-    truth = p[outcome.observed, np.arange(p.shape[1])]
-    return np.square(p).sum(axis=0) - 2 * truth + 1, -np.log(np.maximum(truth, LEAST_PROBABILITY))
+    brier = (p * (p - 2 * outcome.observed)).sum(axis=0) + 1
+    return brier, -(outcome.observed * np.log(np.maximum(p, LEAST_PROBABILITY))).sum(axis=0)
 
 
 def judge(outcome: Comparison, row: str, unit: str) -> Verdict:

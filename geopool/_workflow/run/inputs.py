@@ -63,6 +63,9 @@ class Reader:
             nodata=table.nodata,
             crs=table.crs,
             z_positive=table.z_positive,
+            collars=table.collars,
+            surveys=table.surveys,
+            units=table.units,
         )
         if isinstance(table.block_to, str):
             wells = block_wells(wells, table.block_to)

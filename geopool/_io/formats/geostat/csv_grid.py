@@ -13,8 +13,6 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes.facies import flag_attrs, flag_names
 from geopool._errors import InputError, hint, join_words
-from geopool._geometry.grid import own_units
-from geopool._geometry.units import METERS, crs_unit
 from geopool._io.files.limits import check_memory
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.geostat import from_rows
@@ -266,19 +264,7 @@ def _places(grid: xr.Dataset) -> dict[str, xr.Variable]:
     if turn := geo.rotation_of(grid):
         true = geo.to_world(turn, places["x"].values, places["y"].values[:, np.newaxis])
         places["easting"], places["northing"] = (xr.Variable(("y", "x"), at) for at in true)
-    places = places if turn else _with_units(places, grid)
     return {name: flatten.spread(variable, grid) for name, variable in places.items()}
-
-
-def _with_units(places: dict[str, xr.Variable], grid: xr.Dataset) -> dict[str, xr.Variable]:
-    """Put declared units in the headers. x, y and z keep their names if another column can tell."""
-    xy, z = own_units(grid)
-    if xy and "easting" not in places and xy != crs_unit(geo.crs_of(grid)):
-        places = places | {"easting": places["x"], "northing": places["y"]}
-    named = [name for name in ("depth", "elevation") if name in places]
-    level = named[0] if named and (z in METERS or geo.is_corner_point(grid)) else "z"
-    units = {"easting": xy, "northing": xy, level: z}
-    return {f"{n} ({units[n]})" if units.get(n) else n: at for n, at in places.items()}
 
 
 def _cell(text: str) -> str:
