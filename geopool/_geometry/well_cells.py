@@ -15,6 +15,7 @@ from geopool._geometry.corner_point import Corners, cell_finder, corners_of
 from geopool._geometry.grid import levels
 from geopool._geometry.intervals import Segments, lengths_of
 from geopool._geometry.misses import Ranges, explain_miss, format_ranges, ranges_of
+from geopool._geometry.units import vertical_unit
 
 #: For each dimension, the index of each sample.
 Cells = dict[Hashable, Array]
@@ -84,6 +85,13 @@ def locate(
     pieces = _find_pieces(wells, grid, spread=spread, true=true)
     if not pieces.inside.any():
         raise _miss(wells, grid, pieces)
+    in_feet = wells.attrs.get("units") in ("ft", "us-ft") and not wells.attrs.get("blocked")
+    if in_feet and "z" in grid.dims and not vertical_unit(grid) and not pieces.inside.all():
+        warn(
+            f"The depths of {table_name(wells)} are in feet. The grid states no unit, so it is "
+            "taken to be in feet too. ",
+            hint("If it is in meters, open it with {units}.", units="m"),
+        )
     return pieces
 
 

@@ -158,7 +158,7 @@ def test_wells_with_their_own_columns_crs_and_direction(cli, data):
 def test_wells_are_blocked_to_a_corner_point_grid(cli, shared, tmp_path):
     reek = shared / "data/cases/reek"
     truth = gp.open_grid(reek / "reek_sim_facies2.roff")
-    with pytest.warns(gp.GeopoolWarning, match="dropped"):
+    with pytest.warns(gp.GeopoolWarning, match="outside the grid"):
         wells = gp.read_wells(reek / "wells/OP_1.w.gz", block_to=reek / "reek_sim_grid.roff")
     shares = xr.DataArray([0.5, 0.3, 0.2], {"facies": [0, 1, 2]})
     gp.write(shares * xr.ones_like(truth, float), tmp_path / "flat.nc")

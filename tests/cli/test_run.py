@@ -270,7 +270,7 @@ def test_advice_is_in_the_words_of_a_config(run, tmp_path):
     assert "columns = { well = false }" in run(text, status=1).stderr
     (tmp_path / "w.csv").write_text("well,x,y,z,facies\nA,5,5,-101,1\nB,15,5,-101,4\n")
     message = run(text, status=1).stderr
-    assert "(the key z_positive)" in message and "--" not in message
+    assert 'z_positive = "up"' in message and "--" not in message
 
 
 def test_a_run_computes_each_source_once(run, field, monkeypatch):

@@ -68,10 +68,12 @@ def test_the_same_inputs_give_the_same_result_in_any_order_of_rows():
     pd.testing.assert_frame_equal(WELLS, before)
 
 
-def test_logs_are_blocked_to_their_most_frequent_facies(result):
+def test_a_well_cell_gets_its_most_frequent_facies_and_its_neighbors_the_fractions(result):
     other = WELLS.facies.map({"sand": "shale", "shale": "sand"})
     logs = [WELLS.eval("z = z - 0.6"), WELLS.assign(facies=other), WELLS.eval("z = z + 0.6")]
-    xr.testing.assert_allclose(gp.integrate(pd.concat(logs), SOURCES).cube, result.cube)
+    mixed = gp.integrate(pd.concat(logs), SOURCES)
+    xr.testing.assert_equal(mixed.cube == 1, result.cube == 1)
+    assert float(mixed.sources["wells"].max()) == pytest.approx(2 / 3, abs=0.03)
 
 
 @pytest.mark.parametrize("form", ["missing", "false", "lazy"])

@@ -102,7 +102,7 @@ def test_the_test_wells_of_the_comparison_play_no_part_in_what_predicts_them():
     one, other = (
         gp.integrate(table, sources, prior="z")._model.validation[0] for table in (wells, changed)
     )
-    own = np.isin(one.wells, one.wells[one.observed != other.observed])
+    own = np.isin(one.wells, one.wells[(one.observed != other.observed).any(axis=0)])
     assert own.sum() == 6
     for name, p in one.predictions.items():
         change = np.abs(p - other.predictions[name])

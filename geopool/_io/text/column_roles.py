@@ -10,7 +10,7 @@ _HEIGHTS = {
     "subsea": "(z|depth)?tvd(ss|msl|sl)|sstvd|(subsea|ss)(depth)?|depth(ss|msl|subsea)",
     "tvd": "(vertical|truevertical)depth|(z|depth)?tvd(r?kb|rt|df|gl)?",
     "depth": "(sample)?depth(bgl|bgs)?",
-    "elevation": "z?elev(ation)?|altitude|rl",
+    "elevation": "z?elev(ation)?|altitude|m?rl|(elev(ation)?|rl)?m?ahd",
     "plain": "(utm|coord|point)?z|z(loc|utm[en]?|coord|coordinate|pos)",
     "time": "twt|twtt|twowaytime",
 }
@@ -21,8 +21,8 @@ _COLLAR = "collar|wellhead|head|surface|ground"
 def _bound(words: str) -> tuple[str, ...]:
     """The top or the bottom of a bed: along the hole if the table has that, or else vertically."""
     words = f"(interval|bed|layer|formation|unit|geol|sample|samp)?({words})"
-    along, vertical = "md|depth|dep", "tvd|tvdss|z|elev|elevation|rl"
-    return tuple(f"({kinds})?(of)?{words}({kinds})?" for kinds in (along, vertical))
+    along, vertical = "m|md|depth|dep", "tvd|tvdss|z|elev|elevation|rl"
+    return tuple(f"({kinds})?(of|to)?{words}({kinds})?" for kinds in (along, vertical))
 
 
 def _axis(letter: str) -> str:
@@ -54,21 +54,22 @@ SPELLINGS = {
     ),
     "facies_name": ("faciesname",),
     "crs": ("crs",),
-    "top": _bound("top|from|start|upper"),
-    "bottom": _bound("bottom|bot|btm|base|to|lower"),
+    "top": (*_bound("top|from|start|upper"), "depth1"),
+    "bottom": (*_bound("bottom|bot|btm|base|to|end|lower"), "depth2"),
     "thickness": ("(bed|layer|interval)?thick(ness)?", "(bed|interval|sample)?length"),
     "md": (_MEASURED,),
     # Measured depths count from the rig where there is one.
     "datum": (
         "(datum|[er]?kb|kellybushing|rt|rotarytable|e?df|rig)(elev|elevation|height)?|elev(ation)?(kb|datum)",
-        f"(z|elev|elevation|rl)({_COLLAR})|({_COLLAR}|groundsurface|landsurface)(z|elev|elevation|level|rl|height)?|e?gl|locagl|maaiveld",
+        f"(z|elev|elevation|rl)({_COLLAR})|({_COLLAR}|groundsurface|landsurface)(z|elev|elevation|level|rl|height)?|e?gl|[gl]se|dem|dtm|locagl|maaiveld",
     ),
     "total_depth": ("(total|max|final|hole|end)?(depth|length)|td|eoh",),
-    "inclination": ("incl?|inclination|h?devi?|deviation|drift",),
-    "dip": ("dip|plunge",),
+    "inclination": ("(collar)?(incl?|inclination)|h?devi?|deviation|drift",),
+    "dip": ("(collar)?(dip|plunge)",),
     "azimuth": (
-        "h?azim?|az|azm|azimuth|(azim?|azimuth)(gn|grid)|bearing|brg",
+        "(collar)?(h?azim?|az|azm|azimuth)|(azim?|azimuth)(gn|grid)|bearing|brg",
         "(azim?|azimuth)(tn|true)",
+        "dipdir(ection)?|trend",
     ),
 }
 

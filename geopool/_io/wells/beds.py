@@ -1,6 +1,6 @@
 """The top and the bottom of each bed, from the ways in which logs give them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._geometry.intervals import LONGEST
 from geopool._io.text.column_roles import kind_of_bound, kind_of_height
+from geopool._io.text.tables import simplify
 from geopool._io.wells.roles import Sheet
 
 #: Depths that are rounded to hundredths may overlap by this much.
@@ -40,7 +41,9 @@ def review_roles(sheet: Sheet) -> None:
                 del roles[role]
     if not {"top", "bottom"} & set(roles) and "thickness" in roles:
         depth = roles.get("md", roles.get("z"))
-        if depth is None or ("thickness" not in sheet.given and not _are_beds(sheet, depth)):
+        if depth is None and "datum" in roles:
+            _stack(sheet)
+        elif depth is None or ("thickness" not in sheet.given and not _are_beds(sheet, depth)):
             del roles["thickness"]
     alone = {"top", "bottom", "thickness"} & set(roles)
     if len(alone) == 1 and not alone & sheet.given and alone != {"thickness"}:
@@ -53,10 +56,24 @@ def review_roles(sheet: Sheet) -> None:
 def _are_beds(sheet: Sheet, depth: str) -> bool:
     """A thickness may also be a property of points, such as that of the whole reservoir."""
     thickness = sheet.numbers(sheet.roles["thickness"])
-    if sheet.varies(sheet.roles["thickness"]):
-        return True
-    steps = sheet.numbers(depth).groupby(sheet.holes).diff().abs().dropna()
-    return bool(len(steps)) and bool((steps >= thickness[steps.index] - _ROUNDING).all())
+    depths = sheet.numbers(depth)
+    steps = depths.groupby(sheet.holes).diff().abs().dropna()
+    if steps.empty:  # a bed to each hole, from its collar down
+        return bool(((depths == 0) | (depths == thickness)).all())
+    if not sheet.varies(sheet.roles["thickness"]):
+        return bool((steps >= thickness[steps.index] - _ROUNDING).all())
+    # Lengths along an inclined hole do not fit between true depths.
+    inclined = "md" not in sheet.roles and sheet.varies(*filter(None, map(sheet.roles.get, "xy")))
+    fits = _joins(depths, thickness, sheet.holes) + _joins(-depths, thickness, sheet.holes)
+    return max(fits) >= 0 or not (inclined or thickness.min() > 2 * steps.max())
+
+
+def _stack(sheet: Sheet) -> None:
+    """Beds that have a thickness alone follow each other from the collar down."""
+    bottoms = sheet.numbers(sheet.roles["thickness"]).groupby(sheet.holes).cumsum(skipna=False)
+    name = sheet.roles["bottom"] = "depth to bottom"
+    units = sheet.points.units | {name: sheet.points.units.get(sheet.roles["thickness"], "")}
+    sheet.points = replace(sheet.points, table=sheet.table.assign(**{name: bottoms}), units=units)
 
 
 def _find_tops(sheet: Sheet) -> None:
@@ -65,7 +82,7 @@ def _find_tops(sheet: Sheet) -> None:
     depth = roles.get("md", roles.get("z"))
     if depth is None or "facies" not in roles or step or len(sheet.table) < 2:
         return
-    facies, holes = sheet.table[roles["facies"]].fillna(""), sheet.holes
+    facies, holes = sheet.table[roles["facies"]].astype(object).fillna(""), sheet.holes
     # The last row may repeat the facies, to say where the log ends.
     inner = (holes == holes.shift()) & (holes == holes.shift(-1))
     changes = (facies != facies.shift())[inner]
@@ -76,12 +93,16 @@ def _find_tops(sheet: Sheet) -> None:
     if sheet.points.measured is not None and (uneven or (step == 0 and changes.all())):
         if "md" in roles:
             roles["top"] = roles.pop("md")
-    elif uneven and len(changes) >= 10 and "z" not in sheet.given:
+    elif uneven and (len(changes) >= 10 or _names_surfaces(sheet)) and "z" not in sheet.given:
         warn(
             f"{sheet.name}: the facies changes at every row, which are taken as points. If each "
             "is ",
             hint("the top of a bed, pass {columns}.", columns={"top": depth}),
         )
+
+
+def _names_surfaces(sheet: Sheet) -> bool:
+    return any(simplify(name) in ("surface", "horizon", "marker", "pick") for name in sheet.free)
 
 
 def find_beds(sheet: Sheet, at: pd.DataFrame, ends: "pd.Series[float]") -> Beds | None:
@@ -123,6 +144,10 @@ def _direction(at: pd.DataFrame, role: str, kind: str, holes: "pd.Series[int]") 
         changes = values.groupby(holes).diff().dropna()
     falling = (changes < 0).sum() > (changes > 0).sum()
     negative = bool((values <= 0).all() and (values < 0).any())
+    if not {"top", "bottom"} <= set(at) and role != "z":  # the rows may come in any order
+        from_zero = (values.groupby(holes).min() == 0).all()
+        too_high = "datum" in at and (at[role] > at["datum"] + 1).any()
+        falling = negative or (falling and not from_zero and not too_high)
     if kind == "elevation" or (falling and (kind == "plain" or (kind == "subsea" and negative))):
         # Under a datum, values that start at 0 and fall are depths with a minus.
         starts = values.groupby(holes).max()
@@ -134,16 +159,26 @@ def _direction(at: pd.DataFrame, role: str, kind: str, holes: "pd.Series[int]") 
     return kind, -1 if falling and negative else 1
 
 
-def _find_anchor(
-    depth: "pd.Series[float]", thickness: "pd.Series[float]", holes: "pd.Series[int]", name: str
-) -> float:
-    """Drillers give the depth of a bed's bottom, and others that of its top: see which joins up."""
+def _joins(
+    depth: "pd.Series[float]", thickness: "pd.Series[float]", holes: "pd.Series[int]"
+) -> list[int]:
+    """For each anchor, how many beds meet the one above, less those that overlap it."""
     order = depth.sort_values(kind="stable").index
     joins = []
     for anchor in _ANCHORS:
         top = (depth - anchor * thickness)[order]
         gaps = top - (top + thickness[order]).groupby(holes).shift()
-        joins.append((gaps.abs() <= _ROUNDING).sum() - (gaps < -_ROUNDING).sum())
+        joins.append(int((gaps.abs() <= _ROUNDING).sum() - (gaps < -_ROUNDING).sum()))
+    return joins
+
+
+def _find_anchor(
+    depth: "pd.Series[float]", thickness: "pd.Series[float]", holes: "pd.Series[int]", name: str
+) -> float:
+    """Drillers give the depth of a bed's bottom, and others that of its top: see which joins up."""
+    joins = _joins(depth, thickness, holes)
+    if not holes.duplicated().any() and (depth == thickness).all():
+        return 1.0
     # Beds of one thickness join up in every way. geopool's own z is the middle.
     return 0.5 if name == "z" and joins[2] == max(joins) else _ANCHORS[int(np.argmax(joins))]
 

@@ -1,6 +1,6 @@
 """The tables of collars and surveys, which say where each hole starts and how it runs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,12 +14,15 @@ from geopool._geometry.units import conversion
 from geopool._io.text.column_roles import kind_of_height
 from geopool._io.text.tables import simplify
 from geopool._io.wells.roles import Sheet
+from geopool._io.wells.values import holds_numbers
 
 ANGLES = ("inclination", "dip", "azimuth")
 COLLAR_ROLES = ("well", "x", "y", "datum", "crs", "total_depth", *ANGLES)
 SURVEY_ROLES = ("well", "md", *ANGLES)
 #: A hole that leaves its collar by more than this before its first station is not surveyed.
 _UNSURVEYED = 50.0
+#: A hole within so many degrees of the vertical needs no azimuth.
+_STEEP = 5.0
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,19 @@ class Drilling:
         sheet.find_numbers("datum", "total_depth", *ANGLES)
         if "datum" not in {*sheet.roles, *sheet.given}:
             sheet.find("z", [n for n in sheet.free if kind_of_height(n) in ("elevation", "plain")])
-            sheet.roles |= {"datum": sheet.roles.pop("z")} if "z" in sheet.roles else {}
+            heights = [sheet.roles.pop("z")] if "z" in sheet.roles else []
+            heights += [name for name in sheet.free if simplify(name) == "height"]
+            sheet.roles |= {"datum": heights[0]} if heights else {}
         sheet.require("well", "x", "y")
+        if sheet.table.empty:
+            raise InputError(f"{sheet.name} has no collars. Give a row for each hole.")
+        unused = [name for name in sheet.free if holds_numbers(sheet.table[name])]
+        if unused and "datum" not in {*sheet.roles, *sheet.given}:
+            warn(
+                f"{sheet.name}: no column looks like the elevation of the collars, so z is the "
+                "depth below them. ",
+                hint("If one is, name it, as in {columns}.", columns={"datum": unused[0]}),
+            )
         at = _numbers(sheet, ("x", "y", "datum", "total_depth"))
         unit = sheet.unit("datum", "total_depth")
         at["total_depth"] *= conversion(sheet.unit("total_depth"), unit)
@@ -78,8 +92,10 @@ class Drilling:
     def add_surveys(self, sheet: Sheet, given: Mapping[str, str | None], *, heads: bool) -> None:
         """Read a table of stations. With `heads`, positions in it serve as the collars."""
         sheet.take(given, SURVEY_ROLES, insist=False)
-        sheet.find("well")
-        sheet.find_numbers("md", *ANGLES)
+        for role in SURVEY_ROLES:
+            sheet.find(role)
+        if sheet.table.empty:
+            raise InputError(f"{sheet.name} has no stations. Give a row for each.")
         depths = [
             name
             for name in sheet.free
@@ -128,7 +144,7 @@ def match_names(wells: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     known = list(known)
     found: dict[str, str] = {}
     # 15/9-F-1 has the file 15_9-F-1, and a spreadsheet turns 007 into 7.
-    spellings = (
+    spellings: tuple[Callable[[str], object], ...] = (
         str,
         key,
         simplify,
@@ -152,9 +168,12 @@ def match_names(wells: Iterable[str], known: Iterable[str]) -> dict[str, str]:
 def read_angles(sheet: Sheet) -> pd.DataFrame | None:
     """The inclination from straight down and the azimuth of each row, in degrees."""
     role = next((role for role in ("inclination", "dip") if role in sheet.roles), None)
-    if role is None or "azimuth" not in sheet.roles:
+    if role is None or ("azimuth" not in sheet.roles and role == "inclination"):
         return None
-    angle, azimuth = (_degrees(sheet, sheet.roles[each]) for each in (role, "azimuth"))
+    angle = _degrees(sheet, sheet.roles[role])
+    azimuth = (
+        _degrees(sheet, sheet.roles["azimuth"]) if "azimuth" in sheet.roles else angle * np.nan
+    )
     # An inclination is never negative, so one that is counts from the horizontal.
     if role == "dip" or (angle < 0).sum() > (angle > 0).sum():
         # Some write a hole that runs down as +60, and others as −60. Most holes run down.
@@ -178,6 +197,11 @@ def read_angles(sheet: Sheet) -> pd.DataFrame | None:
         raise InputError(
             f"{sheet.name}, row {bad.idxmax()}: the {role} or the azimuth is no angle in degrees. ",
             hint("Correct it or, if it means missing, declare it with {nodata:observed}."),
+        )
+    if (lost := (angle > _STEEP) & azimuth.isna().groupby(sheet.holes).transform("all")).any():
+        warn(
+            f"{sheet.name}, row {lost.idxmax()}: the hole is not vertical, but has no azimuth, so "
+            "this direction is not used. Add the azimuth."
         )
     # A vertical hole has no azimuth, and surveys often leave it empty.
     return pd.DataFrame(

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from geopool._geometry.intervals import INTERVAL_COLUMNS
-from geopool._io.text.column_roles import candidates, kind_of_height
+from geopool._io.text.column_roles import candidates, kind_of_bound, kind_of_height
 from geopool._io.wells import beds
 from geopool._io.wells.roles import ROLES, Sheet
 
@@ -52,11 +53,13 @@ def _choose_depths(sheet: Sheet, *, surveyed: bool) -> None:
     sheet.find_numbers("top", "bottom", "thickness", "md", "inclination", "dip", "azimuth")
     # A z that the caller names is taken as it stands.
     if "z" not in roles:
-        sheet.find_numbers("datum")
+        sheet.find_numbers("datum", unless=partial(_is_curve, sheet))
     if "z" not in sheet.given:
         _choose_heights(sheet)
     elif "z" in roles and _is_collar(sheet, roles["z"], []):
         roles.setdefault("datum", roles.pop("z"))
+    if not surveyed and not {"z", "datum"} & set(roles) and not {"top", "bottom"} & sheet.given:
+        _prefer_true_bounds(sheet)
     kind = kind_of_height(roles["z"]) if "z" in roles else None
     bent = surveyed or {"inclination", "dip"} & set(roles)
     if kind == "depth" and bent and not {"md", "top"} & set(roles):
@@ -66,6 +69,28 @@ def _choose_depths(sheet: Sheet, *, surveyed: bool) -> None:
         del roles["dip"]
 
 
+def _is_curve(sheet: Sheet, name: str) -> bool:
+    """RT is the rotary table in a header, and the true resistivity in a log."""
+    unit = sheet.points.units.get(name)
+    return sheet.varies(name) or "ohm" in str(unit).lower()
+
+
+def _is_total_depth(sheet: Sheet, name: str) -> bool:
+    """A table that joins collars and logs repeats the depth of the whole hole on each bed."""
+    if kind_of_height(name) != "depth" or not {"top", "bottom"} <= set(sheet.roles):
+        return False
+    above = sheet.numbers(name) < sheet.numbers(sheet.roles["bottom"])
+    return not sheet.varies(name) and not above.any()
+
+
+def _prefer_true_bounds(sheet: Sheet) -> None:
+    """With no datum, tops and bottoms from sea level say more than those along the hole."""
+    true = [name for name in sheet.free if kind_of_bound(name) in ("elevation", "subsea")]
+    found = {role: candidates(role, true) for role in ("top", "bottom")}
+    if all(len(names) == 1 for names in found.values()):
+        sheet.roles |= {role: names[0] for role, names in found.items()}
+
+
 def _choose_heights(sheet: Sheet) -> None:
     """Tell the height of each sample from that of the collar, and from a depth along the hole."""
     names = [name for name in sheet.free if kind_of_height(name)]
@@ -73,7 +98,7 @@ def _choose_heights(sheet: Sheet) -> None:
     if len(sheet.table) and names and empty == names:  # a template's column, left empty for a map
         sheet.points = replace(sheet.points, table=sheet.table.drop(columns=empty))
         return
-    names = [name for name in names if name not in empty]
+    names = [name for name in names if name not in empty and not _is_total_depth(sheet, name)]
     depths = [name for name in names if kind_of_height(name) in ("depth", "tvd")]
     for name in [name for name in names if _is_collar(sheet, name, depths)]:
         names.remove(name)
@@ -94,15 +119,29 @@ def _is_collar(sheet: Sheet, name: str, depths: list[str]) -> bool:
     """Whether a height stays the same in each hole, while the depth along it changes."""
     roles = sheet.roles
     along = [*depths, *(roles[role] for role in ("top", "bottom", "md") if role in roles)]
-    if kind_of_height(name) not in ("elevation", "plain") or not along:
+    if kind_of_height(name) not in ("elevation", "plain"):
         return False
     place = [roles[axis] for axis in "xy" if axis in roles]
+    if not along:  # beds that are given by their thickness alone
+        stacked = "thickness" in roles and sheet.holes.duplicated().any()
+        return stacked and not sheet.varies(name, *place)
+    if depths and "thickness" in roles and not sheet.holes.duplicated().any():
+        return not sheet.numbers(depths[0]).any() or sheet.table[depths[0]].equals(
+            sheet.table[roles["thickness"]]
+        )
+    if {"top", "bottom"} <= set(roles) and not sheet.holes.duplicated().any():
+        z, top, bottom = map(sheet.numbers, (name, roles["top"], roles["bottom"]))
+        if ((z - top) * (z - bottom) <= 0).all() and top.all():  # each lies within its bed
+            return False
     in_beds = {"top", "bottom"} <= set(roles) or (depths and "thickness" in roles)
     return bool(in_beds or sheet.varies(*along)) and not sheet.varies(name, *place)
 
 
 def _is_bedding(sheet: Sheet) -> bool:
     """A log may give the dip of the beds. That of a hole changes slowly, and has an azimuth."""
-    steps = sheet.numbers(sheet.roles["dip"]).groupby(sheet.holes).diff().abs()
+    dips = sheet.numbers(sheet.roles["dip"])
     logged = "azimuth" in sheet.roles and not candidates("inclination", sheet.table.columns)
-    return not logged or bool((steps > 10).any())
+    # Beds mostly dip gently, and holes steeply.
+    gentle = (dips.dropna() >= 0).all() and dips.median() < 45 and "top" not in sheet.roles
+    dipmeter = gentle or sheet.points.measured is not None
+    return bool(not logged or dipmeter or (dips.groupby(sheet.holes).diff().abs() > 10).any())

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from geopool._io.text.column_roles import kind_of_height
 from geopool._io.wells.beds import Beds
 from geopool._io.wells.drilling import make_survey, read_angles
 from geopool._io.wells.roles import Sheet
+from geopool._io.wells.values import holds_numbers
 
 #: x, y and z (n, 3) at measured depths along one hole.
 Path = Callable[[Array], Array]
@@ -47,6 +50,23 @@ class Holes:
     def name(self, row: Any) -> str:
         names = self.sheet.well_names
         return self.sheet.stem if names is None else str(names[row])
+
+    @cached_property
+    def anchor(self) -> int:
+        """Whether the log's positions are those of each bed's top (0), middle (1) or bottom (2)."""
+        if self.beds is None or not {"bottom", "thickness"} & set(self.at):
+            return 0
+        steps = np.sqrt(
+            (self.at[list("xyz")].groupby(self.numbers).diff() ** 2).sum(axis=1, skipna=False)
+        )
+        misfits = [
+            (md.groupby(self.numbers).diff().abs() - steps).abs().sum() for md in _bounds(self.beds)
+        ]
+        # Beds of one thickness fit in every way. Drillers then mean the elevation of the top.
+        of_top = (
+            kind_of_height(self.sheet.roles["z"]) == "elevation" and not self.varies("x", "y").any()
+        )
+        return min((0, 1, 2) if of_top else (1, 0, 2), key=lambda at: round(misfits[at], 3))
 
     def varies(self, *roles: str) -> "pd.Series[bool]":
         """For each row, whether any of these changes along its hole."""
@@ -82,7 +102,21 @@ def place(holes: Holes) -> Placed:
     else:
         return Placed(at[["x", "y"]], None)
     kind = "time" if holes.unit in SECONDS else kind
+    if beds is None and own_z and "facies" in sheet.roles:
+        _warn_if_stacked(holes)
     return _to_sea_level(holes, Placed(_positions(holes, along, own_z, kind), kind), own_z)
+
+
+def _warn_if_stacked(holes: Holes) -> None:
+    """Logs whose depths were not recognized have all their samples at the collar."""
+    sheet = holes.sheet
+    numbers = [name for name in sheet.free if holds_numbers(sheet.table[name])]
+    if numbers and sheet.varies(sheet.roles["facies"]) and not holes.varies(*"xyz").any():
+        guess = dict(zip(("top", "bottom"), numbers, strict=False))
+        warn(
+            f"{sheet.name}: all the samples of each well have one x, y and z. ",
+            hint("If they are beds, name their depths, as in {columns}.", columns=guess),
+        )
 
 
 def _positions(
@@ -100,13 +134,38 @@ def _positions(
             for each, depth in zip(points, depths, strict=True):
                 each[rows] = path(depth.to_numpy()[rows])
             bends |= _bends(holes, rows, path, points) if beds else {}
+    elif beds is not None:
+        _follow_surveys(holes, points)
+    if beds is not None and own_z:
+        _make_vertical(points, depths, kind, holes.anchor)
     table = pd.DataFrame(points[len(points) // 2], at.index, list("xyz"))
     if beds is not None:
-        if own_z:
-            _make_vertical(points, depths, kind)
         table["length"] = (beds.bottom - beds.top).where(beds.bottom > beds.top)
         table[list(OFFSETS)] = np.c_[points[0] - points[1], points[2] - points[1]]
     return table.assign(bends=pd.Series(bends, dtype=object)) if bends else table
+
+
+def _follow_surveys(holes: Holes, points: list[Array]) -> None:
+    """Move beds that are given by true depths to where a survey first reaches those depths."""
+    assert holes.beds is not None
+    fixed = ~holes.varies("x", "y").to_numpy()
+    for number, rows in holes.numbers.groupby(holes.numbers).indices.items():
+        if number not in holes.surveys or not fixed[rows[0]]:
+            continue
+        survey = holes.surveys[number]
+        datum = holes.at["datum"].iloc[rows[0]] if "datum" in holes.at else np.nan
+        below = 0.0 if holes.beds.kind == "tvd" else datum
+        if np.isnan(below):
+            warn(
+                f"{holes.sheet.name}: well {holes.name(holes.at.index[rows[0]])} has depths from "
+                "sea level and no datum, so its survey is not used. Give the collar's elevation."
+            )
+            continue
+        deepest = max(np.nanmax(points[2][rows, 2]) + below, survey.md[-1])
+        path = _surveyed(holes, rows[0], survey, None, None)(np.linspace(0, 4 * deepest, 20_000))
+        reached = np.maximum.accumulate(path[:, 2])
+        for each, axis in product(points, (0, 1)):
+            each[rows, axis] = np.interp(each[rows, 2] + below, reached, path[:, axis])
 
 
 def _bounds(beds: Beds) -> "list[pd.Series[float]]":
@@ -166,10 +225,7 @@ def _through_rows(holes: Holes, rows: Array, along: "pd.Series[float]") -> Path 
     """The path through the rows' own positions; None if there is only one."""
     xyz, md = holes.at[list("xyz")].to_numpy()[rows], along.to_numpy()[rows]
     if holes.beds is not None and {"bottom", "thickness"} & set(holes.at):
-        # A position may be that of the middle of its bed, of the top or of the bottom.
-        steps = np.linalg.norm(np.diff(xyz, axis=0), axis=1)
-        options = [_bounds(holes.beds)[at].to_numpy()[rows] for at in (1, 0, 2)]
-        md = min(options, key=lambda md: round(np.abs(np.abs(np.diff(md)) - steps).sum(), 3))
+        md = _bounds(holes.beds)[holes.anchor].to_numpy()[rows]
     md, first = np.unique(md, return_index=True)
     return (lambda at: interpolate_path(md, xyz[first], at)) if len(md) > 1 else None
 
@@ -208,12 +264,14 @@ def _bends(holes: Holes, rows: Array, path: Path, points: list[Array]) -> Iterat
         yield holes.at.index[rows[at]], format_bends(inner - points[1][rows[at]])
 
 
-def _make_vertical(points: list[Array], depths: "list[pd.Series[float]]", kind: str) -> None:
+def _make_vertical(
+    points: list[Array], depths: "list[pd.Series[float]]", kind: str, anchor: int
+) -> None:
     """A bed that is alone in its hole has a position but no direction."""
     alone = (points[0] == points[2]).all(axis=1)
     half = (depths[2] - depths[0]).to_numpy()[alone] / 2 * (-1 if kind == "elevation" else 1)
-    points[0][alone, 2] -= half
-    points[2][alone, 2] += half
+    for at, each in enumerate(points):
+        each[alone, 2] += (at - anchor) * half
 
 
 def _warn_if_bent(

@@ -1,6 +1,6 @@
 """Which columns of a table of logs, collars or surveys have which role."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -102,10 +102,10 @@ class Sheet:
         if found:
             self.roles[role] = found[0]
 
-    def find_numbers(self, *roles: str) -> None:
+    def find_numbers(self, *roles: str, unless: Callable[[str], bool] = lambda _: False) -> None:
         """As `find`, among the columns that hold numbers. "Datum" may as well hold "WGS 84"."""
         for role in roles:
-            spelled = [name for name in self.free if candidates(role, [name])]
+            spelled = [name for name in self.free if candidates(role, [name]) and not unless(name)]
             self.find(role, [name for name in spelled if values.holds_numbers(self.table[name])])
 
     def require(self, *roles: str) -> None:
@@ -173,7 +173,8 @@ class Sheet:
         place = [self.roles[axis] for axis in "xy" if axis in self.roles]
         if not place:
             return pd.Series(0, self.table.index)
-        return self.table.groupby(place, sort=False, dropna=False).ngroup()
+        at = self.table[place].where(self.table[place] != "").ffill()
+        return at.groupby(place, sort=False, dropna=False).ngroup()
 
     def varies(self, *names: str) -> bool:
         """Whether any of these columns has two values in one hole."""

@@ -16,7 +16,9 @@ def outcome(cells=1, **rows):
     columns = {"kind": [kinds.get(n, "source") for n in rows], "brier": 2 * ((1 - p) ** 2).mean(1)}
     predictions = {name: np.array([own, 1 - own]) for name, own in zip(rows, p, strict=True)}
     observed, wells = np.zeros(p.shape[1], int), np.arange(p.shape[1]) // cells
-    return Comparison(pd.DataFrame(columns, index=list(rows)), predictions, observed, wells)
+    return Comparison(
+        pd.DataFrame(columns, index=list(rows)), predictions, np.eye(2)[:, observed], wells
+    )
 
 
 def test_the_interval_is_that_of_a_paired_t_test():
@@ -99,5 +101,5 @@ def test_the_band_holds_a_calibrated_curve_though_cells_repeat(power, outside):
     p = rng.random(1500)
     observed = np.repeat(rng.random(1500) > p, 20).astype(int)
     found = outcome(20, pool=p**power / (p**power + (1 - p) ** power), a=0.5, prior=0.5)
-    found = Comparison(found.table, found.predictions, observed, found.wells)
+    found = Comparison(found.table, found.predictions, np.eye(2)[:, observed], found.wells)
     assert calibration(found, "pool", "a")["panels"][0]["outside"] in outside
