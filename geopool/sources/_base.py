@@ -17,6 +17,7 @@ from geopool._errors import InputError
 from geopool._fitting.folds import assign_folds
 from geopool._types import PriorLike
 from geopool.sources._arguments import in_frame_of, model_grid_from, well_points_from
+from geopool.sources._curves import Curve
 from geopool.sources._points import ModelGrid, Points, WellPoints
 from geopool.sources._predict import Predict, at_table, on_grid
 
@@ -66,6 +67,8 @@ class FittedSource:
     left_out: Callable[[], Array]
     #: What was learned, for people.
     description: str
+    #: The same, to be drawn.
+    curves: Callable[[], Sequence[Curve]] = tuple
 
 
 @dataclass(frozen=True)
