@@ -155,8 +155,7 @@ def metric_of(grid: xr.DataArray) -> Metric:
         return Metric(unit, z_unit, jacobian, layers)
     grid = grid if "z" in grid.dims else grid.expand_dims("z")
     east, north = (
-        grid[name].variable.set_dims(grid.sizes).transpose(*geo.AXES).values
-        for name in geo.CORNER_POINT[:2]
+        grid[name].broadcast_like(grid).transpose(*geo.AXES).values for name in geo.CORNER_POINT[:2]
     )
     axes = tuple(np.asarray(grid[axis].values, float) for axis in geo.AXES)
     active = grid.notnull().transpose(*geo.AXES).values & np.isfinite(east + north)
@@ -175,7 +174,7 @@ def _layer_distances(grid: xr.DataArray) -> tuple[Array, Array]:
     if not geo.is_corner_point(grid):
         true = np.asarray(levels(grid).values, float)
         return numbers, np.abs(true - true[0])
-    by_layer = cell_thickness(grid).where(grid.notnull()).mean(["y", "x"]).values
+    by_layer = (cell_thickness(grid) + 0 * grid.variable).mean(["y", "x"]).values
     usual = np.nanmedian(by_layer) if (by_layer > 0).any() else 1.0
     thickness = np.where(by_layer > 0, by_layer, usual or 1.0)
     return numbers, np.r_[0, np.cumsum((thickness[1:] + thickness[:-1]) / 2 * np.diff(numbers))]

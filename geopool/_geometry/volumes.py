@@ -1,5 +1,7 @@
 """The thickness, the area and the volume of the cells of a grid."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -64,13 +66,15 @@ def _corner_point_area(grid: geo.Gridded) -> xr.Variable:
     slope = np.divide(along, along[..., 2:], out=np.zeros_like(along), where=along[..., 2:] != 0)
     areas = np.empty((len(k), len(j), len(i)))
     for area, layer in zip(areas, k, strict=True):
-        middle, at = corners.depths[layer].mean(axis=0), []
+        middle, at, down = corners.depths[layer].mean(axis=0), [], np.zeros((*area.shape, 3))
         for up, right in np.ndindex(2, 2):
             pillar = np.ix_(j + up, i + right)
             below = middle[:, up, :, right][np.ix_(j, i)] - top[pillar][..., 2]
             at.append(top[pillar] + slope[pillar] * below[..., np.newaxis])
-        # A quadrilateral has half the cross product of its diagonals.
-        area[:] = np.abs(np.cross(at[3] - at[0], at[2] - at[1])[..., 2]) / 2
+            down += slope[pillar] / 4
+        # A quadrilateral has half the cross product of its diagonals. It is seen along the pillars.
+        down[..., 2] = 1
+        area[:] = np.abs((np.cross(at[3] - at[0], at[2] - at[1]) * down).sum(axis=-1)) / 2
     return xr.Variable(geo.AXES, areas)
 
 
@@ -79,5 +83,6 @@ def cell_volumes(grid: geo.Gridded) -> xr.DataArray:
     blank, area, thickness = geo.blank(grid), cell_area(grid), cell_thickness(grid)
     if blank.size > 2**22 and not geo.is_corner_point(grid):
         area = area.chunk("auto")
-    volumes = (thickness * area).set_dims(blank.sizes).transpose(*blank.dims)
+    product: Any = thickness * area
+    volumes = product.set_dims(blank.sizes).transpose(*blank.dims)
     return blank.copy(data=volumes.data).rename("volume")

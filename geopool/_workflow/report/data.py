@@ -34,3 +34,5 @@ class ReportData:
     warnings: list[str]
     #: Lines of text on what went in, by label.
     inputs: dict[str, str]
+    #: The scores against blind wells or a true facies grid.
+    check: Comparison | None = None

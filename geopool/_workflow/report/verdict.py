@@ -99,7 +99,9 @@ def losses(outcome: Comparison, row: str) -> tuple[Array, Array]:
     return brier, -(outcome.observed * np.log(np.maximum(p, LEAST_PROBABILITY))).sum(axis=0)
 
 
-def judge(outcome: Comparison, row: str, unit: str) -> Verdict:
+def judge(
+    outcome: Comparison, row: str, unit: str, names: Mapping[int, str] | None = None
+) -> Verdict:
     """Set the row that stands for the cube against the best source, unfitted Tau and the prior."""
     table, best, ours = outcome.table, best_source(outcome), losses(outcome, row)
     wells: Any = outcome.wells

@@ -25,7 +25,7 @@ from geopool._workflow.config import CheckedConfig, schema
 from geopool._workflow.config.errors import ConfigError, raise_errors, spell_as_key
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, check_outputs
 from geopool._workflow.config.toml import format_toml
-from geopool._workflow.integrate.result import report_data
+from geopool._workflow.integrate.report_data import report_data
 from geopool._workflow.integrate.stages import pool_sources, predict_sources, train
 from geopool._workflow.report.data import ReportData
 from geopool._workflow.report.page import write_report
