@@ -1,5 +1,6 @@
 """Reads arrays at the cells of wells, lazily."""
 
+import math
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
@@ -9,6 +10,8 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.blocks import is_lazy
+
+_MOST_CELLS = 2**20
 
 
 def sample(array: xr.DataArray, cells: Mapping[Hashable, Array]) -> Array:
@@ -50,3 +53,21 @@ def _sample_blocks(data: Any, index: list[Array]) -> Array:
 
 def _take(index: tuple[Array, ...], block: Array) -> Array:
     return np.asarray(block[index])
+
+
+def thin_out(array: xr.DataArray, grid: xr.DataArray) -> Array:
+    """The values in all the cells of a small grid, or in evenly spread columns of a large one."""
+    across = [dim for dim in grid.dims if dim != "z"]
+    stride = 1
+    while (
+        stride < grid.size
+        and grid.sizes.get("z", 1) * math.prod(-(-grid.sizes[dim] // stride) for dim in across)
+        > _MOST_CELLS
+    ):
+        stride += 1
+    picks = dict.fromkeys(across, slice(None, None, stride))
+    few = array.variable.isel(picks, missing_dims="ignore").transpose(
+        *grid.dims, missing_dims="ignore"
+    )
+    values = few.values[tuple(slice(None) if dim in few.dims else None for dim in grid.dims)]
+    return np.broadcast_to(values, grid.variable.isel(picks).shape)

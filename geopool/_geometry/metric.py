@@ -38,6 +38,10 @@ class Metric:
         return type(self) is Metric and bool((self.jacobian == np.eye(3)).all())
 
     @property
+    def is_geographic(self) -> bool:
+        return isinstance(self, _Globe)
+
+    @property
     def on_globe(self) -> bool:
         """Whether the result's third row follows the curve of the Earth, and not the layers."""
         return False

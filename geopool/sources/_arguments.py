@@ -18,7 +18,9 @@ from geopool._errors import InputError, join_words, warn
 from geopool._fitting.blocking import from_wells, observed_facies
 from geopool._fitting.observations import Observations
 from geopool._geometry.intervals import Segments, lengths_of, rescale_wells
+from geopool._geometry.metric import Metric, globe_metric
 from geopool._geometry.unit_names import conversion
+from geopool._geometry.units import crs_unit
 from geopool._geometry.well_cells import column, no_column, positions, table_name
 from geopool.sources._points import ModelGrid, Points, WellPoints
 
@@ -88,8 +90,7 @@ def model_grid_from(wells: pd.DataFrame, at: Any, prior: Any) -> ModelGrid:
     facies = facies_of_prior(prior) or facies_of_wells(wells, [Facies.named(range(np.size(prior)))])
     shares = check_cube(as_prior(prior, facies), "The prior")
     if not isinstance(at, pd.DataFrame):
-        grid = as_grid(at)
-        return ModelGrid(facies, shares, tuple(geo.axes_of(grid)), grid, wells)
+        return ModelGrid.on(as_grid(at), facies, shares, wells)
     axes = [axis for axis in geo.AXES if axis in at.columns]
     if not axes:
         raise InputError(
@@ -99,7 +100,28 @@ def model_grid_from(wells: pd.DataFrame, at: Any, prior: Any) -> ModelGrid:
     if "z" in axes[:-1] and "z" in wells.columns and len({*at["z"], *wells["z"]}) == 1:
         axes.remove("z")  # a map, whose points all have one z
     positive = at.attrs.get("positive") or wells.attrs.get("positive")
-    return ModelGrid(facies, shares, tuple(axes), None, wells, {**at.attrs, "positive": positive})
+    attrs = {**at.attrs, "positive": positive}
+    return ModelGrid(
+        facies, shares, tuple(axes), None, wells, attrs, metric_of_table([at, wells], axes)
+    )
+
+
+def metric_of_table(tables: Sequence[pd.DataFrame], axes: Sequence[str]) -> Metric:
+    """That of the first table's positions. What it does not say of them, another may."""
+    first = tables[0]
+    if isinstance(metric := first.attrs.get("metric"), Metric):
+        return metric
+    if first.attrs.get("blocked"):
+        return Metric("cells", "cells")
+    unit, z_unit = (
+        next(filter(None, (t.attrs.get(n) for t in tables)), None) for n in ("xy_units", "units")
+    )
+    crs = next((str(crs) for t in tables if "crs" in t for crs in t["crs"].dropna()[:1]), None)
+    if crs and len(first) and {"x", "y"} <= set(axes):
+        x, y = column(first, "x"), column(first, "y")
+        if globe := globe_metric(crs, x, y, is_map="z" not in axes, z_unit=z_unit):
+            return globe
+    return Metric(unit or crs_unit(crs), z_unit)
 
 
 def in_frame_of(wells: pd.DataFrame, points: pd.DataFrame) -> pd.DataFrame:

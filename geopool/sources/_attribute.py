@@ -17,10 +17,13 @@ from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
+from geopool.sources._curves import Curve, Histogram
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32
+#: Fewer samples say too little of the range of an attribute.
+_FEWEST_FOR_RANGE = 10
 _WIDTHS = (0.9, 0.6, 0.4, 0.25, 0.15)
 _LEVELS = np.linspace(-3.5, 3.5, 141)
 
@@ -92,6 +95,20 @@ class Attribute(BuiltinSource):
         grids = [grid.chunk() if like.size > max(2**20, grid.size) else grid for grid in grids]
         return [regrid(grid, like, method="linear") for grid in grids]
 
+    def _has_value(self, values: Sequence[Array]) -> Array:
+        return np.asarray(np.isfinite(values).any(axis=(0, 1)))
+
+    def _review(self, name: str, at_wells: Sequence[Array], in_model: Sequence[Array]) -> None:
+        for own, scale, seen, values in zip(
+            self._attributes, self._scales, at_wells, in_model, strict=True
+        ):
+            if scale is not None and (far := (_trust(seen[0], values[0]) < 0.5).mean()) >= 0.001:
+                warn(
+                    f"{name if len(self._scales) == 1 else f'{own} of {name}'} lies far outside "
+                    f"the {np.nanmin(seen):.4g} to {np.nanmax(seen):.4g} that the wells saw, in "
+                    f"{far:.1%} of the model. There it is not used."
+                )
+
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         pairs = zip(self._attributes, known.values, strict=True)
         if len(known) and (blind := [name for name, values in pairs if np.isnan(values).all()]):
@@ -106,7 +123,38 @@ class Attribute(BuiltinSource):
         names = join_words(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
         how = "kernel densities" if self._method == "kde" else "Gaussian densities"
         text = f"Bayes classification of {names}, by {how} of normal scores"
-        return FittedSource(learn(known), lambda: leave_wells_out(learn, known), text)
+        curves = partial(self._histograms, known)
+        return FittedSource(learn(known), lambda: leave_wells_out(learn, known), text, curves)
+
+    def _histograms(self, known: WellPoints) -> list[Curve]:
+        curves: list[Curve] = []
+        for name, scale, values in zip(self._attributes, self._scales, known.values, strict=True):
+            if not (seen := np.isfinite(values[0])).any():
+                continue
+            own = values[0, seen]
+            bins = np.unique(own) if scale is None else np.histogram_bin_edges(own, 20)
+            edges = np.r_[bins, np.inf] if scale is None else bins
+            counts = [
+                np.histogram(own[known.facies[seen] == k], edges)[0]
+                for k in range(len(known.prior))
+            ]
+            curves.append(Histogram(name, bins, scale is None, np.array(counts)))
+        return curves
+
+
+def _trust(seen: Array, values: Array) -> Array:
+    """1 near the values that the wells saw, and 0 where they are a whole range of those away.
+
+    A skewed attribute has a long tail, so it must be that far off in logarithms too.
+    """
+    seen = seen[np.isfinite(seen)]
+    if len(seen) < _FEWEST_FOR_RANGE or not (span := np.ptp(seen)):
+        return np.ones(len(values))
+    beyond = np.maximum(values - seen.max(), seen.min() - values) / span
+    if seen.min() > 0:
+        logs = np.log(np.maximum(values, seen.max()) / seen.max()) / np.ptp(np.log(seen))
+        beyond = np.where(values > seen.max(), logs, beyond)
+    return np.asarray(np.nan_to_num(np.clip(2 - 2 * beyond, 0, 1), nan=1))
 
 
 def _is_scalar(grid: object) -> bool:
@@ -177,31 +225,45 @@ class _Classifier:
     scales: list[tuple[Array, Array] | None]
     width: float
     known: WellPoints
-    #: By the attributes that are present.
-    densities: dict[bytes, Densities] = field(default_factory=dict)
+    #: By the attributes that are present, and the zone or None.
+    densities: dict[tuple[bytes, float | None], Densities] = field(default_factory=dict)
 
     def _scores(self, points: Points) -> Array:
         pairs = zip(points.values, self.scales, strict=True)
         rows = [np.where(np.isfinite(v[0]), np.interp(v[0], *s), np.nan) for v, s in pairs if s]
         return np.reshape(rows, (len(rows), len(points))).T
 
-    def _densities(self, present: Array) -> Densities:
-        if present.tobytes() not in self.densities:
+    def _densities(self, present: Array, zone: float | None = None) -> Densities:
+        key = present.tobytes(), zone
+        if key not in self.densities:
             scores = self._scores(self.known)[:, present]
-            whole = ~np.isnan(scores).any(axis=1)
+            whole = ~np.isnan(scores).any(axis=1) & (zone is None or self.known.zones == zone)
             data = scores[whole], self.known.facies[whole], len(self.known.prior)
-            self.densities[present.tobytes()] = Densities.of(
-                *data, self.known.effective_count(), self.width
-            )
-        return self.densities[present.tobytes()]
+            self.densities[key] = Densities.of(*data, self.known.effective_count(), self.width)
+        return self.densities[key]
+
+    def _ratios(self, scores: Array, zones: Array) -> Array:
+        ratios = np.ones((len(self.known.prior), len(scores)))
+        present = ~np.isnan(scores) & ~np.isnan(self._scores(self.known)).all(axis=0)
+        several = len(np.unique(self.known.zones)) > 1
+        for pattern in present[:1] if present.all() else np.unique(present, axis=0):
+            alike = (present == pattern).all(axis=1)
+            for zone in (np.unique(zones[alike]) if several else [None]) if pattern.any() else ():
+                rows = alike & (zone is None or zones == zone)
+                own = None if zone is None else self._densities(pattern, zone)
+                ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern], own)
+        return ratios
 
     def __call__(self, points: Points) -> Array:
-        ratios, scores = np.ones(points.prior.shape), self._scores(points)
-        present = ~np.isnan(scores) & ~np.isnan(self._scores(self.known)).all(axis=0)
-        for pattern in present[:1] if present.all() else np.unique(present, axis=0):
-            rows = (present == pattern).all(axis=1)
-            if pattern.any():
-                ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern])
+        scores, pairs = (
+            self._scores(points),
+            zip(self.known.values, points.values, self.scales, strict=True),
+        )
+        trust = np.reshape([_trust(seen[0], v[0]) for seen, v, s in pairs if s], scores.T.shape).T
+        ratios = self._ratios(scores, points.zones)
+        if (far := (trust < 1).any(axis=1)).any():
+            others = self._ratios(np.where(trust < 1, np.nan, scores)[far], points.zones[far])
+            ratios[:, far] = others + trust[far].min(axis=1) * (ratios[:, far] - others)
         for seen, wanted, scale in zip(self.known.values, points.values, self.scales, strict=True):
             if scale is None:
                 data = seen[0], self.known.facies, len(ratios), self.known.effective_count()

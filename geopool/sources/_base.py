@@ -103,6 +103,14 @@ class BuiltinSource(ABC):
         """Refuse to be fitted at wells that it was made from. `values` are its grids' there."""
         return
 
+    def _has_value(self, values: Sequence[Array]) -> Array | None:
+        """Where its grids, with these values, say something. None if it draws on the wells."""
+        return None
+
+    def _review(self, name: str, at_wells: Sequence[Array], in_model: Sequence[Array]) -> None:
+        """Warn if its grids have values in the model that the wells cannot vouch for."""
+        return
+
     def _for_grid(
         self,
         fitted: FittedSource,

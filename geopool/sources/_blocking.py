@@ -8,9 +8,9 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.conventions import without_fill_value
-from geopool._cubes.matching import match_grids
+from geopool._cubes.facies import flag_attrs
 from geopool._cubes.sampling import sample
-from geopool._errors import InputError, join_words, warn
+from geopool._errors import InputError, warn
 from geopool._fitting.blocking import from_wells
 from geopool._fitting.observations import Observations
 from geopool._geometry.well_cells import table_name
@@ -27,20 +27,9 @@ def as_codes(grid: xr.DataArray) -> xr.DataArray:
     """A grid of names, such as those of land uses, as one of numbers. Any other as it is."""
     if grid.dtype.kind not in "OUS":
         return without_fill_value(grid)
-    codes = pd.factorize(grid.values.ravel(), sort=True)[0].reshape(grid.shape)
-    return grid.copy(data=np.where(codes < 0, np.nan, codes)).assign_attrs(categorical=1)
-
-
-def zones_on(grid: xr.DataArray, zones: Any) -> xr.DataArray | None:
-    """The user's zones as codes, matched to the grid."""
-    if zones is None:
-        return None
-    if not isinstance(zones, xr.DataArray) or not set(zones.dims) <= set(grid.dims):
-        raise InputError(
-            f"The zones must be a grid of codes on the model's axes ({join_words(grid.dims)}), "
-            "such as open_grid gives."
-        )
-    return match_grids({"The grid": grid, "The zones": as_codes(zones)})["The zones"]
+    codes, names = pd.factorize(grid.values.ravel(), sort=True)
+    coded = grid.copy(data=np.where(codes < 0, np.nan, codes).reshape(grid.shape))
+    return coded.assign_attrs(categorical=1, **flag_attrs(dict(enumerate(map(str, names)))))
 
 
 def block(

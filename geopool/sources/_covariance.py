@@ -1,19 +1,55 @@
 """Covariance models of the indicators: from gstools, or estimated from the wells."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from geopool._core.arrays import Array
-from geopool._core.spatial.kriging import krige, tabulate
-from geopool._core.spatial.neighbors import Tree, with_zones
-from geopool._errors import InputError, join_words
-from geopool.sources._points import WellPoints
+from geopool._core.spatial.kriging import tabulate
+from geopool._core.spatial.neighbors import with_zones
+from geopool._errors import InputError, hint, join_words, warn
+from geopool._geometry.metric import Metric
+from geopool._geometry.units import METERS, SECONDS, conversion, parse_unit
+from geopool.sources._points import ModelGrid
 
-_MOST_TARGETS = 1500
-_NEIGHBORS, _PER_WELL = 12, 3
+
+@dataclass(frozen=True)
+class GivenModel:
+    """A gstools model, with the unit of its ranges and perhaps the azimuth of the first."""
+
+    model: Any
+    units: str | None = None
+    azimuth: float | None = None
+
+
+def check_length_unit(units: Any) -> str | None:
+    """The unit in which a user gives lengths: a unit of length, "cells" or None."""
+    unit = units if units in (None, "cells") else parse_unit(units)
+    if units is not None and unit != "cells" and unit not in METERS:
+        raise InputError(f"units is {units!r}. Give 'm', 'ft' or 'cells'.")
+    return unit if unit is None else str(unit)
+
+
+def lengths_in(unit: str, model_grid: ModelGrid) -> Array:
+    """What turns lengths along x, y and z in this unit into those of the grid's metric."""
+    metric = model_grid.metric
+    if metric.unit == "cells" and model_grid.attrs.get("blocked"):
+        raise InputError(f"The points are cell indices, so lengths in {unit} need the grid itself.")
+    own = (
+        metric.unit if metric.unit in METERS else metric.z_unit if metric.z_unit in METERS else None
+    )
+    if own is None and unit != "m":
+        warn(
+            f"The grid states no unit, so it is taken to be in {unit} too. ",
+            hint("If not, open it with {units}."),
+        )
+    # A time is no length, so a vertical range stays in the grid's own unit.
+    vertical = (
+        unit if metric.z_unit in SECONDS else metric.z_unit if metric.z_unit in METERS else own
+    )
+    return np.array([conversion(unit, each) for each in (own, own, vertical)])
 
 
 @dataclass(frozen=True)
@@ -25,9 +61,58 @@ class Covariance:
     #: See `kriging.tabulate`.
     table: Array
     description: str = ""
+    #: Carries the grid's coordinates to those that `rounding` takes.
+    metric: Metric = field(default_factory=Metric)
 
     @classmethod
-    def from_gstools(cls, model: Any, axes: tuple[str, ...], one_layer: bool) -> "Covariance":
+    def given(cls, given: GivenModel, model_grid: ModelGrid) -> "Covariance":
+        """The user's model on this grid. Without units, it is in the grid's own coordinates."""
+        grid, true, unit = model_grid.grid, model_grid.metric, check_length_unit(given.units)
+        found = cls._from_gstools(
+            given.model, model_grid.axes, grid is not None and grid.sizes.get("z") == 1
+        )
+        rounding, steps = found.rounding, np.array([model_grid.steps.get(a, 1.0) for a in "xyz"])
+        if unit is None:
+            own = "degrees" if true.is_geographic else "cells"
+            metric = (
+                true if true.is_plain else Metric(own, true.z_unit if true.is_geographic else own)
+            )
+        elif unit == "cells":
+            if not model_grid.steps and true.unit != "cells":
+                raise InputError("Ranges in cells need a grid. Predict on one, or give lengths.")
+            metric = Metric("cells", "cells", np.diag(1 / steps))
+        else:
+            metric, rounding = true, rounding / lengths_in(unit, model_grid)[:, np.newaxis]
+        if given.azimuth is not None:
+            angle = math.radians(90 - given.azimuth)
+            if metric is not true:
+                angle = true.angle_of(given.azimuth)
+                x, y = metric.jacobian[:2, :2] @ [math.cos(angle), math.sin(angle)]
+                angle = math.atan2(y, x)
+            rounding = turned(angle) @ rounding
+        text = found.description + (f" in {unit}" if unit else "")
+        text += "" if given.azimuth is None else f", along azimuth {given.azimuth:g}"
+        result = cls(rounding, found.table, text).in_space_of(metric)
+        if unit is None and grid is not None:
+            _review_ranges(given, result, model_grid)
+        return result
+
+    def in_space_of(self, metric: Metric) -> "Covariance":
+        """With this metric. On the globe, the Earth's curve counts as a mean horizontal length."""
+        rounding = self.rounding.copy()
+        if metric.on_globe:
+            rounding[2] = 0, 0, math.sqrt(abs(np.linalg.det(rounding[:2, :2])))
+        return replace(self, rounding=rounding, metric=metric)
+
+    def azimuth_of(self, angle: float, model_grid: ModelGrid) -> float:
+        """That of a direction in the model's own coordinates, in radians from the first."""
+        if self.metric is model_grid.metric:
+            return (90 - math.degrees(angle)) % 180
+        x, y = np.linalg.solve(self.metric.jacobian[:2, :2], [math.cos(angle), math.sin(angle)])
+        return model_grid.metric.azimuth_of(math.atan2(y, x))
+
+    @classmethod
+    def _from_gstools(cls, model: Any, axes: tuple[str, ...], one_layer: bool) -> "Covariance":
         """A 2D model serves a map or one layer, and a 3D model a map or a volume."""
         if not hasattr(model, "isometrize"):
             raise InputError(
@@ -54,115 +139,44 @@ class Covariance:
 
     def points(self, xyz: Array, zones: Array) -> Array:
         """Places in the isotropic space."""
-        return with_zones(xyz.T @ self.rounding, zones)
+        return with_zones(self.metric(xyz).T @ self.rounding, zones)
 
 
-@dataclass(frozen=True)
-class _Stable:
-    """The correlation (1 − nugget) exp(−rᵅ). An α below 1 mixes short ranges with long ones."""
+def turned(angle: float) -> Array:
+    """Points times this have the direction `angle` as their first axis."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
 
-    major: float
-    minor: float
-    vertical: float
-    angle: float
-    alpha: float
-    nugget: float
 
-    @classmethod
-    def of(cls, free: Array) -> "_Stable":
-        """From numbers that may take any value, and are 0 for a round exponential."""
-        length, vertical, along, across, shape, nugget = free
-        stretch = math.hypot(along, across) / 2
-        return cls(
-            math.exp(length + stretch),
-            math.exp(length - stretch),
-            math.exp(vertical),
-            math.atan2(across, along) / 2,
-            0.3 + 0.9 / (1 + math.exp(-shape) * 2 / 7),
-            1 / (1 + math.exp(-nugget)),
+def _review_ranges(given: GivenModel, covariance: Covariance, model_grid: ModelGrid) -> None:
+    """Warn where ranges without a unit, or their angle, look like a mistake."""
+    grid, true, model = model_grid.grid, model_grid.metric, given.model
+    if grid is None or not {"x", "y"} <= set(grid.dims):
+        return
+    steps = np.array([model_grid.steps[axis] for axis in "xy"])
+    # The practical range, at which the correlation has fallen to a twentieth.
+    u = np.argmax(covariance.table <= covariance.table[0] / 20) / (len(covariance.table) - 1)
+    lengths = model.len_scale_vec[:2] * u / (1 - u)
+    extent = (steps * [grid.sizes["x"], grid.sizes["y"]]).max()
+    if not true.is_plain and lengths.max() > 1.5 * extent:
+        own = covariance.metric.unit
+        warn(
+            f"The covariance's ranges are taken as {own}, and are far longer than the grid, which "
+            f"is {extent:g} {own} wide. ",
+            hint("If they are meters, add {units}.", units="m"),
         )
-
-    def covariance(self, size: int = 2**14) -> Covariance:
-        cos, sin = math.cos(self.angle), math.sin(self.angle)
-        turned = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
-        table = tabulate(lambda r: (1 - self.nugget) * np.exp(-(r**self.alpha)), size)
-        return Covariance(turned / [self.major, self.minor, self.vertical], table)
-
-    def describe(self, volume: bool) -> str:
-        lengths = [self.major, self.minor, self.vertical][: 2 + volume]
-        reach = [f"{float(f'{length * 3 ** (1 / self.alpha):.3g}'):g}" for length in lengths]
-        return (
-            f"ranges of {reach[0]} along {math.degrees(self.angle):.0f} degrees from x, {reach[1]} "
-            f"across{f' and {reach[-1]} vertically' * volume}, which is Stable(dim={len(lengths)}, "
-            f"var={1 - self.nugget:.3g}, nugget={self.nugget:.3g}, alpha={self.alpha:.3g}, "
-            f"len_scale=[{', '.join(f'{length:.4g}' for length in lengths)}], "
-            f"angles={self.angle:.3g})"
+    elif true.is_plain and 0 < lengths.max() < steps.min():
+        warn(
+            f"The covariance's ranges are shorter than a cell, which is {steps.min():g} wide. ",
+            hint("If they are numbers of cells, add {units}.", units="cells"),
         )
-
-
-def estimate(known: WellPoints, residuals: Array, volume: bool, cell: Array) -> Covariance:
-    """One model for all the facies, by a penalized Vecchia likelihood of the residuals.
-
-    Each sample is kriged from those before it, in a random order. Samples along one well then tell
-    the vertical range, and would drown what little says anything of the horizontal one. So each is
-    also kriged from the earlier wells alone.
-    """
-    from scipy.optimize import minimize
-
-    start, spread = _expectation(known, cell)
-    free = np.zeros(6)
-    effective_count, scale = (
-        known.effective_count(),
-        float((residuals**2).sum()) / max(len(known), 1),
-    )
-    for _ in range(2 if len(known) > 2 and scale > 0 else 0):  # the neighbors depend on the model
-        trials = _trials(known, _Stable.of(start + spread * free).covariance(2), effective_count)
-
-        def loss(free: Array, trials: Any = trials) -> float:
-            model = _Stable.of(start + spread * free).covariance(2**10)
-            points, total = model.points(known.xyz, known.zones), free @ free / 2
-            for rows, near, weight in trials:
-                guess, variance = krige(points, residuals, model.table, points[rows], near)
-                variance = variance + 1e-3
-                misses = ((residuals[rows].T - guess) ** 2).sum(axis=0) / scale
-                total += weight * (np.log(variance) + misses / variance).sum() / 2
-            return float(total)
-
-        options = {"maxiter": 15, "ftol": 1e-5, "eps": 1e-4}
-        free = minimize(loss, free, method="L-BFGS-B", bounds=[(-4, 4)] * 6, options=options).x
-    found = _Stable.of(start + spread * free)
-    model = found.covariance()
-    return Covariance(model.rounding, model.table, f"estimated {found.describe(volume)}")
-
-
-def _expectation(known: WellPoints, cell: Array) -> tuple[Array, Array]:
-    """The mean and the spread of the parameters before any facies is seen.
-
-    That is a round exponential with little nugget, whose length is near the spacing of the wells.
-    """
-    extent = np.maximum(np.ptp(known.xyz, axis=1) if len(known) else 0, cell)
-    width = max(np.hypot(*extent[:2]) / math.sqrt(2), 10 * cell[:2].max())
-    spacing = width / math.sqrt(max(len(np.unique(known.wells)), 25))
-    lengths = np.log([0.7 * spacing, max(extent[2] / 20, cell[2])])
-    return np.array([*lengths, 0, 0, 0, -2.7]), np.array([1, 1.5, 0.35, 0.35, 1, 1])
-
-
-def _trials(
-    known: WellPoints, model: Covariance, effective_count: float
-) -> list[tuple[Array, Array, float]]:
-    """The samples to predict, their neighbors, and how much each counts."""
-    rng, count = np.random.default_rng(0), len(known)
-    points = model.points(known.xyz, known.zones)
-    wells = np.unique(known.wells, return_inverse=True)[1]
-    tree, rows = Tree.of(points), np.sort(rng.permutation(count)[:_MOST_TARGETS])
-    ranks = [rng.permutation(wells.max() + 1)[wells]] + [rng.permutation(count)] * (
-        effective_count < 1
-    )
-    # Few samples go in both directions, so that the order matters less.
-    directions = 2 if count < _MOST_TARGETS / 2 else 1
-    trials = []
-    for order in (each for rank in ranks for each in (rank, rank.max() - rank)[:directions]):
-        barred = order, order[rows], np.full(len(rows), count)
-        near = tree.nearest(points[rows], _NEIGHBORS, wells, _PER_WELL, barred)
-        trials.append((rows, near, effective_count * count / len(rows) / directions))
-    return trials
+    angle = float(model.angles[0]) if len(model.angles) else 0.0
+    if given.azimuth is not None or not angle or lengths.min() == lengths.max():
+        return
+    azimuth = covariance.azimuth_of(angle, model_grid)
+    if abs((90 - math.degrees(angle) - azimuth + 90) % 180 - 90) > 10:
+        warn(
+            f"The covariance's angle of {math.degrees(angle):.0f} degrees counts from the grid's "
+            f"first axis toward its second, which is an azimuth of {azimuth:.0f}. ",
+            hint("For true directions and lengths, add {units}.", units="m"),
+        )

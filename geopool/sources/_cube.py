@@ -81,6 +81,9 @@ class Cube(BuiltinSource):
                 ),
             )
 
+    def _has_value(self, values: Sequence[Array]) -> Array:
+        return np.asarray(~np.isnan(values[0][0]))
+
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         own = {"The cube": self._cube, "The cube's prior": self._prior}
         return [in_order(cube, model_grid, name) for name, cube in own.items() if cube is not None]

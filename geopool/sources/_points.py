@@ -12,6 +12,7 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies
 from geopool._geometry.intervals import INTERVAL_COLUMNS
+from geopool._geometry.metric import Metric, metric_of
 from geopool._geometry.units import units_of
 
 
@@ -88,6 +89,19 @@ class ModelGrid:
     samples: pd.DataFrame | None = None
     #: With no grid: the attributes of the table of points, which stand in for those of a grid.
     attrs: Mapping[Any, Any] = field(default_factory=dict)
+    metric: Metric = field(default_factory=Metric)
+    #: By code.
+    zone_names: Mapping[float, str] = field(default_factory=dict)
+
+    @classmethod
+    def on(
+        cls, grid: xr.DataArray, facies: Facies, prior: xr.DataArray, samples: pd.DataFrame | None
+    ) -> "ModelGrid":
+        """The setting on a grid that is NaN in its inactive cells."""
+        return cls(facies, prior, tuple(geo.axes_of(grid)), grid, samples, metric=metric_of(grid))
+
+    def zone_name(self, code: float) -> str:
+        return self.zone_names.get(code, f"{code:g}")
 
     @property
     def steps(self) -> dict[str, float]:
@@ -130,6 +144,7 @@ class ModelGrid:
             "blocked": bool(blocked),
             "cell_size": self.steps,
             **declared,
+            **({} if self.metric.is_plain else {"metric": self.metric}),
         }
 
     def wells(self, known: WellPoints) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Declustered facies proportions: overall, by layer or by zone."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -7,15 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from geopool import _geometry as geo
-from geopool._core.arrays import Array
-from geopool._core.spatial import declustering
 from geopool._errors import InputError
 from geopool._geometry.well_cells import table_name
-from geopool.sources._arguments import as_grid, facies_of_wells, well_points_from
-from geopool.sources._blocking import block, zones_on
-from geopool.sources._points import ModelGrid, WellPoints
-
-_LAYERS = 50
+from geopool._types import Label
+from geopool.sources._arguments import as_grid, facies_of_wells, metric_of_table, well_points_from
+from geopool.sources._blocking import block
+from geopool.sources._points import ModelGrid
+from geopool.sources._prior import PriorEstimator
+from geopool.sources._zones import Zones
 
 
 def proportions(
@@ -23,6 +23,9 @@ def proportions(
     *,
     by: Literal["z"] | xr.DataArray | None = None,
     grid: xr.DataArray | xr.Dataset | None = None,
+    zones: xr.DataArray | None = None,
+    trend: Mapping[Label, xr.DataArray] | xr.DataArray | None = None,
+    weight: Literal["cells", "volume"] = "cells",
 ) -> xr.DataArray:
     """The facies proportions of the wells, declustered, to use as a prior.
 
@@ -39,6 +42,12 @@ def proportions(
     grid
         The model's grid. The samples are blocked to it, and its active cells are the area.
         The default area is the box around the wells.
+    zones
+        A grid of zone codes, for a vertical curve in each zone.
+    trend
+        Maps of the proportions of some facies, or all. Each column of the result has them.
+    weight
+        ``"volume"`` for the proportions of the rock's volume, and not of the cells.
 
     Returns
     -------
@@ -59,92 +68,21 @@ def proportions(
         raise InputError(f"No sample of {table_name(wells)} has a facies.")
     if not (by is None or isinstance(by, xr.DataArray) or (isinstance(by, str) and by == "z")):
         raise InputError(f"by is {by!r:.80}. Give 'z', or a grid of zones.")
-    zones = by if isinstance(by, xr.DataArray) else None
+    zones = by if isinstance(by, xr.DataArray) else zones
     even = xr.DataArray(np.full(len(facies), 1 / len(facies)), facies.coords(), "facies")
+    zoning = None
     if grid is None and zones is None:
         axes = tuple(axis for axis in geo.AXES if axis in wells.columns or axis != "z")
-        model_grid = ModelGrid(facies, even, axes)
+        model_grid = ModelGrid(facies, even, axes, metric=metric_of_table([wells], [*axes, "z"]))
         known = well_points_from(wells, model_grid, ())
     else:
         cells = as_grid(zones if grid is None else grid)
-        model_grid = ModelGrid(facies, even, tuple(geo.axes_of(cells)), cells)
-        zones = zones_on(cells, zones)
-        known = block(wells, model_grid, zones)[1]
+        model_grid = ModelGrid.on(cells, facies, even, None)
+        zoning = None if zones is None else Zones.on(cells, zones)
+        known = block(wells, model_grid, zoning.codes if zoning else None)[1]
     if isinstance(by, str) and "z" not in model_grid.axes:
         raise InputError("A vertical curve needs a z, in the wells and in the grid.")
-    result = prior_from(known, model_grid, isinstance(by, str), zones, footprint(model_grid.grid))
+    result = PriorEstimator.of(model_grid, isinstance(by, str), zoning, trend, weight)(known)
     if model_grid.grid is None:
         return geo.with_z_positive(result, wells.attrs.get("positive"))
     return result
-
-
-def footprint(grid: xr.DataArray | None) -> Array | None:
-    """Some thousands of points (n, 2), spread evenly over the active part of the map."""
-    if grid is None:
-        return None
-    most = {axis: 8 if axis == "z" else 128 for axis in grid.dims}
-    few = grid.isel(
-        {a: slice(n // most[a] // 2, None, -(-n // most[a])) for a, n in grid.sizes.items()}
-    )
-    few = few.notnull().any("z") if "z" in few.dims else few.notnull()
-    zeros = np.zeros(few.shape)
-    centers = [few[a].broadcast_like(few).values if a in few.dims else zeros for a in "xy"]
-    return np.asarray(np.stack(centers, axis=-1)[few.values], float)
-
-
-def _layers(known: WellPoints, model_grid: ModelGrid) -> tuple[xr.DataArray, Array]:
-    if model_grid.grid is not None and "z" in model_grid.axes:
-        z = model_grid.grid["z"].reset_coords(drop=True)
-    else:
-        levels = np.unique(known.xyz[2])
-        if len(levels) > 4 * _LAYERS or not geo.is_regular(xr.DataArray(levels)):
-            size = np.ptp(levels) / _LAYERS
-            levels = levels[0] + size * np.arange(_LAYERS + 1)
-        z = xr.DataArray(levels, {"z": levels}, "z")
-    return z, geo.cell_index(z, known.xyz[2])
-
-
-def prior_from(
-    known: WellPoints,
-    model_grid: ModelGrid,
-    vertical: bool,
-    zones: xr.DataArray | None,
-    area: Array | None,
-) -> xr.DataArray:
-    """The proportions of these samples: constant, by layer, or by zone."""
-    coords, effective_count = model_grid.facies.coords(), known.effective_count()
-    z, layers = _layers(known, model_grid)
-    counts = (
-        known.fractions
-        * known.support
-        * declustering.polygonal_weights(known.xyz[:2].T, layers, area)
-    )
-    overall = (counts.sum(axis=1) + 0.5) / (counts.sum() + len(counts) / 2)
-    if vertical:
-        curve = declustering.smooth_vertical_curve(
-            counts * effective_count, layers, z.size, known.wells, overall
-        )
-        return xr.DataArray(curve, {**coords, "z": z.variable}, ("facies", "z"), name="prior")
-    if zones is None:
-        return xr.DataArray(overall, coords, "facies", name="prior")
-    codes = np.unique(known.zones)
-    # A zone leans on the overall proportions for as much as those half counts.
-    sums = counts @ (known.zones[:, np.newaxis] == codes) + overall[:, np.newaxis] * len(counts) / 2
-    table = np.column_stack([sums / sums.sum(axis=0), overall, np.full(len(overall), np.nan)])
-    cube = xr.apply_ufunc(
-        _by_zone,
-        zones.drop_attrs(deep=False),
-        kwargs={"codes": codes, "table": table.astype(np.float32)},
-        output_core_dims=[["facies"]],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"facies": len(table)}},
-        output_dtypes=[np.float32],
-        keep_attrs=True,
-    )
-    return cube.assign_coords(coords).transpose("facies", ...).rename("prior")  # type: ignore[no-any-return]
-
-
-def _by_zone(zones: Array, codes: Array, table: Array) -> Array:
-    at = np.searchsorted(codes, zones)
-    at = np.where(np.r_[codes, np.nan][at] == zones, at, np.where(np.isnan(zones), -1, -2))
-    return np.asarray(table.T[at])

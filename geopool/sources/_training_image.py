@@ -1,7 +1,9 @@
 """Facies from a training image, given the joint pattern of the nearest well data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +17,7 @@ from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError, hint
 from geopool._fitting.observations import Codebook
+from geopool._geometry.metric import Metric
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, check_count
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._realizations import facies_codes
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
 _PER_WELL = 2
 #: Away from a well, no facies gets less than this share of its prior.
 _LEAST_RATIO = 0.01
+#: A size without a unit may be a number of the model's cells if it is less than this.
+_MOST_CELLS = 4
 
 
 class TrainingImage(BuiltinSource):
@@ -42,8 +47,15 @@ class TrainingImage(BuiltinSource):
     neighbors
         The most data in a pattern. At most two come from one well, if there are enough wells.
     cell_size
-        The size of the image's cells along x, y and perhaps z, in the units of the model's grid.
-        The default is the grid's own cell; with no grid, the spacing of the image's coordinates.
+        The size of the image's cells along x, y and perhaps z. The default is the grid's own
+        cell; with no grid, the spacing of the image's coordinates.
+    units
+        Of `cell_size`: ``"m"``, ``"ft"`` or ``"cells"``. The default is the grid's unit of length.
+        Where the grid's coordinates are indices or degrees, a size that is plainly in those is
+        taken so.
+    azimuth
+        The direction in the field of the image's x axis, clockwise from north. The default lays
+        the image's axes along the grid's.
 
     Examples
     --------
@@ -59,7 +71,13 @@ class TrainingImage(BuiltinSource):
     _weight_prior = WeightPrior("wells", calibrated=True, share=2.0)
 
     def __init__(
-        self, image: xr.DataArray, *, neighbors: int = 8, cell_size: Sequence[float] | None = None
+        self,
+        image: xr.DataArray,
+        *,
+        neighbors: int = 8,
+        cell_size: Sequence[float] | None = None,
+        units: str | None = None,
+        azimuth: float | None = None,
     ) -> None:
         if not isinstance(image, xr.DataArray) or not set(image.dims) <= set(geo.AXES):
             raise InputError(
@@ -79,6 +97,9 @@ class TrainingImage(BuiltinSource):
         if cell_size is not None and (sizes.shape not in ((2,), (3,)) or not (sizes > 0).all()):
             raise InputError(f"cell_size is {cell_size!r}. Give two or three sizes above 0.")
         self._cell_size = dict(zip("xyz", sizes, strict=False))
+        if azimuth is not None and not (isinstance(azimuth, Real) and np.isfinite(azimuth)):
+            raise InputError(f"azimuth is {azimuth!r}. Give degrees, clockwise from north.")
+        self._units, self._azimuth = units, azimuth
         self._neighbors = check_count("neighbors", neighbors)
         self._prepared: dict[tuple[Facies, bool], tuple[Image, Array, float]] = {}
 
@@ -110,21 +131,58 @@ class TrainingImage(BuiltinSource):
                 ),
             ) from None
 
+    def _frame(self, model_grid: ModelGrid) -> "_Frame":
+        from geopool.sources._covariance import check_length_unit, lengths_in, turned
+
+        true, unit = model_grid.metric, check_length_unit(self._units)
+        own = {axis: abs(geo.step(self._image[axis])) for axis in geo.axes_of(self._image)}
+        steps = model_grid.steps or own
+        cell = np.array([steps.get(axis, 1.0) for axis in "xyz"])
+        given = np.array([self._cell_size.get(axis, np.nan) for axis in "xyz"])
+        lengths, per_step = true.sizes(steps), true.sizes({})
+        if unit is None and not true.is_plain and given[0] >= _MOST_CELLS * cell[0]:
+            as_cells, as_length = np.abs(np.log(given[0] / [cell[0], lengths[0]]))
+            size = given / per_step if as_length < as_cells else given
+        elif unit in (None, "cells"):
+            size = given * (cell if unit else 1)
+        else:
+            size = given * lengths_in(str(unit), model_grid) / per_step
+        size = np.where(np.isnan(size), cell, size)
+        if self._cell_size and not model_grid.steps:  # the model's cell is unknown
+            cell = size / 1e6
+        if self._azimuth is not None:
+            to_image = turned(math.radians(90 - self._azimuth)) / (size * per_step)
+        elif np.array_equal(size, cell) or true.is_plain:
+            return _Frame(Metric(), np.diag(1 / size), cell)
+        else:
+            to_image = np.linalg.inv(true.jacobian).T / size
+        to_image[2] *= not true.on_globe
+        return _Frame(true, to_image, cell)
+
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         from geopool._core.spatial.neighbors import Tree, with_zones
 
-        axes = geo.axes_of(self._image)
-        steps = model_grid.steps or {axis: abs(geo.step(self._image[axis])) for axis in axes}
-        size = np.array([(steps | self._cell_size).get(axis, 1.0) for axis in "xyz"])
-        cell = np.array([steps.get(axis, 1.0) for axis in "xyz"])
-        if self._cell_size and not model_grid.steps:  # the model's cell is unknown
-            cell = size / 1e6
-        image, rounding, radius = self._prepare(model_grid)
-        tree = Tree.of(with_zones(known.xyz.T / size @ rounding, known.zones))
-        matcher = _Matcher(image, rounding, radius, size, cell, tree, known, self._neighbors)
-        shape = " x ".join(str(self._image.sizes[axis]) for axis in reversed(axes))
+        frame, (image, rounding, radius) = self._frame(model_grid), self._prepare(model_grid)
+        tree = Tree.of(with_zones(frame(known.xyz) @ rounding, known.zones))
+        matcher = _Matcher(image, rounding, radius, frame, tree, known, self._neighbors)
+        shape = " x ".join(str(self._image.sizes[a]) for a in reversed(geo.axes_of(self._image)))
         text = f"Patterns of up to {self._neighbors} data, in a training image of {shape} cells"
+        if self._azimuth is not None:
+            text += f", with its x axis along azimuth {self._azimuth:g}"
         return FittedSource(matcher, lambda: matcher(known, known.wells), text)
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Carries the grid's coordinates (3, n) to positions (n, 3) in cells of the image."""
+
+    metric: Metric
+    to_image: Array
+    #: The model's cell, in the grid's coordinates.
+    cell: Array
+
+    def __call__(self, xyz: Array) -> Array:
+        return np.asarray(self.metric(xyz).T @ self.to_image)
 
 
 @dataclass(frozen=True)
@@ -132,9 +190,7 @@ class _Matcher:
     image: "Image"
     rounding: Array
     radius: float
-    #: The cell of the image, and that of the model.
-    size: Array
-    cell: Array
+    frame: _Frame
     tree: "Tree"
     known: WellPoints
     neighbors: int
@@ -147,23 +203,24 @@ class _Matcher:
             return points.prior
         barred = None if own_wells is None else (known.wells, own_wells, own_wells)
         per_well = max(_PER_WELL, self.neighbors // len(np.unique(known.wells)))
-        at = with_zones(points.xyz.T / self.size @ self.rounding, points.zones)
+        places = self.frame(points.xyz)
+        at = with_zones(places @ self.rounding, points.zones)
         near = self.tree.nearest(at, self.neighbors, known.wells, per_well, barred, self.radius)
-        offsets = known.xyz.T[near] - points.xyz.T[:, np.newaxis]
-        lags, facies = _in_cells(offsets, self.size), np.where(near >= 0, known.facies[near], -1)
+        lags = _whole(self.frame(known.xyz)[near] - places[:, np.newaxis])
+        facies = np.where(near >= 0, known.facies[near], -1)
         distances = np.linalg.norm(lags @ self.rounding, axis=2)
         frequencies = self.image.frequencies(lags, facies, distances)
         own = self.image.proportions[:, np.newaxis]
         # The image can say nothing of a facies that it lacks.
         ratios = np.where(own > 0, frequencies / np.where(own > 0, own, 1), 1)
         p = rescale(points.prior, np.maximum(ratios, _LEAST_RATIO))
-        within = lags if (self.size == self.cell).all() else _in_cells(offsets, self.cell)
+        within = _whole((known.xyz.T[near] - points.xyz.T[:, np.newaxis]) / self.frame.cell)
         hits = (facies >= 0) & ~within.any(axis=2)
         rows = np.flatnonzero(hits.any(axis=1))
         p[:, rows] = np.eye(len(p))[:, facies[rows, hits[rows].argmax(axis=1)]]
         return p
 
 
-def _in_cells(offsets: Array, size: Array) -> Array:
+def _whole(offsets: Array) -> Array:
     """Whole cells. An edge belongs to the higher coordinate."""
-    return np.asarray(np.floor(offsets / size + (0.5 + 1e-7)), np.intp)
+    return np.asarray(np.floor(offsets + (0.5 + 1e-7)), np.intp)

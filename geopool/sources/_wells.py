@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._core.fitting.samples import Samples
-from geopool._errors import check_choice
+from geopool._errors import InputError, check_choice, hint
 from geopool.sources._base import (
     BuiltinSource,
     FittedSource,
@@ -20,6 +20,7 @@ from geopool.sources._base import (
     leave_wells_out,
 )
 from geopool.sources._cube import LocalMean
+from geopool.sources._curves import Curve
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._user import as_builtin
 
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 
     from geopool._core.spatial.neighbors import Tree
     from geopool.sources._covariance import Covariance
+
+#: By the zone and the position of the facies that each is for. None stands for all the others.
+_Models = dict[tuple[float | None, int | None], "Covariance"]
 
 #: Kriging can give less than 0. A facies keeps this share of its mean, times the kriging variance
 #: over the sill, but the floor is never above the second number.
@@ -48,8 +52,12 @@ class Wells(BuiltinSource):
     Parameters
     ----------
     model
-        A gstools covariance model in the grid's units, or one per facies, in order or by name.
-        Only its shape matters, not its sill. The default is estimated from the wells.
+        A gstools covariance model, or one per facies, in order or by name. Only its shape
+        matters, not its sill. The default is estimated from the wells, in each zone.
+    units
+        Of the model's lengths. With ``"m"`` or ``"ft"`` they are true distances, and its angles
+        count from east. With ``"cells"`` they count cells. The default is the grid's own
+        coordinates, which are indices on a rotated or corner-point grid.
     method
         ``"kriging"``, or ``"transitions"`` for the product of the two-point transition
         probabilities (Allard et al., 2012, eq. 21), which is too sure of itself until it is
@@ -82,13 +90,18 @@ class Wells(BuiltinSource):
         self,
         model: "CovModel | Sequence[CovModel] | Mapping[Any, CovModel] | None" = None,
         *,
+        units: str | None = None,
         method: str = "kriging",
         mean: Source | xr.DataArray | None = None,
         neighbors: int = 16,
         per_well: int | None = None,
     ) -> None:
         check_choice("method", method, ("kriging", "transitions"))
-        self._model, self._method = model, method
+        if units is not None and model is None:
+            raise InputError(
+                hint("{units:bare} are those of a model. Give one, or leave them out.")
+            )
+        self._model, self._units, self._method = model, units, method
         self._mean = None if mean is None else as_builtin(mean, "mean")
         if isinstance(mean, xr.DataArray):
             self._mean = LocalMean(mean)
@@ -125,43 +138,59 @@ class Wells(BuiltinSource):
         kind = "Indicator kriging" if self._method == "kriging" else "Transition probabilities"
         plain = self._mean is None or isinstance(self._mean, LocalMean)
         around = mean.description if plain else f"[{mean.description}]"
-        described = "; ".join(dict.fromkeys(model.description for model in models))
-        return FittedSource(estimator, left_out, f"{kind} around {around}, with {described}")
+        described = "; ".join(dict.fromkeys(model.description for model in models.values()))
+        curves = partial(_variograms, known, at_wells, models, model_grid)
+        return FittedSource(
+            estimator, left_out, f"{kind} around {around}, with {described}", curves
+        )
 
     def _learn_mean(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         if self._mean is None:
             return FittedSource(_prior, lambda: known.prior, "the prior")
         return self._mean._learn(known, model_grid)
 
-    def _covariances(
-        self, known: WellPoints, means: Array, model_grid: ModelGrid
-    ) -> "list[Covariance]":
-        """One for all the facies, or one for each."""
-        from geopool.sources._covariance import Covariance, estimate
+    def _covariances(self, known: WellPoints, means: Array, model_grid: ModelGrid) -> _Models:
+        from geopool.sources._covariance import Covariance, GivenModel
+        from geopool.sources._estimation import estimate
 
-        grid, given = model_grid.grid, self._model
+        given = self._model
         if given is None:
             data, _, residuals = _merge_duplicates(known, means)
-            tiny = 1e-3 * np.ptp(data.xyz, axis=1).max() if len(data) > 1 else 1.0
-            cell = np.array([model_grid.steps.get(axis, tiny) for axis in "xyz"])
-            return [estimate(data, residuals, "z" in model_grid.axes, cell)]
-        models = [given]
+            by_zone = estimate(data, residuals, model_grid)
+            return {(zone, None): model for zone, model in by_zone.items()}
+        models: list[Any] = [given]
         if isinstance(given, Mapping):
             models = model_grid.facies.arrange(given, "model")
         elif isinstance(given, list | tuple):
             models = [given[k] for k in model_grid.facies.arrange(range(len(given)), "model")]
-        flat = grid is not None and grid.sizes.get("z") == 1
-        return [Covariance.from_gstools(model, model_grid.axes, flat) for model in models]
+        models = [m if isinstance(m, GivenModel) else GivenModel(m, self._units) for m in models]
+        return {
+            (None, k if len(models) > 1 else None): Covariance.given(model, model_grid)
+            for k, model in enumerate(models)
+        }
 
     def _estimator(
-        self, known: WellPoints, mean: FittedSource, at_wells: Array, models: "list[Covariance]"
+        self, known: WellPoints, mean: FittedSource, at_wells: Array, models: _Models
     ) -> "_Estimator":
         from geopool._core.spatial.neighbors import Tree
 
         data, means, residuals = _merge_duplicates(known, at_wells)
-        spaces = [(model, Tree.of(model.points(data.xyz, data.zones))) for model in models]
-        limits = self._neighbors, self._per_well or self._usual_per_well(data)
-        return _Estimator(self._method, mean.predict, data, means, residuals, spaces, *limits)
+        parts = []
+        for (zone, k), model in models.items():
+            own = (
+                [zone]
+                if zone is not None
+                else np.setdiff1d(data.zones, [z for z, _ in models if z is not None])
+            )
+            if (rows := np.isin(data.zones, own)).any():
+                some, facies = data[rows], slice(None) if k is None else slice(k, k + 1)
+                tree = Tree.of(samples := model.points(some.xyz, some.zones))
+                limits = self._neighbors, self._per_well or self._usual_per_well(some)
+                values = means[facies, rows], residuals[rows, facies]
+                parts.append(
+                    _Part(np.array(own), facies, model, tree, samples, some.wells, *values, *limits)
+                )
+        return _Estimator(self._method, mean.predict, parts)
 
     def _usual_per_well(self, data: WellPoints) -> int:
         if self._method == "transitions":
@@ -187,46 +216,77 @@ def _merge_duplicates(known: WellPoints, means: Array) -> tuple[WellPoints, Arra
     return known[first], means[:, first], sums / np.bincount(place.ravel())[:, np.newaxis]
 
 
+def _variograms(
+    known: WellPoints, means: Array, models: _Models, model_grid: ModelGrid
+) -> list[Curve]:
+    from geopool.sources._variograms import variograms
+
+    data, _, residuals = _merge_duplicates(known, means)
+    curves: list[Curve] = []
+    for (zone, k), model in models.items():
+        if zone is None:
+            label = "" if k is None else f"{model_grid.facies.labels[k]}, "
+            own = residuals if k is None else residuals[:, [k]]
+            curves += variograms(data, own, model, model_grid, label)
+    return curves
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The data of some zones and some facies, which share a covariance."""
+
+    zones: Array
+    facies: slice
+    model: "Covariance"
+    tree: "Tree"
+    #: In the model's isotropic space.
+    samples: Array
+    wells: Array
+    means: Array
+    residuals: Array
+    neighbors: int
+    per_well: int
+
+    def ratios(self, method: str, mean: Array, points: Points, own_wells: Array | None) -> Array:
+        """The probabilities over their mean."""
+        from geopool._core.spatial.kriging import correlations, krige
+
+        samples, table = self.samples, self.model.table
+        barred = None if own_wells is None else (self.wells, own_wells, own_wells)
+        targets = self.model.points(points.xyz, points.zones)
+        near = self.tree.nearest(targets, self.neighbors, self.wells, self.per_well, barred)
+        if method == "transitions":
+            return self._transitions(correlations(samples, table, targets, near), near)
+        change, variance = krige(samples, self.residuals, table, targets, near)
+        # Rounding can leave a smooth model with no variance some way from the wells.
+        at_well = (near[:, 0] >= 0) & (np.abs(samples[near[:, 0]] - targets).max(axis=1) < 1e-9)
+        variance = np.where(at_well, 0, np.maximum(variance, 1e-6))
+        floor = np.minimum(_HIGHEST_FLOOR, _LEAST_SHARE * mean * variance)
+        return np.asarray(np.maximum(mean + change, floor) / np.maximum(mean, 1e-300))
+
+    def _transitions(self, rho: Array, near: Array) -> Array:
+        """Π P(datum | k) / P(datum), where P(j | k) = pⱼ + ρ (δⱼₖ − pⱼ)."""
+        surprise = self.residuals.T / np.maximum(self.means, 1e-3)
+        ratios = np.array([np.maximum(1 + rho * row[near], 0).prod(axis=1) for row in surprise])
+        return np.where((rho == 1).any(axis=1), ratios, np.maximum(ratios, 1e-12))
+
+
 @dataclass(frozen=True)
 class _Estimator:
     method: str
     mean: Callable[[Points], Array]
-    data: WellPoints
-    means: Array
-    residuals: Array
-    #: One covariance for all the facies or one for each, with the tree of the data in its space.
-    spaces: "list[tuple[Covariance, Tree]]"
-    neighbors: int
-    per_well: int
+    parts: list[_Part]
 
     def __call__(self, points: Points) -> Array:
         return self.around(_without_zeros(self.mean(points), points), points)
 
     def around(self, mean: Array, points: Points, own_wells: Array | None = None) -> Array:
         """The probabilities around a mean. No place sees its own well, if those are given."""
-        from geopool._core.spatial.kriging import correlations, krige
-
-        data, ratios = self.data, np.ones(mean.shape)
-        barred = None if own_wells is None else (data.wells, own_wells, own_wells)
-        for k, (model, tree) in enumerate(self.spaces if len(data) else ()):
-            rows = slice(k, k + 1) if len(self.spaces) > 1 else slice(None)
-            samples = model.points(data.xyz, data.zones)
-            targets = model.points(points.xyz, points.zones)
-            near = tree.nearest(targets, self.neighbors, data.wells, self.per_well, barred)
-            if self.method == "transitions":
-                rho = correlations(samples, model.table, targets, near)
-                ratios[rows] = self._transitions(rows, rho, near)
-                continue
-            change, variance = krige(samples, self.residuals[:, rows], model.table, targets, near)
-            # Rounding can leave a smooth model with no variance some way from the wells.
-            at_well = (near[:, 0] >= 0) & (np.abs(samples[near[:, 0]] - targets).max(axis=1) < 1e-9)
-            variance = np.where(at_well, 0, np.maximum(variance, 1e-6))
-            floor = np.minimum(_HIGHEST_FLOOR, _LEAST_SHARE * mean[rows] * variance)
-            ratios[rows] = np.maximum(mean[rows] + change, floor) / np.maximum(mean[rows], 1e-300)
+        ratios = np.ones(mean.shape)
+        for part in self.parts:
+            if (inside := np.isin(points.zones, part.zones)).any():
+                rows = slice(None) if inside.all() else inside
+                wells = None if own_wells is None else own_wells[rows]
+                own = mean[part.facies, rows]
+                ratios[part.facies, rows] = part.ratios(self.method, own, points[rows], wells)
         return rescale(mean, ratios)
-
-    def _transitions(self, rows: slice, rho: Array, near: Array) -> Array:
-        """Π P(datum | k) / P(datum), where P(j | k) = pⱼ + ρ (δⱼₖ − pⱼ)."""
-        surprise = (self.residuals / np.maximum(self.means.T, 1e-3)).T[rows]
-        ratios = np.array([np.maximum(1 + rho * row[near], 0).prod(axis=1) for row in surprise])
-        return np.where((rho == 1).any(axis=1), ratios, np.maximum(ratios, 1e-12))

@@ -5,10 +5,13 @@ import numpy as np
 from geopool._core.arrays import Array
 
 
-def polygonal_weights(xy: Array, layers: Array, area: Array | None = None) -> Array:
+def polygonal_weights(
+    xy: Array, layers: Array, area: Array | None = None, sizes_of_area: Array | None = None
+) -> Array:
     """The area of each sample's polygon of influence in its layer, scaled to a mean of 1.
 
-    `area` is points that cover the map evenly. A layer counts for no more than the median layer,
+    `area` is points that cover the map, each for an equal part or for one of these sizes.
+    A layer counts for no more than the median layer,
     however many samples a horizontal well has in it.
     """
     from scipy.spatial import KDTree
@@ -21,14 +24,16 @@ def polygonal_weights(xy: Array, layers: Array, area: Array | None = None) -> Ar
         margin = np.ptp(xy, axis=0) / (2 * np.sqrt(sizes.max())) * (sizes.max() > 8)
         sides = np.linspace(xy.min(axis=0) - margin, xy.max(axis=0) + margin, 128).T
         area = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 2)
+    parts = np.ones(len(area)) if sizes_of_area is None else sizes_of_area / sizes_of_area.mean()
     if len(area) > (most := max(1024, 64 * sizes.max())):
-        area = area[np.random.default_rng(0).permutation(len(area))[:most]]
+        chosen = np.random.default_rng(0).permutation(len(area))[:most]
+        area, parts = area[chosen], parts[chosen]
     result = np.empty(len(xy))
     for number, size in zip(numbers, sizes, strict=True):
         rows = np.flatnonzero(layers == number)
         places, owner, twins = np.unique(xy[rows], axis=0, return_inverse=True, return_counts=True)
         # Areas are counts of nearest points. The 0.1 leaves no sample with a weight of 0.
-        areas = np.bincount(KDTree(places).query(area)[1], minlength=len(places)) + 0.1
+        areas = np.bincount(KDTree(places).query(area)[1], parts, minlength=len(places)) + 0.1
         result[rows] = (areas / twins / areas.sum())[owner.ravel()] * min(size, np.median(sizes))
     return np.asarray(result / result.mean())
 

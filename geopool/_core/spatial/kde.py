@@ -9,6 +9,8 @@ from geopool._core.arrays import Array
 _MOST_KERNELS = 256
 #: Each facies' covariance is shrunk toward the pooled one, with this pseudo-count.
 _COMMON = 20.0
+#: The pseudo-count of the densities of all the zones, against the samples of one.
+_OTHER_ZONES = 10.0
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,23 @@ class Densities:
             mixtures.append(_Mixture.of(group, covariance, width) if len(group) else None)
         return cls(mixtures, counts)
 
-    def ratios(self, values: Array) -> Array:
-        """Likelihood ratios (facies, n), shrunk toward 1 by a pseudo-count so that none is 0."""
+    def _at(self, values: Array) -> Array:
         own = np.zeros((len(self.counts), len(values)))
         for k, mixture in enumerate(self.mixtures):
             if mixture is not None:
                 for at in range(0, len(values), 2048):
                     own[k, at : at + 2048] = mixture(values[at : at + 2048])
+        return own
+
+    def ratios(self, values: Array, zone: "Densities | None" = None) -> Array:
+        """Likelihood ratios (facies, n), shrunk toward 1 by a pseudo-count so that none is 0.
+
+        The densities of a `zone` take the place of these as far as it has samples.
+        """
+        own = self._at(values)
+        if zone is not None:
+            share = (zone.counts / (zone.counts + _OTHER_ZONES))[:, np.newaxis]
+            own += share * (zone._at(values) - own)
         if not self.counts.any():
             return own + 1
         counts = self.counts[:, np.newaxis]

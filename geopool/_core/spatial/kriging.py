@@ -104,5 +104,10 @@ def krige(
 def correlations(points: Array, table: Array, targets: Array, near: Array) -> Array:
     """The correlation of each target with each of its neighbors; 0 where there is none."""
     r = np.linalg.norm(points[near] - targets[:, np.newaxis], axis=2)
+    return np.where(near < 0, 0, correlogram(table, r))
+
+
+def correlogram(table: Array, r: Array) -> Array:
+    """The correlation at these distances."""
     found = np.interp(r / (1 + r) * (len(table) - 2), np.arange(len(table)), table)
-    return np.where(near < 0, 0, np.where(r > _SAME, found, 1))
+    return np.where(r > _SAME, found, 1)

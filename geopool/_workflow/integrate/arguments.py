@@ -1,7 +1,7 @@
 """Settles the grid, the facies and the prior of a model from the arguments of `integrate`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,28 @@ from geopool import _geometry as geo
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import common_facies, match_grids
-from geopool._errors import InputError, hint, warn
+from geopool._errors import InputError, hint, join_words, warn
+from geopool._fitting.observations import Observations
 from geopool._geometry.well_cells import table_name
 from geopool._workflow.integrate.training import BlockedData
 from geopool.sources._arguments import as_grid, check_table, facies_of_prior, facies_of_wells
 from geopool.sources._base import BuiltinSource
-from geopool.sources._blocking import zones_on
+from geopool.sources._blocking import block, read_at
 from geopool.sources._cube import in_order
-from geopool.sources._points import ModelGrid
+from geopool.sources._points import ModelGrid, WellPoints
+from geopool.sources._prior import PriorEstimator, restrict
+from geopool.sources._zones import Zones
+
+
+@dataclass(frozen=True)
+class FieldOptions:
+    """The arguments of `integrate` that say how zones and trends are used."""
+
+    only_zones: Any = None
+    zone_facies: Any = None
+    zone_log: str | bool = True
+    trend: Any = None
+    prior_weight: str = "cells"
 
 
 def block_data(
@@ -29,6 +43,7 @@ def block_data(
     prior: Any,
     weighted: bool,
     facies: Facies | None,
+    options: FieldOptions,
 ) -> BlockedData:
     """Settle the model's grid, facies and prior, and block the wells to that grid."""
     cubes = {name: each._cube for name, each in sources.items() if each._cube is not None}
@@ -36,29 +51,89 @@ def block_data(
         raise InputError("Without wells, the sources must be ready cubes, and the weights given.")
     if wells is not None:
         check_table(wells)
-    if isinstance(prior, str) and (prior != "z" or zones is not None or wells is None):
+    if isinstance(prior, str) and (prior != "z" or wells is None):
         raise InputError(
             f"prior is {prior!r}. Give proportions or a cube; or 'z' for a vertical curve, which "
-            "needs wells and takes no zones."
+            "needs wells."
         )
+    own_grid = grid is not None
     grid = _default_grid([zones, prior, *cubes.values()], sources) if grid is None else grid
     cells = as_grid(grid)
     if isinstance(prior, str) and "z" not in cells.dims:
         raise InputError("A vertical curve as the prior needs a grid with z.")
-    zones = zones_on(cells, zones)
     estimated = isinstance(prior, str) or (prior is None and wells is not None)
+    if not estimated and (options.trend is not None or options.prior_weight != "cells"):
+        raise InputError(
+            "A trend, and proportions by volume, are for a prior that the wells give. ",
+            hint("Give wells, and leave out {prior:bare}."),
+        )
     facies = facies or _facies(wells, sources, cubes, None if estimated else prior)
     if prior is None and wells is None:
         warn("There is no prior, so the facies are taken to be equally common. Give one.")
     even = np.full(len(facies), 1 / len(facies))
     shares = as_prior(even if estimated or prior is None else prior, facies)
-    model_grid = ModelGrid(facies, shares, tuple(geo.axes_of(cells)), cells, wells)
+    model_grid = ModelGrid.on(cells, facies, shares, wells)
     shares = in_order(shares, model_grid, "The prior")
     shares = match_grids({"The grid": cells, "prior": shares})["prior"]
     model_grid = replace(model_grid, prior=shares.rename("prior").transpose("facies", ...))
-    return BlockedData.of(
-        wells, sources, model_grid, prior is not None if estimated else None, zones
+    zoning = _zoning(zones, cells, facies, options, own_grid)
+    found, known = block(wells, model_grid, zoning.codes if zoning else None)
+    if zoning is not None:
+        if wells is not None:
+            zoning.check_log(wells, cells, options.zone_log)
+        model_grid = replace(model_grid, zone_names=zoning.names)
+        zoning = zoning if options.only_zones is None else zoning.only(options.only_zones)
+        if zoning.allowed and not estimated:
+            model_grid = replace(model_grid, prior=restrict(model_grid.prior, zoning))
+            known = replace(known, prior=read_at(model_grid.prior, found))
+        if len(known):
+            found, known = _within(zoning, found, known, model_grid, options.only_zones is not None)
+    recipe = isinstance(prior, str), zoning, options.trend, options.prior_weight
+    estimator = PriorEstimator.of(model_grid, *recipe) if estimated else None
+    return BlockedData.of(wells, sources, model_grid, estimator, zoning, (found, known))
+
+
+def _zoning(
+    zones: Any, grid: xr.DataArray, facies: Facies, options: FieldOptions, own_grid: bool
+) -> Zones | None:
+    """Without a grid of the user's `own`, the zones say which cells are active."""
+    if zones is None:
+        if options.only_zones is not None or options.zone_facies is not None:
+            raise InputError(
+                hint("Some zones are named, but there is no grid of them. Give {zones}.")
+            )
+        return None
+    zoning = Zones.on(grid, zones)
+    zoning = zoning.with_holes_filled(grid) if own_grid else zoning
+    return zoning if options.zone_facies is None else zoning.holding(options.zone_facies, facies)
+
+
+def _within(
+    zoning: Zones, found: Observations, known: WellPoints, model_grid: ModelGrid, some: bool
+) -> tuple[Observations, WellPoints]:
+    """The well cells of the zones that are modeled, without the facies that those may not hold."""
+    kept = np.isin(known.zones, list(zoning.names)) | (not some)
+    fractions = known.fractions.copy()
+    for code, allowed in zoning.allowed.items():
+        foreign = (fractions > 0) & ~allowed[:, np.newaxis] & (known.zones == code) & kept
+        if foreign.any():
+            names = (model_grid.facies.labels[k] for k in np.flatnonzero(foreign.any(axis=1)))
+            warn(
+                f"The wells have {join_words(names)} in {foreign.any(axis=0).sum():,} cells of "
+                f"zone {model_grid.zone_name(code)}, which may not hold it. Those samples are "
+                "left out."
+            )
+            fractions[foreign] = 0
+    if not (kept := kept & fractions.any(axis=0)).any():
+        raise InputError(
+            f"No well has a sample in the zones {join_words(zoning.names.values())}. Model a zone "
+            "that the wells reach."
+        )
+    facies = np.where(
+        fractions[known.facies, np.arange(len(known))] > 0, known.facies, fractions.argmax(axis=0)
     )
+    changes = {"facies": facies, "fractions": fractions / np.maximum(fractions.sum(axis=0), 1e-300)}
+    return replace(found, **changes).where(kept), replace(known, **changes)[kept]
 
 
 def _default_grid(arrays: list[Any], sources: Mapping[str, BuiltinSource]) -> xr.DataArray:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._errors import record_warnings
-from geopool._types import PriorLike
+from geopool._types import Label, PriorLike
 from geopool._workflow.integrate.result import Integration
 from geopool._workflow.integrate.stages import pool_sources, predict_sources, train
 from geopool.sources._base import Source
@@ -23,6 +23,11 @@ def integrate(
     rule: str = "generalized-log-linear",
     weights: Mapping[str, float] | Sequence[float] | float | None = None,
     honor_wells: bool = True,
+    only_zones: Sequence[Label] | None = None,
+    zone_facies: Mapping[Label, Sequence[Label]] | None = None,
+    zone_log: str | bool = True,
+    trend: Mapping[Label, xr.DataArray] | xr.DataArray | None = None,
+    prior_weight: Literal["cells", "volume"] = "cells",
 ) -> Integration:
     """Make a cube from each source, learn their weights from the wells, and pool them.
 
@@ -40,7 +45,7 @@ def integrate(
         The model's cells. Those that are NaN (or False) are inactive. The default is the geometry
         of the zones, the prior, the ready cubes or the attributes.
     zones
-        A grid of codes. Proportions and neighborhoods stay within a zone.
+        A grid of codes. Proportions, covariances, densities and neighborhoods are each zone's own.
     prior
         Proportions, a cube, or ``"z"`` for a vertical curve from the wells. The default is the
         wells' declustered proportions, in each zone.
@@ -51,6 +56,18 @@ def integrate(
     honor_wells
         Give a cell that holds a well the facies that fills most of it, with a probability of 1.
         On a map, a well with depths gives its column's fractions.
+    only_zones
+        The zones to model, by name or code. The cube is missing in the others.
+    zone_facies
+        The facies that a zone may hold, as in ``{"Upper": ["sand", "shale"]}``.
+    zone_log
+        The wells' column of zones, which is checked against the grid. True finds it by its name,
+        and False checks none.
+    trend
+        Maps of the proportions of some facies, or all. The prior has them in each column, and the
+        wells give the rest.
+    prior_weight
+        ``"volume"`` for the wells' proportions by volume, and not by cells.
 
     Returns
     -------
@@ -84,6 +101,11 @@ def integrate(
             rule=rule,
             weights=weights,
             honor_wells=honor_wells,
+            only_zones=only_zones,
+            zone_facies=zone_facies,
+            zone_log=zone_log,
+            trend=trend,
+            prior_weight=prior_weight,
         )
         cubes = predict_sources(model)
         cube = pool_sources(model, cubes)

@@ -22,10 +22,12 @@ from geopool._fitting.compare import Comparison, CrossValidation
 from geopool._fitting.folds import split_folds
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import choose_floor
-from geopool._workflow.integrate.arguments import block_data
+from geopool._workflow.integrate.arguments import FieldOptions, block_data
+from geopool._workflow.integrate.coverage import review_coverage
 from geopool._workflow.integrate.training import BlockedData, Training
 from geopool._workflow.integrate.weights import check_weights, fit_weights
 from geopool.sources._predict import on_grid
+from geopool.sources._prior import restrict
 from geopool.sources._user import as_builtin
 
 #: The row of the comparison for weights that were not fitted.
@@ -41,6 +43,8 @@ class TrainedModel:
     training: Training
     fit: Fit
     honor_wells: bool
+    #: By source: the shares of the "model" and of the "wells" where it has a value.
+    coverage: pd.DataFrame
     #: The files behind the wells, the grids and the sources, which no output may replace.
     files: tuple[str, ...]
 
@@ -92,17 +96,27 @@ def train(
     weights: Any,
     honor_wells: bool,
     facies: Facies | None = None,
+    **options: Any,
 ) -> TrainedModel:
-    """Block the wells, fit the sources, and learn the weights. `facies` are a config's."""
+    """Block the wells, fit the sources, and learn the weights.
+
+    `facies` are a config's, and `options` those of `FieldOptions`.
+    """
     found = find_rule(rule)
     named = {name: as_builtin(each, name) for name, each in named_sources(sources).items()}
     given = None if weights is None else check_weights(weights, found, list(named))
-    data = block_data(wells, named, grid, zones, prior, given is not None, facies)
+    data = block_data(
+        wells, named, grid, zones, prior, given is not None, facies, FieldOptions(**options)
+    )
+    coverage = review_coverage(data)
     training = data.learn()
     files = [file for source in named.values() for file in source._files]
-    files += inputs_of(wells, grid, zones, prior)
+    trend = options.get("trend")
+    files += inputs_of(
+        wells, grid, zones, prior, *(trend.values() if isinstance(trend, Mapping) else [trend])
+    )
     fit = fit_weights(data, training, found, given)
-    return TrainedModel(data, training, fit, honor_wells, tuple(files))
+    return TrainedModel(data, training, fit, honor_wells, coverage, tuple(files))
 
 
 def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
@@ -123,6 +137,9 @@ def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.D
     """Pool the cubes of `predict_sources`, or stored copies of them."""
     # Every source is missing in the inactive cells, and nowhere else, so no mask is needed.
     cube = cast(xr.DataArray, model.fit.pool(cubes, prior=model.prior)).transpose("facies", ...)
+    zoning = model.data.zoning
+    if zoning is not None and zoning.allowed and model.fit.floor:  # which revives a facies
+        cube = cube.copy(data=restrict(cube, zoning).transpose(*cube.dims).data)
     if model.honor_wells and len(model.data.known):
         cube = _honor_wells(cube, model.data)
     return with_inputs(cube, model.files)

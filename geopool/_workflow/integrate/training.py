@@ -15,9 +15,10 @@ from geopool._cubes.matching import match_grids
 from geopool._fitting.folds import wells_of
 from geopool._fitting.observations import Observations
 from geopool.sources._base import BuiltinSource, FittedSource
-from geopool.sources._blocking import block, read_at
+from geopool.sources._blocking import read_at
 from geopool.sources._points import ModelGrid, WellPoints
-from geopool.sources._proportions import footprint, prior_from
+from geopool.sources._prior import PriorEstimator
+from geopool.sources._zones import Zones
 
 #: The ridge of a weight whose value is well known before any well is seen.
 _FIRM = 16.0
@@ -44,15 +45,14 @@ class BlockedData:
     sources: Mapping[str, BuiltinSource]
     #: Its prior is the user's, or only a placeholder if that is to be estimated.
     model_grid: ModelGrid
-    #: None if the user gave the prior; else whether it varies with z.
-    vertical: bool | None
-    zones: xr.DataArray | None
+    #: None if the user gave the prior.
+    estimate_prior: PriorEstimator | None
+    zoning: Zones | None
     observations: Observations
     known: WellPoints
     #: Each source's grids, and their values at the wells.
     grids: dict[str, list[xr.DataArray]]
     values: dict[str, list[Array]]
-    area: Array | None
     #: By the numbers in `known.wells`; empty if the wells have no names.
     well_names: dict[int, str]
 
@@ -62,12 +62,13 @@ class BlockedData:
         wells: pd.DataFrame | None,
         sources: Mapping[str, BuiltinSource],
         model_grid: ModelGrid,
-        vertical: bool | None,
-        zones: xr.DataArray | None,
+        estimate_prior: PriorEstimator | None,
+        zoning: Zones | None,
+        blocked: tuple[Observations, WellPoints],
     ) -> "BlockedData":
-        """Block the wells to the active cells, and read the sources' grids there."""
+        """Read the sources' grids at the blocked wells."""
         grid: Any = model_grid.grid
-        found, known = block(wells, model_grid, zones)
+        found, known = blocked
         if (numbers := wells_of(found)) is not None:
             known = replace(known, wells=numbers)
         grids, values = {}, {}
@@ -75,9 +76,18 @@ class BlockedData:
             own = source._grids(model_grid)
             grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
             values[name] = [read_at(each, found) for each in grids[name]]
-        area = footprint(grid) if vertical is not None else None
         names = _names(wells, known)
-        return cls(sources, model_grid, vertical, zones, found, known, grids, values, area, names)
+        return cls(sources, model_grid, estimate_prior, zoning, found, known, grids, values, names)
+
+    @property
+    def zones(self) -> xr.DataArray | None:
+        """The codes of the zones, which are NaN where nothing is modeled."""
+        return None if self.zoning is None else self.zoning.codes
+
+    @property
+    def vertical(self) -> bool | None:
+        """None if the user gave the prior; else whether it has a vertical curve."""
+        return None if self.estimate_prior is None else self.estimate_prior.vertical
 
     @property
     def n_wells(self) -> int:
@@ -106,8 +116,8 @@ class BlockedData:
     def learn(self, rows: Any = slice(None)) -> Training:
         """Learn the prior and the sources from these samples alone."""
         model_grid, known = self.model_grid, self.known
-        if self.vertical is not None:
-            prior = prior_from(known[rows], model_grid, self.vertical, self.zones, self.area)
+        if self.estimate_prior is not None:
+            prior = self.estimate_prior(known[rows])
             model_grid = replace(model_grid, prior=prior)
             known = replace(known, prior=read_at(prior, self.observations))
         fitted = {
