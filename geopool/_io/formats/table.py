@@ -11,6 +11,7 @@ from geopool._io.formats.geostat import csv_grid, gslib, sgems, vtk
 from geopool._io.formats.points import las, parquet, rms_well
 from geopool._io.formats.raster import gdal, geotiff, netcdf, npy, zarr
 from geopool._io.formats.reservoir import egrid, grdecl, roff, segy
+from geopool._io.formats.surface import irap, zmap
 
 #: In the order in which they are tried. GDAL takes a great deal, so it comes last.
 FORMATS: tuple[Format, ...] = (
@@ -23,6 +24,9 @@ FORMATS: tuple[Format, ...] = (
     npy.NPY,
     parquet.FORMAT,
     vtk.VTK,
+    irap.BINARY,
+    irap.TEXT,
+    zmap.ZMAP,
     segy.SEGY,
     las.FORMAT,
     rms_well.FORMAT,
