@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from geopool._cli import options
+from geopool._cli.origin import open_options, origin_option
 from geopool._cli.well_options import well_options
 from geopool._io.grid_or_wells import WellOptions
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
@@ -53,6 +54,7 @@ _OPTIONS = (
     options.grid_option,
     options.z_positive_option,
     options.units_option,
+    origin_option,
     options.like_option,
     click.option("--normalize", is_flag=True, help="Rescale cells that do not sum to 1."),
 )
@@ -71,8 +73,9 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
             variable=values.pop("observed_variable"),
             units=values.pop("observed_units") or values["units"],
         )
-        inputs = OpenOptions(
-            **{f.name: values.pop(f.name) for f in fields(OpenOptions) if f.name in values}
+        inputs = open_options(
+            values.pop("origin"),
+            **{f.name: values.pop(f.name) for f in fields(OpenOptions) if f.name in values},
         )
         return command(observed=observed, inputs=inputs, **values)
 

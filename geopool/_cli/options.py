@@ -10,6 +10,7 @@ from typing import Any
 import click
 import xarray as xr
 
+from geopool._cli.origin import open_options, origin_option
 from geopool._cubes.facies import key
 from geopool._errors import InputError
 from geopool._geometry.grid import make_grid
@@ -229,7 +230,12 @@ def _bundle(name: str, record: Any, options: Iterable[Decorator]) -> Decorator:
         @functools.wraps(function)
         def bundled(**values: Any) -> Any:
             own = {f.name: values.pop(f.name) for f in fields(record) if f.name in values}
-            return function(**values, **{name: record(**own)})
+            made = (
+                open_options(values.pop("origin"), **own)
+                if record is OpenOptions
+                else record(**own)
+            )
+            return function(**values, **{name: made})
 
         return functools.reduce(lambda inner, option: option(inner), reversed(options), bundled)  # type: ignore[arg-type,return-value]
 
@@ -244,6 +250,7 @@ _FILE_OPTIONS = (
     grid_option,
     z_positive_option,
     units_option,
+    origin_option,
 )
 #: Gives the command `inputs: OpenOptions`.
 input_options = _bundle("inputs", OpenOptions, (*_FILE_OPTIONS, like_option))

@@ -76,7 +76,7 @@ def open_anything(
     as_wells = partial(_read_samples, path, options)
     if wells != WellOptions():
         return as_wells()
-    if any(reading.get(name) is not None for name in ("facies", "variables", "scale")):
+    if any(reading.get(name) is not None for name in ("facies", "variables", "scale", "origin")):
         return as_grid()
     return open_grid_or_wells(path, as_grid, as_wells, expect_wells=False)
 

@@ -52,6 +52,7 @@ def open_cube(
     codes: Sequence[int] | Mapping[Any, int] | None = None,
     z_positive: str | None = None,
     units: UnitsLike | None = None,
+    origin: str = "center",
 ) -> xr.DataArray:
     """Open a cube of probabilities as (facies, z, y, x), lazily where the format allows.
 
@@ -80,6 +81,8 @@ def open_cube(
     units
         The unit of z, such as ``"m"``, ``"ft"`` or ``"ms"``; or ``{"xy": "m", "z": "ft"}``. A unit
         that the file declares stands.
+    origin
+        ``"corner"`` if the file's x, y and z are the lower corners of its cells, not their centers.
 
     Returns
     -------
@@ -98,7 +101,7 @@ def open_cube(
     array([[0.7, 0.2]])
     """
     stored = StoredCube.open(
-        path, variables=variables, grid=grid, z_positive=z_positive, units=units
+        path, variables=variables, grid=grid, z_positive=z_positive, units=units, origin=origin
     )
     return stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks, codes=codes)
 
@@ -112,6 +115,7 @@ def open_grid(
     chunks: ChunksLike = "auto",
     z_positive: str | None = None,
     units: UnitsLike | None = None,
+    origin: str = "center",
 ) -> xr.DataArray:
     """Open an attribute, a facies map or a training image. Missing cells are NaN.
 
@@ -122,8 +126,8 @@ def open_grid(
     variable
         The band, column or variable, if there are several: its name, or its position from 0.
         By default, a corner-point grid with no properties or with several gives ``active``:
-        1 in its active cells, and NaN in the others.
-    nodata, grid, chunks, z_positive, units
+        1 in its active cells, and NaN in the others. ``"subgrids"`` gives a ROFF grid's zones.
+    nodata, grid, chunks, z_positive, units, origin
         As in `open_cube`.
 
     Returns
@@ -141,7 +145,7 @@ def open_grid(
     array([ 5., 15., 25.])
     """
     wanted = None if variable is None else (variable,)
-    dataset = read_stored(path, ReadRequest(as_geometry(grid), wanted), z_positive, units)
+    dataset = read_stored(path, ReadRequest(as_geometry(grid), wanted), z_positive, units, origin)
     return choose_grid(dataset, variable, nodata, chunks)
 
 
@@ -151,8 +155,10 @@ def choose_grid(
     """One variable of a stored file, decoded."""
     name, wanted = dataset.encoding["source"], None if variable is None else (variable,)
     choices = layers_of(dataset)
-    outlined = ACTIVE in dataset and dataset[ACTIVE].encoding.get(OUTLINE)
-    if outlined and (variable == ACTIVE or (wanted is None and len(choices) > 1)):
+    aside = [own for own, array in dataset.items() if array.encoding.get(OUTLINE)]
+    if variable in aside:
+        choices = {variable: dataset[variable]}
+    elif ACTIVE in aside and wanted is None and len(choices) > 1:
         choices = {ACTIVE: dataset[ACTIVE]}
     if wanted is None and len(choices) > 1:
         raise SeveralVariablesError(
@@ -174,6 +180,7 @@ def open_contents(
     chunks: Any = "auto",
     z_positive: str | None = None,
     units: UnitsLike | None = None,
+    origin: str = "center",
 ) -> xr.Dataset:
     """Open whatever a file holds: one cube if it looks like one, and else all its variables."""
     request = ReadRequest(
@@ -181,14 +188,19 @@ def open_contents(
         tuple(variables) if variables else None,
         facies is not None or scale is not None,
     )
-    dataset = read_stored(path, request, z_positive, units)
+    dataset = read_stored(path, request, z_positive, units, origin)
     name = dataset.encoding["source"]
     if facies is not None or scale is not None or _holds_a_cube(dataset, variables, nodata):
         stored = StoredCube.of(dataset, variables or None)
         if not request.probabilities and all(map(is_in_file, stored.stack.parts)):
             # Asked for probabilities, a raster reads all its bands in one go.
             stored = StoredCube.open(
-                path, variables=variables, grid=grid, z_positive=z_positive, units=units
+                path,
+                variables=variables,
+                grid=grid,
+                z_positive=z_positive,
+                units=units,
+                origin=origin,
             )
         opened = [stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks)]
     else:
@@ -229,6 +241,7 @@ def open_sources(
     like: GridLike | None = None,
     z_positive: str | None = None,
     units: UnitsLike | None = None,
+    origin: str = "center",
 ) -> xr.Dataset:
     """Open several cubes as one Dataset, with their facies and their grids matched.
 
@@ -242,7 +255,7 @@ def open_sources(
         The grid to resample every source to: a grid, a file, or the name of one of the sources.
     z_positive
         ``"up"`` or ``"down"``, for the files.
-    units
+    units, origin
         As in `open_cube`, for the files.
 
     Returns
@@ -258,7 +271,9 @@ def open_sources(
     >>> gp.open_sources({"a": a, "b": b})["b"].values
     array([0.6, 0.4])
     """
-    cubes = open_each(sources, facies=facies, like=like, z_positive=z_positive, units=units)
+    cubes = open_each(
+        sources, facies=facies, like=like, z_positive=z_positive, units=units, origin=origin
+    )
     matched = match_cubes(cubes)
     coords: dict[Hashable, xr.Variable] = {}
     for cube in matched.values():

@@ -12,16 +12,17 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, hint, join_words
+from geopool._errors import InputError, check_choice, hint, join_words
 from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
 from geopool._geometry.units import Units, declare_units, in_units, parse_units
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
 from geopool._io.files.paths import absolute, locate
-from geopool._io.formats.base import GridUse, ReadRequest
+from geopool._io.formats.base import Format, GridUse, ReadRequest
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
+from geopool._io.layout.origin import ORIGINS, centered, check_not_corner_point
 from geopool._types import PathLike, UnitsLike
 
 NoData = float | Sequence[float] | None
@@ -60,22 +61,54 @@ def read_stored(
     request: ReadRequest,
     z_positive: str | None = None,
     units: UnitsLike | None = None,
+    origin: str | None = None,
 ) -> xr.Dataset:
     """A file's variables as they are stored, on axes with the usual names."""
+    check_choice("origin", "center" if origin is None else origin, ORIGINS)
     location, stated = locate(path), parse_units(units)
     file_format = identify(location)
     if file_format.read is None:
         raise InputError(f"{location} is {file_format.name}, which holds no grid. Use read_wells.")
     grid = _for_reader(request.grid, z_positive, stated)
-    read = file_format.read(location, replace(request, grid=grid))
+    reading = replace(request, grid=grid)
+    read = (
+        _read_from_corners(file_format, location, reading)
+        if origin == "corner"
+        else file_format.read(location, reading)
+    )
     dataset = geo.with_z_positive(axis_names.name_axes(read), z_positive)
     if request.grid is not None and request.use != "last resort":
         dataset = declare_units(dataset, *_where_placed(dataset, stated))
         dataset = _place(dataset, request.grid, location, insist=request.use == "given")
+    if origin == "corner":
+        check_not_corner_point(dataset, location)
     dataset = axis_names.squeeze_one_layer(declare_units(dataset, *stated)).copy()
     files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
     dataset.encoding = {"source": location, "inputs": files, "format": file_format.name}
     return dataset
+
+
+def _read_from_corners(file_format: Format, location: str, request: ReadRequest) -> xr.Dataset:
+    """Only the file's own coordinates move. Those that it takes from a grid are centers already."""
+    assert file_format.read is not None
+    try:
+        read = file_format.read(location, replace(request, grid=None))
+    except InputError:
+        if request.grid is None:
+            raise
+        return file_format.read(location, request)
+    own = axis_names.name_axes(read)
+    if request.grid is not None and _only_counts(own):
+        return file_format.read(location, request)
+    moved = centered(own, location)
+    moved.encoding = read.encoding
+    return moved
+
+
+def _only_counts(dataset: xr.Dataset) -> bool:
+    """Whether a file numbers its cells, and does not say where they lie."""
+    counted = all(geo.is_index(dataset[a]) for a in geo.axes_of(dataset) if a in dataset.coords)
+    return counted and not geo.is_corner_point(dataset) and geo.rotation_of(dataset) is None
 
 
 def _where_placed(dataset: xr.Dataset, units: Units) -> Units:
@@ -99,8 +132,7 @@ def _place(dataset: xr.Dataset, grid: xr.Dataset, location: str, *, insist: bool
     except InputError:
         if insist:
             raise
-    counted = all(geo.is_index(dataset[a]) for a in geo.axes_of(dataset) if a in dataset.coords)
-    if counted and not geo.is_corner_point(dataset) and geo.rotation_of(dataset) is None:
+    if _only_counts(dataset):
         raise InputError(
             f"{location} does not say where its cells lie, and they are not the model's.\n"
             f"  the file: {geo.describe(dataset)}\n  the model: {geo.describe(grid)}\n"
@@ -156,6 +188,7 @@ class StoredCube:
         z_positive: str | None = None,
         units: UnitsLike | None = None,
         use: GridUse = "given",
+        origin: str | None = None,
     ) -> "StoredCube":
         """Find the bands in one file, or in one file per facies."""
         if isinstance(variables, str | int):
@@ -163,9 +196,10 @@ class StoredCube:
         wanted = None if variables is None else tuple(variables)
         request = ReadRequest(as_geometry(grid), wanted, True, use)
         if not isinstance(path, Mapping):
-            return cls.of(read_stored(path, request, z_positive, units), wanted)
+            return cls.of(read_stored(path, request, z_positive, units, origin), wanted)
         files = [
-            cls.of(read_stored(file, request, z_positive, units), wanted) for file in path.values()
+            cls.of(read_stored(file, request, z_positive, units, origin), wanted)
+            for file in path.values()
         ]
         return cls._joined(files, Facies.named(path))
 

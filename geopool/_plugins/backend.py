@@ -42,6 +42,7 @@ class GeopoolBackend(BackendEntrypoint):
         grid: GridLike | None = None,
         z_positive: str | None = None,
         units: UnitsLike | None = None,
+        origin: str = "center",
     ) -> xr.Dataset:
         dataset = open_contents(
             filename_or_obj,
@@ -52,6 +53,7 @@ class GeopoolBackend(BackendEntrypoint):
             grid=grid,
             z_positive=z_positive,
             units=units,
+            origin=origin,
         )
         for name, array in dataset.items():
             if array.chunks:  # xarray does its own chunking
