@@ -161,7 +161,7 @@ def fields(dataset: xr.Dataset, name: str) -> list[Hashable]:
     numeric = {n: v for n, v in dataset.data_vars.items() if v.dtype.kind in "biuf" and v.ndim}
     spans = {n: len({"x", "y", "z"} & set(v.dims)) for n, v in numeric.items()}
     found = [n for n, span in spans.items() if span >= min(2, max(spans.values()))]
-    found = [n for n in found if not dataset[n].encoding.get(OUTLINE)] or found
+    found = [n for n in found if not dataset[n].encoding.get(OUTLINE)] or found[:1]
     if not found or not all(dataset[n].size for n in found):
         raise InputError(f"{name} holds no gridded values.")
     return found

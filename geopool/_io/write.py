@@ -21,6 +21,7 @@ from geopool._cubes.conventions import (
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError, check_choice, hint
+from geopool._geometry.axes import axes_of
 from geopool._geometry.crs import grid_mappings
 from geopool._io.axis_names import name_axes, usual_order
 from geopool._io.block_writer import BlockWriter
@@ -36,6 +37,7 @@ from geopool._io.files.paths import absolute, is_url, locate
 from geopool._io.formats.base import Format, WriteOptions
 from geopool._io.formats.raster import geotiff, zarr
 from geopool._io.formats.table import for_output, suffix_of
+from geopool._io.layout.active import active_cells
 from geopool._io.layout.decoding import CODING_ATTRS
 from geopool._io.layout.encoding import DTYPES, pack
 from geopool._types import PathLike
@@ -124,11 +126,13 @@ def write_with(
     inputs: Iterable[PathLike] = (),
     extra: Any = None,
     on_complete: Callable[[Path], None] | None = None,
+    active: xr.DataArray | None = None,
 ) -> Any:
     """Write like `write`, and return the values of `extra`: a 1-D array computed in the same pass.
 
     `inputs` are more files that must not be overwritten. `on_complete` sees a local output just
-    before it is moved into place.
+    before it is moved into place. `active` is the model's grid, with NaN in its inactive cells:
+    it settles ACTNUM, unless `obj` carries the corners of its grid.
     """
     location = locate(path)
     dtype = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).name
@@ -136,7 +140,10 @@ def write_with(
     file_format = check_output(
         location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype
     )
-    options = WriteOptions(location, compress)
+    marked = file_format.marks_inactive and axes_of(dataset)
+    options = WriteOptions(
+        location, compress, active_cells(obj, dataset, active) if marked else None
+    )
     if file_format.stream or dtype:
         dataset = pack(dataset, dtype, location)
     if is_url(location) and file_format is zarr.ZARR:

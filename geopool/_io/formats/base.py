@@ -42,6 +42,8 @@ class WriteOptions:
     #: The file's final name, for messages. The writer writes to another path.
     target: str
     compress: bool = True
+    #: Whether each cell is active, if the grid says so and the format `marks_inactive`.
+    active: xr.DataArray | None = None
 
 
 @dataclass(frozen=True)
@@ -98,3 +100,5 @@ class Format:
     read_points: Callable[[str], PointTable] | None = None
     write: Callable[[xr.Dataset, Path, WriteOptions], None] | None = None
     stream: Callable[[xr.Dataset, Path, WriteOptions, WriteBlocks], None] | None = None
+    #: Whether `write` needs to know the grid's inactive cells.
+    marks_inactive: bool = False

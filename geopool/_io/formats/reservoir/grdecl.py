@@ -19,6 +19,7 @@ from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.reservoir.eclipse import from_eclipse
 from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
 from geopool._io.layout import cell_order, flatten, metadata
+from geopool._io.layout.active import in_deck_order
 from geopool._io.layout.decoding import NO_DATA
 from geopool._io.text.bulk_numbers import DEFAULTED, NUMBER, end_to_end, format_rows
 from geopool._io.text.charset import decode
@@ -80,25 +81,35 @@ def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
     flatten.warn_if_uneven(grid, options.target)
     arrays = list(grid.data_vars.values())
     keywords = _keywords(arrays)
-    active = [
-        np.packbits(np.logical_or.reduce([np.isfinite(slab) for slab in slabs]))
-        for slabs in zip(*(flatten.slabs(array.variable) for array in arrays), strict=True)
-    ]
+    if options.active is None:
+        active = _with_a_value(arrays)
+    else:
+        cells = in_deck_order(options.active, options.target)
+        active = [np.packbits(slab) for slab in flatten.slabs(cells)]
+    pooled = _with_a_value([array for array in arrays if "facies" in array.attrs]) or active
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(_preamble(grid, keywords))
         gaps = False
         for keyword, array in zip(keywords, arrays, strict=True):
             file.write(f"\n-- {ascii(array.name)[1:-1][:120]}\n{keyword}\n")
-            for slab, bits in zip(flatten.slabs(array.variable), active, strict=True):
-                inside = np.unpackbits(bits, count=slab.size).astype(bool)
+            for slab, *masks in zip(flatten.slabs(array.variable), active, pooled, strict=True):
+                inside, known = (np.unpackbits(bits, count=slab.size) > 0 for bits in masks)
                 gaps = gaps or not inside.all()
-                file.writelines(_lines(_filled(slab, inside, array), flatten.digits(array)))
+                file.writelines(_lines(_filled(slab, inside, known, array), flatten.digits(array)))
             file.write("/\n")
         if gaps:
             file.write("\nACTNUM\n")
             for slab, bits in zip(flatten.slabs(arrays[0].variable), active, strict=True):
                 file.writelines(_lines(np.unpackbits(bits, count=slab.size), 1))
             file.write("/\n")
+
+
+def _with_a_value(arrays: list[xr.DataArray]) -> list[NDArray[np.uint8]]:
+    """For each slab, a bit for each cell: whether any of the arrays has a value there."""
+    return [
+        np.packbits(np.logical_or.reduce([np.isfinite(slab) for slab in slabs]))
+        for slabs in zip(*(flatten.slabs(array.variable) for array in arrays), strict=True)
+    ]
 
 
 def _preamble(grid: xr.Dataset, keywords: list[str]) -> str:
@@ -127,10 +138,13 @@ def _keywords(arrays: list[xr.DataArray]) -> list[str]:
     return keywords
 
 
-def _filled(values: NDArray[Any], active: NDArray[np.bool_], array: xr.DataArray) -> NDArray[Any]:
-    """No NaN: inactive cells and missing probabilities are 0, and codes stay integers."""
-    absent = 0 if "facies" in array.attrs else NO_DATA if is_categorical(array) else DEFAULTED
-    return np.where(np.isfinite(values), values.astype(float), np.where(active, absent, 0))
+def _filled(
+    values: NDArray[Any], active: NDArray[np.bool_], pooled: NDArray[np.bool_], array: xr.DataArray
+) -> NDArray[Any]:
+    """No NaN: inactive cells are 0, and so is a facies that a `pooled` cell lacks."""
+    undefined = NO_DATA if is_categorical(array) else DEFAULTED
+    absent = np.where(pooled, 0, DEFAULTED) if "facies" in array.attrs else undefined
+    return np.where(active, np.where(np.isfinite(values), values.astype(float), absent), 0)
 
 
 def _lines(values: NDArray[Any], digits: int) -> Iterator[str]:
@@ -142,4 +156,11 @@ def _lines(values: NDArray[Any], digits: int) -> Iterator[str]:
             yield format_rows(list(part.T), [digits] * part.shape[1])
 
 
-GRDECL = Format(name="GRDECL", suffixes=_SUFFIXES, recognizes=recognizes, read=read, write=write)
+GRDECL = Format(
+    name="GRDECL",
+    suffixes=_SUFFIXES,
+    recognizes=recognizes,
+    read=read,
+    write=write,
+    marks_inactive=True,
+)

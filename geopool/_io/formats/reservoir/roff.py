@@ -14,21 +14,24 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool._cubes.facies import flag_attrs, flag_names, is_categorical
-from geopool._errors import InputError
+from geopool._errors import InputError, join_words
 from geopool._extras import import_optional
 from geopool._geometry import corner_point
 from geopool._geometry.axes import AXES
-from geopool._geometry.corner_point import Corners
+from geopool._geometry.corner_point import OUTLINE, Corners
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.damage import report_damage
 from geopool._io.layout import cell_order, flatten, metadata
+from geopool._io.layout.active import in_deck_order
 from geopool._io.text.charset import decode, first_bytes, read_text
 
 Tags = dict[str, list[dict[str, Any]]]
 
 _NO_DATA = -999
 _NO_BYTE = 255
+#: The tag that groups the layers into zones, and the variable that it becomes.
+SUBGRIDS = "subgrids"
 
 
 def recognizes(path: Path, head: bytes) -> bool:
@@ -59,7 +62,31 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
             values = _cells(_decoded(values), counts, name, path)
             dims = [axis for axis in AXES if axis in grid.dims]
             grid[name] = dims, values.reshape([grid.sizes[axis] for axis in dims]), attrs
+        if SUBGRIDS in tags and SUBGRIDS not in grid and "z" in grid.dims:
+            wanted = SUBGRIDS in (str(name).lower() for name in request.variables or ())
+            grid = _with_subgrids(grid, tags[SUBGRIDS][0], path, wanted=wanted)
     return corner_point.mask_inactive(grid, corners.active) if corners else grid
+
+
+def _with_subgrids(grid: xr.Dataset, tag: dict[str, Any], path: str, *, wanted: bool) -> xr.Dataset:
+    """Add the zones, from 1 on top. Unless they are `wanted`, they stand aside."""
+    layers, shape = _array(tag.get("nLayers", ())), [grid.sizes[axis] for axis in AXES]
+    if layers.dtype.kind not in "iu" or (layers < 0).any() or layers.sum() != shape[0]:
+        if not wanted:
+            return grid
+        raise InputError(
+            f"{path}: its subgrids have {join_words(layers)} layers, and the grid has {shape[0]}. "
+            "Export the grid again, or give the zones as a parameter."
+        )
+    codes = np.arange(1, len(layers) + 1, dtype=np.int32)
+    attrs: dict[str, Any] = {"categorical": 1}
+    if len(names := _array(tag.get("names", ()))) == len(codes):
+        attrs |= _code_names({"codeValues": codes, "codeNames": names})
+    zones = np.broadcast_to(np.repeat(codes, layers)[:, None, None], shape)
+    grid[SUBGRIDS] = xr.Variable(
+        AXES, zones.copy() if wanted else zones, attrs, {OUTLINE: not wanted}
+    )
+    return grid
 
 
 def _tags(path: str) -> Tags:
@@ -194,8 +221,11 @@ def write(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
         ("filedata", {"filetype": "parameter"}),
         ("dimensions", dict(zip(("nX", "nY", "nZ"), counts, strict=True))),
     ]
+    active = np.ones(counts[::-1], bool)
+    if options.active is not None:
+        active = in_deck_order(options.active, options.target).values.reshape(active.shape)
     for name, array in zip(names, grid.data_vars.values(), strict=True):
-        tags.append(("parameter", _parameter(name, array, counts)))
+        tags.append(("parameter", _parameter(name, array, active)))
     # ROFF's text cannot hold a double quote, so the note has single ones.
     note = metadata.compose(grid, names, geometry=True).replace("'", "\\u0027").replace('"', "'")
     tags.append(("geopool", {"note": note}))
@@ -209,17 +239,18 @@ def _ascii(name: object) -> str:
 
 
 def _parameter(
-    name: str, array: xr.DataArray, counts: tuple[int, ...]
+    name: str, array: xr.DataArray, active: NDArray[np.bool_]
 ) -> Iterator[tuple[str, Any]]:
     """The keys of one parameter. Its values are in memory only while it is written."""
     yield "name", name
     if names := flag_names(array):
         yield "codeNames", [_ascii(text) for text in names.values()]
         yield "codeValues", np.array(list(names), np.int32)
-    values = np.asarray(array.values).reshape(counts[::-1])[::-1].T
+    values = np.asarray(array.values).reshape(active.shape)[::-1].T
     whole = is_categorical(array) and _fit_integers(values)
-    stored = np.full(counts, _NO_DATA, np.int32 if whole else np.float32)  # RMS reads no doubles
-    np.copyto(stored, values, casting="unsafe", where=np.isfinite(values))
+    # RMS reads no doubles.
+    stored = np.full(values.shape, _NO_DATA, np.int32 if whole else np.float32)
+    np.copyto(stored, values, casting="unsafe", where=np.isfinite(values) & active[::-1].T)
     yield "data", stored.ravel()
 
 
@@ -229,5 +260,10 @@ def _fit_integers(values: NDArray[Any]) -> bool:
 
 
 ROFF = Format(
-    name="ROFF", suffixes=(".roff", ".roffasc"), recognizes=recognizes, read=read, write=write
+    name="ROFF",
+    suffixes=(".roff", ".roffasc"),
+    recognizes=recognizes,
+    read=read,
+    write=write,
+    marks_inactive=True,
 )
