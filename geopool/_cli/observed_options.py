@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from geopool._cli import options
-from geopool._cli.origin import open_options, origin_option
+from geopool._cli.options import origin_option
 from geopool._cli.well_options import well_options
 from geopool._io.grid_or_wells import WellOptions
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
@@ -73,8 +73,7 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
             variable=values.pop("observed_variable"),
             units=values.pop("observed_units") or values["units"],
         )
-        inputs = open_options(
-            values.pop("origin"),
+        inputs = OpenOptions(
             **{f.name: values.pop(f.name) for f in fields(OpenOptions) if f.name in values},
         )
         return command(observed=observed, inputs=inputs, **values)

@@ -10,19 +10,26 @@ from typing import Any
 import click
 import xarray as xr
 
-from geopool._cli.origin import open_options, origin_option
 from geopool._cubes.facies import key
 from geopool._errors import InputError
 from geopool._geometry.grid import make_grid
 from geopool._geometry.units import parse_units
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
+from geopool._io.layout.origin import ORIGINS
 from geopool._workflow.jobs.inputs import OpenOptions, by_name
 from geopool._workflow.jobs.pool import PoolJob, PoolParameters
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 _PAIR = re.compile(r"([^=/\\]+)=(.*)", re.S)
+
+origin_option = click.option(
+    "--origin",
+    type=click.Choice(ORIGINS),
+    help="Whether the files' coordinates are the cells' centers or their lower corners.  "
+    "[default: center]",
+)
 
 
 def _pair(word: str) -> tuple[str | None, str]:
@@ -230,12 +237,7 @@ def _bundle(name: str, record: Any, options: Iterable[Decorator]) -> Decorator:
         @functools.wraps(function)
         def bundled(**values: Any) -> Any:
             own = {f.name: values.pop(f.name) for f in fields(record) if f.name in values}
-            made = (
-                open_options(values.pop("origin"), **own)
-                if record is OpenOptions
-                else record(**own)
-            )
-            return function(**values, **{name: made})
+            return function(**values, **{name: record(**own)})
 
         return functools.reduce(lambda inner, option: option(inner), reversed(options), bundled)  # type: ignore[arg-type,return-value]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geopool import _geometry as geo
@@ -185,7 +186,7 @@ def _footprint(model_grid: ModelGrid, by_area: bool) -> tuple[Array, Array | Non
     few = grid.variable.isel(
         {a: slice(at[0], None, -(-grid.sizes[a] // most[a])) for a, at in picks.items()}
     )
-    active = ~np.isnan(few.values)
+    active = pd.notna(few.values)
     if "z" in grid.dims:  # the first active cell of each column
         active &= active.cumsum(axis=0) == 1
     cells = {a: picks[a][at] for a, at in zip(grid.dims, np.nonzero(active), strict=True)}

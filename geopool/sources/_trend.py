@@ -126,7 +126,7 @@ def _scale_columns(base: Array, *maps: Array, positions: list[int]) -> Array:
     def by_column(values: Array) -> Array:
         """The mean of each facies that has a map, and for the others that of their sum."""
         means = values.sum(axis=-2, keepdims=True) / cells
-        return np.where(fixed, means, (means * ~fixed).sum(axis=-1, keepdims=True))
+        return np.asarray(np.where(fixed, means, (means * ~fixed).sum(axis=-1, keepdims=True)))
 
     target = wanted.sum(axis=-2, keepdims=True) / cells
     p *= np.where(given, wanted / np.maximum(target, 1e-30), 1)  # a trend may vary with z too

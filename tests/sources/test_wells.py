@@ -66,7 +66,11 @@ def test_with_all_the_data_it_is_simple_kriging(model):
 
 @pytest.mark.parametrize("by_name", [False, True])
 def test_each_facies_may_have_its_own_model(by_name):
-    models = [ROUND, gstools.Spherical(dim=2, len_scale=[80, 20]), gstools.Exponential(dim=2)]
+    models = [
+        ROUND,
+        gstools.Spherical(dim=2, len_scale=[80, 20]),
+        gstools.Exponential(dim=2, len_scale=5),
+    ]
     given = {"SHALE": models[2], "sand": models[0], "silt": models[1]} if by_name else models
     cube = Wells(given, neighbors=30).predict(scattered(), MAP, prior=PRIOR)
     assert_equal_where_not_clipped(cube, by_gstools(models, scattered(), MAP))
@@ -86,7 +90,8 @@ def test_a_local_mean_is_kriged_around(role):
 def test_far_from_the_wells_a_source_as_the_mean_stands_alone():
     attribute, wells = Attribute(MAP * MAP.x), scattered()
     short = gstools.Spherical(dim=2, len_scale=0.01)
-    cube = Wells(short, mean=attribute).predict(wells, MAP, prior=PRIOR)
+    with pytest.warns(gp.GeopoolWarning, match="shorter than a cell"):
+        cube = Wells(short, mean=attribute).predict(wells, MAP, prior=PRIOR)
     np.testing.assert_allclose(cube, attribute.predict(wells, MAP, prior=PRIOR), atol=1e-6)
 
 

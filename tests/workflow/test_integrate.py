@@ -109,7 +109,8 @@ def test_far_from_any_data_the_pool_follows_a_vertical_trend(prior):
     wells["facies"] = np.where(rng.random(len(wells)) < (wells.z - 1000) / 13, "sand", "shale")
     west = GRID.x < 500600
     sources = {"a": Wells(short), "b": Attribute(SEISMIC.where(west)), "c": READY.where(west)}
-    found = gp.integrate(wells, sources, prior=prior)
+    with pytest.warns(gp.GeopoolWarning, match="60.0% of the model's cells have no value in b, c"):
+        found = gp.integrate(wells, sources, prior=prior)
     scaled = found.prior.values.T * list(found.fit.nu.values())
     far = found.cube.values[0, :, 0, -1]
     np.testing.assert_allclose(far, scaled[:, 0] / scaled.sum(axis=1), atol=1e-5)

@@ -13,6 +13,7 @@ from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, join_words, reading_observations
 from geopool._io.files.paths import expand_patterns
 from geopool._io.grid_or_wells import WellOptions, open_grid_or_wells
+from geopool._io.layout.origin import centered
 from geopool._io.open import by_stem, open_each, open_grid, resample
 from geopool._io.read import StoredCube, as_geometry
 from geopool._io.wells.read import read_wells
@@ -53,6 +54,7 @@ class OpenOptions:
     z_positive: str | None = None
     like: Any = None
     units: Any = None
+    origin: str | None = None
 
     def reading(self) -> dict[str, Any]:
         """The keyword arguments of `open_cube`."""
@@ -104,6 +106,9 @@ class OpenOptions:
         return self.open_grid(weights, cubes) if isinstance(weights, str) else weights
 
     def _like(self, array: xr.DataArray, cubes: Cubes) -> xr.DataArray:
+        # Priors, masks and weights move with the sources, unless a given grid has placed them.
+        if self.origin == "corner" and self.grid is None:
+            array = centered(array, array.encoding["source"])
         if self.like is None:
             return array
         named = isinstance(self.like, str) and self.like in cubes
