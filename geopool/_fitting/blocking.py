@@ -61,6 +61,7 @@ def from_wells(
         sums / totals,
         np.minimum(totals / np.median(totals), 1) if pieces.lengths.any() else None,
         0.0 if "z" in cells else _beds_per_column(wells, rows, owner, observed[rows]),
+        totals,
     )
 
 

@@ -43,6 +43,8 @@ class Observations:
     #: On a map of wells that have depths: how many beds a column has, on average. Such a column
     #: is observed as its fractions. Anywhere else this is 0, and a cell is observed as one facies.
     beds: float = 0.0
+    #: For a table: the length that is logged in the cell, or the number of its point samples.
+    lengths: Array | None = None
 
     def __len__(self) -> int:
         return len(self.facies)
@@ -56,7 +58,7 @@ class Observations:
         cells = {dim: index[kept] for dim, index in self.cells.items()}
         arrays = {
             name: getattr(self, name)
-            for name in ("facies", "counts", "rows", "fractions", "coverage")
+            for name in ("facies", "counts", "rows", "fractions", "coverage", "lengths")
         }
         arrays = {name: array[..., kept] for name, array in arrays.items() if array is not None}
         return replace(self, cells=cells, visits=visits, **arrays)

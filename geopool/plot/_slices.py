@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -142,11 +143,26 @@ class Slice:
     def _runs_down(self) -> bool:
         if self.up == "z":
             return geo.z_positive(self.grid) == "down"
+        if geo.is_corner_point(self.grid):
+            return self._left_handed
         # The rows of a rotated image run southward; drawn upward, it would be mirrored.
         t = geo.rotation_of(self.grid)
         return t is not None and t[1] * t[5] < t[2] * t[4]
 
-    def _in_degrees(self) -> bool:
+    @cached_property
+    def _left_handed(self) -> bool:
+        """Whether j lies clockwise from i on the map, as in most Eclipse grids."""
+        lattice = {axis: slice(None, None, n // 32 + 1) for axis, n in self.grid.sizes.items()}
+        some = geo.blank(self.grid.isel(lattice)).sortby(["x", "y"]).transpose(..., "y", "x")
+        east, north = (some[name].values for name in geo.CORNER_POINT[:2])
+        along_i, along_j = (
+            [np.diff(at, axis=-1)[..., :-1, :] for at in (east, north)],
+            [np.diff(at, axis=-2)[..., :-1] for at in (east, north)],
+        )
+        return bool(np.nansum(np.sign(along_i[0] * along_j[1] - along_i[1] * along_j[0])) < 0)
+
+    def in_degrees(self) -> bool:
+        """Whether the map coordinates are longitude and latitude."""
         crs = geo.crs_of(self.grid)
         return crs is not None and bool(geo.parse_crs(crs).is_geographic)
 
@@ -157,13 +173,13 @@ class Slice:
         if name == "z":
             positive = geo.z_positive(self.grid)
             return f"z (positive {positive})" if positive else "z"
-        return {"x": "longitude", "y": "latitude"}[name] if self._in_degrees() else name
+        return {"x": "longitude", "y": "latitude"}[name] if self.in_degrees() else name
 
     def _aspect(self) -> float:
         """How much longer a unit of y is than one of x."""
         if t := geo.rotation_of(self.grid):
             return math.hypot(t[2], t[5]) / math.hypot(t[1], t[4])
-        if self.up == "y" and self._in_degrees() and not self.in_index_space():
+        if self.up == "y" and self.in_degrees() and not self.in_index_space():
             # A degree of longitude shrinks as cos(latitude). The floor bounds that near a pole.
             return 1 / max(math.cos(math.radians(float(self.grid["y"].mean()))), 0.1)
         return 1.0

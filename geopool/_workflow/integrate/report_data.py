@@ -3,15 +3,20 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geopool import _geometry as geo
+from geopool._core.arrays import Array
 from geopool._errors import InputError, Spelling, spell
 from geopool._fitting.compare import Comparison
 from geopool._workflow.integrate.stages import TrainedModel
 
 if TYPE_CHECKING:
-    from geopool._workflow.report.data import ReportData
+    from geopool._workflow.report.data import ReportData, Zones
+
+#: The report shows no more zones than this.
+_MOST_ZONES = 24
 
 
 def report_data(
@@ -38,13 +43,17 @@ def report_data(
     except InputError as error:
         comparison = spell(error, spelling)
     cells = {a: geo.cell_index(cube[a], known.xyz["xyz".index(a)]) for a in geo.axes_of(cube)}
+    lengths = data.observations.lengths
+    lengths = np.ones(len(known)) if lengths is None else lengths
     return ReportData(
         cube=cube,
         sources=sources,
         prior=model.prior,
         fit=model.fit,
         grid=data.model_grid.grid,
-        wells=WellCells(cells, known.facies, known.wells, data.well_names, known.fractions),
+        wells=WellCells(
+            cells, known.facies, known.wells, data.well_names, known.fractions, lengths, known.rows
+        ),
         unit="wells" if data.n_named_wells >= len(np.unique(known.wells)) else "sites",
         comparison=comparison,
         row=model.row,
@@ -54,4 +63,28 @@ def report_data(
         unlogged=data.unlogged,
         warnings=warnings,
         inputs=inputs or {},
+        zones=_zones(model),
+        curves={name: each.curves() for name, each in model.training.sources.items()},
+        coverage=model.coverage,
     )
+
+
+def _zones(model: TrainedModel) -> "Zones | None":
+    import dask
+    import dask.array as da
+
+    from geopool._workflow.report.data import Zones
+
+    data = model.data
+    if data.zones is None:
+        return None
+    blocks = da.asarray(data.zones.data, name=False).to_delayed().ravel()
+    parts = dask.compute(*(dask.delayed(_count_codes)(block) for block in blocks))
+    sizes = pd.concat(parts).groupby(level=0).sum()
+    shown = sizes.nlargest(_MOST_ZONES).index.sort_values()
+    names = {float(code): data.model_grid.zone_name(code) for code in shown}
+    return Zones(data.zones, names, len(sizes), data.known.zones)
+
+
+def _count_codes(block: Array) -> "pd.Series[int]":
+    return pd.Series(block.ravel(), dtype=float).value_counts()

@@ -11,7 +11,7 @@ from geopool._core.arrays import Array
 from geopool._core.fitting import scores
 from geopool._core.fitting.scores import binomial_band
 from geopool._fitting.compare import UNFITTED, Comparison
-from geopool._workflow.report.maps import Axis
+from geopool._workflow.report.axes import Axis
 from geopool._workflow.report.slices import WellCells
 from geopool._workflow.report.statistics import CubeStatistics
 from geopool.plot._slices import Slice
@@ -39,8 +39,8 @@ def calibration(outcome: Comparison, row: str, best: str) -> dict[str, Any]:
         radii = 1 + 2.2 * np.sqrt(count / p.shape[1])
         panels.append(
             {
-                "lines": {kind: _points(c[1], 1 - c[2]) for kind, c in kept.items()},
-                "band": _points(np.r_[said, said[::-1]], 1 - np.r_[low, high[::-1]]),
+                "lines": {kind: points(c[1], 1 - c[2]) for kind, c in kept.items()},
+                "band": points(np.r_[said, said[::-1]], 1 - np.r_[low, high[::-1]]),
                 "dots": list(zip(said, seen, count.astype(int), radii, strict=True)),
                 "outside": int(np.count_nonzero((seen < low - 1e-9) | (seen > high + 1e-9))),
                 "cells": int(np.count_nonzero(observed[k])),
@@ -64,11 +64,18 @@ def _redundancy(p: Array, happened: Array, wells: Any, bins: int) -> Array:
     return np.asarray(1 + correlation * company)
 
 
-def _points(x: Array, y: Array) -> str:
+def points(x: Array, y: Array) -> str:
+    """The points of a polyline, from coordinates between 0 and 1."""
     return " ".join(f"{100 * a:.1f},{100 * b:.1f}" for a, b in zip(x, y, strict=True))
 
 
-def _shares(counts: Array) -> Array:
+def differ(counted: Array, by_volume: Array) -> bool:
+    """Whether weighing by volume changes a proportion enough to show."""
+    return bool(by_volume.any() and np.abs(shares(counted) - shares(by_volume)).max() >= 0.001)
+
+
+def shares(counts: Array) -> Array:
+    """Counts over their sum along the first axis; 0 where there are none."""
     total = counts.sum(axis=0)
     return np.asarray(counts / np.where(total > 0, total, np.inf))
 
@@ -80,8 +87,10 @@ def proportions(
     pool, *sources, prior = found.sums.sum(axis=2)
     counts = wells.fractions.sum(axis=1)
     rows = [("Wells", counts, True)] * bool(len(wells)) + [("Prior", prior, True)]
-    rows += [("Pool", pool, True), *((n, s, False) for n, s in zip(names, sources, strict=True))]
-    return [{"name": name, "shares": _shares(sums), "main": main} for name, sums, main in rows]
+    rows += [("Pool", pool, True)]
+    rows += [("By volume", found.by_volume, True)] * differ(pool, found.by_volume)
+    rows += [(name, sums, False) for name, sums in zip(names, sources, strict=True)]
+    return [{"name": name, "shares": shares(sums), "main": main} for name, sums, main in rows]
 
 
 def by_layer(found: CubeStatistics, wells: WellCells, cube: xr.DataArray) -> dict[str, Any] | None:
@@ -98,9 +107,9 @@ def by_layer(found: CubeStatistics, wells: WellCells, cube: xr.DataArray) -> dic
     panels = []
     for title, sums in (tables | {"Prior": found.sums[-1], "Pool": found.sums[0]}).items():
         # Each polygon reaches from the left edge, and the next one is drawn behind it.
-        ends = np.repeat(_shares(sums).cumsum(axis=0), 2, axis=1)
+        ends = np.repeat(shares(sums).cumsum(axis=0), 2, axis=1)
         y = np.r_[heights[0], heights, heights[-1]]
-        panels.append((title, [_points(np.r_[0, end, 0], y) for end in ends]))
+        panels.append((title, [points(np.r_[0, end, 0], y) for end in ends]))
     across = Axis("proportion", [(0, "0"), (50, "0.5"), (100, "1")])
     together = int(np.count_nonzero(bands == 0))
     return {"panels": panels, "across": across, "up": Axis.of(plane, "z"), "together": together}

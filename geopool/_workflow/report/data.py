@@ -1,12 +1,28 @@
 """What the report is told of an integration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import pandas as pd
 import xarray as xr
 
+from geopool._core.arrays import Array
 from geopool._fitting.compare import Comparison
 from geopool._fitting.result import Fit
 from geopool._workflow.report.slices import WellCells
+from geopool.sources._curves import Curve
+
+
+@dataclass(frozen=True)
+class Zones:
+    """The zones of the model."""
+
+    #: NaN where nothing is modeled.
+    codes: xr.DataArray
+    #: By code: all the zones, or the largest if there are many.
+    names: dict[float, str]
+    count: int
+    #: The code of each well cell.
+    of_wells: Array
 
 
 @dataclass(frozen=True)
@@ -36,3 +52,8 @@ class ReportData:
     inputs: dict[str, str]
     #: The scores against blind wells or a true facies grid.
     check: Comparison | None = None
+    zones: Zones | None = None
+    #: What each source has learned.
+    curves: dict[str, list[Curve]] = field(default_factory=dict)
+    #: By source: the shares of the "model" and of the "wells" where it has a value.
+    coverage: pd.DataFrame | None = None

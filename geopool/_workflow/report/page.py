@@ -8,9 +8,19 @@ from geopool._errors import record_warnings
 from geopool._io.files import atomic
 from geopool._types import PathLike
 from geopool._version import __version__
-from geopool._workflow.report import charts, facts, maps, verdict, weights
+from geopool._workflow.report import (
+    blind_test,
+    charts,
+    facts,
+    learned,
+    logs,
+    maps,
+    verdict,
+    weights,
+    zones,
+)
 from geopool._workflow.report.data import ReportData
-from geopool._workflow.report.slices import choose_planes
+from geopool._workflow.report.slices import choose_planes, zone_plane
 from geopool._workflow.report.statistics import compute_statistics
 from geopool.plot._style import colors
 
@@ -31,13 +41,20 @@ def _content(data: ReportData, inputs: list[str]) -> dict[str, Any]:
     wells, outcome = data.wells, data.comparison
     cubes = [data.cube, *data.sources.values(), data.prior]
     planes = choose_planes(data.grid, wells, len(cubes) * len(facies))
-    found, palette = compute_statistics(cubes, planes), colors(facies)
+    averaged = zone_plane(planes, len(data.zones.names) * len(facies) if data.zones else 0)
+    found = compute_statistics(cubes, planes, data.grid, data.zones, averaged)
+    palette = colors(facies)
     shown = [name if isinstance(name, str) else f"facies {name}" for name in facies.labels]
     content = {
         "facies": list(zip(shown, palette, strict=True)),
         "maps": maps.draw(found, planes, wells, names, palette, data.prior.ndim > 1),
         "proportions": charts.proportions(found, wells, names),
         "layers": charts.by_layer(found, wells, data.cube),
+        "zones": zones.by_zone(data, found, averaged, palette),
+        "learned": learned.draw_curves(data.curves),
+        "coverage": {} if data.coverage is None else data.coverage.to_dict("index"),
+        "has_wells": bool(len(wells)),
+        "blind": blind_test.blind_rows(data.check, data.row),
         "facts": facts.list_facts(data, found, inputs),
     }
     if isinstance(outcome, str):
@@ -45,10 +62,12 @@ def _content(data: ReportData, inputs: list[str]) -> dict[str, Any]:
             "verdict": verdict.verdict_without_wells(len(wells), outcome),
             "weights": weights.explain(data.fit, data.sources, None),
             "calibration": None,
+            "logs": None,
         }
     return content | {
         "weights": weights.explain(data.fit, data.sources, outcome),
-        "verdict": verdict.judge(outcome, data.row, data.unit),
+        "verdict": verdict.judge(outcome, data.row, data.unit, wells.names),
+        "logs": logs.draw_logs(data, outcome, palette),
         "adjusted": "[target]" in data.inputs,
         "by_well": verdict.by_well(outcome, data.row, wells.names),
         "calibration": charts.calibration(outcome, data.row, verdict.best_source(outcome)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
+from geopool._fitting.compare import Comparison
 from geopool.plot._slices import Slice
 
 #: The most pixels along a side of one picture, and in all the pictures together.
@@ -27,9 +28,25 @@ class WellCells:
     names: Mapping[int, str]
     #: (facies, n): the share of each facies in each cell.
     fractions: Array
+    #: The length that is logged in each cell, and one of its rows in the table.
+    lengths: Array
+    rows: Array
 
     def __len__(self) -> int:
         return len(self.facies)
+
+    def in_order_of(self, outcome: Comparison) -> Array:
+        """The well cell behind each prediction. A fold holds whole wells, each in its order."""
+        assert outcome.wells is not None
+        tested = np.empty(len(self), np.intp)
+        tested[np.argsort(outcome.wells, kind="stable")] = np.argsort(self.wells, kind="stable")
+        return tested
+
+    def where(self, kept: Array) -> "WellCells":
+        """Those that a mask keeps."""
+        names = ("facies", "wells", "fractions", "lengths", "rows")
+        cells = {axis: index[kept] for axis, index in self.cells.items()}
+        return replace(self, cells=cells, **{n: getattr(self, n)[..., kept] for n in names})
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,8 @@ class Plane:
 
     slice: Slice
     picks: dict[str, Array]
+    #: The most pixels along a side of its pictures.
+    side: int
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,7 +76,15 @@ def choose_planes(grid: Any, wells: WellCells, pictures: int) -> list[Plane]:
         ]
         slices = [s for s in slices if min(grid.sizes[s.up], grid.sizes[s.across]) > 1] or slices
     side = min(_SIDE, math.isqrt(_PIXELS // (pictures * max(len(slices), 1))))
-    return [Plane(each, _picks(each, side)) for each in slices]
+    return [Plane(each, _picks(each, side), side) for each in slices]
+
+
+def zone_plane(planes: list[Plane], pictures: int) -> Plane | None:
+    """The map on which the zones of a 3D grid are averaged, for so many pictures."""
+    if not (pictures and planes and planes[0].slice.cut == "z"):
+        return None
+    side = min(_SIDE, math.isqrt(_PIXELS // 2 // pictures))
+    return Plane(planes[0].slice, _picks(planes[0].slice, side), side)
 
 
 def _some_active(grid: xr.DataArray) -> dict[str, Array]:

@@ -134,8 +134,11 @@ def test_every_kind_of_grid_gets_a_page(cube_on, report, kind):
     cells = gp.make_grid(x=(0, 1, 7), y=(0, 1, 5), z=(0, 1, 3))
     true = {name: (cells.dims, np.ones(cells.shape)) for name in geo.CORNER_POINT}
     grid, words = {
-        "rotated": (gp.make_grid(x=(0, 5, 7), y=(0, 9, 5), z=(9, 2, 3), rotation=30), "at k = 1"),
-        "corner-point": (cells.assign_coords(true), "Section at j = 2"),
+        "rotated": (
+            gp.make_grid(x=(0, 5, 7), y=(0, 9, 5), z=(9, 2, 3), rotation=30),
+            "Map at K = 2",
+        ),
+        "corner-point": (cells.assign_coords(true), "Section at J = 3"),
         "section": (cells.isel(y=0, drop=True), "Section not to scale"),
         "one layer": (cells[:1], "Map at z = 0"),
         "line": (cells.isel(y=0, z=0, drop=True), "7 are active"),
