@@ -11,7 +11,7 @@ from geopool._core.arrays import Array
 from geopool._core.fitting import scores
 from geopool._core.fitting.scores import binomial_band
 from geopool._fitting.compare import UNFITTED, Comparison
-from geopool._workflow.report.axes import Axis
+from geopool._workflow.report.drawing.axes import Axis
 from geopool._workflow.report.slices import WellCells
 from geopool._workflow.report.statistics import CubeStatistics
 from geopool.plot._slices import Slice

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from geopool._workflow.report.axes import Axis
 from geopool._workflow.report.charts import points, shares
+from geopool._workflow.report.drawing.axes import Axis
 from geopool.sources._curves import Curve, Histogram, Variogram
 
 

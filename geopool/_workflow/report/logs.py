@@ -9,9 +9,9 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._fitting.compare import Comparison
 from geopool._workflow.report import verdict
-from geopool._workflow.report.axes import Axis, count
 from geopool._workflow.report.data import ReportData
-from geopool._workflow.report.pictures import png
+from geopool._workflow.report.drawing.axes import Axis, count
+from geopool._workflow.report.drawing.pictures import png
 from geopool.plot._slices import Slice
 
 _MOST_WELLS = 24

@@ -8,9 +8,9 @@ import numpy as np
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._workflow.report.axes import Axis, percent, scale_bar, where
-from geopool._workflow.report.labels import font_size, place_labels
-from geopool._workflow.report.pictures import color_ramp, png, shade
+from geopool._workflow.report.drawing.axes import Axis, percent, scale_bar, where
+from geopool._workflow.report.drawing.labels import font_size, place_labels
+from geopool._workflow.report.drawing.pictures import color_ramp, png, shade
 from geopool._workflow.report.positions import TrueMap, centers
 from geopool._workflow.report.slices import Plane, WellCells
 from geopool._workflow.report.statistics import CubeStatistics

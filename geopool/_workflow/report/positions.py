@@ -62,7 +62,8 @@ def _nodes(plane: Plane) -> Array | None:
     """(2, rows + 1, columns + 1): easting and northing of the corners of the plane's values."""
     own, grid = plane.slice, plane.slice.grid
     rows, columns = plane.shape
-    j, i = np.linspace(*own.limits("y")[::-1], rows + 1), np.linspace(*own.limits("x"), columns + 1)
+    j: Array = np.linspace(*own.limits("y")[::-1], rows + 1)
+    i: Array = np.linspace(*own.limits("x"), columns + 1)
     if turn := geo.rotation_of(grid):
         return np.array(geo.to_world(turn, *np.meshgrid(i, j)))
     whole = all(geo.is_regular(grid[axis]) and abs(geo.step(grid[axis])) == 1 for axis in "xy")
@@ -85,7 +86,8 @@ def _nodes(plane: Plane) -> Array | None:
     wide = np.pad(
         found.reshape(2, rows, columns), [(0, 0), (1, 1), (1, 1)], "reflect", reflect_type="odd"
     )
-    return np.asarray(wide[:, 1:, 1:] + wide[:, 1:, :-1] + wide[:, :-1, 1:] + wide[:, :-1, :-1]) / 4
+    around = wide[:, 1:, 1:] + wide[:, 1:, :-1] + wide[:, :-1, 1:] + wide[:, :-1, :-1]
+    return np.asarray(around / 4)
 
 
 def _paint(nodes: Array, width: int, height: int) -> Array:

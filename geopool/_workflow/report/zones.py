@@ -20,7 +20,8 @@ def by_zone(
     """A record for each zone that has active cells."""
     if data.zones is None:
         return None
-    wells, outcome, zones = data.wells, data.comparison, []
+    wells, outcome = data.wells, data.comparison
+    zones: list[dict[str, Any]] = []
     for at, (code, name) in enumerate(data.zones.names.items()):
         counted, by_volume = found.by_zone[at]
         if not counted.any():

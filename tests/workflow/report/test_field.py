@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import geopool as gp
 from geopool._geometry.corner_point import Corners
 from geopool._workflow.report import page
-from geopool._workflow.report.labels import place_labels
+from geopool._workflow.report.drawing.labels import place_labels
 from geopool.sources._curves import Histogram, Variogram
 
 OPTIONS = {"prior": [0.5, 0.5], "rule": "log-linear", "weights": [1]}

@@ -53,7 +53,7 @@ def count(grid: xr.DataArray, name: str, indices: Any) -> Array:
     """I, J or K of positions in index space: from 1, and K from the top."""
     if name == "z" and geo.z_positive(grid) == "up":
         return np.asarray(float(grid["z"].max()) + 1 - np.asarray(indices, float))
-    return np.asarray(indices, float) + 1
+    return np.asarray(np.add(indices, 1.0))
 
 
 def where(plane: Slice) -> str:
