@@ -68,7 +68,7 @@ def _nodes(plane: Plane) -> Array | None:
         return np.array(geo.to_world(turn, *np.meshgrid(i, j)))
     whole = all(geo.is_regular(grid[axis]) and abs(geo.step(grid[axis])) == 1 for axis in "xy")
     if (corners := corners_of(grid)) is not None and own.cut and whole:
-        j, i = np.rint(j + 0.5).astype(int), np.rint(i + 0.5).astype(int)
+        j, i = (np.rint(at + 0.5).astype(int) for at in (j, i))
         layer = corners.depths[int(grid["z"][own.cell])].mean(axis=0)
         # A pillar has the depth of one cell that touches it, so a fault leaves no gap.
         sides = layer.reshape(2 * len(layer), -1)
@@ -80,7 +80,7 @@ def _nodes(plane: Plane) -> Array | None:
     if min(rows, columns) < 2:
         return None
     # Without corners, they lie halfway between the centers.
-    cells = {"z": np.full(rows * columns, own.cell)}
+    cells: dict[str, Array] = {"z": np.full(rows * columns, own.cell)}
     cells["x"], cells["y"] = np.meshgrid(plane.picks["x"], plane.picks["y"])
     found = np.array(centers(grid, {axis: index.ravel() for axis, index in cells.items()}))
     wide = np.pad(
