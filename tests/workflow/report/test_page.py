@@ -82,6 +82,7 @@ def test_names_stay_text(hostile, report):
     assert all(link.startswith(("data:", "#")) for link in links)
 
 
+@pytest.mark.filterwarnings("ignore:.*layer:geopool.GeopoolWarning")
 @pytest.mark.parametrize("flipped", ["", "x", "y", "z"])
 @pytest.mark.parametrize("positive", ["up", "down"])
 def test_slices_pass_through_the_well_the_right_way_up(cube_on, report, flipped, positive):
