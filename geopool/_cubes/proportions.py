@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool import _geometry as geo
 from geopool._core.arrays import Array, slabs
 from geopool._core.pooling.proportions import Moments, Search
 from geopool._core.pooling.rules import SUM_TOLERANCE
@@ -18,7 +19,8 @@ from geopool._cubes.check import check_cube
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names, key
 from geopool._cubes.matching import match_cubes, match_grids
-from geopool._errors import InputError, hint, join_words, suggest
+from geopool._errors import InputError, check_choice, hint, join_words, suggest
+from geopool._geometry.volumes import cell_volumes
 from geopool._types import ByFacies
 
 _MOST_PASSES = 60
@@ -33,11 +35,12 @@ def match_proportions(
     target: ByFacies | Mapping[Any, ByFacies] | pd.DataFrame,
     *,
     by: str | xr.DataArray | None = None,
+    weight: Literal["cells", "volume"] = "cells",
 ) -> xr.DataArray:
     """Multiply each facies by the one factor ν that gives the cube the wanted proportions.
 
-    Zeros and certainties stay. Every cell counts the same, whatever its volume. A lazy cube gives
-    a lazy result, which reads the cube about five times when it is computed.
+    Zeros and certainties stay. A lazy cube gives a lazy result, which reads the cube about five
+    times when it is computed.
 
     Parameters
     ----------
@@ -50,6 +53,8 @@ def match_proportions(
         change, or a cube along the dimension.
     by
         Solve for each layer along this dimension, or for each zone of this grid of codes.
+    weight
+        Whether every cell counts the same, or by its volume (on a map, by its area).
 
     Returns
     -------
@@ -64,31 +69,48 @@ def match_proportions(
     """
     cube = check_cube(as_cube(cube, "The cube"))
     zones, names = _zones(cube, by)
-    matched = match_grids({"The cube": cube, "The zones": zones})
+    weights = _weights(cube, weight)
+    matched = match_grids({"The cube": cube, "The zones": zones, "The volumes": weights})
     frame = OutputGrid.around(list(matched.values()))
     kind = by if isinstance(by, str | None) else "zone"
     goal = _Targets(Facies.of(cube), _parse_targets(cube, target, by, names), names, kind)
-    p, codes = map(frame.data, matched.values())
+    p, codes, volumes = map(frame.data, matched.values())
     if not is_lazy(p) and not is_lazy(codes):
-        scaled = _scale_to_proportions(p, codes, goal.solve(p, codes))
+        scaled = _scale_to_proportions(p, codes, goal.solve(p, codes, np.asarray(volumes)))
     else:
         import dask
         import dask.array as da
 
-        (p, codes), chunks = same_blocks([p, codes], frame.shape)
+        (p, codes, volumes), chunks = same_blocks([p, codes, volumes], frame.shape)
         shape = ((len(p),), *chunks)
         p = da.broadcast_to(p, (len(p), *frame.shape), chunks=shape)
-        factors = dask.delayed(_Solver(goal, p, codes).run, pure=False, traverse=False)()
+        solver = _Solver(goal, p, codes, volumes)
+        factors = dask.delayed(solver.run, pure=False, traverse=False)()
         scaled = da.map_blocks(_scale_to_proportions, p, codes, factors, chunks=shape, meta=p._meta)
-    return frame.cube(scaled).assign_attrs(_with_record(cube.attrs, goal, kind))
+    return frame.cube(scaled).assign_attrs(_with_record(cube.attrs, goal, kind, weight))
 
 
-def _with_record(attrs: Mapping[Any, Any], goal: "_Targets", by: str | None) -> dict[Any, Any]:
+def _weights(cube: xr.DataArray, weight: str) -> xr.DataArray:
+    check_choice("weight", weight, ("cells", "volume"))
+    if weight == "cells":
+        return xr.DataArray(1.0)
+    if not geo.axes_of(cube):
+        raise InputError(
+            f"The cube has no x, y or z, only {join_words(cube.dims)}, so its cells have no "
+            "volumes. ",
+            hint("Leave out {weight}."),
+        )
+    return cell_volumes(cube)
+
+
+def _with_record(
+    attrs: Mapping[Any, Any], goal: "_Targets", by: str | None, weight: str
+) -> dict[Any, Any]:
     """Add the targets to what a pooled cube says of how it was made."""
     if "geopool_rule" not in attrs:
         return dict(attrs)
     parameters = json.loads(attrs.get("geopool_parameters", "{}"))
-    step: dict[str, Any] = {"by": by}
+    step: dict[str, Any] = {"by": by} if weight == "cells" else {"by": by, "weight": weight}
     if (shares := goal.targets.get(None)) is not None:
         pairs = zip(goal.facies.labels, shares.tolist(), strict=True)
         step["target"] = {str(name): share for name, share in pairs if not np.isnan(share)}
@@ -166,13 +188,14 @@ class _Targets:
     #: What a message calls a zone: "zone", or the dimension. None if there are no zones.
     kind: str | None
 
-    def solve(self, p: Any, codes: Any) -> dict[float, Array]:
+    def solve(self, p: Any, codes: Any, volumes: Any) -> dict[float, Array]:
         """ν by zone."""
         if is_lazy(p) and p.nbytes < _SMALL_BYTES:
-            p, codes = (array.compute(scheduler="threads") for array in (p, codes))
+            p, codes, volumes = (a.compute(scheduler="threads") for a in (p, codes, volumes))
         searches = {code: Search.toward(target) for code, target in self.targets.items()}
         for _ in range(_MOST_PASSES):
-            sums = _sums(p, codes, {code: search.theta for code, search in searches.items()})
+            thetas = {code: search.theta for code, search in searches.items()}
+            sums = _sums(p, codes, volumes, thetas)
             self._check_zones(sums)
             for code, moments in sums.items():
                 if code not in searches:
@@ -218,23 +241,25 @@ class _Solver:
     goal: _Targets
     p: Any
     codes: Any
+    volumes: Any
 
     def run(self) -> dict[float, Array]:
-        return self.goal.solve(self.p, self.codes)
+        return self.goal.solve(self.p, self.codes, self.volumes)
 
 
-def _sums(p: Any, codes: Any, thetas: _ByZone) -> dict[float, Moments]:
+def _sums(p: Any, codes: Any, volumes: Any, thetas: _ByZone) -> dict[float, Moments]:
     if is_lazy(p):
         import dask
         import dask.array as da
 
-        codes = da.broadcast_to(codes, (1, *p.shape[1:]), chunks=((1,), *p.chunks[1:]))
-        pairs = zip(p.to_delayed().ravel(), codes.to_delayed().ravel(), strict=True)
-        tasks = [dask.delayed(_sums)(block, zones, thetas) for block, zones in pairs]
+        shape, chunks = (1, *p.shape[1:]), ((1,), *p.chunks[1:])
+        arrays = [p, *(da.broadcast_to(each, shape, chunks=chunks) for each in (codes, volumes))]
+        blocks = zip(*(each.to_delayed().ravel() for each in arrays), strict=True)
+        tasks = [dask.delayed(_sums)(*own, thetas) for own in blocks]
         parts = dask.compute(*tasks, scheduler="threads")
     else:
-        p, codes = np.broadcast_arrays(p, codes)
-        parts = (_zone_sums(p[piece], codes[piece][0], thetas) for piece in _pieces(p))
+        p, codes, volumes = np.broadcast_arrays(p, codes, volumes)
+        parts = (_zone_sums(p[at], codes[at][0], volumes[at][0], thetas) for at in _pieces(p))
     total: dict[float, Moments] = {}
     for part in parts:
         for code, sums in part.items():
@@ -242,15 +267,15 @@ def _sums(p: Any, codes: Any, thetas: _ByZone) -> dict[float, Moments]:
     return total
 
 
-def _zone_sums(p: Array, codes: Array, thetas: _ByZone) -> dict[float, Moments]:
-    known = ~np.isnan(p[0]) & ~np.isnan(codes)
-    p, codes = p[:, known], codes[known]
+def _zone_sums(p: Array, codes: Array, volumes: Array, thetas: _ByZone) -> dict[float, Moments]:
+    known = ~np.isnan(p[0]) & ~np.isnan(codes) & (volumes > 0)
+    p, codes, volumes = p[:, known], codes[known], volumes[known].astype(float)
     order = np.argsort(codes, kind="stable")
     present, starts = np.unique(codes[order], return_index=True)
     if (fractions := present[present % 1 != 0]).size:
         raise InputError(f"The zones hold {fractions[0]:g}. Give each zone a whole number.")
     return {
-        float(code): Moments.of(p.take(cells, axis=1), theta)
+        float(code): Moments.of(p.take(cells, axis=1), theta, volumes[cells])
         for code, cells in zip(present, np.split(order, starts)[1:], strict=True)
         if (theta := thetas.get(float(code), thetas.get(None))) is not None
     }

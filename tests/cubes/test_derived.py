@@ -223,3 +223,16 @@ def test_a_pooled_cube_records_that_its_proportions_were_matched():
     (step,) = parameters.pop("match_proportions")
     assert step["by"] is None and step["target"]["sand"] == 0.7
     assert parameters == json.loads(pooled.geopool_parameters)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_proportions_by_volume(lazy, monkeypatch):
+    monkeypatch.setattr(proportions, "_SMALL_BYTES", 0)
+    # The layers are 1, 2, 4 and 5 thick.
+    coords = {"facies": ["sand", "shale"], "z": [0.0, 1, 4, 9], "x": [0.0, 1]}
+    sand = np.linspace(0.1, 0.8, 8).reshape(4, 2)
+    cube = xr.DataArray([sand, 1 - sand], coords)
+    matched = gp.match_proportions(cube.chunk(z=3) if lazy else cube, [0.3, 0.7], weight="volume")
+    assert np.average(matched[0].mean("x"), weights=[1, 2, 4, 5]) == pytest.approx(0.3, abs=1e-6)
+    with pytest.raises(gp.InputError, match="volume"):
+        gp.match_proportions(cube, [0.3, 0.7], weight="volumes")

@@ -18,9 +18,9 @@ _LONGEST_STEP = 4.0
 
 
 class Moments(NamedTuple):
-    """Sums over cells, which add up from one block of cells to the next."""
+    """Weighted sums over cells, which add up from one block of cells to the next."""
 
-    cells: int
+    cells: float
     #: Of ln Σ P exp θ.
     log_total: float
     #: Of Q, and of Q Qᵀ.
@@ -29,17 +29,19 @@ class Moments(NamedTuple):
     #: By facies: the cells where it is certain, and those where it is possible.
     certain: Array
     possible: Array
+    #: How many cells have no facies left, as their targets are 0.
+    emptied: int
 
     @classmethod
-    def of(cls, p: Array, theta: Array) -> "Moments":
-        """The moments of probabilities p (facies, n), scaled by exp θ."""
+    def of(cls, p: Array, theta: Array, weights: Array) -> "Moments":
+        """The moments of probabilities p (facies, n), scaled by exp θ, with weights (n)."""
         q = p * np.exp(theta)[:, np.newaxis]
         total = np.maximum(q.sum(axis=0), 1e-300)
         q /= total
         possible = p > 0
-        certain = possible[:, possible.sum(axis=0) == 1]
-        sums = q.sum(axis=1), q @ q.T, certain.sum(axis=1), possible.sum(axis=1)
-        return cls(p.shape[1], np.log(total).sum(), *sums)
+        certain = possible & (possible.sum(axis=0) == 1)
+        sums = q @ weights, (q * weights) @ q.T, certain @ weights, possible @ weights
+        return cls(weights.sum(), np.log(total) @ weights, *sums, int((total <= 1e-300).sum()))
 
     def plus(self, other: "Moments") -> "Moments":
         """The moments of both sets of cells."""
@@ -70,9 +72,7 @@ class Search:
         """Take a step, given the moments at the present θ."""
         moved, mean = self.target > 0, sums.first / sums.cells
         gap = (self.target - mean)[moved]
-        # A cell that a target of 0 leaves without any facies is missing from the sum of Q.
-        whole = sums.first.sum() > sums.cells - 0.5
-        self.done = bool(np.abs(gap).max(initial=0) < _TOLERANCE and whole)
+        self.done = bool(np.abs(gap).max(initial=0) < _TOLERANCE and not sums.emptied)
         if self.done:
             return
         value = self.target[moved] @ self.theta[moved] - sums.log_total / sums.cells
