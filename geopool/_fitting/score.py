@@ -16,9 +16,12 @@ from geopool._cubes.arguments import ArgumentName, Sources
 from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import format_source, match_grids
-from geopool._errors import InputError
+from geopool._cubes.sampling import sample
+from geopool._errors import InputError, warn
+from geopool._fitting.blocking import observed_facies
 from geopool._fitting.observations import Codebook, as_map, require_dims, warn_of_unnamed
 from geopool._fitting.samples import gather, warn_of_missing
+from geopool._geometry.well_cells import locate, table_name
 from geopool._types import CubeLike, ObservedLike
 
 _NAME = "The cube"
@@ -38,7 +41,7 @@ def score(
     cube
         A cube, or a plain array with the facies last.
     observed
-        As for `fit`.
+        As for `fit`. Where the cube is missing, it may hold facies that the cube does not have.
     bins
         The number of equal intervals of probability.
     normalize
@@ -106,7 +109,12 @@ def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple
     if not isinstance(bins, int | np.integer) or bins < 1:
         raise InputError(f"bins is {bins!r}. Give a whole number of at least 1.")
     if isinstance(observed, pd.DataFrame):
-        named_samples = gather(Sources.of({_NAME: cube}), observed, normalize=normalize)
+        given = Sources.of({_NAME: cube})
+        try:
+            observed_facies(observed, given.facies)
+        except InputError:  # it is raised again, unless those samples have no probabilities
+            observed = covered_wells(observed, given.cubes[_NAME].isel(facies=0, drop=True))
+        named_samples = gather(given, observed, normalize=normalize)
         samples = named_samples.samples
         return scores.sums(samples.sources[0], samples.outcomes, bins), named_samples.facies
     summer = _of_rows if _are_rows(cube, observed) else _of_grids
@@ -117,6 +125,27 @@ def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple
     if dropped:
         warn_of_missing(dropped, dropped + scored)
     return summed, facies
+
+
+def covered_wells(wells: pd.DataFrame, grid: xr.DataArray) -> pd.DataFrame:
+    """The wells without the rows that lie in missing cells alone."""
+    pieces = locate(wells, grid)
+    require_dims(grid, pieces.cells)
+    rows = pieces.rows[pieces.inside]
+    values = sample(grid, {dim: index[pieces.inside] for dim, index in pieces.cells.items()})
+    lost = np.setdiff1d(rows, rows[~np.isnan(values)])
+    if not lost.size:
+        return wells
+    if np.isnan(values).all():
+        raise InputError(
+            f"There is nothing to compare: the probabilities are missing at every sample of "
+            f"{table_name(wells)}. Check that they lie in the active part of the grid."
+        )
+    warn(
+        f"Left out {lost.size:,} of the {len(wells):,} samples of {table_name(wells)}: the "
+        "probabilities are missing there."
+    )
+    return wells[~np.isin(np.arange(len(wells)), lost)]
 
 
 def _are_rows(cube: Any, observed: Any) -> bool:
@@ -174,8 +203,15 @@ class _Scorer:
         return total
 
     def _of_slab(self, p: Array, codes: Array, start: Array) -> Array:
-        observed = self.codebook.positions(codes).ravel()
-        known, p = np.flatnonzero(observed >= 0), p.reshape(len(p), -1)
+        p = p.reshape(len(p), -1)
+        try:
+            observed = self.codebook.positions(codes).ravel()
+        except InputError:
+            # Where the cube is missing, any facies will do: the cell is only counted.
+            covered = ~np.isnan(p).all(axis=0)
+            observed = np.where(pd.isna(codes).ravel(), -1, 0)
+            observed[covered] = self.codebook.positions(codes.ravel()[covered])
+        known = np.flatnonzero(observed >= 0)
         if known.size < observed.size:
             p, observed = p.take(known, axis=1), observed[known]
 

@@ -9,7 +9,8 @@ import xarray as xr
 from geopool._cubes.provenance import inputs_of
 from geopool._fitting.result import Fit
 from geopool._io.files.atomic import check_target
-from geopool._types import PathLike, public_record
+from geopool._types import ObservedLike, PathLike, public_record
+from geopool._workflow.integrate.check import blind_test, observe, where_modeled
 from geopool._workflow.integrate.report_data import report_data
 from geopool._workflow.integrate.stages import TrainedModel
 
@@ -50,6 +51,25 @@ class Integration:
         fitted have the row ``"given weights"``.
         """
         return self._model.validation[0].table.copy()
+
+    def check(self, observed: ObservedLike) -> pd.DataFrame:
+        """Score the pool, the prior and each source against facies that they have not seen.
+
+        Parameters
+        ----------
+        observed
+            A table of blind wells, or a grid of the true facies. What lies outside the modeled
+            cells is left out. Blind wells that share cells with the model's wells give a warning.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of `comparison` for the pool, the prior and the sources, best first, with its
+            columns ``kind`` to ``n``. All are scored on the same cells.
+        """
+        observed = where_modeled(self._model, self.cube, observed)
+        found = observe(self._model, self.cube, observed)
+        return blind_test(self._model, self.cube, self.sources, observed, found).table
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one self-contained HTML page on the result.

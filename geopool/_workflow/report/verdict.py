@@ -9,12 +9,15 @@ import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.fitting.scores import LEAST_PROBABILITY
+from geopool._errors import join_words
 from geopool._fitting.compare import UNFITTED, Comparison
 
 #: With fewer wells than this, their scatter says too little to call any difference clear.
 FEWEST_WELLS = 5
 #: A smaller share of the rival's score is no difference that matters, however sure it is.
 _NEGLIGIBLE = 0.005
+#: From this share on, a higher score shows in the percentage that is printed.
+_VISIBLE = 0.0005
 _MOST_WELLS = 50
 _WORDS = {
     "better": "clearly better",
@@ -22,6 +25,21 @@ _WORDS = {
     "level": "no better",
     "worse": "clearly worse",
 }
+
+
+@dataclass(frozen=True)
+class BlindTest(Comparison):
+    """A comparison at blind wells, or on a true grid. It has no row for unfitted Tau."""
+
+    #: By the numbers in `wells`.
+    names: dict[int, str]
+    #: What those numbers count: "wells", "sites", or the "blocks" of a grid.
+    unit: str
+
+    @property
+    def place(self) -> str:
+        """Where the scores were taken, in words."""
+        return "against the true facies" if self.unit == "blocks" else f"at the blind {self.unit}"
 
 
 @dataclass(frozen=True)
@@ -46,9 +64,10 @@ class Gain:
         gains, totals = np.bincount(groups, theirs - ours), np.bincount(groups, theirs)
         count, total = len(gains), max(float(totals.sum()), 1e-9)
         share = float(gains.sum()) / total
-        # The error of a ratio of two sums over clusters.
-        error = math.sqrt(np.square(gains - share * totals).sum() * count / (count - 1)) / total
-        margin = float(stdtrit(count - 1, 0.975)) * error
+        margin = math.inf
+        if count > 1:  # the error of a ratio of two sums over clusters
+            error = math.sqrt(np.square(gains - share * totals).sum() * count / (count - 1)) / total
+            margin = float(stdtrit(count - 1, 0.975)) * error
         scores, wins = (float(ours.mean()), float(theirs.mean())), int((gains > 1e-9).sum())
         return cls(*scores, share, share - margin, min(share + margin, 1.0), wins, count)
 
@@ -61,7 +80,14 @@ class Gain:
         return "worse" if enough and self.high < 0 and self.share <= -_NEGLIGIBLE else "level"
 
     @property
+    def behind(self) -> bool:
+        """Whether the pool's score is the higher one, be it by chance."""
+        return self.share <= -_VISIBLE
+
+    @property
     def words(self) -> str:
+        if self.behind and self.standing == "level":
+            return "slightly worse" if self.share > -_NEGLIGIBLE else "worse, but within noise"
         return _WORDS[self.standing]
 
 
@@ -105,6 +131,9 @@ def judge(
     """Set the row that stands for the cube against the best source, unfitted Tau and the prior."""
     table, best, ours = outcome.table, best_source(outcome), losses(outcome, row)
     wells: Any = outcome.wells
+    place = "at the wells left out"
+    if isinstance(outcome, BlindTest):
+        unit, names, place = outcome.unit, outcome.names, outcome.place
 
     def gains(rival: str) -> tuple[Gain, Gain]:
         theirs = losses(outcome, rival)
@@ -113,18 +142,30 @@ def judge(
     alone = (table["kind"] == "source").sum() == 1
     rivals = [
         ("the source as it is" if alone else "the best single source", best, *gains(best)),
-        ("unfitted Tau", "", *gains(UNFITTED)),
         ("the prior alone", "", *gains("prior")),
     ]
-    if alone:  # Tau with one weight of 1 is that source
-        del rivals[1]
+    # Tau with one weight of 1 is that source.
+    if not alone and UNFITTED in outcome.predictions:
+        rivals.insert(1, ("unfitted Tau", "", *gains(UNFITTED)))
     source, prior = rivals[0][2], rivals[-1][2]
-    standing, headline = _alone(source, prior) if alone else _headline(source, prior, best)
+    standing, headline = _alone(source, prior) if alone else _headline(source, prior, best, place)
+    remarks = _remarks(rivals, unit)
+    if prior.behind and (worst := _worse_wells(outcome, row, names or {})):
+        remarks.insert(0, f"It is worse than the prior at {join_words(worst)}, the worst first.")
     rows = [
         {"name": name, "ours": name == row, **scores, "gain": gains(str(name))[0]}
         for name, scores in table.sort_values("brier", kind="stable").to_dict("index").items()
     ]
-    return Verdict(standing, headline, _remarks(rivals, unit), rivals, rows, unit)
+    return Verdict(standing, headline, remarks, rivals, rows, unit)
+
+
+def _worse_wells(outcome: Comparison, row: str, names: Mapping[int, str]) -> list[str]:
+    """The named wells whose Brier score is above the prior's, from the largest excess."""
+    wells: Any = outcome.wells
+    numbers, groups, cells = np.unique(wells, return_inverse=True, return_counts=True)
+    excess = np.bincount(groups, losses(outcome, row)[0] - losses(outcome, "prior")[0]) / cells
+    order = np.argsort(-excess, kind="stable")
+    return [names[numbers[at]] for at in order if excess[at] > 1e-9 and numbers[at] in names]
 
 
 def by_well(outcome: Comparison, row: str, names: Mapping[int, str]) -> dict[str, Any] | None:
@@ -142,10 +183,19 @@ def _amount(gain: Gain) -> str:
     return f"its Brier score is {abs(gain.share):.1%} {'lower' if gain.share > 0 else 'higher'}"
 
 
-def _headline(source: Gain, prior: Gain, best: str) -> tuple[str, str]:
+def _against_prior(prior: Gain, place: str = "") -> str:
+    if not prior.behind:
+        return f"{prior.words} than the prior alone{place}."
+    if prior.standing == "worse":
+        return f"clearly worse than the prior alone{place}: {_amount(prior)}."
+    doubt = ", which could be chance" if prior.high >= 0 or prior.wells < FEWEST_WELLS else ""
+    return f"worse than the prior alone{place}: {_amount(prior)}{doubt}."
+
+
+def _headline(source: Gain, prior: Gain, best: str, place: str) -> tuple[str, str]:
     rival = f"its best single source, “{best}”"
     if prior.standing in ("level", "worse"):
-        return "worse", f"The pool is {prior.words} than the prior alone, at the wells left out."
+        return "worse", f"The pool is {_against_prior(prior, f', {place}')}"
     return source.standing, {
         "better": f"The pool is clearly better than {rival}: {_amount(source)}.",
         "ahead": f"The pool is ahead of {rival}, but that could be chance: {_amount(source)}.",
@@ -161,13 +211,14 @@ def _alone(source: Gain, prior: Gain) -> tuple[str, str]:
     if prior.standing == "ahead":
         return "ahead", f"{start} ahead of the prior, but that could be chance."
     standing = "better" if prior.standing == "better" else "worse"
-    return standing, f"{start} {prior.words} than the prior alone."
+    return standing, f"{start} {_against_prior(prior)}"
 
 
 def _remarks(rivals: list[tuple[str, str, Gain, Gain]], unit: str) -> list[str]:
     remarks, count = [], rivals[0][2].wells
     if count < FEWEST_WELLS:
-        remarks.append(f"With {count} {unit}, no difference can be told from chance.")
+        counted = unit.removesuffix("s") if count == 1 else unit
+        remarks.append(f"With {count} {counted}, no difference can be told from chance.")
     for title, _, brier, log in rivals:
         if log.standing == "worse" != brier.standing:
             remarks.append(f"By log loss, the result is clearly worse than {title}.")

@@ -103,3 +103,12 @@ def test_the_band_holds_a_calibrated_curve_though_cells_repeat(power, outside):
     found = outcome(20, pool=p**power / (p**power + (1 - p) ** power), a=0.5, prior=0.5)
     found = Comparison(found.table, found.predictions, np.eye(2)[:, observed], found.wells)
     assert calibration(found, "pool", "a")["panels"][0]["outside"] in outside
+
+
+def test_a_pool_behind_the_prior_is_called_worse_and_the_wells_are_named():
+    found = outcome(pool=[0.45, 0.7, 0.2], a=0.4, b=0.3, prior=0.5)
+    verdict = judge(found, "pool", "wells", dict(enumerate("ABC")))
+    # The mean of 0.55², 0.3² and 0.8², over 0.5².
+    assert "is worse than the prior alone" in verdict.headline
+    assert "37.7% higher, which could be chance" in verdict.headline
+    assert verdict.remarks[0] == "It is worse than the prior at C, A, the worst first."
