@@ -12,6 +12,8 @@ from geopool._cli.progress import progress
 from geopool._workflow.jobs.cluster import use_resources
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from geopool._workflow.run import RunResult
 
 _SHOWN = ["log_loss", "brier", "reliability", "accuracy"]
@@ -70,22 +72,31 @@ def as_record(run_result: "RunResult") -> dict[str, Any]:
     return {
         "fit": {name: getattr(run_result.fit, name) for name in _PARAMETERS},
         "sources": run_result.descriptions,
+        "coverage": run_result.coverage.rename_axis("source"),
         "comparison": run_result.comparison,
+        "verdict": run_result.verdict,
+        "check": run_result.check,
+        "check_verdict": run_result.check_verdict,
         "outputs": [output._asdict() for output in run_result.outputs],
         "warnings": run_result.warnings,
     }
 
 
 def echo_findings(run_result: "RunResult") -> None:
-    """Print what the sources learned, the weights and the comparison."""
+    """Print what the sources learned and cover, the weights and the scores."""
     echo("\n  ".join(["\nSources:", *map(": ".join, run_result.descriptions.items())]))
+    echo("\nCoverage, as the share of the cells where a source has a value:")
+    shares = run_result.coverage.dropna(axis=1, how="all").rename_axis("source")
+    echo_table(shares.map("{:.1%}".format))
     echo(f"\nWeights: {run_result.fit!r}")
     if run_result.comparison is not None:
-        table = run_result.comparison[_SHOWN]
-        echo(
-            f"\nScores at {run_result.comparison['n'].iloc[0]:,} cells of wells left out, best "
-            "first:"
-        )
-        marks = ["<- the result" if row == run_result.row else "" for row in table.index]
-        echo_table(table.assign(**{"": marks}))
-        echo(f"\n{run_result.verdict}")
+        _echo_scores(run_result.comparison, "wells left out", run_result.row, run_result.verdict)
+    if run_result.check is not None:
+        _echo_scores(run_result.check, "the blind test", run_result.row, run_result.check_verdict)
+
+
+def _echo_scores(table: "pd.DataFrame", where: str, ours: str, verdict: str | None) -> None:
+    echo(f"\nScores at {table['n'].iloc[0]:,} cells of {where}, best first:")
+    marks = ["<- the result" if row == ours else "" for row in table.index]
+    echo_table(table[_SHOWN].assign(**{"": marks}))
+    echo(f"\n{verdict}")

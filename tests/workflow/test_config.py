@@ -198,6 +198,14 @@ def test_all_faults_are_listed_at_once(config):
         ('"data/a.nc"', '"data/a.nc"\nregrid = "linear"', "no [grid]"),
         ('"attribute"\nfile = "data/a.nc"', '"wells"', "No source has a grid"),
         ('kind = "attribute"', "", "needs a kind"),
+        ("[wells]", '[zones]\nvariable = "subgrids"\n[wells]', "in the file of [grid]"),
+        ('"out/p.nc"', '"out/p.nc"\ncheck = "c.csv"', "true facies in [check]"),
+        (
+            "[wells]",
+            '[sources.k]\nkind = "wells"\n'
+            "covariance = { ranges = [2, 1], angle = 1, azimuth = 2 }\n[wells]",
+            "azimuth or angle",
+        ),
         ('[wells]\nfile = "data/new.csv"', "", "kind attribute needs [wells]"),
         ('[wells]\nfile = "data/new.csv"', "", "Give the weights"),
         ("[wells]", "[grid]\nx = [0, 1, 2.5]\n[wells]", "is no axis"),

@@ -16,6 +16,9 @@ from geopool._workflow.config.values import is_number
 Raw = dict[str, Any]
 
 _LEARNED = ("wells", "attribute", "training-image")
+#: The keys of [check] that serve only wells, and only grids.
+OF_WELLS = ("columns", "crs", "block_to", "collars", "surveys")
+OF_GRIDS = ("variable", "origin", "grid", "regrid", "same_z")
 
 
 def table(raw: Raw, *keys: str) -> Raw:
@@ -27,7 +30,7 @@ def table(raw: Raw, *keys: str) -> Raw:
 
 def cross_check(raw: Raw) -> Iterator[ConfigError]:
     """Every need that is not met."""
-    for check in (_sources, _wells, _grids, _reading, _prior, _weights, _target):
+    for check in (_sources, _wells, _grids, _reading, _zones, _prior, _weights, _target, _check):
         yield from check(raw)
 
 
@@ -51,6 +54,8 @@ def _sources(raw: Raw) -> Iterator[ConfigError]:
             yield ConfigError(("sources", name), "Give each source a name of its own.")
         if source.get("kind") == "wells":
             yield from _kriging(name, source, sources)
+        if "cell_units" in source and not _has(source, "cell_size"):
+            yield ConfigError(("sources", name, "cell_units"), "This goes with cell_size.")
 
 
 def _kriging(name: str, source: Raw, sources: dict[str, Raw]) -> Iterator[ConfigError]:
@@ -64,6 +69,8 @@ def _kriging(name: str, source: Raw, sources: dict[str, Raw]) -> Iterator[Config
     models = [("covariance",), *(("covariances", each) for each in table(source, "covariances"))]
     for keys in models:
         model = table(source, *keys)
+        if "angle" in model and "azimuth" in model:
+            yield ConfigError((*where, *keys), "Give azimuth or angle, but not both.")
         if ("alpha" in model) != (model.get("model") == "stable"):
             yield ConfigError(
                 (*where, *keys), 'model = "stable" needs alpha, and no other takes it.'
@@ -87,7 +94,7 @@ def _wells(raw: Raw) -> Iterator[ConfigError]:
 
 
 def _grids(raw: Raw) -> Iterator[ConfigError]:
-    tables = [("zones",), ("prior",), *(("sources", name) for name in _named(raw))]
+    tables = [("zones",), ("prior",), ("check",), *(("sources", name) for name in _named(raw))]
     for where in [("grid",), *((*where, "grid") for where in tables)]:
         if isinstance(table(raw, *where[:-1]).get(where[-1]), dict):
             yield from _geometry(table(raw, *where), where)
@@ -110,7 +117,7 @@ def _geometry(grid: Raw, where: tuple[str, ...]) -> Iterator[ConfigError]:
     for name in ("crs", "rotation"):
         if name in grid and not axes:
             yield ConfigError((*where, name), "This goes with x and y. A file has its own.")
-    for name in ("variable", "nodata"):
+    for name in ("variable", "nodata", "origin"):
         if name in grid and not _has(grid, "file"):
             yield ConfigError((*where, name), "This goes with a file.")
 
@@ -118,7 +125,7 @@ def _geometry(grid: Raw, where: tuple[str, ...]) -> Iterator[ConfigError]:
 def _reading(raw: Raw) -> Iterator[ConfigError]:
     if _has(raw, "facies"):
         return
-    recoded = [("wells",)] + [
+    recoded = [("wells",), ("check",)] + [
         ("sources", name)
         for name, source in _named(raw).items()
         if source.get("kind") in ("training-image", "realizations")
@@ -130,15 +137,37 @@ def _reading(raw: Raw) -> Iterator[ConfigError]:
             )
 
 
+def _zones(raw: Raw) -> Iterator[ConfigError]:
+    if not isinstance(zones := raw.get("zones"), dict):
+        return
+    if not _has(zones, "file") and not ("variable" in zones and "file" in table(raw, "grid")):
+        yield ConfigError(
+            ("zones", "file"), "This is needed, unless variable names one in the file of [grid]."
+        )
+    if isinstance(zones.get("log"), str) and not _has(raw, "wells"):
+        yield ConfigError(("zones", "log"), "A zone log needs [wells].")
+
+
+def _check(raw: Raw) -> Iterator[ConfigError]:
+    if "check" in table(raw, "outputs") and not _has(raw, "check"):
+        yield ConfigError(("outputs", "check"), "Give blind wells or the true facies in [check].")
+    wells, grids = ([k for k in keys if k in table(raw, "check")] for keys in (OF_WELLS, OF_GRIDS))
+    if wells and grids:
+        yield ConfigError(
+            ("check",), f"{wells[0]} is for wells, and {grids[0]} for a grid. Leave one out."
+        )
+
+
 def _prior(raw: Raw) -> Iterator[ConfigError]:
     prior = table(raw, "prior")
     given = [name for name in ("proportions", "vertical", "file") if prior.get(name)]
-    if len(given) > 1:
+    if len(given) > 1 and "proportions" in given:
         yield ConfigError(("prior",), f"Give only one of {join_words(given)}.")
-    if "vertical" in given and "zones" in raw:
-        yield ConfigError(("prior", "vertical"), "A vertical curve does not go with [zones].")
+    if prior.get("weight") == "volume" and ("proportions" in given or not _has(raw, "wells")):
+        message = "This weighs the proportions of the wells. For the result's, use [target]."
+        yield ConfigError(("prior", "weight"), message)
     of_files = ("variables", "facies", "scale", "normalize", "nodata", "z_positive", "grid")
-    for name in (*of_files, "units", "regrid", "same_z"):
+    for name in (*of_files, "units", "origin", "regrid", "same_z"):
         if name in prior and not _has(prior, "file"):
             yield ConfigError(("prior", name), "This goes with a file.")
 

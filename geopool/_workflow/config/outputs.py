@@ -22,6 +22,7 @@ SUMMARIES = ("most_likely", "confidence", "entropy")
 _SUFFIXES = {
     "fit": (".json",),
     "comparison": (".csv", ".tsv", ".xlsx"),
+    "check": (".csv", ".tsv", ".xlsx"),
     "report": (".html", ".htm"),
 }
 

@@ -9,6 +9,9 @@ from geopool._workflow.config import values as v
 VERSION = 1
 
 Direction = Literal["up", "down"]
+Origin = Literal["center", "corner"]
+Weight = Literal["cells", "volume"]
+LengthUnit = Literal["m", "ft", "cells"]
 
 
 class Table(BaseModel):
@@ -28,6 +31,7 @@ class Geometry(Table):
     rotation: float = 0.0
     z_positive: Direction | None = None
     units: v.Units | None = None
+    origin: Origin = "center"
 
 
 class Grid(Geometry):
@@ -43,6 +47,7 @@ class Stored(Table):
     nodata: v.Numbers | None = None
     z_positive: Direction | None = None
     units: v.Units | None = None
+    origin: Origin = "center"
     grid: Geometry | None = None
 
 
@@ -97,11 +102,24 @@ class WellsTable(Table):
     units: v.Units | None = None
 
 
+class Check(WellsTable):
+    """Blind wells, or a grid of the true facies."""
+
+    variable: v.Word | None = None
+    origin: Origin = "center"
+    grid: Geometry | None = None
+    regrid: Literal["nearest"] | None = None
+    same_z: bool = False
+
+
 class Zones(Regridded):
     """A grid of zone codes."""
 
-    file: v.File
+    file: v.File | None = None
     variable: v.Word | None = None
+    only: Annotated[v.Words, Field(min_length=1)] | None = None
+    facies: dict[str, v.SomeFacies] | None = None
+    log: v.NameOrFlag = True
 
 
 class Prior(Probabilities):
@@ -110,6 +128,7 @@ class Prior(Probabilities):
     proportions: v.Shares | None = None
     vertical: bool = False
     file: v.CubeFiles | None = None
+    weight: Weight = "cells"
 
 
 class Covariance(Table):
@@ -117,7 +136,9 @@ class Covariance(Table):
 
     model: Literal["exponential", "spherical", "gaussian", "stable"] = "exponential"
     ranges: v.Sizes
+    units: LengthUnit | None = None
     angle: float = 0.0
+    azimuth: float | None = None
     nugget: Annotated[float, Field(ge=0, lt=1)] = 0.0
     alpha: Annotated[float, Field(gt=0, le=2)] | None = None
 
@@ -153,6 +174,8 @@ class ImageSource(Stored):
     facies: v.Recoding = {}
     neighbors: v.Count | None = None
     cell_size: v.Sizes | None = None
+    cell_units: LengthUnit | None = None
+    azimuth: float | None = None
 
 
 class RealizationsSource(Regridded):
@@ -199,6 +222,7 @@ class Target(Table):
     proportions: v.SomeShares | None = None
     by: Literal["zone", "layer"] | None = None
     zones: dict[str, v.SomeShares] | None = None
+    weight: Weight = "cells"
 
 
 class Outputs(Table):
@@ -212,6 +236,7 @@ class Outputs(Table):
     prior: str | None = None
     fit: str | None = None
     comparison: str | None = None
+    check: str | None = None
     report: str | None = None
     dtype: Literal["float32", "float64", "uint8", "uint16"] | None = None
     compress: bool = True
@@ -229,4 +254,5 @@ class Config(Table):
     sources: dict[str, Annotated[Source, Field(discriminator="kind")]] = {}
     pooling: Pooling = Pooling()
     target: Target | None = None
+    check: Check | None = None
     outputs: Outputs = Outputs()

@@ -236,6 +236,16 @@ def _bands(value: Any, info: ValidationInfo) -> list[Label] | dict[str, Label | 
     return table
 
 
+def _some_facies(value: Any, info: ValidationInfo) -> list[Label]:
+    if not _as_list(value):
+        raise InputError('Name at least one facies, as in ["shale", "sand"].')
+    return _each(lambda name: _facies(name, info), _as_list(value))
+
+
+def _name_or_flag(value: Any) -> str | bool:
+    return value if isinstance(value, bool) else str(_word(value))
+
+
 def _column(value: Any) -> str | None:
     return None if value is False else str(_word(value))
 
@@ -248,6 +258,8 @@ File = Annotated[str, PlainValidator(_input)]
 Files = Annotated[list[str], PlainValidator(_inputs)]
 CubeFiles = Annotated[str | dict[str, str], PlainValidator(_cube_files)]
 FileOrFlag = Annotated[str | bool, PlainValidator(_grid_or_none)]
+NameOrFlag = Annotated[str | bool, PlainValidator(_name_or_flag)]
+SomeFacies = Annotated[list[Label], PlainValidator(_some_facies)]
 Word = Annotated[str | int, PlainValidator(_word)]
 Words = Annotated[list[Word], BeforeValidator(_as_list)]
 Numbers = Annotated[list[float], BeforeValidator(_as_list)]

@@ -8,19 +8,21 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool import sources
-from geopool._cubes.arguments import as_prior
 from geopool._cubes.matching import match_grids
 from geopool._errors import InputError, join_words
 from geopool._workflow.config import CheckedConfig, schema
 from geopool._workflow.config.errors import ConfigError, collect_errors, raise_errors
+from geopool._workflow.run.blind import Observed, read_observed
 from geopool._workflow.run.facies_codes import recode_grid
 from geopool._workflow.run.inputs import Reader, by_name, mask_uncovered
+from geopool._workflow.run.prior import prior_arguments
+from geopool.sources._covariance import GivenModel
 
 _EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
 
 
-def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], list[str]]:
-    """The arguments, and every file read for them. The error lists each file that has a fault."""
+def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], Observed | None, list[str]]:
+    """The arguments, what [check] names, and every file read. The error lists each fault."""
     config, reader = loaded.config, Reader(loaded.config.facies)
     faults: list[ConfigError] = []
     with collect_errors(faults, "grid"):
@@ -30,9 +32,13 @@ def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], list[str]]:
     with collect_errors(faults, "wells"):
         arguments["wells"] = config.wells and reader.wells(config.wells)
     with collect_errors(faults, "zones"):
-        arguments["zones"] = config.zones and _zones(config.zones, reader)
+        arguments |= _zones(config, reader)
     with collect_errors(faults, "prior"):
-        arguments["prior"] = config.prior and _prior(config.prior, reader)
+        # Whether a file is the whole prior depends on the wells.
+        if not (config.wells and arguments["wells"] is None and _has_maps(config.prior)):
+            arguments |= prior_arguments(config.prior or schema.Prior(), reader, arguments["wells"])
+    with collect_errors(faults, "check"):
+        observed = None if config.check is None else read_observed(config.check, reader)
     made: dict[str, Any] = {}
     # Kriging comes last, as another source may be its mean.
     for name, table in sorted(config.sources.items(), key=lambda pair: pair[1].kind == "wells"):
@@ -43,7 +49,12 @@ def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], list[str]]:
         with collect_errors(faults, "sources"):
             arguments["grid"] = _grid_of_cubes(made, [arguments["zones"], arguments["prior"]])
         raise_errors(loaded.path, faults)
-    return arguments | {"sources": {name: made[name] for name in config.sources}}, reader.files
+    arguments["sources"] = {name: made[name] for name in config.sources}
+    return arguments, observed, reader.files
+
+
+def _has_maps(table: schema.Prior | None) -> bool:
+    return table is not None and isinstance(table.file, dict)
 
 
 def all_ready(config: schema.Config) -> bool:
@@ -58,17 +69,21 @@ def _grid_of_cubes(ready: dict[str, sources.Cube], others: list[Any]) -> xr.Data
     return grid if {"x", "y", *axes} <= set(grid.dims) else None
 
 
-def _zones(table: schema.Zones, reader: Reader) -> xr.DataArray:
+def _zones(config: schema.Config, reader: Reader) -> dict[str, Any]:
+    if (table := config.zones) is None:
+        return {"zones": None}
+    if table.file is None:  # the grid's file is read as [grid] says
+        assert config.grid is not None
+        own = _given(config.grid, "file", "z_positive", "units", "origin")
+        table = table.model_copy(update=own | _given(table, *table.model_fields_set))
+    assert table.file is not None
     zones = reader.layer(table.file, table.variable, table)
-    return reader.on_model(zones.assign_attrs(categorical=1), table)
-
-
-def _prior(table: schema.Prior, reader: Reader) -> Any:
-    if table.file is not None:
-        return reader.cube(table.file, table)
-    if table.proportions is not None and reader.facies is not None:
-        return as_prior(table.proportions, reader.facies)
-    return "z" if table.vertical else table.proportions
+    return {
+        "zones": reader.on_model(zones.assign_attrs(categorical=1), table),
+        "only_zones": table.only,
+        "zone_facies": table.facies,
+        "zone_log": table.log,
+    }
 
 
 def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
@@ -81,14 +96,17 @@ def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
             return sources.Attribute(_attributes(table, reader), method=table.method)
         case schema.ImageSource():
             image = _recode(reader.layer(table.file, table.variable, table), table, reader)
-            return sources.TrainingImage(image, **_given(table, "neighbors", "cell_size"))
+            options = _given(table, "neighbors", "cell_size", "azimuth")
+            return sources.TrainingImage(image, units=table.cell_units, **options)
         case schema.RealizationsSource():
             cube = reader.on_model(sources.from_realizations(_stack(table, reader)), table)
         case schema.CubeSource():
             cube = reader.cube(table.file, table)
     prior: Any = table.prior
     if isinstance(prior, str):
-        prior = reader.cube(prior, schema.Probabilities(**_given(table, "regrid", "same_z")))
+        prior = reader.cube(
+            prior, schema.Probabilities(**_given(table, "regrid", "same_z", "origin"))
+        )
     return sources.Cube(cube, prior=prior, independent=table.independent)
 
 
@@ -102,11 +120,15 @@ def _models(table: schema.WellsSource, grid: xr.DataArray | None) -> Any:
     return table.covariance and _model(table.covariance, grid)
 
 
-def _model(table: schema.Covariance, grid: xr.DataArray | None) -> Any:
-    import gstools
-
+def _model(table: schema.Covariance, grid: xr.DataArray | None) -> GivenModel:
     if grid is not None and len(table.ranges) < len(geo.axes_of(grid)):
         raise InputError("The grid has a z, so give three ranges: along, across and vertical.")
+    return GivenModel(_covariance(table), table.units, table.azimuth)
+
+
+def _covariance(table: schema.Covariance) -> Any:
+    import gstools
+
     shape = {
         "dim": len(table.ranges),
         "var": 1 - table.nugget,

@@ -46,7 +46,9 @@ class Reader:
             return regular
         wanted = None if table.variable is None else (table.variable,)
         request = ReadRequest(as_geometry(regular), wanted)
-        stored = read_stored(table.file, request, table.z_positive, table.units)
+        stored = read_stored(
+            table.file, request, table.z_positive, table.units, origin=table.origin
+        )
         try:
             grid = choose_grid(stored, table.variable, table.nodata)
         except SeveralVariablesError:  # it gives its geometry alone
@@ -56,6 +58,13 @@ class Reader:
         return grid
 
     def wells(self, table: schema.WellsTable) -> pd.DataFrame:
+        """The samples, with the model's facies."""
+        wells = self.samples(table)
+        if self.facies is None:
+            return wells
+        return recode_wells(wells, self.facies, table.facies, table.file)
+
+    def samples(self, table: schema.WellsTable) -> pd.DataFrame:
         """The samples. On a corner-point grid, their positions are its cell indices."""
         wells = read_wells(
             table.file,
@@ -73,9 +82,7 @@ class Reader:
             if table.block_to and not wells.attrs.get("blocked"):
                 wells = block_wells(wells, self.grid)
             wells.attrs["blocked"] = True
-        if self.facies is None:
-            return wells
-        return recode_wells(wells, self.facies, table.facies, table.file)
+        return wells
 
     def cube(self, path: Any, table: schema.Probabilities) -> xr.DataArray:
         """A cube of probabilities."""
@@ -87,6 +94,7 @@ class Reader:
             grid=grid,
             z_positive=table.z_positive,
             units=table.units,
+            origin=table.origin,
             use=use,
         )
         labels = None if recoding else table.facies
@@ -130,7 +138,7 @@ class Reader:
     def _read(self, path: str, variables: Any, table: schema.Stored) -> xr.Dataset:
         grid, use = self._geometry_for(table)
         request = ReadRequest(grid, tuple(variables) if variables else None, use=use)
-        dataset = read_stored(path, request, table.z_positive, table.units)
+        dataset = read_stored(path, request, table.z_positive, table.units, origin=table.origin)
         self.files += dataset.encoding["inputs"]
         return dataset
 
@@ -144,8 +152,9 @@ class Reader:
     def _geometry(self, table: schema.Geometry) -> Any:
         if table.file is None:
             return _regular(table)
+        request = ReadRequest(as_geometry(_regular(table)))
         stored = read_stored(
-            table.file, ReadRequest(as_geometry(_regular(table))), table.z_positive, table.units
+            table.file, request, table.z_positive, table.units, origin=table.origin
         )
         self.files += stored.encoding["inputs"]
         return stored

@@ -13,6 +13,8 @@ import xarray as xr
 from geopool._cubes.derived import summarize
 from geopool._cubes.proportions import match_proportions
 from geopool._errors import join_words, record_warnings, spell, warn
+from geopool._fitting.compare import Comparison
+from geopool._fitting.observations import Observations
 from geopool._fitting.result import Fit
 from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import scratch_beside
@@ -22,15 +24,17 @@ from geopool._io.formats.table import for_output
 from geopool._io.text.tables import write_table
 from geopool._io.write import write_with
 from geopool._workflow.config import CheckedConfig, schema
-from geopool._workflow.config.errors import ConfigError, raise_errors, spell_as_key
+from geopool._workflow.config.errors import ConfigError, collect_errors, raise_errors, spell_as_key
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, check_outputs
 from geopool._workflow.config.toml import format_toml
+from geopool._workflow.integrate.check import blind_test, observe, where_modeled
 from geopool._workflow.integrate.report_data import report_data
-from geopool._workflow.integrate.stages import pool_sources, predict_sources, train
+from geopool._workflow.integrate.stages import TrainedModel, pool_sources, predict_sources, train
 from geopool._workflow.report.data import ReportData
 from geopool._workflow.report.page import write_report
 from geopool._workflow.report.verdict import judge
 from geopool._workflow.run.arguments import all_ready, open_inputs
+from geopool._workflow.run.blind import Observed, recode_observed
 
 #: Shows a stage of the work, given its title, while the block runs.
 Stage = Callable[[str], AbstractContextManager[Any]]
@@ -51,6 +55,11 @@ class RunResult:
     descriptions: dict[str, str]
     outputs: list[Output]
     warnings: list[str]
+    #: By source, the shares of the model and of the well cells where it has a value.
+    coverage: pd.DataFrame
+    #: The scores against what [check] names, and what they show.
+    check: pd.DataFrame | None
+    check_verdict: str | None
 
 
 def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullcontext) -> RunResult:
@@ -65,7 +74,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         warnings.extend(text for w in caught if (text := spell(w, spell_as_key)) not in warnings)
 
     with step("Reading the files"):
-        arguments, files = open_inputs(loaded)
+        arguments, observed, files = open_inputs(loaded)
         # Files may include others, which the config does not name.
         errors = check_outputs(loaded.outputs, files, None, overwrite=overwrite)
         raise_errors(loaded.path, list(errors))
@@ -74,6 +83,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         sources = predict_sources(model)
         # Planning the lazy result shows the faults of the outputs and the target before any work.
         cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
+        blind = None if observed is None else _observe(model, cube, observed, loaded)
     with _scratch(loaded.outputs) as folder:
         if _reads_sources_twice(loaded):
             sources = _store_sources(sources, all_ready(config), folder, step)
@@ -85,17 +95,51 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
             data = report_data(model, cube, sources, [], _describe_config(loaded), spell_as_key)
             if config.wells and isinstance(data.comparison, str):
                 warn(f"The result could not be tested. {data.comparison}")
+            coverage = model.coverage
+        if blind is not None:
+            with step("Scoring the blind test"):
+                data = replace(data, check=blind_test(model, cube, sources, *blind))
+        active = data.grid if arguments["grid"] is None else arguments["grid"]
         comparison = None if isinstance(data.comparison, str) else data.comparison
         written = [each for each in loaded.outputs if each.key != "comparison" or comparison]
         for output in written:
             with step(f"Writing {output.path}"):
-                _write(output, replace(data, warnings=warnings), config.outputs, overwrite)
+                _write(output, replace(data, warnings=warnings), config.outputs, active, overwrite)
     learned = {name: source.attrs["description"] for name, source in sources.items()}
-    if comparison is None:
-        return RunResult(model.fit, None, model.row, None, learned, written, warnings)
-    verdict = judge(comparison, model.row, data.unit)
-    text = " ".join([verdict.headline, *verdict.remarks])
-    return RunResult(model.fit, comparison.table, model.row, text, learned, written, warnings)
+    return RunResult(
+        fit=model.fit,
+        comparison=None if comparison is None else comparison.table,
+        row=model.row,
+        verdict=_verdict(comparison, data),
+        descriptions=learned,
+        outputs=written,
+        warnings=warnings,
+        coverage=coverage,
+        check=None if data.check is None else data.check.table,
+        check_verdict=_verdict(data.check, data),
+    )
+
+
+def _verdict(outcome: Comparison | None, data: ReportData) -> str | None:
+    if outcome is None:
+        return None
+    verdict = judge(outcome, data.row, data.unit, data.wells.names)
+    return " ".join([verdict.headline, *verdict.remarks])
+
+
+def _observe(
+    model: TrainedModel, cube: xr.DataArray, observed: Observed, loaded: CheckedConfig
+) -> tuple[Observed, Observations]:
+    """What the blind test is scored on. Facies outside the modeled cells need no recoding."""
+    config = loaded.config
+    assert config.check is not None
+    faults: list[ConfigError] = []
+    with collect_errors(faults, "check"):
+        observed = where_modeled(model, cube, observed)
+        observed = recode_observed(observed, config.check, config.facies)
+        found = observe(model, cube, observed)
+    raise_errors(loaded.path, faults)
+    return observed, found
 
 
 def _check_against_grid(loaded: CheckedConfig, cube: xr.DataArray) -> Iterator[ConfigError]:
@@ -115,7 +159,7 @@ def _match_target(cube: xr.DataArray, loaded: CheckedConfig, zones: Any) -> xr.D
     if (target := loaded.config.target) is None:
         return cube
     by = zones if target.zones or target.by == "zone" else "z" if target.by else None
-    return match_proportions(cube, target.zones or target.proportions, by=by)
+    return match_proportions(cube, target.zones or target.proportions, by=by, weight=target.weight)
 
 
 @contextmanager
@@ -128,6 +172,8 @@ def _scratch(outputs: list[Output]) -> Iterator[Path]:
 def _reads_sources_twice(loaded: CheckedConfig) -> bool:
     """Whether a source would be computed more than once, unless it is stored."""
     readers = {each.key for each in loaded.outputs} - {"prior", "fit", "comparison"}
+    if loaded.config.check is not None:
+        readers.add("check")
     if readers <= {"sources"}:
         return False
     return len(readers) > 1 or "report" in readers or loaded.config.target is not None
@@ -151,7 +197,13 @@ def _store(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArra
     return {name: cube.copy(data=stored[f"{name} cube"].data) for name, cube in cubes.items()}
 
 
-def _write(output: Output, result: ReportData, options: schema.Outputs, overwrite: bool) -> None:
+def _write(
+    output: Output,
+    result: ReportData,
+    options: schema.Outputs,
+    active: xr.DataArray,
+    overwrite: bool,
+) -> None:
     key, path, source = output
     if key == "fit":
         result.fit.save(path, overwrite=overwrite)
@@ -160,10 +212,15 @@ def _write(output: Output, result: ReportData, options: schema.Outputs, overwrit
     elif key == "comparison":
         assert not isinstance(result.comparison, str)
         write_table(result.comparison.table, path, overwrite=overwrite)
+    elif key == "check":
+        assert result.check is not None
+        write_table(result.check.table, path, overwrite=overwrite)
     else:
         dtype = options.dtype if key in CUBES else None
         grid = _grid(key, source, result)
-        write_with(grid, path, overwrite=overwrite, dtype=dtype, compress=options.compress)
+        write_with(
+            grid, path, overwrite=overwrite, dtype=dtype, compress=options.compress, active=active
+        )
 
 
 def _grid(key: str, source: str | None, result: ReportData) -> xr.DataArray:
@@ -188,5 +245,7 @@ def _describe_config(loaded: CheckedConfig) -> dict[str, str]:
         name: format_toml(t)[1:-1].strip() for name, t in tables.items()
     }
     if "[target]" in described:
-        described["[target]"] += ". The scores are those from before this adjustment."
+        described["[target]"] += (
+            ". The scores at wells left out are those from before this adjustment."
+        )
     return described
