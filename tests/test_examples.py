@@ -112,6 +112,18 @@ def test_reproduce_paper(run):
         assert right[rule] < misprinted[rule]
 
 
+def test_zoned_field(run, cli, monkeypatch):
+    pytest.importorskip("xtgeo")
+    monkeypatch.setattr(demo_folder, "CELLS", (32, 24, 8))
+    cli("demo")
+    made = run("zoned_field")
+    cube, blind = made["result"].cube.values, made["blind"]
+    assert_allclose(cube[0, 7:9], 1, atol=1e-6)  # the seal
+    errors = cube[:, blind["z"], blind["y"], blind["x"]] - np.eye(3)[:, blind["facies"]]
+    brier = made["table"].query("kind == 'rule'")["brier"].item()
+    assert brier == pytest.approx((errors**2).sum(axis=0).mean(), rel=1e-4)
+
+
 def test_the_python_of_the_readme_and_the_tutorial_runs(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(demo_folder, "CELLS", (32, 24, 8))

@@ -16,7 +16,7 @@ def command(folder: str, overwrite: bool, as_json: bool) -> None:
     """Make a 3D channel reservoir with wells, seismic and a training image, and model it.
 
     The data, a commented config and the results go to DIR, by default geopool-demo. The config
-    is the one to copy for your own field.
+    is the one to copy for your own field. DIR/field gets the data of a zoned corner-point field.
 
     \b
     Examples:

@@ -58,14 +58,32 @@ def test_it_replaces_nothing_in_a_folder_of_the_users(demo, cli, tmp_path, name)
     assert len(list(tmp_path.iterdir())) == 1
 
 
+def check_field(printed):
+    """Layers 7 and 8 are the seal, which is not modeled."""
+    assert [text for text in printed["warnings"] if not text.startswith("Left out")] == []
+    cube = gp.open_cube(printed["outputs"][0]["path"], chunks=None)
+    assert np.flatnonzero(cube.isnull().any(["facies", "y", "x"])).tolist() == [7, 8]
+    assert {row["n"] for row in printed["check"]} == {8 * 14}
+    truth = gp.open_grid("geopool-demo/field/truth.nc")
+    scores = gp.score(cube, truth.where(cube.notnull().all("facies")))
+    assert scores.brier < 0.95 * scores.uncertainty
+    actnum = Path(printed["outputs"][1]["path"]).read_text().partition("ACTNUM")[2]
+    assert not {word.rpartition("*")[2] for word in actnum.split()} & {"0"}
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in CONFIGS.glob("*.toml")))
 def test_each_config_runs_as_it_is(demo, cli, name, monkeypatch):
     if name == "workflow.toml":  # the demo has drawn this model's report
         monkeypatch.setattr(gp.Integration, "report", lambda _, path, **__: Path(path).touch())
+    if name == "field.toml":
+        pytest.importorskip("xtgeo")
     root, _ = demo
     printed = json.loads(cli("run", root / "configs" / name, "--json").stdout)
-    assert printed["warnings"] == []
     assert all(Path(output["path"]).exists() for output in printed["outputs"])
+    if name == "field.toml":
+        check_field(printed)
+        return
+    assert printed["warnings"] == []
     cube, truth = gp.open_cube(printed["outputs"][0]["path"]), gp.open_grid("geopool-demo/truth.nc")
     truth = truth if "z" in cube.dims else truth.isel(z=4, drop=True)
     scores = gp.score(cube, truth.where(cube.notnull().all("facies")))

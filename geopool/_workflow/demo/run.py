@@ -19,7 +19,7 @@ from geopool._io.open import open_cube, open_grid
 from geopool._io.wells.read import read_wells
 from geopool._io.write import write
 from geopool._workflow.config import load_config
-from geopool._workflow.demo import picture, reservoir
+from geopool._workflow.demo import field, picture, reservoir
 from geopool._workflow.run import RunResult, Stage, run
 
 #: The number of cells along x, y and z.
@@ -64,7 +64,7 @@ def run_demo(folder: Path, *, overwrite: bool = False, stage: Stage = nullcontex
 
 def _inputs() -> dict[str, Any]:
     """What each file holds."""
-    streams = np.random.default_rng(_SEED).spawn(5)
+    streams = np.random.default_rng(_SEED).spawn(6)
     grid = reservoir.model_grid(CELLS)
     truth = reservoir.channels(grid, reservoir.TRUTH, streams[0])
     layer = truth.isel(z=CELLS[2] // 2, drop=True)
@@ -78,6 +78,7 @@ def _inputs() -> dict[str, Any]:
         "maps/sharp.tif": reservoir.classify(layer, 40, 6, streams[4]),
         "maps/smooth.tif": reservoir.classify(layer, 130, 2, streams[4]),
         "maps/points.csv": reservoir.labeled_points(layer, streams[4]),
+        **{f"field/{name}": each for name, each in field.files(streams[5]).items()},
     }
 
 

@@ -1,0 +1,34 @@
+"""A zoned corner-point field, in meters, with a trend map and a blind test.
+
+geopool demo
+python examples/zoned_field.py
+"""
+
+from pathlib import Path
+
+import gstools
+import numpy as np
+
+import geopool as gp
+
+folder = Path("geopool-demo/field")
+grid = gp.open_grid(folder / "grid.grdecl")
+wells = gp.read_wells(folder / "wells.csv", block_to=folder / "grid.grdecl")
+blind = gp.read_wells(folder / "blind_wells.csv", block_to=folder / "grid.grdecl")
+shale, levee, channel = 0, 1, 2
+
+# The channels run at an azimuth of 42°. A gstools model counts its angles from east.
+covariance = gstools.Spherical(dim=3, len_scale=[1200, 350, 10], angles=np.radians(90 - 42))
+result = gp.integrate(
+    wells,
+    {"kriging": gp.sources.Wells(covariance, units="m")},
+    grid=grid,
+    zones=gp.open_grid(folder / "zones.nc"),
+    zone_facies={"Seal": [shale]},
+    trend={channel: gp.regrid(gp.open_grid(folder / "channel_trend.nc"), grid)},
+    prior="z",
+)
+print(result, end="\n\n")
+
+table = result.check(blind)
+print("At the blind wells", table[["log_loss", "brier", "accuracy", "n"]].round(3), sep="\n")
