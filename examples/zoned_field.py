@@ -25,7 +25,7 @@ result = gp.integrate(
     grid=grid,
     zones=gp.open_grid(folder / "zones.nc"),
     zone_facies={"Seal": [shale]},
-    trend={channel: gp.regrid(gp.open_grid(folder / "channel_trend.nc"), grid)},
+    trend={channel: gp.open_grid(folder / "channel_trend.nc")},
     prior="z",
 )
 print(result, end="\n\n")

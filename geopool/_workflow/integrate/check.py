@@ -31,6 +31,8 @@ def where_modeled(model: TrainedModel, cube: xr.DataArray, observed: Any) -> Any
     """The wells or the facies grid, without what lies in cells that have no probabilities."""
     grid: Any = model.data.model_grid.grid
     modeled = grid.variable.notnull() & model.prior.isel(facies=0).variable.notnull()
+    if (zones := model.data.zones) is not None:
+        modeled = modeled & zones.variable.notnull()
     grid = grid.copy(data=grid.variable.where(modeled).transpose(*grid.dims).data)
     if isinstance(observed, pd.DataFrame):
         return covered_wells(observed, grid)

@@ -1,20 +1,19 @@
 """Reads the table [check]: blind wells, or a grid of the true facies."""
 
+from functools import partial
+
 import pandas as pd
 import xarray as xr
 
 from geopool._cubes.facies import Facies
 from geopool._errors import InputError
-from geopool._io.formats.table import identify
+from geopool._io.grid_or_wells import open_grid_or_wells
 from geopool._workflow.config import schema
 from geopool._workflow.config.cross_checks import OF_GRIDS, OF_WELLS
 from geopool._workflow.run.facies_codes import recode_grid, recode_wells
 from geopool._workflow.run.inputs import Reader
 
 Observed = pd.DataFrame | xr.DataArray
-
-#: The formats that hold either points or a grid.
-_EITHER = ("CSV", "GSLIB", "SGeMS")
 
 
 def read_observed(table: schema.Check, reader: Reader) -> Observed:
@@ -24,21 +23,8 @@ def read_observed(table: schema.Check, reader: Reader) -> Observed:
         return _truth(table, reader)
     if keys & set(OF_WELLS) or len(table.file) > 1:
         return reader.samples(table)
-    try:
-        file_format = identify(table.file[0])
-    except InputError:
-        return reader.samples(table)
-    if file_format.read is None:
-        return reader.samples(table)
-    if file_format.name not in _EITHER:
-        return _truth(table, reader)
-    try:
-        return reader.samples(table)
-    except InputError as as_wells:
-        try:
-            return _truth(table, reader)
-        except InputError as as_grid:
-            raise InputError("As wells: ", as_wells, "\nAs a grid: ", as_grid) from None
+    as_grid, as_wells = partial(_truth, table, reader), partial(reader.samples, table)
+    return open_grid_or_wells(table.file[0], as_grid, as_wells, expect_wells=True)
 
 
 def _truth(table: schema.Check, reader: Reader) -> xr.DataArray:

@@ -8,7 +8,6 @@ import xarray as xr
 from geopool._cubes.arguments import as_prior
 from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import GridsDifferError, match_grids
 from geopool._errors import InputError
 from geopool._fitting.blocking import observed_facies
 from geopool._workflow.config import schema
@@ -57,14 +56,11 @@ def _is_partial(table: schema.Prior, reader: Reader, wells: pd.DataFrame | None)
 
 
 def _map(path: str, table: schema.Prior, reader: Reader) -> xr.DataArray:
-    """The proportion of one facies. It is interpolated if it lies on another grid."""
+    """The proportion of one facies. `train` interpolates it, unless the table says how."""
     if table.variables is not None and len(table.variables) != 1:
         raise InputError(f"{path} is the trend of one facies. Name one of its variables.")
     layer = reader.layer(path, table.variables[0] if table.variables else None, table)
     layer = layer.copy(data=layer.data / (table.scale or 1)).assign_attrs(categorical=0)
-    if reader.grid is not None and table.regrid is None:
-        try:
-            match_grids({"the model": reader.grid, "the file": layer})
-        except GridsDifferError:
-            table = table.model_copy(update={"regrid": "linear"})
-    return reader.on_model(layer, table)
+    if table.regrid is None and not table.same_z:
+        return layer
+    return reader.on_model(layer, table.model_copy(update={"regrid": table.regrid or "linear"}))
