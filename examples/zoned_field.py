@@ -25,7 +25,7 @@ result = gp.integrate(
     grid=grid,
     zones=gp.open_grid(folder / "zones.nc"),
     zone_facies={"Seal": [shale]},
-    trend={channel: gp.open_grid(folder / "channel_trend.nc")},
+    trend={channel: gp.open_grid(folder / "channel_trend.gri")},
     prior="z",
 )
 print(result, end="\n\n")

@@ -38,7 +38,7 @@ def files(rng: np.random.Generator) -> dict[str, Any]:
         "grid.grdecl": _as_grdecl(corners),
         "zones.nc": _codes(grid.copy(data=zones).rename("zone"), _ZONES),
         "truth.nc": _codes(facies, reservoir.FACIES),
-        "channel_trend.nc": _trend(facies, rng),
+        "channel_trend.gri": _trend(facies, rng),
         "wells.csv": wells[~blind],
         "blind_wells.csv": wells[blind],
     }

@@ -43,8 +43,10 @@ def where_modeled(model: TrainedModel, cube: xr.DataArray, observed: Any) -> Any
             f"The true facies vary along {join_words(extra)}, and the model does not. Give one "
             "slice of them."
         )
-    matched = match_grids({"The model": grid, "The true facies": truth})["The true facies"]
-    masked = matched.copy(data=matched.variable.where(modeled).transpose(*matched.dims).data)
+    matched: Any = match_grids({"The model": grid, "The true facies": truth})["The true facies"]
+    masked: xr.DataArray = matched.copy(
+        data=matched.variable.where(modeled).transpose(*matched.dims).data
+    )
     masked.encoding = dict(truth.encoding)
     return masked
 
@@ -80,8 +82,9 @@ def blind_test(
     for name, source in sources.items():
         rows[f"{name} (source)" if name in rows else name] = "source", source
     # As one array, so that a block of a source serves both its own row and the pool.
-    parts = [each.variable.set_dims(cube.sizes).transpose(*cube.dims) for _, each in rows.values()]
-    stack = xr.DataArray(xr.Variable.concat(parts, "row"))
+    arrays: list[Any] = [each.variable for _, each in rows.values()]
+    parts = [each.set_dims(cube.sizes).transpose(*cube.dims).data for each in arrays]
+    stack = xr.DataArray(np.stack(parts), dims=("row", *cube.dims))
     values = sample(stack, found.cells).transpose(1, 2, 0).astype(float)
     kept = ~np.isnan(values).any(axis=(0, 1))
     if not kept.any():

@@ -148,7 +148,9 @@ def judge(
     if not alone and UNFITTED in outcome.predictions:
         rivals.insert(1, ("unfitted Tau", "", *gains(UNFITTED)))
     source, prior = rivals[0][2], rivals[-1][2]
-    standing, headline = _alone(source, prior) if alone else _headline(source, prior, best, place)
+    standing, headline = (
+        _alone(source, prior, place) if alone else _headline(source, prior, best, place)
+    )
     remarks = _remarks(rivals, unit)
     if prior.behind and (worst := _worse_wells(outcome, row, names or {})):
         remarks.insert(0, f"It is worse than the prior at {join_words(worst)}, the worst first.")
@@ -204,8 +206,8 @@ def _headline(source: Gain, prior: Gain, best: str, place: str) -> tuple[str, st
     }[source.standing]
 
 
-def _alone(source: Gain, prior: Gain) -> tuple[str, str]:
-    start = "There is one source only, so nothing was pooled. The result is"
+def _alone(source: Gain, prior: Gain, place: str) -> tuple[str, str]:
+    start = f"There is one source only, so nothing was pooled. {place.capitalize()}, the result is"
     if source.standing == "worse":
         return "worse", f"{start} clearly worse than that source as it is."
     if prior.standing == "ahead":

@@ -1,6 +1,7 @@
 """Reads the table [check]: blind wells, or a grid of the true facies."""
 
 from functools import partial
+from typing import TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -13,7 +14,7 @@ from geopool._workflow.config.cross_checks import OF_GRIDS, OF_WELLS
 from geopool._workflow.run.facies_codes import recode_grid, recode_wells
 from geopool._workflow.run.inputs import Reader
 
-Observed = pd.DataFrame | xr.DataArray
+Observed: TypeAlias = pd.DataFrame | xr.DataArray
 
 
 def read_observed(table: schema.Check, reader: Reader) -> Observed:

@@ -19,7 +19,7 @@ def prior_arguments(
 ) -> dict[str, Any]:
     """A file is the whole prior, unless it leaves facies or the vertical curve to the wells."""
     prior: Any = "z" if table.vertical else table.proportions
-    trend = None
+    trend: Any = None
     if table.file is None:
         if table.proportions is not None and reader.facies is not None:
             prior = as_prior(table.proportions, reader.facies)
