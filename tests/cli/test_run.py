@@ -384,3 +384,24 @@ def test_the_report_is_told_the_settings_but_no_passwords(run, field, tmp_path):
     run(text + HEAD)
     page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
     assert 'probabilities = "memory://store/p.zarr"' in page and "secret" not in page
+
+
+@pytest.mark.parametrize("vertical", ["false", "true"])
+def test_the_map_of_one_facies_is_the_mean_of_the_prior_in_each_column(run, field, vertical):
+    sand = GRID[0].drop_vars("z") * (0.2 + GRID.x / 400)
+    gp.write((100 * sand).rename("map"), "sand.nc")
+    text = f"""
+        [wells]
+        file = "wells.csv"
+        [prior]
+        file = {{ sand = "sand.nc" }}
+        scale = 100
+        vertical = {vertical}
+        [sources.ai]
+        kind = "attribute"
+        file = "ai.nc"
+        [outputs]
+        prior = "out/p.nc"
+    """
+    run(HEAD + text)
+    np.testing.assert_allclose(sand_in().mean(axis=0), sand, atol=2e-3)
