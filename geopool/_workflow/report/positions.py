@@ -8,6 +8,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._geometry.corner_point import corners_of
+from geopool._geometry.metric import metric_of
 from geopool._geometry.units import horizontal_unit
 from geopool._workflow.report.slices import Plane
 from geopool.plot._slices import Slice
@@ -36,7 +37,7 @@ class TrueMap:
         steps, grid = (high - low) / counts, plane.slice.grid
         x, y = zip(low + steps / 2, steps, counts, strict=True)
         canvas = geo.make_grid(x=x, y=y, crs=geo.crs_of(grid))
-        if unit := horizontal_unit(grid):
+        if unit := horizontal_unit(grid) or (geo.is_corner_point(grid) and metric_of(grid).unit):
             canvas["x"].attrs["units"] = canvas["y"].attrs["units"] = unit
         pixels = np.stack([nodes[0] - low[0], high[1] - nodes[1]], axis=-1) / steps
         return cls(Slice(canvas, "x", "y"), _paint(pixels, *counts.tolist()))
