@@ -18,7 +18,7 @@ from geopool._geometry.well_cells import locate, no_column, table_name
 from geopool.sources._blocking import as_codes
 
 #: The code of the active cells that the zones leave out.
-NO_ZONE = -999_999.0
+NO_ZONE = 999_999.0
 #: Zones that leave out a greater share of the active cells are the outline of the model.
 _MOST_HOLES = 0.25
 _ZONE_LOG = re.compile(r"(main)?zon(es?|ation)(log|code|id|name|no|nr)?")
