@@ -302,7 +302,7 @@ def test_the_comparison_has_one_verdict_in_the_console_and_the_report(run, field
         outputs = { comparison = "c.csv", report = "r.html" }
     """
     printed = run(text + HEAD).stdout
-    verdict = "The result is clearly better than the prior alone."
+    verdict = "the result is clearly better than the prior alone."
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert verdict in printed and verdict in page
     assert "target proportions" in " ".join(page.split())
