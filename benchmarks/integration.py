@@ -44,6 +44,8 @@ def random_forest(trial, like):
 def contenders(trial):
     result = gp.integrate(trial.wells, trial.sources(), grid=trial.grid)
     pool, sources = dask.compute(result.cube, result.sources)
+    # In the pool, kriging gives only what it adds to the other sources.
+    sources["wells"] = gp.sources.Wells().predict(trial.wells, trial.grid, prior=result.prior)
     cubes = {"geopool": pool, "prior": result.prior * trial.grid, **sources}
     cubes["unfitted Tau"] = gp.pool(sources, "tau", prior=result.prior)
     cubes["random forest"] = random_forest(trial, pool)

@@ -10,10 +10,11 @@ from geopool._core.arrays import Array
 from geopool._core.fitting import scores
 from geopool._core.fitting.estimation import Parameters, Penalty, estimate
 from geopool._core.fitting.samples import Samples
-from geopool._core.pooling.rules import RULES, Rule, find_rule
+from geopool._core.pooling.rules import RULES, Link, Rule, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._errors import warn
+from geopool._fitting.by_distance import fit_by_distance
 from geopool._fitting.fit import likelihood_and_bic, warn_of_exact
 from geopool._fitting.folds import check_folds, split_folds, wells_of
 from geopool._fitting.samples import choose_floor, gather
@@ -92,6 +93,11 @@ def compare(
     )
 
 
+def takes_residuals(rule: Rule) -> bool:
+    """Whether a rule multiplies its sources, with weights, so that one may add to the others."""
+    return rule.has_weights and rule.link != Link.IDENTITY
+
+
 @dataclass(frozen=True)
 class Comparison:
     """The table, and what each row predicted for the observations that it had not seen."""
@@ -113,6 +119,8 @@ class CrossValidation:
     penalty: Penalty = field(default_factory=Penalty)
     #: Further rows, whose parameters are not fitted.
     given: Sequence[tuple[str, Parameters]] = ()
+    #: The rule whose weights may vary with the distance to the wells.
+    by_distance: Rule | None = None
 
     def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Comparison:
         """Fit on the first samples of each fold and judge on the second."""
@@ -128,18 +136,24 @@ class CrossValidation:
             rows[name] = {"kind": kind, "bic": bic, "parameters": text}
 
         for rule in self.rules:
-            found = [
-                estimate(rule, part, self.penalty, errors=False)
-                for part in (samples, *(train.by_facies() for train, _ in folds))
-            ]
+            parts = [samples, *(train.by_facies() for train, _ in folds)]
+            trains, own = (
+                [s if takes_residuals(rule) else s.each_alone() for s in each]
+                for each in (parts, tests)
+            )
+            found = [estimate(rule, part, self.penalty, errors=False) for part in trains]
             if not all(each.converged for each in found):
                 warn(f"The fit of {rule.name} has not converged, so its row is not to be trusted.")
             whole = found[0].parameters
-            parts = [f.parameters.pool(test) for f, test in zip(found[1:], tests, strict=True)]
-            enter(rule.name, "rule", whole.pool(samples), parts, found[0].n_free, self._text(whole))
+            triples = zip(found[1:], trains[1:], own, strict=True)
+            pooled = [self._pool(each.parameters, train, test) for each, train, test in triples]
+            enter(
+                rule.name, "rule", whole.pool(trains[0]), pooled, found[0].n_free, self._text(whole)
+            )
+        samples, tests = samples.each_alone(), [test.each_alone() for test in tests]
         for name, fixed in ((UNFITTED, ones), *self.given):
-            parts = [fixed.pool(test) for test in tests]
-            enter(name, "unfitted", fixed.pool(samples), parts, text=self._text(fixed))
+            pooled = [fixed.pool(test) for test in tests]
+            enter(name, "unfitted", fixed.pool(samples), pooled, text=self._text(fixed))
         enter("prior", "prior", _alone(samples, None), [_alone(test, None) for test in tests])
         for at, name in enumerate(self.names):
             row = f"{name} (source)" if name in rows else name
@@ -154,6 +168,12 @@ class CrossValidation:
         ]
         wells = None if tests[0].wells is None else np.concatenate([t.wells for t in tests])
         return Comparison(table, predictions, observed, wells)
+
+    def _pool(self, constant: Parameters, train: Samples, test: Samples) -> Array:
+        varying = constant.rule == self.by_distance and fit_by_distance(
+            tuple(self.names), constant, train, self.penalty
+        )
+        return varying.pool(constant, test) if varying else constant.pool(test)
 
     def _text(self, parameters: Parameters) -> str:
         rule, parts = parameters.rule, []

@@ -10,11 +10,12 @@ import pydantic
 from geopool._core.pooling.rules import SUM_TOLERANCE, Rule, find_rule
 from geopool._cubes.facies import Facies, label
 from geopool._errors import InputError
+from geopool._fitting.by_distance import WeightsByDistance
 from geopool._io.files.atomic import replace_atomically
 from geopool._io.text.charset import read_text
 from geopool._version import __version__
 
-_FORMAT, _VERSION = "geopool-fit", 1
+_FORMAT, _VERSION = "geopool-fit", 2
 
 _Positive = Annotated[float, pydantic.Field(gt=0)]
 _Share = Annotated[float, pydantic.Field(ge=0, le=1)]
@@ -31,9 +32,15 @@ class _Facies(_Strict):
     nu: _Positive
 
 
+class _ByDistance(_Strict):
+    near: dict[str, float]
+    far: dict[str, float]
+    scale: _Positive
+
+
 class _Stored(_Strict):
     format: str
-    version: Literal[1]
+    version: Literal[1, 2]
     geopool_version: str = ""
     rule: str
     weights: Annotated[dict[str, float], pydantic.Field(min_length=1)]
@@ -44,6 +51,7 @@ class _Stored(_Strict):
     log_likelihood: float | None = None
     bic: float | None = None
     n: pydantic.NonNegativeInt = 0
+    by_distance: _ByDistance | None = None
 
 
 def fit_document(fit: Any) -> dict[str, Any]:
@@ -53,9 +61,11 @@ def fit_document(fit: Any) -> dict[str, Any]:
         return value if math.isfinite(value) else None
 
     codes = fit._codes or [None] * len(fit.nu)
+    # A fit that needs no more than format 1 stays readable by the releases that know only that.
+    more = {"by_distance": vars(fit._by_distance)} if fit._by_distance else {}
     return {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": _VERSION if more else 1,
         "geopool_version": __version__,
         "rule": fit.rule,
         "weights": fit.weights,
@@ -69,6 +79,7 @@ def fit_document(fit: Any) -> dict[str, Any]:
         "log_likelihood": finite(fit.log_likelihood),
         "bic": finite(fit.bic),
         "n": fit.n,
+        **more,
     }
 
 
@@ -102,6 +113,7 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
         "log_likelihood": number(stored.log_likelihood),
         "bic": number(stored.bic),
         "_codes": None if None in codes else codes,
+        "_by_distance": stored.by_distance and WeightsByDistance(**dict(stored.by_distance)),
     }
 
 
@@ -121,6 +133,8 @@ def _checked_rule(stored: _Stored) -> Rule:
     if rule.has_beta_shape != (stored.beta_shape is not None):
         needs = "needs a" if rule.has_beta_shape else "has no"
         raise InputError(f"the rule {rule.name} {needs} beta_shape.")
+    if (own := stored.by_distance) and not set(own.near) == set(own.far) == set(stored.weights):
+        raise InputError("by_distance must have a near and a far weight for each source.")
     return rule
 
 

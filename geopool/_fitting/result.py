@@ -11,6 +11,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool
 from geopool._errors import InputError, hint, join_words, warn
+from geopool._fitting.by_distance import WeightsByDistance
 from geopool._fitting.observations import warn_of_unnamed
 from geopool._types import (
     ByCell,
@@ -74,6 +75,22 @@ class Fit:
     bic: float = field(compare=False)
     n: int
     _codes: tuple[int, ...] | None = field(default=None, compare=False)
+    _by_distance: WeightsByDistance | None = None
+
+    def weights_at(self, distance: ByCell) -> dict[str, Any]:
+        """The weights at a distance from the nearest well, where `integrate` found them to vary.
+
+        Parameters
+        ----------
+        distance
+            A number, an array or a grid such as `Integration.distance`.
+
+        Returns
+        -------
+        dict
+            By source, in the shape of `distance`. Weights that do not vary are plain numbers.
+        """
+        return dict(self.weights) if self._by_distance is None else self._by_distance.at(distance)
 
     def pool(
         self,
@@ -83,6 +100,7 @@ class Fit:
         *,
         on_conflict: str = "soften",
         normalize: bool = False,
+        distance: ByCell | None = None,
     ) -> PooledLike:
         """Pool with these parameters. Sources and facies are matched by name.
 
@@ -92,6 +110,8 @@ class Fit:
             As for `geopool.pool`.
         prior
             Takes the place of the fit's own. It is needed if that was a cube.
+        distance
+            To the nearest well, for `weights_at`. Without it, `weights` serve in every cell.
 
         Returns
         -------
@@ -99,6 +119,8 @@ class Fit:
             As `geopool.pool` gives it.
         """
         arguments = pool_arguments(self, sources, prior)
+        if distance is not None and self._by_distance is not None:
+            arguments["weights"] = self.weights_at(distance)
         return pool(**arguments, mask=mask, on_conflict=on_conflict, normalize=normalize)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -142,6 +164,13 @@ class Fit:
             error = self.standard_errors.get(name, np.nan)
             shown = f"  {error:8.4f}" if np.isfinite(error) else ""
             lines.append(f"  {name:{width}}  {value:8.4f}{shown}")
+        if varying := self._by_distance:
+            pairs = (
+                f"{name} {varying.near[name]:.2f} to {far:.2f}" for name, far in varying.far.items()
+            )
+            lines.append(
+                f"from the wells outward, over about {varying.scale:.3g}: {join_words(pairs)}"
+            )
         shares = join_words(
             (f"{name} {share:.3f}" for name, share in (self.prior or {}).items()), 30
         )

@@ -1,30 +1,33 @@
 """Bayes classification from seismic attributes, calibrated at the wells."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._core.spatial.kde import Densities, category_ratios
 from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, check_choice, hint, join_words, warn
-from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
+from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
 from geopool.sources._blocking import as_codes
+from geopool.sources._classifier import WIDTHS, Classifier, best_classifier, chance_of_signal
+from geopool.sources._context import LearnedFilter, context_of
 from geopool.sources._curves import Curve, Histogram
-from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
+from geopool.sources._points import ModelGrid, Points, WellPoints
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32
+#: Single cells are read only if their log-likelihood at left-out wells is this much higher.
+_LEANING = 3.0
 #: Fewer samples say too little of the range of an attribute.
 _FEWEST_FOR_RANGE = 10
-_WIDTHS = (0.9, 0.6, 0.4, 0.25, 0.15)
 _LEVELS = np.linspace(-3.5, 3.5, 141)
 
 
@@ -43,6 +46,9 @@ class Attribute(BuiltinSource):
         ``categorical`` (1 or 0) settles it.
     method
         ``"kde"`` for kernel densities, or ``"gaussian"`` for one Gaussian per facies.
+    context
+        Read each attribute through a filter of the cells around, which is learned at the wells and
+        undoes blur, noise, trends and a poor well tie. False reads single cells.
 
     Examples
     --------
@@ -61,6 +67,7 @@ class Attribute(BuiltinSource):
         grid_or_dataset: xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray],
         *,
         method: str = "kde",
+        context: bool = True,
     ) -> None:
         check_choice("method", method, ("kde", "gaussian"))
         given = grid_or_dataset
@@ -72,7 +79,7 @@ class Attribute(BuiltinSource):
         self._attributes = {name: _as_attribute(name, grid) for name, grid in pairs}
         if not self._attributes:
             raise InputError("There is no attribute. Give at least one grid.")
-        self._method = method
+        self._method, self._in_context = method, context
         arrays = [given] if isinstance(given, xr.Dataset) else [given[name] for name in given]
         self._files = tuple(inputs_of(*arrays))
 
@@ -95,6 +102,10 @@ class Attribute(BuiltinSource):
         grids = [grid.chunk() if like.size > max(2**20, grid.size) else grid for grid in grids]
         return [regrid(grid, like, method="linear") for grid in grids]
 
+    def _context(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
+        pairs = zip(self._grids(model_grid), self._scales, strict=True) if self._in_context else ()
+        return [context_of(grid, scale, model_grid) for grid, scale in pairs if scale is not None]
+
     def _has_value(self, values: Sequence[Array]) -> Array:
         return np.asarray(np.isfinite(values).any(axis=(0, 1)))
 
@@ -110,25 +121,65 @@ class Attribute(BuiltinSource):
                 )
 
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
-        pairs = zip(self._attributes, known.values, strict=True)
+        pairs = zip(self._attributes, known.values, strict=False)
         if len(known) and (blind := [name for name, values in pairs if np.isnan(values).all()]):
             warn(
                 f"{join_words(blind)} is missing at every well, so it is not used. Check its "
                 "extent."
             )
 
-        width = 1.0 if self._method == "gaussian" else _best_width(self._scales, known)
-        learn = partial(_Classifier, self._scales, width)
+        widths = (1.0,) if self._method == "gaussian" else WIDTHS
+        reader = _Reader(self._scales, known.values[: len(self._scales)], None)
+        classifier, evidence = best_classifier(reader.scores(known), model_grid, widths)
+        tested, findings = classifier, ""
+        banks = zip(model_grid.context, known.values[len(self._scales) :], strict=True)
+        filters = [
+            LearnedFilter.of(grid.attrs["candidates"], known, copies) for grid, copies in banks
+        ]
+        if filters and (learned := [each for each in filters if each is not None]) == filters:
+            filtered = replace(reader, filters=[each.whole.weights for each in learned])
+            whole = filtered.scores(known)
+            left_out = np.array([each.left_out for each in learned])
+            rival, gain = best_classifier(_with_scores(whole, left_out), model_grid, widths)
+            if gain > evidence - _LEANING:
+                # Scores that the filter has seen are too good, and those of the folds too poor.
+                fair = _with_scores(whole, (whole.values[0] + left_out) / 2)
+                classifier = replace(rival, known=fair, densities={})
+                reader, tested, evidence = filtered, rival, gain
+                findings = self._findings(learned, model_grid)
         kinds = (" (codes)" if scale is None else "" for scale in self._scales)
         names = join_words(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
         how = "kernel densities" if self._method == "kde" else "Gaussian densities"
-        text = f"Bayes classification of {names}, by {how} of normal scores"
-        curves = partial(self._histograms, known)
-        return FittedSource(learn(known), lambda: leave_wells_out(learn, known), text, curves)
+        text = f"Bayes classification of {names}, by {how} of normal scores{findings}"
+        chance = (
+            chance_of_signal(evidence)
+            if self._in_context and len(known) >= _FEWEST_FOR_RANGE
+            else 1.0
+        )
+        if chance < 0.5:
+            text += f"; it may well be noise, and counts for {chance:.0%}"
+        predict = _Predictor(reader, classifier, chance)
+        return FittedSource(
+            predict,
+            lambda: known.prior + chance * (tested.left_out() - known.prior),
+            text,
+            partial(self._histograms, known),
+        )
+
+    def _findings(self, filters: list[LearnedFilter], model_grid: ModelGrid) -> str:
+        names = [name for name, scale in zip(self._attributes, self._scales, strict=True) if scale]
+        ties = [
+            f"{name} fits {tie}"
+            for name, each, grid in zip(names, filters, model_grid.context, strict=True)
+            if (tie := each.describe(model_grid, grid))
+        ]
+        return ", filtered in their context" + (
+            f"; {join_words(ties)}, so check the well tie" if ties else ""
+        )
 
     def _histograms(self, known: WellPoints) -> list[Curve]:
         curves: list[Curve] = []
-        for name, scale, values in zip(self._attributes, self._scales, known.values, strict=True):
+        for name, scale, values in zip(self._attributes, self._scales, known.values, strict=False):
             if not (seen := np.isfinite(values[0])).any():
                 continue
             own = values[0, seen]
@@ -208,64 +259,54 @@ def _holds_codes(grid: xr.DataArray, values: Array) -> bool:
     return bool(np.isin(values, grid.attrs.get("flag_values", ())).all())
 
 
-def _best_width(scales: list[tuple[Array, Array] | None], known: WellPoints) -> float:
-    """The widest kernels, unless narrower ones predict left-out wells clearly better."""
-    if not len(known) or not any(scales):
-        return _WIDTHS[0]
-    fits = []
-    for step, width in enumerate(_WIDTHS):
-        p = leave_wells_out(partial(_Classifier, scales, width), known, 5)
-        truth = np.maximum((p * known.fractions).sum(axis=0), 1e-9)
-        fits.append(known.effective_count() * np.log(truth).sum() - step)
-    return _WIDTHS[int(np.argmax(fits))]
+P = TypeVar("P", bound=Points)
+
+
+def _with_scores(points: P, scores: Array) -> P:
+    return replace(points, values=[scores, *points.values[1:]])
 
 
 @dataclass(frozen=True)
-class _Classifier:
+class _Reader:
+    """Turns the values of the attributes into what a `Classifier` takes."""
+
     scales: list[tuple[Array, Array] | None]
-    width: float
-    known: WellPoints
-    #: By the attributes that are present, and the zone or None.
-    densities: dict[tuple[bytes, float | None], Densities] = field(default_factory=dict)
+    #: The values at the wells.
+    seen: Sequence[Array]
+    #: For the bank of each attribute that has a scale; None to read single cells.
+    filters: list[Array] | None
 
-    def _scores(self, points: Points) -> Array:
-        pairs = zip(points.values, self.scales, strict=True)
+    def scores(self, points: P) -> P:
+        own, banks = points.values[: len(self.scales)], points.values[len(self.scales) :]
+        pairs = list(zip(own, self.scales, strict=True))
         rows = [np.where(np.isfinite(v[0]), np.interp(v[0], *s), np.nan) for v, s in pairs if s]
-        return np.reshape(rows, (len(rows), len(points))).T
+        if self.filters is not None:
+            rows = [
+                f.astype(copies.dtype) @ copies
+                for f, copies in zip(self.filters, banks, strict=True)
+            ]
+        scores = np.reshape(rows, (len(rows), len(points))).astype(float)
+        return replace(points, values=[scores, *(v for v, scale in pairs if scale is None)])
 
-    def _densities(self, present: Array, zone: float | None = None) -> Densities:
-        key = present.tobytes(), zone
-        if key not in self.densities:
-            scores = self._scores(self.known)[:, present]
-            whole = ~np.isnan(scores).any(axis=1) & (zone is None or self.known.zones == zone)
-            data = scores[whole], self.known.facies[whole], len(self.known.prior)
-            self.densities[key] = Densities.of(*data, self.known.effective_count(), self.width)
-        return self.densities[key]
+    def trust(self, points: Points) -> Array:
+        """(attributes that have a scale, n)."""
+        triples = zip(self.seen, points.values, self.scales, strict=False)
+        rows = [_trust(seen[0], values[0]) for seen, values, scale in triples if scale]
+        return np.reshape(rows, (len(rows), len(points)))
 
-    def _ratios(self, scores: Array, zones: Array) -> Array:
-        ratios = np.ones((len(self.known.prior), len(scores)))
-        present = ~np.isnan(scores) & ~np.isnan(self._scores(self.known)).all(axis=0)
-        several = len(np.unique(self.known.zones)) > 1
-        for pattern in present[:1] if present.all() else np.unique(present, axis=0):
-            alike = (present == pattern).all(axis=1)
-            for zone in (np.unique(zones[alike]) if several else [None]) if pattern.any() else ():
-                rows = alike & (zone is None or zones == zone)
-                own = None if zone is None else self._densities(pattern, zone)
-                ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern], own)
-        return ratios
+
+@dataclass(frozen=True)
+class _Predictor:
+    reader: _Reader
+    classifier: Classifier
+    #: That the attributes say anything. The result is averaged with the prior accordingly.
+    chance: float
 
     def __call__(self, points: Points) -> Array:
-        scores, pairs = (
-            self._scores(points),
-            zip(self.known.values, points.values, self.scales, strict=True),
-        )
-        trust = np.reshape([_trust(seen[0], v[0]) for seen, v, s in pairs if s], scores.T.shape).T
-        ratios = self._ratios(scores, points.zones)
-        if (far := (trust < 1).any(axis=1)).any():
-            others = self._ratios(np.where(trust < 1, np.nan, scores)[far], points.zones[far])
-            ratios[:, far] = others + trust[far].min(axis=1) * (ratios[:, far] - others)
-        for seen, wanted, scale in zip(self.known.values, points.values, self.scales, strict=True):
-            if scale is None:
-                data = seen[0], self.known.facies, len(ratios), self.known.effective_count()
-                ratios *= category_ratios(*data, wanted[0])
-        return rescale(points.prior, ratios)
+        scored, trust = self.reader.scores(points), self.reader.trust(points)
+        p = self.classifier(scored)
+        if (far := (trust < 1).any(axis=0)).any():
+            others = _with_scores(scored, np.where(trust < 1, np.nan, scored.values[0]))
+            without = self.classifier(others[far])
+            p[:, far] = without + trust[:, far].min(axis=0) * (p[:, far] - without)
+        return np.asarray(points.prior + self.chance * (p - points.prior))

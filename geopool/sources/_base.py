@@ -125,6 +125,20 @@ class BuiltinSource(ABC):
         """The grids and cubes whose values it needs at every place."""
         return ()
 
+    def _context(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
+        """Further grids, which hold what lies around each cell. They follow the others."""
+        return ()
+
+    def _spectra(self, model_grid: ModelGrid) -> tuple[Array, Array] | None:
+        """What it knows of the sizes and shapes of the bodies, for `ModelGrid.image_spectra`."""
+        return None
+
+    def _learn_residuals(
+        self, known: WellPoints, model_grid: ModelGrid, others: FittedSource
+    ) -> FittedSource | None:
+        """What it adds to the prediction of the gridded sources, if it can tell."""
+        return None
+
     @abstractmethod
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource: ...
 
@@ -144,15 +158,16 @@ class BuiltinSource(ABC):
             Probabilities on (facies, z, y, x) for a grid, or on (facies, point) for a table.
         """
         model_grid = model_grid_from(wells, at, prior)
-        own = self._grids(replace(model_grid, grid=None))
+        context = self._context(model_grid)
+        model_grid = replace(model_grid, context=context)
+        own = [*self._grids(replace(model_grid, grid=None)), *context]
         if isinstance(at, pd.DataFrame):
-            learned = self._learn(
-                well_points_from(in_frame_of(wells, at), model_grid, own), model_grid
-            )
+            known = well_points_from(in_frame_of(wells, at), model_grid, own)
+            learned = self._learn(known, model_grid)
             cube = at_table(learned.predict, at, model_grid, own)
         else:
             learned = self._learn(well_points_from(wells, model_grid, own), model_grid)
-            cube = on_grid(learned.predict, model_grid, self._grids(model_grid))
+            cube = on_grid(learned.predict, model_grid, [*self._grids(model_grid), *context])
         cube = cube.assign_attrs(description=learned.description)
         return with_inputs(cube, self._files, wells, at, prior)
 

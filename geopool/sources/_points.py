@@ -92,6 +92,11 @@ class ModelGrid:
     metric: Metric = field(default_factory=Metric)
     #: By code.
     zone_names: Mapping[float, str] = field(default_factory=dict)
+    zones: xr.DataArray | None = None
+    #: The grids of the source's own `_context`.
+    context: Sequence[xr.DataArray] = ()
+    #: Those of a training image whose cells are the model's. See `filters.spectra_of`.
+    image_spectra: tuple[Array, Array] | None = None
 
     @classmethod
     def on(

@@ -59,9 +59,12 @@ def on_grid(
         PRIOR: model_grid.prior,
         ArgumentName("The zones"): xr.DataArray(zones),
     }
-    named |= {ArgumentName(grid.name or "The source"): grid for grid in grids}
+    banks = [grid for grid in grids if "candidates" in grid.attrs]  # made on the model's grid
+    own = grids[: len(grids) - len(banks)]
+    named |= {ArgumentName(grid.name or "The source"): grid for grid in own}
     matched = list(match_grids(named).values())
     frame = OutputGrid.around(matched)
+    matched += banks
     if set(frame.dims) != set(model_grid.axes):
         raise InputError(
             f"The grid has the dimensions {model_grid.axes}, and the prior or a source has "
@@ -110,7 +113,10 @@ def _predict_block(
     for slab in slabs(shape, _SLAB_CELLS):
         piece = (slice(None), *slab)
         flat = [np.broadcast_to(a, (len(a), *shape))[piece].reshape(len(a), -1) for a in arrays]
-        x, y, z, grid, prior, zones, *values = (np.asarray(a, float) for a in flat)
+        # A filter bank has many rows, and needs no more than single precision.
+        x, y, z, grid, prior, zones, *values = (
+            a if len(a) > len(flat[4]) else np.asarray(a, float) for a in flat
+        )
         points = Points(np.concatenate([x, y, z]), prior, zones[0], values)
         p = _where_active(predict, points, ~np.isnan(grid[0] + zones[0]))
         result[piece] = p.reshape(result[piece].shape)

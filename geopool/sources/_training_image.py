@@ -7,6 +7,7 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geopool import _geometry as geo
@@ -27,6 +28,11 @@ if TYPE_CHECKING:
     from geopool._core.spatial.training_image import Image
 
 _PER_WELL = 2
+#: The frequencies of a pattern of far data change by accident from cell to cell, which shows as
+#: streaks. So between these distances from the nearest datum, in the image's isotropic space, they
+#: give way to a spline through nodes that lie so many cells apart.
+_SHARP, _SMOOTH, _LATTICE = 0.75, 2.0, 3
+_FEWEST_TO_SMOOTH = 4
 #: Away from a well, no facies gets less than this share of its prior.
 _LEAST_RATIO = 0.01
 #: A size without a unit may be a number of the model's cells if it is less than this.
@@ -108,17 +114,18 @@ class TrainingImage(BuiltinSource):
 
         flipped = {model_grid.positive, geo.z_positive(self._image)} == {"up", "down"}
         if (model_grid.facies, flipped) not in self._prepared:
-            image = self._image.reset_coords(drop=True).sortby(geo.axes_of(self._image))
-            image = image.expand_dims([axis for axis in geo.AXES if axis not in image.dims])
-            values = image.transpose(*geo.AXES).values[:: -1 if flipped else 1]
-            codes, count = self._positions(values, model_grid.facies), len(model_grid.facies)
+            codes, count = self._codes(model_grid.facies, flipped), len(model_grid.facies)
             self._prepared[model_grid.facies, flipped] = (
                 Image.of(codes, count),
                 *metric(codes, count),
             )
         return self._prepared[model_grid.facies, flipped]
 
-    def _positions(self, values: Array, facies: Facies) -> Array:
+    def _codes(self, facies: Facies, flipped: bool) -> Array:
+        """The position of each cell's facies (z, y, x), along rising coordinates."""
+        image = self._image.reset_coords(drop=True).sortby(geo.axes_of(self._image))
+        image = image.expand_dims([axis for axis in geo.AXES if axis not in image.dims])
+        values = image.transpose(*geo.AXES).values[:: -1 if flipped else 1]
         try:
             return Codebook(facies, self._name, flag_names(self._image)).positions(values)
         except InputError:
@@ -159,6 +166,17 @@ class TrainingImage(BuiltinSource):
         to_image[2] *= not true.on_globe
         return _Frame(true, to_image, cell)
 
+    def _spectra(self, model_grid: ModelGrid) -> tuple[Array, Array] | None:
+        from geopool._core.spatial.filters import spectra_of
+
+        grid, count = model_grid.grid, len(model_grid.facies)
+        if grid is None or self._cell_size or self._azimuth is not None:
+            return None
+        flipped = {model_grid.positive, geo.z_positive(self._image)} == {"up", "down"}
+        signs = [int(np.sign(geo.step(grid[a]))) if a in grid.dims else 1 for a in "yx"]
+        codes = self._codes(model_grid.facies, flipped)[:, :: signs[0], :: signs[1]]
+        return spectra_of(codes, count)
+
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         from geopool._core.spatial.neighbors import Tree, with_zones
 
@@ -196,29 +214,67 @@ class _Matcher:
     neighbors: int
 
     def __call__(self, points: Points, own_wells: Array | None = None) -> Array:
-        from geopool._core.spatial.neighbors import with_zones
-
         known = self.known
         if not len(known):
             return points.prior
-        barred = None if own_wells is None else (known.wells, own_wells, own_wells)
-        per_well = max(_PER_WELL, self.neighbors // len(np.unique(known.wells)))
         places = self.frame(points.xyz)
-        at = with_zones(places @ self.rounding, points.zones)
-        near = self.tree.nearest(at, self.neighbors, known.wells, per_well, barred, self.radius)
-        lags = _whole(self.frame(known.xyz)[near] - places[:, np.newaxis])
-        facies = np.where(near >= 0, known.facies[near], -1)
-        distances = np.linalg.norm(lags @ self.rounding, axis=2)
-        frequencies = self.image.frequencies(lags, facies, distances)
+        wells = np.full(len(points), -1) if own_wells is None else own_wells
+        nearest = self._near(places, points.zones, wells, 1)[:, 0]
+        apart = np.linalg.norm((self.frame(known.xyz)[nearest] - places) @ self.rounding, axis=1)
+        smooth = np.clip((apart - _SHARP) / (_SMOOTH - _SHARP), 0, 1)
+        smooth = np.where(nearest < 0, 1, smooth) * (
+            len(np.unique(known.wells)) >= _FEWEST_TO_SMOOTH
+        )
+        frequencies = np.zeros(points.prior.shape)
+        for share, count in ((1 - smooth, self._frequencies), (smooth, self._smoothed)):
+            if (rows := share > 0).any():
+                frequencies[:, rows] += share[rows] * count(
+                    places[rows], points.zones[rows], wells[rows]
+                )
         own = self.image.proportions[:, np.newaxis]
         # The image can say nothing of a facies that it lacks.
         ratios = np.where(own > 0, frequencies / np.where(own > 0, own, 1), 1)
         p = rescale(points.prior, np.maximum(ratios, _LEAST_RATIO))
-        within = _whole((known.xyz.T[near] - points.xyz.T[:, np.newaxis]) / self.frame.cell)
-        hits = (facies >= 0) & ~within.any(axis=2)
-        rows = np.flatnonzero(hits.any(axis=1))
-        p[:, rows] = np.eye(len(p))[:, facies[rows, hits[rows].argmax(axis=1)]]
+        within = _whole((known.xyz.T[nearest] - points.xyz.T) / self.frame.cell)
+        hits = (nearest >= 0) & ~within.any(axis=1)
+        p[:, hits] = np.eye(len(p))[:, known.facies[nearest[hits]]]
         return p
+
+    def _near(self, places: Array, zones: Array, own_wells: Array, count: int) -> Array:
+        from geopool._core.spatial.neighbors import with_zones
+
+        wells = self.known.wells
+        per_well = max(_PER_WELL, self.neighbors // len(np.unique(wells)))
+        at, barred = with_zones(places @ self.rounding, zones), (wells, own_wells, own_wells)
+        return self.tree.nearest(at, count, wells, per_well, barred, self.radius)
+
+    def _frequencies(self, places: Array, zones: Array, own_wells: Array) -> Array:
+        near = self._near(places, zones, own_wells, self.neighbors)
+        lags = _whole(self.frame(self.known.xyz)[near] - places[:, np.newaxis])
+        facies = np.where(near >= 0, self.known.facies[near], -1)
+        return self.image.frequencies(lags, facies, np.linalg.norm(lags @ self.rounding, axis=2))
+
+    def _smoothed(self, places: Array, zones: Array, own_wells: Array) -> Array:
+        """A quadratic B-spline on the map, through the frequencies at the nodes of a lattice."""
+        scaled = places[:, :2] / _LATTICE
+        middle = np.floor(scaled + 0.5)
+        levels = pd.MultiIndex.from_arrays([places[:, 2], zones, own_wells]).factorize()
+        low = middle.min(axis=0) - 1
+        shape = (len(levels[1]), *(middle.max(axis=0) - low + 2).astype(int))
+        keys = np.ravel_multi_index((levels[0], *(middle - low).T.astype(int)), shape)
+        cells, cell = np.unique(keys, return_inverse=True)
+        steps = np.add.outer(np.arange(-1, 2) * shape[2], np.arange(-1, 2))
+        nodes, node = np.unique(np.add.outer(cells, steps), return_inverse=True)
+        level, i, j = np.unravel_index(nodes, shape)
+        z, codes, wells = (levels[1].get_level_values(n).to_numpy()[level] for n in range(3))
+        at = np.column_stack([(np.column_stack([i, j]) + low) * _LATTICE, z])
+        found, node = self._frequencies(at, codes, wells), node.reshape(-1, 3, 3)
+        off = (scaled - middle).T
+        weights = np.array([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2])
+        parts = (
+            weights[a, 0] * weights[b, 1] * found[:, node[cell, a, b]] for a, b in np.ndindex(3, 3)
+        )
+        return np.asarray(sum(parts))
 
 
 def _whole(offsets: Array) -> Array:

@@ -121,6 +121,26 @@ class Wells(BuiltinSource):
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         return () if self._mean is None else self._mean._grids(model_grid)
 
+    def _context(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
+        return () if self._mean is None else self._mean._context(model_grid)
+
+    def _learn_residuals(
+        self, known: WellPoints, model_grid: ModelGrid, others: FittedSource
+    ) -> FittedSource | None:
+        if self._mean is not None or self._model is not None or self._method != "kriging":
+            return None
+        at_wells = _without_zeros(others.left_out(), known)
+        models = self._covariances(known, at_wells, model_grid)
+        estimator = self._estimator(known, others, at_wells, models, scaled=True)
+        described = "; ".join(model.description for model in models.values())
+        return FittedSource(
+            estimator.added,
+            partial(estimator.added, known, known.wells),
+            f"What the wells add to {others.description}: kriging of the residuals, with "
+            f"{described}",
+            partial(_variograms, known, at_wells, models, model_grid),
+        )
+
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         mean = self._learn_mean(known, model_grid)
         at_wells = _without_zeros(mean.left_out(), known)
@@ -170,12 +190,18 @@ class Wells(BuiltinSource):
         }
 
     def _estimator(
-        self, known: WellPoints, mean: FittedSource, at_wells: Array, models: _Models
+        self,
+        known: WellPoints,
+        mean: FittedSource,
+        at_wells: Array,
+        models: _Models,
+        *,
+        scaled: bool = False,
     ) -> "_Estimator":
         from geopool._core.spatial.neighbors import Tree
 
         data, means, residuals = _merge_duplicates(known, at_wells)
-        parts = []
+        residuals, parts = residuals / _spread(means.T) if scaled else residuals, []
         for (zone, k), model in models.items():
             own = (
                 [zone]
@@ -188,7 +214,17 @@ class Wells(BuiltinSource):
                 limits = self._neighbors, self._per_well or self._usual_per_well(some)
                 values = means[facies, rows], residuals[rows, facies]
                 parts.append(
-                    _Part(np.array(own), facies, model, tree, samples, some.wells, *values, *limits)
+                    _Part(
+                        np.array(own),
+                        facies,
+                        model,
+                        tree,
+                        samples,
+                        some.wells,
+                        *values,
+                        *limits,
+                        scaled,
+                    )
                 )
         return _Estimator(self._method, mean.predict, parts)
 
@@ -206,6 +242,11 @@ def _prior(points: Points) -> Array:
 
 def _without_zeros(mean: Array, points: Points) -> Array:
     return np.maximum(mean, _LEAST_MEAN * points.prior)
+
+
+def _spread(mean: Array) -> Array:
+    """The standard deviation of an indicator, kept from 0."""
+    return np.asarray(np.sqrt(mean * (1 - mean) + 0.02))
 
 
 def _merge_duplicates(known: WellPoints, means: Array) -> tuple[WellPoints, Array, Array]:
@@ -246,6 +287,8 @@ class _Part:
     residuals: Array
     neighbors: int
     per_well: int
+    #: Whether the residuals are divided by their `_spread`.
+    scaled: bool
 
     def ratios(self, method: str, mean: Array, points: Points, own_wells: Array | None) -> Array:
         """The probabilities over their mean."""
@@ -258,6 +301,7 @@ class _Part:
         if method == "transitions":
             return self._transitions(correlations(samples, table, targets, near), near)
         change, variance = krige(samples, self.residuals, table, targets, near)
+        change = change * _spread(mean) if self.scaled else change
         # Rounding can leave a smooth model with no variance some way from the wells.
         at_well = (near[:, 0] >= 0) & (np.abs(samples[near[:, 0]] - targets).max(axis=1) < 1e-9)
         variance = np.where(at_well, 0, np.maximum(variance, 1e-6))
@@ -279,6 +323,13 @@ class _Estimator:
 
     def __call__(self, points: Points) -> Array:
         return self.around(_without_zeros(self.mean(points), points), points)
+
+    def added(self, points: Points, own_wells: Array | None = None) -> Array:
+        """The prior, changed as the wells change the mean."""
+        mean = _without_zeros(self.mean(points), points)
+        return rescale(
+            points.prior, self.around(mean, points, own_wells) / np.maximum(mean, 1e-300)
+        )
 
     def around(self, mean: Array, points: Points, own_wells: Array | None = None) -> Array:
         """The probabilities around a mean. No place sees its own well, if those are given."""

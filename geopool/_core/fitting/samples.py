@@ -29,6 +29,10 @@ class Samples:
     wells: Array | None = None
     #: (facies, n), where each observation is a mixture whose main facies is `observed`.
     fractions: Array | None = None
+    #: As `sources`, where those give only what they add to each other: what each gives alone.
+    alone: Array | None = None
+    #: From each to the nearest well that its sources have seen.
+    distances: Array | None = None
 
     def __len__(self) -> int:
         return len(self.observed)
@@ -40,8 +44,15 @@ class Samples:
             self.observed[index],
             self.counts[index],
             None if self.wells is None else self.wells[index],
-            None if self.fractions is None else self.fractions[:, index],
+            *(
+                None if a is None else a[..., index]
+                for a in (self.fractions, self.alone, self.distances)
+            ),
         )
+
+    def each_alone(self) -> "Samples":
+        """With sources that know nothing of each other."""
+        return self if self.alone is None else replace(self, sources=self.alone, alone=None)
 
     @property
     def outcomes(self) -> Array:
@@ -77,7 +88,8 @@ class Samples:
         """With the sources floored as `pool` floors them."""
         if not floor:
             return self
-        return replace(self, sources=raise_to_floor(self.sources, floor))
+        alone = None if self.alone is None else raise_to_floor(self.alone, floor)
+        return replace(self, sources=raise_to_floor(self.sources, floor), alone=alone)
 
     def under_own_proportions(self, fractions: Array | None = None, beds: float = 0) -> "Samples":
         """With the observed proportions as the prior. A sample may stand for so many `beds`."""

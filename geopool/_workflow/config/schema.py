@@ -163,6 +163,7 @@ class AttributeSource(Regridded):
     variables: v.Words | None = None
     method: Literal["kde", "gaussian"] = "kde"
     categorical: bool | None = None
+    context: bool = True
 
 
 class ImageSource(Stored):

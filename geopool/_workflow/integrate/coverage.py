@@ -31,15 +31,17 @@ def review_coverage(data: BlockedData) -> pd.DataFrame:
         _warn_of_undrilled(data, zones, drilled)
     shares, measured = {}, {}
     for name, source in data.sources.items():
-        firsts = [each.isel(facies=0, missing_dims="ignore") for each in data.grids[name]]
+        count = len(data.grids[name]) - len(data.context(name))
+        seen = data.values[name][:count]
+        firsts = [each.isel(facies=0, missing_dims="ignore") for each in data.grids[name][:count]]
         values = [thin_out(each, grid)[active][np.newaxis] for each in firsts]
-        in_model, at_wells = source._has_value(values), source._has_value(data.values[name])
+        in_model, at_wells = source._has_value(values), source._has_value(seen)
         if in_model is None or at_wells is None:
             shares[name] = _share(drilled[active]), 1.0 if len(known) else np.nan
             continue
         shares[name], measured[name] = (_share(in_model), _share(at_wells)), in_model
         if len(known) and at_wells.any():
-            source._review(name, data.values[name], values)
+            source._review(name, seen, values)
             if at_wells.mean() < 0.5:
                 warn(
                     f"{name} has a value at only {at_wells.sum():,} of the {len(known):,} well "

@@ -64,7 +64,7 @@ def report_data(
         warnings=warnings,
         inputs=inputs or {},
         zones=_zones(model),
-        curves={name: list(each.curves()) for name, each in model.training.sources.items()},
+        curves={name: list(each.curves()) for name, each in model.training.pooled.items()},
         coverage=model.coverage,
     )
 

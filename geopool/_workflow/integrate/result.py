@@ -12,7 +12,7 @@ from geopool._io.files.atomic import check_target
 from geopool._types import ObservedLike, PathLike, public_record
 from geopool._workflow.integrate.check import blind_test, observe, where_modeled
 from geopool._workflow.integrate.report_data import report_data
-from geopool._workflow.integrate.stages import TrainedModel
+from geopool._workflow.integrate.stages import TrainedModel, distance_to_wells
 
 if TYPE_CHECKING:
     pass
@@ -70,6 +70,14 @@ class Integration:
         observed = where_modeled(self._model, self.cube, observed)
         found = observe(self._model, self.cube, observed)
         return blind_test(self._model, self.cube, self.sources, observed, found).table
+
+    @property
+    def distance(self) -> xr.DataArray:
+        """The distance from each cell to the nearest well cell of its zone, lazy.
+
+        ``fit.weights_at(distance)`` maps the weights. A layer counts as one cell on the map.
+        """
+        return distance_to_wells(self._model)
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one self-contained HTML page on the result.

@@ -18,15 +18,15 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.matching import named_sources
 from geopool._cubes.provenance import inputs_of, with_inputs
 from geopool._errors import InputError, record_warnings
-from geopool._fitting.compare import Comparison, CrossValidation
+from geopool._fitting.compare import Comparison, CrossValidation, takes_residuals
 from geopool._fitting.folds import split_folds
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import choose_floor
 from geopool._workflow.integrate.arguments import FieldOptions, block_data
 from geopool._workflow.integrate.coverage import review_coverage
 from geopool._workflow.integrate.training import BlockedData, Training
-from geopool._workflow.integrate.weights import check_weights, fit_weights
-from geopool.sources._predict import on_grid
+from geopool._workflow.integrate.weights import check_weights, fit_weights, has_enough_wells
+from geopool.sources._predict import Predict, on_grid
 from geopool.sources._prior import restrict
 from geopool.sources._user import as_builtin
 
@@ -70,18 +70,21 @@ class TrainedModel:
         names, facies = tuple(data.sources), data.model_grid.facies
         folds = []
         for train, test in split_folds(data.observations, data.known.wells, _FOLDS):
-            training = data.learn(train)
+            training = data.learn(train, residuals=bool(self.training.residuals))
             folds.append((training.samples, data.predict_test(training, test)))
         # A zero at one observed facies would give every rule an infinite log loss.
         parts = [part.by_facies() for part in (whole, *(part for fold in folds for part in fold))]
         floor = self.fit.floor or choose_floor(whole, names, facies, None)
+        parts += [part.each_alone() for part in parts]
         if any((part.of_observed(part.sources) == 0).any() for part in parts):
             floor = SOFT_FLOOR
         weights = np.array(list(self.fit.weights.values()))
         fixed = Parameters(find_rule(self.fit.rule), weights, np.ones(len(facies)))
         given = [] if self.fit.n else [(GIVEN, fixed)]
         floored = [(train.floored(floor), test.floored(floor)) for train, test in folds]
-        validation = CrossValidation(names, facies, RULES, data.penalty(), given)
+        validation = CrossValidation(
+            names, facies, RULES, data.penalty(self.training), given, fixed.rule
+        )
         return validation.run(whole.floored(floor), floored)
 
 
@@ -109,7 +112,9 @@ def train(
         wells, named, grid, zones, prior, given is not None, facies, FieldOptions(**options)
     )
     coverage = review_coverage(data)
-    training = data.learn()
+    training = data.learn(
+        residuals=given is None and takes_residuals(found) and has_enough_wells(data)
+    )
     files = [file for source in named.values() for file in source._files]
     trend = options.get("trend")
     files += inputs_of(
@@ -121,22 +126,42 @@ def train(
 
 def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
     """The lazy cube of each source, all in the same chunks."""
-    data, model_grid = model.data, model.training.model_grid
-    every = [grid for own in data.grids.values() for grid in own]
-    cubes = {}
-    for name, fitted in model.training.sources.items():
-        source, known = data.sources[name], model.training.known
-        predict, grids = source._for_grid(fitted, known, model_grid, data.grids[name])
-        cube = on_grid(predict, model_grid, grids, 0 if data.zones is None else data.zones, every)
+    training = model.training
+    cubes: dict[str, xr.DataArray] = {}
+    # Residuals come last, as they take the cubes of the gridded sources.
+    for name in sorted(training.sources, key=training.residuals.__contains__):
+        fitted, grids = training.pooled[name], model.data.grids[name]
+        if name in training.residuals:
+            grids = [cubes[other] for other in training.gridded]
+        source = model.data.sources[name]
+        cube = _on_model(
+            model, *source._for_grid(fitted, training.known, training.model_grid, grids)
+        )
         cube = cube.rename(name).assign_attrs(description=fitted.description)
         cubes[name] = with_inputs(cube, model.files)
-    return cubes
+    return {name: cubes[name] for name in training.sources}
+
+
+def _on_model(model: TrainedModel, predict: Predict, grids: Sequence[xr.DataArray]) -> xr.DataArray:
+    data = model.data
+    every = [grid for own in data.grids.values() for grid in own]
+    return on_grid(
+        predict, model.training.model_grid, grids, 0 if data.zones is None else data.zones, every
+    )
+
+
+def distance_to_wells(model: TrainedModel) -> xr.DataArray:
+    """The lazy grid of the distances on which the weights may depend."""
+    distance = _on_model(model, model.training.distance, ()).isel(facies=0, drop=True)
+    return with_inputs(distance.rename("distance"), model.files)
 
 
 def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.DataArray:
     """Pool the cubes of `predict_sources`, or stored copies of them."""
     # Every source is missing in the inactive cells, and nowhere else, so no mask is needed.
-    cube = cast(xr.DataArray, model.fit.pool(cubes, prior=model.prior)).transpose("facies", ...)
+    distance = None if model.fit._by_distance is None else distance_to_wells(model).fillna(0)
+    pooled = model.fit.pool(cubes, prior=model.prior, distance=distance)
+    cube = cast(xr.DataArray, pooled).transpose("facies", ...)
     zoning = model.data.zoning
     if zoning is not None and zoning.allowed and model.fit.floor:  # which revives a facies
         cube = cube.copy(data=restrict(cube, zoning).transpose(*cube.dims).data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._core.fitting.estimation import Penalty
+from geopool._core.fitting.estimation import Penalty, estimate
 from geopool._core.fitting.samples import Samples
+from geopool._core.pooling.rules import find_rule
 from geopool._cubes.matching import match_grids
+from geopool._errors import join_words
 from geopool._fitting.folds import wells_of
 from geopool._fitting.observations import Observations
+from geopool._workflow.integrate.distances import WellDistance
 from geopool.sources._base import BuiltinSource, FittedSource
 from geopool.sources._blocking import read_at
-from geopool.sources._points import ModelGrid, WellPoints
+from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._prior import PriorEstimator
 from geopool.sources._zones import Zones
 
@@ -24,6 +28,10 @@ from geopool.sources._zones import Zones
 _FIRM = 16.0
 #: The wells and the gridded measurements see the same bodies, so together each gets less than 1.
 _TOGETHER = 0.8
+#: The same, where kriging adds only what the gridded measurements miss.
+_WITH_RESIDUALS = 0.95
+#: No source rules out a facies in the mean around which residuals are kriged.
+_LEAST = 1e-4
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,16 @@ class Training:
     known: WellPoints
     #: The samples that it was trained on, each predicted without its well.
     samples: Samples
+    #: For some of the sources, what they add to the `gridded` ones. These take the probabilities
+    #: of those as their values.
+    residuals: dict[str, FittedSource]
+    gridded: list[str]
+    distance: WellDistance
+
+    @property
+    def pooled(self) -> dict[str, FittedSource]:
+        """The sources as they enter the pool."""
+        return self.sources | self.residuals
 
 
 @dataclass(frozen=True)
@@ -69,12 +87,18 @@ class BlockedData:
         """Read the sources' grids at the blocked wells."""
         grid: Any = model_grid.grid
         found, known = blocked
+        spectra = (source._spectra(model_grid) for source in sources.values())
+        zones = None if zoning is None else zoning.codes
+        model_grid = replace(
+            model_grid, zones=zones, image_spectra=next(filter(None, spectra), None)
+        )
         if (numbers := wells_of(found)) is not None:
             known = replace(known, wells=numbers)
         grids, values = {}, {}
         for name, source in sources.items():
             own = source._grids(model_grid)
             grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
+            grids[name] += source._context(model_grid)
             values[name] = [read_at(each, found) for each in grids[name]]
         names = _names(wells, known)
         return cls(sources, model_grid, estimate_prior, zoning, found, known, grids, values, names)
@@ -113,7 +137,11 @@ class BlockedData:
             return 0
         return int(wells.attrs.get("unlogged", 0) + wells["facies"].isna().sum())
 
-    def learn(self, rows: Any = slice(None)) -> Training:
+    def context(self, name: str) -> list[xr.DataArray]:
+        """The last of a source's grids, which hold what lies around each cell."""
+        return [grid for grid in self.grids[name] if "candidates" in grid.attrs]
+
+    def learn(self, rows: Any = slice(None), *, residuals: bool) -> Training:
         """Learn the prior and the sources from these samples alone."""
         model_grid, known = self.model_grid, self.known
         if self.estimate_prior is not None:
@@ -121,7 +149,10 @@ class BlockedData:
             model_grid = replace(model_grid, prior=prior)
             known = replace(known, prior=read_at(prior, self.observations))
         fitted = {
-            name: source._learn(replace(known, values=self.values[name])[rows], model_grid)
+            name: source._learn(
+                replace(known, values=self.values[name])[rows],
+                replace(model_grid, context=self.context(name)),
+            )
             for name, source in self.sources.items()
         }
         some = known[rows]
@@ -131,22 +162,71 @@ class BlockedData:
         counts = np.full(len(some), some.effective_count())
         # Weights fitted to the main facies of each cell would undo the prior of the thin ones.
         mixed = some.fractions if (some.fractions % 1).any() else None
+        distance = WellDistance(model_grid, some)
         samples = Samples(left_out, some.prior, some.facies, counts, some.wells, mixed)
-        return Training(model_grid, fitted, known, samples)
+        samples = replace(samples, distances=distance.to(some, some.wells))
+        gridded = [
+            name for name, each in self.sources.items() if each._weight_prior.evidence == "grids"
+        ]
+        training = Training(model_grid, fitted, known, samples, {}, gridded, distance)
+        return (
+            self._with_residuals(training, some)
+            if residuals and gridded and len(some)
+            else training
+        )
+
+    def _with_residuals(self, training: Training, some: WellPoints) -> Training:
+        """Let the wells add what the gridded sources miss, in place of repeating them."""
+        samples, names = training.samples, list(self.sources)
+        if len(training.gridded) == len(names):
+            return training
+        chosen = [names.index(name) for name in training.gridded]
+        own = replace(samples, sources=samples.sources[chosen]).floored(_LEAST).by_facies()
+        penalty = Penalty(center=(len(chosen) ** -0.5,) * len(chosen))
+        weights = estimate(find_rule("log-linear"), own, penalty, errors=False).parameters.weights
+        some, pooled = (
+            replace(some, values=list(samples.sources[chosen])),
+            partial(_pool_values, weights),
+        )
+        others = FittedSource(pooled, partial(pooled, some), join_words(training.gridded))
+        found = {
+            n: s._learn_residuals(some, training.model_grid, others)
+            for n, s in self.sources.items()
+        }
+        residuals = {name: each for name, each in found.items() if each is not None}
+        if not residuals:
+            return training
+        sources = [
+            residuals[n].left_out() if n in residuals else p
+            for n, p in zip(names, samples.sources, strict=True)
+        ]
+        samples = replace(samples, sources=np.stack(sources), alone=samples.sources)
+        return replace(training, samples=samples, residuals=residuals)
 
     def predict_test(self, training: Training, rows: Array) -> Samples:
         """What the sources of a training fold predict at samples that it has not seen."""
-        predictions = [
-            fitted.predict(replace(training.known, values=self.values[name])[rows].without_facies())
+        alone = {
+            name: fitted.predict(
+                replace(training.known, values=self.values[name])[rows].without_facies()
+            )
             for name, fitted in training.sources.items()
-        ]
-        some = training.known[rows]
-        mixed = some.fractions if self.observations.beds else None
+        }
+        some = replace(training.known[rows], values=[alone[name] for name in training.gridded])
+        added = {
+            name: each.predict(some.without_facies()) for name, each in training.residuals.items()
+        }
         return Samples(
-            np.stack(predictions), some.prior, some.facies, np.ones(len(some)), some.wells, mixed
+            np.stack(list((alone | added).values())),
+            some.prior,
+            some.facies,
+            np.ones(len(some)),
+            some.wells,
+            some.fractions if self.observations.beds else None,
+            np.stack(list(alone.values())) if added else None,
+            training.distance.to(some),
         )
 
-    def penalty(self) -> Penalty:
+    def penalty(self, training: Training) -> Penalty:
         """Draws the weights toward what is to be expected of such sources.
 
         Those that draw on the wells' positions repeat each other, and share a weight. Gridded
@@ -159,6 +239,9 @@ class BlockedData:
         spatial = sum(expected.share for expected in weight_priors if expected.evidence == "wells")
         gridded = sum(expected.evidence == "grids" for expected in weight_priors)
         whole = _TOGETHER if spatial and gridded else 1.0
+        if training.residuals:  # an image repeats the attributes too, and so counts for less
+            whole, weight_priors = _WITH_RESIDUALS, [replace(e, share=1.0) for e in weight_priors]
+            spatial = sum(expected.evidence == "wells" for expected in weight_priors)
         center, ridges = [], []
         for expected in weight_priors:
             from_wells = expected.evidence == "wells"
@@ -166,6 +249,12 @@ class BlockedData:
             firm = expected.calibrated and (from_wells or gridded == 1)
             ridges.append(_FIRM if firm else Penalty().ridge)
         return Penalty(center=tuple(center), ridges=tuple(ridges))
+
+
+def _pool_values(weights: Array, points: Points) -> Array:
+    """The log-linear pool of the probabilities that the points have as their values."""
+    ratios = np.maximum(points.values, _LEAST) / np.maximum(points.prior, _LEAST)
+    return rescale(points.prior, np.exp(np.tensordot(weights, np.log(ratios), 1)))
 
 
 def _names(wells: pd.DataFrame | None, known: WellPoints) -> dict[int, str]:

@@ -1,16 +1,19 @@
 """The weights of an integration: fitted, given, or assumed where the wells are too few."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from geopool._core.arrays import Array
+from geopool._core.fitting.estimation import Parameters
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule
 from geopool._cubes.arguments import as_numbers
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import arrange_by_source
 from geopool._errors import InputError, hint, join_words, warn
+from geopool._fitting.by_distance import fit_by_distance
 from geopool._fitting.fit import fit_samples
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import NamedSamples, choose_floor
@@ -37,11 +40,17 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
     if given is None:
         for name, source in data.sources.items():
             source._check_independent(name, training.samples, data.values[name])
-        if _has_enough_wells(data):
+        if has_enough_wells(data):
             floor = choose_floor(training.samples, names, facies, None)
             named_samples = NamedSamples(names, facies, training.samples, data.observations, shares)
-            return fit_samples(named_samples, rule, data.penalty(), floor)
-        given = np.array(data.penalty().center) if rule.has_weights else np.ones(len(names))
+            fit = fit_samples(named_samples, rule, data.penalty(training), floor)
+            weights, nu = (np.array(list(each.values())) for each in (fit.weights, fit.nu))
+            constant = Parameters(rule, weights, nu)
+            samples = training.samples.floored(floor).by_facies()
+            return replace(
+                fit, _by_distance=fit_by_distance(names, constant, samples, data.penalty(training))
+            )
+        given = np.array(data.penalty(training).center) if rule.has_weights else np.ones(len(names))
         given = given / given.sum() if rule.link == Link.IDENTITY else given
         stated = join_words(
             f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True)
@@ -66,7 +75,8 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
     )
 
 
-def _has_enough_wells(data: BlockedData) -> bool:
+def has_enough_wells(data: BlockedData) -> bool:
+    """Whether weights can be fitted."""
     known = data.known
     return (
         data.n_wells >= _FEWEST_WELLS

@@ -93,7 +93,9 @@ def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
             options = _given(table, "method", "neighbors", "per_well")
             return sources.Wells(_models(table, reader.grid), mean=mean, **options)
         case schema.AttributeSource():
-            return sources.Attribute(_attributes(table, reader), method=table.method)
+            return sources.Attribute(
+                _attributes(table, reader), method=table.method, context=table.context
+            )
         case schema.ImageSource():
             image = _recode(reader.layer(table.file, table.variable, table), table, reader)
             options = _given(table, "neighbors", "cell_size", "azimuth")

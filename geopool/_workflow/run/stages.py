@@ -86,7 +86,8 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         blind = None if observed is None else _observe(model, cube, observed, loaded)
     with _scratch(loaded.outputs) as folder:
         if _reads_sources_twice(loaded):
-            sources = _store_sources(sources, all_ready(config), folder, step)
+            together = all_ready(config) or bool(model.training.residuals)
+            sources = _store_sources(sources, together, folder, step)
             cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
             if config.target is not None:
                 with step("Matching the target proportions"):
@@ -182,7 +183,7 @@ def _reads_sources_twice(loaded: CheckedConfig) -> bool:
 def _store_sources(
     sources: dict[str, xr.DataArray], together: bool, folder: Path, step: Stage
 ) -> dict[str, xr.DataArray]:
-    """Ready cubes may share a mask that is made from them all, so they take one pass `together`."""
+    """Sources that draw on each other, or on one mask, take one pass `together`."""
     stored: dict[str, xr.DataArray] = {}
     for number, names in enumerate([list(sources)] if together else zip(sources)):
         with step(f"Computing {join_words(names)}"):

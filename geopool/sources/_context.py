@@ -1,0 +1,154 @@
+"""What lies around each cell of an attribute, and the filter that the wells learn for it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geopool import _geometry as geo
+from geopool._core.arrays import Array
+from geopool._core.spatial.filter_bank import bank, bank_size, reach
+from geopool._core.spatial.filters import Candidates, Filter
+from geopool._cubes.blocks import is_lazy
+from geopool._cubes.matching import match_grids
+from geopool._fitting.folds import assign_folds
+from geopool.sources._points import ModelGrid, WellPoints
+
+#: A bank of up to so many values is held in memory, and its covariance is that of every cell.
+_MOST_VALUES = 2**24
+#: Of a larger one, so many blocks give the covariance, each of about so many cells.
+_BLOCKS, _BLOCK_CELLS = 3, 2**17
+_FOLDS = 10
+_NUMBERS = ("one layer", *(f"{n} layers" for n in ("two", "three", "four", "five", "six")))
+
+
+def context_of(
+    grid: xr.DataArray, scale: tuple[Array, Array], model_grid: ModelGrid
+) -> xr.DataArray:
+    """The filter bank of an attribute's normal scores, with its candidate filters as an attribute.
+
+    The copies lie along the dimension ``facies``, which is how sources get several values a cell.
+    """
+    like = geo.blank(grid) if model_grid.grid is None else model_grid.grid
+    named = {"The grid": like, "attribute": grid, "zones": xr.DataArray(0.0)}
+    named |= {} if model_grid.zones is None else {"zones": model_grid.zones}
+    sizes = {axis: like.sizes.get(axis, 1) for axis in geo.AXES}
+    volume = sizes["z"] > 1 and "z" in grid.dims
+    variables: list[Any] = [each.variable for each in match_grids(named).values()]
+    arrays = [each.set_dims(sizes).transpose(*geo.AXES).data for each in variables]
+    work = partial(_bank_of, scale, volume)
+    if like.size * bank_size(volume) <= _MOST_VALUES:
+        copies, zones = work(*map(np.asarray, arrays)), np.asarray(arrays[2])
+        parts = [(copies, zones)]
+    else:
+        copies, parts = _lazily(work, arrays, volume)
+    candidates = Candidates.of(_covariance(parts), volume, model_grid.image_spectra)
+    coords = {name: each.variable for name, each in geo.geometry_of(like).coords.items()}
+    result = xr.DataArray(copies, coords, ("facies", *geo.AXES), attrs={"candidates": candidates})
+    return result.squeeze([axis for axis in geo.AXES if axis not in like.dims])
+
+
+def _bank_of(
+    scale: tuple[Array, Array], volume: bool, active: Array, values: Array, zones: Array
+) -> Array:
+    scores = np.where(np.isfinite(values), np.interp(values, *scale), np.nan)
+    return bank(scores, zones + 0 * active, volume)
+
+
+def _lazily(work: Any, arrays: list[Any], volume: bool) -> tuple[Any, list[tuple[Array, Array]]]:
+    """The lazy bank, and some of its blocks with their zones."""
+    import dask
+    import dask.array as da
+
+    shape, (layers, cells) = arrays[0].shape, reach(volume)
+    thick = min(shape[0], 64 if volume else 1)
+    side = max(int(np.sqrt(_BLOCK_CELLS / thick)), 3 * cells)
+    # Equal chunks, as a thin last one would be shorter than the overlap.
+    chunks = tuple(
+        tuple(map(len, np.array_split(np.arange(n), max(1, round(n / size)))))
+        for n, size in zip(shape, (thick, side, side), strict=True)
+    )
+    arrays = [
+        a.rechunk(chunks) if is_lazy(a) else da.from_array(a, chunks, name=False) for a in arrays
+    ]
+    depth = {at: n * (len(chunks[at]) > 1) for at, n in enumerate((layers, cells, cells))}
+    wide = [da.overlap.overlap(array, depth, "none") for array in arrays]
+    sizes = ((bank_size(volume),), *wide[0].chunks)
+    copies = da.map_blocks(
+        work, *wide, chunks=sizes, new_axis=0, meta=np.empty((0,) * 4, np.float32)
+    )
+    copies = da.overlap.trim_internal(
+        copies, {0: 0} | {at + 1: n for at, n in depth.items()}, "none"
+    )
+    order, parts = np.random.default_rng(0).permutation(copies.npartitions), []
+    for number in order:
+        at = np.unravel_index(number, arrays[2].numblocks)
+        part = dask.compute(copies.blocks[(0, *at)], arrays[2].blocks[at])
+        if np.isfinite(part[0][0]).mean() > 0.01:
+            parts.append(part)
+        if len(parts) == _BLOCKS:
+            break
+    return copies, parts or [part]
+
+
+def _covariance(parts: list[tuple[Array, Array]]) -> Array:
+    """Within zones, from a sample of the cells."""
+    rng, copies, zones = np.random.default_rng(0), [], []
+    for values, codes in parts:
+        cells = np.flatnonzero(np.isfinite(values[0]))
+        cells = cells if len(cells) <= 2**15 else np.sort(rng.choice(cells, 2**15, replace=False))
+        copies.append(values.reshape(len(values), -1)[:, cells].T)
+        zones.append(codes.ravel()[cells])
+    centered = _centered(np.vstack(copies).astype(float), np.concatenate(zones))
+    return np.asarray(centered.T @ centered / max(len(centered), 1))
+
+
+def _centered(copies: Array, zones: Array) -> Array:
+    result = copies.copy()
+    for zone in np.unique(zones):
+        result[zones == zone] -= copies[zones == zone].mean(axis=0)
+    return result
+
+
+@dataclass(frozen=True)
+class LearnedFilter:
+    """A filter, and its scores at the wells."""
+
+    whole: Filter
+    #: At each well, that of a filter which was learned without it.
+    left_out: Array
+
+    @classmethod
+    def of(cls, candidates: Candidates, known: WellPoints, copies: Array) -> "LearnedFilter | None":
+        """None if the wells are too few. `copies` is the bank (copies, n) at the wells."""
+        seen = np.isfinite(copies).all(axis=0)
+        wells, count = np.unique(known.wells[seen], return_inverse=True)[1], known.effective_count()
+        if seen.sum() < 10 or wells.max() < 2:
+            return None
+        copies, known = copies.T[seen], known[seen]
+
+        def learn(rows: Any) -> Filter:
+            centered = _centered(copies[rows], known.zones[rows])
+            return candidates.learn(centered, known.fractions[:, rows], count)
+
+        whole, folds, scores = learn(slice(None)), assign_folds(wells, _FOLDS), np.zeros(len(known))
+        unwhiten = np.linalg.inv(candidates.whiten)
+        for fold in np.unique(folds):
+            weights = learn(folds != fold).weights
+            sign = np.sign((unwhiten @ weights) @ (unwhiten @ whole.weights)) or 1
+            scores[folds == fold] = sign * copies[folds == fold] @ weights
+        left_out = np.full(np.shape(seen), np.nan)
+        left_out[seen] = scores
+        return cls(whole, left_out)
+
+    def describe(self, model_grid: ModelGrid, grid: xr.DataArray) -> str:
+        """What it found of the well tie."""
+        if not (shift := self.whole.shift):
+            return ""
+        onward = (shift > 0) == (geo.step(grid["z"]) > 0)
+        way = "toward greater z" if onward else "toward lesser z"
+        if positive := model_grid.positive or geo.z_positive(grid):
+            way = "lower" if onward == (positive == "down") else "higher"
+        return f"best {_NUMBERS[abs(shift) - 1]} {way}"
