@@ -15,10 +15,10 @@ from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, check_choice, hint, join_words, warn
-from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
+from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
 from geopool.sources._classifier import WIDTHS, Classifier, best_classifier, chance_of_signal
-from geopool.sources._context import LearnedFilter, context_of
+from geopool.sources._context import LearnedFilter, context_of, fits_in_memory
 from geopool.sources._curves import Curve, Histogram
 from geopool.sources._points import ModelGrid, Points, WellPoints
 
@@ -26,6 +26,8 @@ _MOST_VALUES = 200_000
 _FEW_CODES = 32
 #: Single cells are read only if their log-likelihood at left-out wells is this much higher.
 _LEANING = 3.0
+#: Groups of wells that are left out in turn: of all the wells, and again of those that remain.
+_FOLDS, _INNER_FOLDS = 8, 4
 #: Fewer samples say too little of the range of an attribute.
 _FEWEST_FOR_RANGE = 10
 _LEVELS = np.linspace(-3.5, 3.5, 141)
@@ -103,8 +105,22 @@ class Attribute(BuiltinSource):
         return [regrid(grid, like, method="linear") for grid in grids]
 
     def _context(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
-        pairs = zip(self._grids(model_grid), self._scales, strict=True) if self._in_context else ()
-        return [context_of(grid, scale, model_grid) for grid, scale in pairs if scale is not None]
+        if not self._in_context:
+            return ()
+        own, like = replace(model_grid, grid=None, zones=None), model_grid.grid
+        banks = []
+        for native, matched, scale in zip(
+            self._grids(own), self._grids(model_grid), self._scales, strict=True
+        ):
+            if scale is not None:
+                # A small attribute under a large model is filtered on its own cells.
+                small = like is not None and fits_in_memory(native) and not fits_in_memory(like)
+                banks.append(
+                    context_of(native, scale, replace(own, image_spectra=None))
+                    if small
+                    else context_of(matched, scale, model_grid)
+                )
+        return banks
 
     def _has_value(self, values: Sequence[Array]) -> Array:
         return np.asarray(np.isfinite(values).any(axis=(0, 1)))
@@ -129,42 +145,53 @@ class Attribute(BuiltinSource):
             )
 
         widths = (1.0,) if self._method == "gaussian" else WIDTHS
-        reader = _Reader(self._scales, known.values[: len(self._scales)], None)
-        classifier, evidence = best_classifier(reader.scores(known), model_grid, widths)
-        tested, findings = classifier, ""
-        banks = zip(model_grid.context, known.values[len(self._scales) :], strict=True)
-        filters = [
-            LearnedFilter.of(grid.attrs["candidates"], known, copies) for grid, copies in banks
-        ]
-        if filters and (learned := [each for each in filters if each is not None]) == filters:
-            filtered = replace(reader, filters=[each.whole.weights for each in learned])
-            whole = filtered.scores(known)
-            left_out = np.array([each.left_out for each in learned])
-            rival, gain = best_classifier(_with_scores(whole, left_out), model_grid, widths)
-            if gain > evidence - _LEANING:
-                # Scores that the filter has seen are too good, and those of the folds too poor.
-                fair = _with_scores(whole, (whole.values[0] + left_out) / 2)
-                classifier = replace(rival, known=fair, densities={})
-                reader, tested, evidence = filtered, rival, gain
-                findings = self._findings(learned, model_grid)
+        predictor, filters = self._fit(known, model_grid, widths, _FOLDS)
         kinds = (" (codes)" if scale is None else "" for scale in self._scales)
         names = join_words(name + kind for name, kind in zip(self._attributes, kinds, strict=True))
         how = "kernel densities" if self._method == "kde" else "Gaussian densities"
-        text = f"Bayes classification of {names}, by {how} of normal scores{findings}"
-        chance = (
-            chance_of_signal(evidence)
-            if self._in_context and len(known) >= _FEWEST_FOR_RANGE
-            else 1.0
-        )
-        if chance < 0.5:
-            text += f"; it may well be noise, and counts for {chance:.0%}"
-        predict = _Predictor(reader, classifier, chance)
+        text = f"Bayes classification of {names}, by {how} of normal scores"
+        text += self._findings(filters, model_grid) if filters else ""
+        if predictor.chance < 0.5:
+            text += f"; it may well be noise, and counts for {predictor.chance:.0%}"
+
+        def rebuilt(some: WellPoints) -> _Predictor:
+            return self._fit(some, model_grid, (predictor.classifier.width,), _INNER_FOLDS)[0]
+
+        left_out = partial(leave_wells_out, rebuilt, known, _FOLDS)
+        curves = partial(self._histograms, known)
         return FittedSource(
-            predict,
-            lambda: known.prior + chance * (tested.left_out() - known.prior),
-            text,
-            partial(self._histograms, known),
+            predictor, left_out if self._in_context else predictor.classifier.left_out, text, curves
         )
+
+    def _fit(
+        self, known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...], folds: int
+    ) -> "tuple[_Predictor, list[LearnedFilter]]":
+        """The predictor, and its filters if left-out wells do not speak against them."""
+        best = partial(
+            best_classifier, model_grid=model_grid, widths=widths, cautious=self._in_context
+        )
+        reader = _Reader(self._scales, known.values[: len(self._scales)], None)
+        classifier, evidence = best(reader.scores(known))
+        if not self._in_context or len(known) < _FEWEST_FOR_RANGE:
+            return _Predictor(reader, classifier, 1.0), []
+        banks = zip(model_grid.context, known.values[len(self._scales) :], strict=True)
+        found = [
+            LearnedFilter.of(grid.attrs["candidates"], known, copies, folds)
+            for grid, copies in banks
+        ]
+        filters = [each for each in found if each is not None]
+        if filters and len(filters) == len(found):
+            filtered = replace(reader, filters=[each.whole.weights for each in filters])
+            whole, left_out = filtered.scores(known), np.array([each.left_out for each in filters])
+            rival, gain = best(_with_scores(whole, left_out))
+            if gain > evidence - _LEANING:
+                # Scores that the filter has seen are too good, and those of the folds too poor.
+                fair = _with_scores(whole, (whole.values[0] + left_out) / 2)
+                rival = replace(rival, known=fair, densities={})
+                return _Predictor(filtered, rival, chance_of_signal(gain)), filters
+        # With one well nothing can be left out, so there is no evidence either way.
+        tested = len(np.unique(known.wells)) > 1
+        return _Predictor(reader, classifier, chance_of_signal(evidence) if tested else 1.0), []
 
     def _findings(self, filters: list[LearnedFilter], model_grid: ModelGrid) -> str:
         names = [name for name, scale in zip(self._attributes, self._scales, strict=True) if scale]
@@ -281,10 +308,7 @@ class _Reader:
         pairs = list(zip(own, self.scales, strict=True))
         rows = [np.where(np.isfinite(v[0]), np.interp(v[0], *s), np.nan) for v, s in pairs if s]
         if self.filters is not None:
-            rows = [
-                f.astype(copies.dtype) @ copies
-                for f, copies in zip(self.filters, banks, strict=True)
-            ]
+            rows = [f @ copies for f, copies in zip(self.filters, banks, strict=True)]
         scores = np.reshape(rows, (len(rows), len(points))).astype(float)
         return replace(points, values=[scores, *(v for v, scale in pairs if scale is None)])
 

@@ -17,6 +17,7 @@ from geopool._errors import InputError
 from geopool._fitting.folds import assign_folds
 from geopool._types import PriorLike
 from geopool.sources._arguments import in_frame_of, model_grid_from, well_points_from
+from geopool.sources._context import on_model
 from geopool.sources._curves import Curve
 from geopool.sources._points import ModelGrid, Points, WellPoints
 from geopool.sources._predict import Predict, at_table, on_grid
@@ -167,7 +168,8 @@ class BuiltinSource(ABC):
             cube = at_table(learned.predict, at, model_grid, own)
         else:
             learned = self._learn(well_points_from(wells, model_grid, own), model_grid)
-            cube = on_grid(learned.predict, model_grid, [*self._grids(model_grid), *context])
+            banks = [on_model(each, model_grid) for each in context]
+            cube = on_grid(learned.predict, model_grid, [*self._grids(model_grid), *banks])
         cube = cube.assign_attrs(description=learned.description)
         return with_inputs(cube, self._files, wells, at, prior)
 

@@ -23,6 +23,7 @@ class Classifier:
 
     width: float
     effective_count: float
+    cautious: bool
     known: WellPoints
     #: By the attributes that are present, and the zone or None.
     densities: dict[tuple[bytes, float | None], Densities] = field(default_factory=dict)
@@ -47,7 +48,9 @@ class Classifier:
             for zone in (np.unique(zones[alike]) if several else [None]) if pattern.any() else ():
                 rows = alike & (zone is None or zones == zone)
                 own = None if zone is None else self._densities(pattern, zone)
-                ratios[:, rows] = self._densities(pattern).ratios(scores[rows][:, pattern], own)
+                ratios[:, rows] = self._densities(pattern).ratios(
+                    scores[rows][:, pattern], own, cautious=self.cautious
+                )
         for seen, wanted in zip(known.values[1:], points.values[1:], strict=True):
             data = seen[0], known.facies, len(ratios), self.effective_count
             ratios *= category_ratios(*data, wanted[0])
@@ -59,7 +62,7 @@ class Classifier:
     def left_out(self, most: int = 40) -> Array:
         """The probabilities at the wells, each without its own well."""
         return leave_wells_out(
-            partial(Classifier, self.width, self.effective_count), self.known, most
+            partial(Classifier, self.width, self.effective_count, self.cautious), self.known, most
         )
 
     def evidence(self) -> float:
@@ -70,13 +73,14 @@ class Classifier:
 
 
 def best_classifier(
-    known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...]
+    known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...], *, cautious: bool
 ) -> tuple[Classifier, float]:
     """The widest kernels, unless narrower ones predict left-out wells clearly better.
 
     Returns its evidence too.
     """
-    best = Classifier(widths[0], _effective_count(known, model_grid), known)
+    count = _effective_count(known, model_grid) if cautious else known.effective_count()
+    best = Classifier(widths[0], count, cautious, known)
     evidence = best.evidence() if len(known) else 0.0
     tried = [(best, evidence)]
     for step, width in enumerate(widths[1:] if len(known) and len(known.values[0]) else (), 1):
@@ -98,9 +102,10 @@ def _effective_count(known: WellPoints, model_grid: ModelGrid) -> float:
     known = known[np.isfinite(scores).all(axis=0)]
     if not len(scores) or len(np.unique(known.wells)) <= 2 * _NEIGHBORS:
         return along
-    places = model_grid.metric(known.xyz).T.copy()
-    if not model_grid.metric.on_globe:  # neighbors are sought in the same layer
-        places[:, 2] = known.xyz[2] / model_grid.steps.get("z", 1.0) * np.ptp(places[:, :2])
+    # The rank of a neighbor matters, and not its distance. Neighbors are sought in the same layer.
+    places = known.xyz.T / [model_grid.steps.get(axis, 1.0) for axis in "xyz"]
+    places = (places - places.min(axis=0)).round(6)
+    places[:, 2] *= places[:, :2].max()
     places, wells = with_zones(places, known.zones), known.wells
     near = Tree.of(places).nearest(places, _NEIGHBORS, wells, 1, (wells, wells, wells))
     levels = known.values[0] @ known.fractions.T / np.maximum(known.fractions.sum(axis=1), 1e-9)

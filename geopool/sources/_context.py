@@ -13,6 +13,7 @@ from geopool._core.spatial.filter_bank import bank, bank_size, reach
 from geopool._core.spatial.filters import Candidates, Filter
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.matching import match_grids
+from geopool._cubes.regrid import regrid
 from geopool._fitting.folds import assign_folds
 from geopool.sources._points import ModelGrid, WellPoints
 
@@ -20,8 +21,12 @@ from geopool.sources._points import ModelGrid, WellPoints
 _MOST_VALUES = 2**24
 #: Of a larger one, so many blocks give the covariance, each of about so many cells.
 _BLOCKS, _BLOCK_CELLS = 3, 2**17
-_FOLDS = 10
 _NUMBERS = ("one layer", *(f"{n} layers" for n in ("two", "three", "four", "five", "six")))
+
+
+def fits_in_memory(grid: xr.DataArray) -> bool:
+    """Whether the bank of a grid does."""
+    return grid.size * bank_size(grid.sizes.get("z", 1) > 1) <= _MOST_VALUES
 
 
 def context_of(
@@ -46,8 +51,21 @@ def context_of(
         copies, parts = _lazily(work, arrays, volume)
     candidates = Candidates.of(_covariance(parts), volume, model_grid.image_spectra)
     coords = {name: each.variable for name, each in geo.geometry_of(like).coords.items()}
-    result = xr.DataArray(copies, coords, ("facies", *geo.AXES), attrs={"candidates": candidates})
+    result = xr.DataArray(
+        copies,
+        coords,
+        ("facies", *geo.AXES),
+        attrs={"candidates": candidates, "on_model": model_grid.grid is not None},
+    )
     return result.squeeze([axis for axis in geo.AXES if axis not in like.dims])
+
+
+def on_model(context: xr.DataArray, model_grid: ModelGrid) -> xr.DataArray:
+    """A bank on the model's cells, wherever it was made."""
+    if context.attrs["on_model"] or model_grid.grid is None:
+        return context
+    copies = regrid(context.rename(facies="copy").chunk(), model_grid.grid, method="linear")
+    return copies.rename(copy="facies").transpose("facies", ...).assign_attrs(context.attrs)
 
 
 def _bank_of(
@@ -121,7 +139,9 @@ class LearnedFilter:
     left_out: Array
 
     @classmethod
-    def of(cls, candidates: Candidates, known: WellPoints, copies: Array) -> "LearnedFilter | None":
+    def of(
+        cls, candidates: Candidates, known: WellPoints, copies: Array, folds: int
+    ) -> "LearnedFilter | None":
         """None if the wells are too few. `copies` is the bank (copies, n) at the wells."""
         seen = np.isfinite(copies).all(axis=0)
         wells, count = np.unique(known.wells[seen], return_inverse=True)[1], known.effective_count()
@@ -133,12 +153,12 @@ class LearnedFilter:
             centered = _centered(copies[rows], known.zones[rows])
             return candidates.learn(centered, known.fractions[:, rows], count)
 
-        whole, folds, scores = learn(slice(None)), assign_folds(wells, _FOLDS), np.zeros(len(known))
+        whole, groups, scores = learn(slice(None)), assign_folds(wells, folds), np.zeros(len(known))
         unwhiten = np.linalg.inv(candidates.whiten)
-        for fold in np.unique(folds):
-            weights = learn(folds != fold).weights
+        for fold in np.unique(groups):
+            weights = learn(groups != fold).weights
             sign = np.sign((unwhiten @ weights) @ (unwhiten @ whole.weights)) or 1
-            scores[folds == fold] = sign * copies[folds == fold] @ weights
+            scores[groups == fold] = sign * copies[groups == fold] @ weights
         left_out = np.full(np.shape(seen), np.nan)
         left_out[seen] = scores
         return cls(whole, left_out)

@@ -118,7 +118,7 @@ def test_a_file_that_an_editor_saved_again(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
         ('"version": 1,', "", "version: Field required"),
         ('"geopool-fit"', '"other"', "is no fit"),
         ('"n": 100\n}', '"n": 1', "cut short"),

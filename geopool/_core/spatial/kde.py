@@ -82,10 +82,13 @@ class Densities:
                     own[k, at : at + 2048] = mixture(values[at : at + 2048])
         return own
 
-    def ratios(self, values: Array, zone: "Densities | None" = None) -> Array:
+    def ratios(
+        self, values: Array, zone: "Densities | None" = None, *, cautious: bool = False
+    ) -> Array:
         """Likelihood ratios (facies, n), shrunk toward 1 by a pseudo-count so that none is 0.
 
-        The densities of a `zone` take the place of these as far as it has samples.
+        The densities of a `zone` take the place of these as far as it has samples. To be
+        `cautious`, the pseudo-count is up to twice as large for a rare facies.
         """
         own = self._at(values)
         if zone is not None:
@@ -94,7 +97,10 @@ class Densities:
         if not self.counts.any():
             return own + 1
         counts = self.counts[:, np.newaxis]
-        return np.asarray((counts * own / (self.counts @ own / counts.sum()) + 1) / (counts + 1))
+        doubt = 1 + cautious / np.maximum(counts, 1)
+        return np.asarray(
+            (counts * own / (self.counts @ own / counts.sum()) + doubt) / (counts + doubt)
+        )
 
 
 def category_ratios(

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._core.fitting.estimation import Penalty, estimate
+from geopool._core.fitting.estimation import Parameters, Penalty, estimate
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.matching import match_grids
@@ -20,12 +20,15 @@ from geopool._fitting.observations import Observations
 from geopool._workflow.integrate.distances import WellDistance
 from geopool.sources._base import BuiltinSource, FittedSource
 from geopool.sources._blocking import read_at
+from geopool.sources._context import on_model
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._prior import PriorEstimator
 from geopool.sources._zones import Zones
 
 #: The ridge of a weight whose value is well known before any well is seen.
 _FIRM = 16.0
+#: The ridge of a ν that has nothing to correct.
+_FIXED = 400.0
 #: The wells and the gridded measurements see the same bodies, so together each gets less than 1.
 _TOGETHER = 0.8
 #: The same, where kriging adds only what the gridded measurements miss.
@@ -98,7 +101,7 @@ class BlockedData:
         for name, source in sources.items():
             own = source._grids(model_grid)
             grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
-            grids[name] += source._context(model_grid)
+            grids[name] += [on_model(each, model_grid) for each in source._context(model_grid)]
             values[name] = [read_at(each, found) for each in grids[name]]
         names = _names(wells, known)
         return cls(sources, model_grid, estimate_prior, zoning, found, known, grids, values, names)
@@ -182,11 +185,17 @@ class BlockedData:
             return training
         chosen = [names.index(name) for name in training.gridded]
         own = replace(samples, sources=samples.sources[chosen]).floored(_LEAST).by_facies()
-        penalty = Penalty(center=(len(chosen) ** -0.5,) * len(chosen))
-        weights = estimate(find_rule("log-linear"), own, penalty, errors=False).parameters.weights
+        penalty = Penalty(
+            self._ridge_of_nu,
+            center=(len(chosen) ** -0.5,) * len(chosen),
+            ridges=(Penalty().ridge,) * len(chosen),
+        )
+        parameters = estimate(
+            find_rule("generalized-log-linear"), own, penalty, errors=False
+        ).parameters
         some, pooled = (
             replace(some, values=list(samples.sources[chosen])),
-            partial(_pool_values, weights),
+            partial(_pool_values, parameters),
         )
         others = FittedSource(pooled, partial(pooled, some), join_words(training.gridded))
         found = {
@@ -226,6 +235,12 @@ class BlockedData:
             training.distance.to(some),
         )
 
+    @property
+    def _ridge_of_nu(self) -> float:
+        """With calibrated sources, ν would only undo the declustering of the wells' prior."""
+        calibrated = all(source._weight_prior.calibrated for source in self.sources.values())
+        return _FIXED if calibrated and self.estimate_prior is not None else Penalty().ridge
+
     def penalty(self, training: Training) -> Penalty:
         """Draws the weights toward what is to be expected of such sources.
 
@@ -248,13 +263,14 @@ class BlockedData:
             center.append(whole * (expected.share / spatial if from_wells else gridded**-0.5))
             firm = expected.calibrated and (from_wells or gridded == 1)
             ridges.append(_FIRM if firm else Penalty().ridge)
-        return Penalty(center=tuple(center), ridges=tuple(ridges))
+        return Penalty(self._ridge_of_nu, center=tuple(center), ridges=tuple(ridges))
 
 
-def _pool_values(weights: Array, points: Points) -> Array:
+def _pool_values(parameters: Parameters, points: Points) -> Array:
     """The log-linear pool of the probabilities that the points have as their values."""
     ratios = np.maximum(points.values, _LEAST) / np.maximum(points.prior, _LEAST)
-    return rescale(points.prior, np.exp(np.tensordot(weights, np.log(ratios), 1)))
+    product = np.exp(np.tensordot(parameters.weights, np.log(ratios), 1))
+    return rescale(points.prior, product * parameters.nu[:, np.newaxis])
 
 
 def _names(wells: pd.DataFrame | None, known: WellPoints) -> dict[int, str]:
