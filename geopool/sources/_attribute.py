@@ -27,7 +27,7 @@ _FEW_CODES = 32
 #: Single cells are read only if their log-likelihood at left-out wells is this much higher.
 _LEANING = 3.0
 #: Groups of wells that are left out in turn: of all the wells, and again of those that remain.
-_FOLDS, _INNER_FOLDS = 8, 4
+_FOLDS, _INNER_FOLDS = 10, 4
 #: Fewer samples say too little of the range of an attribute.
 _FEWEST_FOR_RANGE = 10
 _LEVELS = np.linspace(-3.5, 3.5, 141)

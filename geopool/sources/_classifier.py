@@ -13,7 +13,7 @@ from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 #: Of the kernels, over a facies' standard deviation.
 WIDTHS = (0.9, 0.6, 0.4, 0.25, 0.15)
 #: The logarithm of the odds, before any well is seen, that an attribute says something.
-_PRIOR_LOG_ODDS = 1.0
+_PRIOR_LOG_ODDS = 2.0
 _NEIGHBORS = 6
 
 
@@ -91,7 +91,7 @@ def best_classifier(
 
 def chance_of_signal(evidence: float) -> float:
     """The probability that an attribute with this evidence says anything of the facies."""
-    return float(1 / (1 + np.exp(-np.clip(evidence + _PRIOR_LOG_ODDS, -30, 30))))
+    return round(float(1 / (1 + np.exp(-np.clip(evidence + _PRIOR_LOG_ODDS, -30, 30)))), 3)
 
 
 def _effective_count(known: WellPoints, model_grid: ModelGrid) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from geopool._core.arrays import Array
-from geopool._core.fitting.estimation import Parameters, Penalty, estimate
+from geopool._core.fitting.estimation import Penalty, estimate
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.matching import match_grids
@@ -18,6 +18,7 @@ from geopool._errors import join_words
 from geopool._fitting.folds import wells_of
 from geopool._fitting.observations import Observations
 from geopool._workflow.integrate.distances import WellDistance
+from geopool._workflow.integrate.expected_weights import expected_weights
 from geopool.sources._base import BuiltinSource, FittedSource
 from geopool.sources._blocking import read_at
 from geopool.sources._context import on_model
@@ -25,14 +26,6 @@ from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._prior import PriorEstimator
 from geopool.sources._zones import Zones
 
-#: The ridge of a weight whose value is well known before any well is seen.
-_FIRM = 16.0
-#: The ridge of a ν that has nothing to correct.
-_FIXED = 400.0
-#: The wells and the gridded measurements see the same bodies, so together each gets less than 1.
-_TOGETHER = 0.8
-#: The same, where kriging adds only what the gridded measurements miss.
-_WITH_RESIDUALS = 0.95
 #: No source rules out a facies in the mean around which residuals are kriged.
 _LEAST = 1e-4
 
@@ -185,18 +178,10 @@ class BlockedData:
             return training
         chosen = [names.index(name) for name in training.gridded]
         own = replace(samples, sources=samples.sources[chosen]).floored(_LEAST).by_facies()
-        penalty = Penalty(
-            self._ridge_of_nu,
-            center=(len(chosen) ** -0.5,) * len(chosen),
-            ridges=(Penalty().ridge,) * len(chosen),
-        )
-        parameters = estimate(
-            find_rule("generalized-log-linear"), own, penalty, errors=False
-        ).parameters
-        some, pooled = (
-            replace(some, values=list(samples.sources[chosen])),
-            partial(_pool_values, parameters),
-        )
+        penalty = Penalty(center=tuple(np.array(self._penalty(samples).center)[chosen]))
+        weights = estimate(find_rule("log-linear"), own, penalty, errors=False).parameters.weights
+        some = replace(some, values=list(samples.sources[chosen]))
+        pooled = partial(_pool_values, weights)
         others = FittedSource(pooled, partial(pooled, some), join_words(training.gridded))
         found = {
             n: s._learn_residuals(some, training.model_grid, others)
@@ -235,42 +220,20 @@ class BlockedData:
             training.distance.to(some),
         )
 
-    @property
-    def _ridge_of_nu(self) -> float:
-        """With calibrated sources, ν would only undo the declustering of the wells' prior."""
-        calibrated = all(source._weight_prior.calibrated for source in self.sources.values())
-        return _FIXED if calibrated and self.estimate_prior is not None else Penalty().ridge
-
     def penalty(self, training: Training) -> Penalty:
-        """Draws the weights toward what is to be expected of such sources.
+        """Draws the weights toward what is to be expected of these sources."""
+        return self._penalty(training.samples)
 
-        Those that draw on the wells' positions repeat each other, and share a weight. Gridded
-        measurements may or may not, so each of n gets 1/√n. Of any other source nothing is known,
-        and the penalty is that of `fit`.
-        """
-        weight_priors = [source._weight_prior for source in self.sources.values()]
-        if any(expected.evidence is None for expected in weight_priors):
-            return Penalty(center=(1 / len(weight_priors),) * len(weight_priors))
-        spatial = sum(expected.share for expected in weight_priors if expected.evidence == "wells")
-        gridded = sum(expected.evidence == "grids" for expected in weight_priors)
-        whole = _TOGETHER if spatial and gridded else 1.0
-        if training.residuals:  # an image repeats the attributes too, and so counts for less
-            whole, weight_priors = _WITH_RESIDUALS, [replace(e, share=1.0) for e in weight_priors]
-            spatial = sum(expected.evidence == "wells" for expected in weight_priors)
-        center, ridges = [], []
-        for expected in weight_priors:
-            from_wells = expected.evidence == "wells"
-            center.append(whole * (expected.share / spatial if from_wells else gridded**-0.5))
-            firm = expected.calibrated and (from_wells or gridded == 1)
-            ridges.append(_FIRM if firm else Penalty().ridge)
-        return Penalty(self._ridge_of_nu, center=tuple(center), ridges=tuple(ridges))
+    def _penalty(self, samples: Samples) -> Penalty:
+        priors = [source._weight_prior for source in self.sources.values()]
+        return expected_weights(priors, samples, own_prior=self.estimate_prior is not None)
 
 
-def _pool_values(parameters: Parameters, points: Points) -> Array:
+def _pool_values(weights: Array, points: Points) -> Array:
     """The log-linear pool of the probabilities that the points have as their values."""
     ratios = np.maximum(points.values, _LEAST) / np.maximum(points.prior, _LEAST)
-    product = np.exp(np.tensordot(parameters.weights, np.log(ratios), 1))
-    return rescale(points.prior, product * parameters.nu[:, np.newaxis])
+    product = np.exp(np.tensordot(weights, np.log(ratios), 1))
+    return rescale(points.prior, product)
 
 
 def _names(wells: pd.DataFrame | None, known: WellPoints) -> dict[int, str]:
