@@ -31,7 +31,7 @@ _PER_WELL = 2
 #: The frequencies of a pattern of far data change by accident from cell to cell, which shows as
 #: streaks. So between these distances from the nearest datum, in the image's isotropic space, they
 #: give way to a spline through nodes that lie so many cells apart.
-_SHARP, _SMOOTH, _LATTICE = 0.75, 2.0, 3
+_SHARP, _SMOOTH, _LATTICE = 0.35, 1.1, 4
 _FEWEST_TO_SMOOTH = 4
 #: Away from a well, no facies gets less than this share of its prior.
 _LEAST_RATIO = 0.01
