@@ -24,7 +24,8 @@ from geopool.sources._points import ModelGrid, Points, WellPoints
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32
-#: Single cells are read only if their log-likelihood at left-out wells is this much higher.
+#: Single cells are read only if their log-likelihood at left-out wells is this much higher,
+#: or by a tenth of their log loss.
 _LEANING = 3.0
 #: Groups of wells that are left out in turn: of all the wells, and again of those that remain.
 _FOLDS, _INNER_FOLDS = 10, 4
@@ -184,7 +185,9 @@ class Attribute(BuiltinSource):
             filtered = replace(reader, filters=[each.whole.weights for each in filters])
             whole, left_out = filtered.scores(known), np.array([each.left_out for each in filters])
             rival, gain = best(_with_scores(whole, left_out))
-            if gain > evidence - _LEANING:
+            entropy = -(known.fractions * np.log(np.maximum(known.prior, 1e-9))).sum()
+            left = max(classifier.effective_count * entropy - evidence, 0)
+            if gain > evidence - min(_LEANING, left / 10):
                 # Scores that the filter has seen are too good, and those of the folds too poor.
                 fair = _with_scores(whole, (whole.values[0] + left_out) / 2)
                 rival = replace(rival, known=fair, densities={})

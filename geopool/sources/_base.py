@@ -1,8 +1,8 @@
 """The protocol of a source, and what the built-in ones share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -70,6 +70,8 @@ class FittedSource:
     description: str
     #: The same, to be drawn.
     curves: Callable[[], Sequence[Curve]] = tuple
+    #: The covariances of the indicators, if it has any: by zone, and under None for any other.
+    covariances: Mapping[float | None, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -169,13 +169,30 @@ class TrainingImage(BuiltinSource):
     def _spectra(self, model_grid: ModelGrid) -> tuple[Array, Array] | None:
         from geopool._core.spatial.filters import spectra_of
 
-        grid, count = model_grid.grid, len(model_grid.facies)
-        if grid is None or self._cell_size or self._azimuth is not None:
+        if model_grid.grid is None:
             return None
+        return spectra_of(self._on_cells(model_grid)[0], len(model_grid.facies))
+
+    def _on_cells(self, model_grid: ModelGrid) -> list[Array]:
+        """The positions of the facies (z, y, x) on cells like the model's, and in their order."""
+        grid, frame = model_grid.grid, self._frame(model_grid)
+        assert grid is not None
         flipped = {model_grid.positive, geo.z_positive(self._image)} == {"up", "down"}
-        signs = [int(np.sign(geo.step(grid[a]))) if a in grid.dims else 1 for a in "yx"]
-        codes = self._codes(model_grid.facies, flipped)[:, :: signs[0], :: signs[1]]
-        return spectra_of(codes, count)
+        codes = self._codes(model_grid.facies, flipped)
+        steps = [geo.step(grid[axis]) if axis in grid.dims else 1.0 for axis in "xyz"]
+        # Rows: a step along the model's x, y and z, in cells of the image.
+        step = (frame.metric.jacobian * steps).T @ frame.to_image
+        sizes = np.array(codes.shape[::-1])
+        if np.allclose(np.abs(step), np.eye(3)):
+            return [codes[tuple(slice(None, None, round(s)) for s in np.diag(step)[::-1])]]
+        step[2, 2] = step[2, 2] or 1
+        counts = np.ceil(sizes @ np.abs(np.linalg.inv(step))).clip(1, (1024, 1024, 128)).astype(int)
+        counts[2] = counts[2] if sizes[2] > 1 else 1
+        lags = np.moveaxis(np.indices(counts[::-1])[::-1], 0, -1) - (counts - 1) / 2
+        cells = np.floor(lags @ step + sizes / 2).astype(int)
+        inside = ((cells >= 0) & (cells < sizes)).all(axis=-1)
+        x, y, z = np.moveaxis(cells.clip(0, sizes - 1), -1, 0)
+        return [np.where(inside, codes[z, y, x], -1)]
 
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         from geopool._core.spatial.neighbors import Tree, with_zones

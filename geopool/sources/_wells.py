@@ -161,7 +161,11 @@ class Wells(BuiltinSource):
         described = "; ".join(dict.fromkeys(model.description for model in models.values()))
         curves = partial(_variograms, known, at_wells, models, model_grid)
         return FittedSource(
-            estimator, left_out, f"{kind} around {around}, with {described}", curves
+            estimator,
+            left_out,
+            f"{kind} around {around}, with {described}",
+            curves,
+            {zone: model for (zone, k), model in models.items() if not k},
         )
 
     def _learn_mean(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:

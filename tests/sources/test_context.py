@@ -141,7 +141,6 @@ def test_the_pool_is_not_behind_a_near_perfect_attribute():
     assert brier(result.cube, truth) < alone + 0.005
 
 
-@pytest.mark.xfail(strict=True, reason="The filter is preferred even where single cells are exact.")
 def test_context_does_not_spoil_a_near_perfect_attribute():
     truth, wells, _ = case(MAP, 60)
     attribute = truth + 0.1 * field(MAP, 0, 3)
