@@ -18,6 +18,7 @@ from geopool._io.open import open_cube, open_grid, open_sources
 from geopool._io.wells.read import read_wells
 from geopool._io.write import write
 from geopool._plugins import accessor as _accessor  # noqa: F401 (registers Dataset.geopool)
+from geopool._simulation.simulate import simulate
 from geopool._version import __version__
 from geopool._workflow.integrate.integrate import integrate
 from geopool._workflow.integrate.result import Integration
@@ -45,6 +46,7 @@ __all__ = [
     "regrid",
     "reliability",
     "score",
+    "simulate",
     "summarize",
     "write",
 ]

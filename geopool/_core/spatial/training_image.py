@@ -69,7 +69,7 @@ class Image:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _popcount(_: Any, word: Any) -> Any:
+def popcount(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
 
 
@@ -108,7 +108,7 @@ def _count(
             for k in range(n_facies):
                 center, count = centers[k], np.uint64(0)
                 for j in range(kept):
-                    count += _popcount(holds[j] & center[becomes[j]])
+                    count += popcount(holds[j] & center[becomes[j]])
                 counts[k] = count
                 total += count
             if total == 0:  # the image never has this pattern, so the datum is passed over

@@ -1,7 +1,8 @@
 """`Integration`: what `integrate` made, and how well it predicts wells that it has not seen."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -9,13 +10,17 @@ import xarray as xr
 from geopool._cubes.provenance import inputs_of
 from geopool._fitting.result import Fit
 from geopool._io.files.atomic import check_target
-from geopool._types import ObservedLike, PathLike, public_record
+from geopool._types import Label, ObservedLike, PathLike, public_record
 from geopool._workflow.integrate.check import blind_test, observe, where_modeled
 from geopool._workflow.integrate.report_data import report_data
-from geopool._workflow.integrate.stages import TrainedModel, distance_to_wells
+from geopool._workflow.integrate.stages import TrainedModel, distance_to_wells, simulate_model
+from geopool.sources._training_image import TrainingImage
 
 if TYPE_CHECKING:
     pass
+
+if TYPE_CHECKING:
+    from gstools import CovModel
 
 
 @public_record
@@ -78,6 +83,32 @@ class Integration:
         ``fit.weights_at(distance)`` maps the weights. A layer counts as one cell on the map.
         """
         return distance_to_wells(self._model)
+
+    def simulate(
+        self,
+        n: int = 1,
+        *,
+        method: str = "gaussian",
+        seed: int | None = None,
+        model: "CovModel | None" = None,
+        image: xr.DataArray | Mapping[str, xr.DataArray] | TrainingImage | None = None,
+        units: str | None = None,
+        rule: Sequence[Label | Sequence[Any]] | None = None,
+    ) -> xr.DataArray:
+        """Simulate facies from the cube, with these wells, zones, covariance and training image.
+
+        Parameters
+        ----------
+        n, method, seed, model, image, units, rule
+            As for `geopool.simulate`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Lazy facies codes on (realization, z, y, x).
+        """
+        how = {"method": method, "seed": seed, "model": model, "image": image, "units": units}
+        return simulate_model(self._model, self.cube, n, rule=rule, **how)
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write one self-contained HTML page on the result.

@@ -22,12 +22,14 @@ from geopool._fitting.compare import Comparison, CrossValidation, takes_residual
 from geopool._fitting.folds import split_folds
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import choose_floor
+from geopool._simulation.simulate import Options, simulate_with
 from geopool._workflow.integrate.arguments import FieldOptions, block_data
 from geopool._workflow.integrate.coverage import review_coverage
 from geopool._workflow.integrate.training import BlockedData, Training
 from geopool._workflow.integrate.weights import check_weights, fit_weights, has_enough_wells
 from geopool.sources._predict import Predict, on_grid
 from geopool.sources._prior import restrict
+from geopool.sources._training_image import TrainingImage
 from geopool.sources._user import as_builtin
 
 #: The row of the comparison for weights that were not fitted.
@@ -168,6 +170,23 @@ def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.D
     if model.honor_wells and len(model.data.known):
         cube = _honor_wells(cube, model.data)
     return with_inputs(cube, model.files)
+
+
+def simulate_model(model: TrainedModel, cube: xr.DataArray, n: int, **options: Any) -> xr.DataArray:
+    """Realizations of a cube, with the model's wells, zones, covariance and training image."""
+    data, fitted = model.data, model.training.sources.values()
+    if options.get("image") is None and options.get("model") is None:
+        images = (each for each in data.sources.values() if isinstance(each, TrainingImage))
+        options["image"] = next(images, None)
+    covariances = next((each.covariances for each in fitted if each.covariances), None)
+    return simulate_with(
+        cube,
+        n,
+        Options(**options),
+        wells=model.training.known,
+        zones=data.zones,
+        covariances=covariances,
+    )
 
 
 def _honor_wells(cube: xr.DataArray, data: BlockedData) -> xr.DataArray:

@@ -1,0 +1,1 @@
+"""Facies realizations from a cube of probabilities."""
