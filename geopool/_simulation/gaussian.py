@@ -135,7 +135,7 @@ def calibrate(p: Array, rule: Sequence[Rule], structure: Structure) -> Correlogr
     axes = [(1, 0, 0), (0, 1, 0), (1, 1, 0), (1, -1, 0), (0, 0, 1)]
     lags = np.array([np.multiply(axis, n) for n in _DISTANCES for axis in axes])
     flat = p.reshape(len(p), -1)
-    cells, others, valid = sample_pairs(p.any(axis=0), lags, _PAIRS)
+    cells, others, valid = sample_pairs(np.asarray(p.any(axis=0)), lags, _PAIRS)
     lags, others, valid = (each[valid.sum(axis=1) >= 20] for each in (lags, others, valid))
     if not len(lags):
         return structure.fallback
@@ -156,7 +156,7 @@ def calibrate(p: Array, rule: Sequence[Rule], structure: Structure) -> Correlogr
     def misfits(free: Array) -> Array:
         at = np.sqrt(1 - _stable(free, lags))
         found = np.array([np.interp(each, roots, row) for each, row in zip(at, rows, strict=True)])
-        return np.r_[np.log(found.clip(1e-4) / wanted), 0.01 * free]
+        return np.concatenate([np.log(found.clip(1e-4) / wanted), 0.01 * free])
 
     return partial(_stable, least_squares(misfits, np.zeros(5), bounds=(-4, 4), max_nfev=15).x)
 

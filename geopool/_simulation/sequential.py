@@ -62,7 +62,8 @@ class Sequential:
             [_template(structure, s, np.minimum(p.shape[1:], each.shape)) for each in images]
             for s in _STRIDES
         ]
-        rows, blocks, strides = [], [], []
+        rows: list[Array] = []
+        blocks, strides = [], []
         for at, codes in enumerate(images):
             reach = np.abs(np.vstack([each[at][0] for each in templates])).max(axis=0, initial=0)
             own, used, stride = _as_bits(codes, len(p), reach)
@@ -71,14 +72,14 @@ class Sequential:
             strides.append(stride)
         counts = np.array([np.bincount(each[each >= 0], minlength=len(p)) for each in images])
         shared = np.hstack(rows), np.concatenate(blocks), counts / counts.sum(axis=1, keepdims=True)
-        for own in templates:
+        for level in templates:
             lags = [
                 np.column_stack([each, each @ stride])
-                for (each, _), stride in zip(own, strides, strict=True)
+                for (each, _), stride in zip(level, strides, strict=True)
             ]
             ends = [np.cumsum([0, *map(len, each)]) for each in (lags, blocks)]
             spans = np.column_stack([part for each in ends for part in (each[:-1], each[1:])])
-            correlations = np.concatenate([each for _, each in own])
+            correlations = np.concatenate([each for _, each in level])
             arguments.append((*shared, np.vstack(lags), correlations, spans, np.array(_SETTINGS)))
         return cls._of(by_image, p, arguments)
 

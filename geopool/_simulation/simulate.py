@@ -187,7 +187,7 @@ def simulate_with(
         "facies",
         attrs,
     )
-    return with_inputs(result, given, zones, () if image is None else image._files)
+    return with_inputs(result, () if image is None else image._files, given, zones)
 
 
 def _lazily(draw: Callable[[int], Array], n: int, shape: tuple[int, ...], dtype: Any) -> Any:

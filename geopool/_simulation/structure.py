@@ -17,7 +17,7 @@ _PAIRS = 2**13
 
 
 def in_cells(model: Covariance, steps: Array) -> Correlogram:
-    """A covariance model on a grid with these steps. On a corner-point grid, the mean cell serves."""
+    """A covariance model on a grid with these steps. A corner-point grid has its mean cell."""
     return partial(_of_model, model.table, (model.metric.jacobian * steps).T @ model.rounding)
 
 
@@ -26,7 +26,7 @@ def _of_model(table: Array, to_isotropic: Array, lags: Array) -> Array:
 
 
 def sample_pairs(known: Array, lags: Array, count: int) -> tuple[Array, Array, Array]:
-    """Flat indices of some known cells (n) and of those at each lag (lags, n); which pairs count."""
+    """Flat indices of some known cells (n) and at each lag (lags, n); which pairs count."""
     rng = np.random.default_rng(0)
     cells = rng.integers(known.size, size=min(known.size * 2, int(count / max(known.mean(), 0.02))))
     cells = np.sort(cells[known.ravel()[cells]])

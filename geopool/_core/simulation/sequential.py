@@ -143,8 +143,8 @@ def by_image(
     """Multiple-point simulation from one image, or from several whose probabilities are pooled.
 
     `lags` is (lags, 4): x, y, z and the shift in bits. By image, `spans` has the range of its lags
-    and of its `blocks`. `settings` are the most neighbors, the fewest replicates, how far the cube foresees
-    the neighbors, the weight of each image, and the pseudo-count.
+    and of its `blocks`. `settings` are the most neighbors, the fewest replicates, how far the
+    cube foresees the neighbors, the weight of each image, and the pseudo-count.
     """
     nz, ny, nx = facies.shape
     n_facies, most, least = cube.shape[1], int(settings[0]), int(settings[1])
