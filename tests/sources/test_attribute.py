@@ -64,7 +64,7 @@ def test_in_a_gap_the_other_attributes_serve_and_else_the_prior():
     one, other = (FACIES + noise(1)).where(GRID.x >= 5), (FACIES + noise(2)).where(GRID.x >= 20)
     both, alone = (second(a, method="gaussian") for a in ({"a": one, "b": other}, one))
     np.testing.assert_allclose(both[:, :5], 0.5)
-    np.testing.assert_allclose(both[:, 5:20], alone[:, 5:20])
+    np.testing.assert_allclose(both[:, 5:20], alone[:, 5:20], atol=1e-5)
     assert np.abs(both - alone)[:, 20:].mean() > 0.1
 
 

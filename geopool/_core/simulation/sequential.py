@@ -180,5 +180,7 @@ def by_image(
                     usual = share + min(best * settings[2], 1) * (expected[k] / total - share)
                     found = (counts[depth, k] + settings[4] * share) / counts[depth, n_facies]
                     ratio = found / max(usual, 0.02 * share)
-                    scores[k] *= ratio if len(spans) == 1 else ratio ** settings[3]
+                    if len(spans) > 1:
+                        ratio **= settings[3]
+                    scores[k] *= ratio
         facies[z, y, x] = _draw(scores, cube, cell, uniforms[step])
