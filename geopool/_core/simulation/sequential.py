@@ -19,6 +19,14 @@ _ENOUGH, _MOST_BLOCKS = 16, 64
 
 
 @jit_inline
+def _facies_at(facies: Array, z: int, y: int, x: int) -> int:
+    nz, ny, nx = facies.shape
+    if min(z, y, x) < 0 or z >= nz or y >= ny or x >= nx:
+        return -1
+    return int(np.intp(facies[z, y, x]))
+
+
+@jit_inline
 def _draw(scores: Array, cube: Array, cell: int, uniform: float) -> int:
     """From the scores or, if they rule out everything, from the cube."""
     total = 0.0
@@ -52,7 +60,7 @@ def by_transitions(
 
     The nearest neighbor in each sector counts. `ratios` (lags, j, k) is P(j, k) / (P(j) P(k)).
     """
-    nz, ny, nx = facies.shape
+    _, ny, nx = facies.shape
     scores, every = np.zeros(cube.shape[1]), 0
     for sector in sectors:
         every |= sector
@@ -63,9 +71,8 @@ def by_transitions(
             scores[k] = cube[cell, k]
         for at in range(len(lags)):
             i, j, m = x + lags[at, 0], y + lags[at, 1], z + lags[at, 2]
-            if filled & sectors[at] or not (0 <= i < nx and 0 <= j < ny and 0 <= m < nz):
-                continue
-            if (seen := facies[m, j, i]) < 0:
+            seen = _facies_at(facies, m, j, i)
+            if seen < 0 or filled & sectors[at]:
                 continue
             other = (m * ny + j) * nx + i
             for k in range(len(scores)):
@@ -146,7 +153,7 @@ def by_image(
     and of its `blocks`. `settings` are the most neighbors, the fewest replicates, how far the
     cube foresees the neighbors, the weight of each image, and the pseudo-count.
     """
-    nz, ny, nx = facies.shape
+    _, ny, nx = facies.shape
     n_facies, most, least = cube.shape[1], int(settings[0]), int(settings[1])
     scores, expected = np.zeros(n_facies), np.zeros(n_facies)
     pattern, held = np.zeros((most, 2), np.int64), np.zeros(BLOCK, np.uint64)
@@ -161,7 +168,7 @@ def by_image(
             expected[:] = 0
             for at in range(spans[image, 0], spans[image, 1]):
                 i, j, m = x + lags[at, 0], y + lags[at, 1], z + lags[at, 2]
-                if 0 <= i < nx and 0 <= j < ny and 0 <= m < nz and facies[m, j, i] >= 0:
+                if _facies_at(facies, m, j, i) >= 0:
                     pattern[size, 0], pattern[size, 1] = facies[m, j, i], lags[at, 3]
                     weight = correlations[at] ** 4
                     total, best, size = total + weight, max(best, correlations[at]), size + 1
