@@ -27,6 +27,12 @@ def _facies_at(facies: Array, z: int, y: int, x: int) -> int:
 
 
 @jit_inline
+def _foreseen(around: float, proportion: float, correlation: float) -> float:
+    """The factor by which the cube's mean at the neighbors would already change a proportion."""
+    return max(1 + min(correlation, 1.0) * (around / max(proportion, 1e-9) - 1), 0.02)
+
+
+@jit_inline
 def _draw(scores: Array, cube: Array, cell: int, uniform: float) -> int:
     """From the scores or, if they rule out everything, from the cube."""
     total = 0.0
@@ -53,36 +59,41 @@ def by_transitions(
     path: Array,
     uniforms: Array,
     lags: Array,
+    correlations: Array,
     sectors: Array,
     ratios: Array,
+    proportions: Array,
+    foresight: float,
 ) -> None:
     """The product of two-point transition probabilities (Allard et al., 2012, eq. 21).
 
     The nearest neighbor in each sector counts. `ratios` (lags, j, k) is P(j, k) / (P(j) P(k)).
     """
     _, ny, nx = facies.shape
-    scores, every = np.zeros(cube.shape[1]), 0
+    scores, expected, every = np.zeros(cube.shape[1]), np.zeros(cube.shape[1]), 0
     for sector in sectors:
         every |= sector
     for step in range(len(path)):
         cell, filled = path[step], 0
         z, y, x = cell // (ny * nx), cell // nx % ny, cell % nx
         for k in range(len(scores)):
-            scores[k] = cube[cell, k]
+            scores[k], expected[k] = cube[cell, k], 0
+        total, best = 1e-12, 0.0
         for at in range(len(lags)):
             i, j, m = x + lags[at, 0], y + lags[at, 1], z + lags[at, 2]
             seen = _facies_at(facies, m, j, i)
             if seen < 0 or filled & sectors[at]:
                 continue
-            other = (m * ny + j) * nx + i
+            weight = correlations[at] ** 4
+            total, best = total + weight, max(best, correlations[at])
             for k in range(len(scores)):
-                expected = 0.0
-                for n in range(len(scores)):
-                    expected += cube[other, n] * ratios[at, n, k]
-                scores[k] *= ratios[at, seen, k] / expected
+                expected[k] += weight * cube[(m * ny + j) * nx + i, k]
+                scores[k] *= ratios[at, seen, k]
             filled |= sectors[at]
             if filled == every:
                 break
+        for k in range(len(scores)):
+            scores[k] /= _foreseen(expected[k] / total, proportions[k], best * foresight)
         facies[z, y, x] = _draw(scores, cube, cell, uniforms[step])
 
 
@@ -181,12 +192,12 @@ def by_image(
             first = int(uniforms[step] * 2.0**40) % len(own)
             depth = _count(bits, own, first, pattern, size, least, held, counts) if size else 0
             for k in range(n_facies if depth else 0):
-                if share := proportions[
+                share = proportions[image, k]
+                if share:  # an image says nothing of a facies that it lacks
                     image, k
                 ]:  # an image says nothing of a facies that it lacks
-                    usual = share + min(best * settings[2], 1) * (expected[k] / total - share)
                     found = (counts[depth, k] + settings[4] * share) / counts[depth, n_facies]
-                    ratio = found / max(usual, 0.02 * share)
+                    ratio = found / share / _foreseen(expected[k] / total, share, best * settings[2])
                     if len(spans) > 1:
                         ratio **= settings[3]
                     scores[k] *= ratio
