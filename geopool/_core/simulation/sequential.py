@@ -194,8 +194,6 @@ def by_image(
             for k in range(n_facies if depth else 0):
                 share = proportions[image, k]
                 if share:  # an image says nothing of a facies that it lacks
-                    image, k
-                ]:  # an image says nothing of a facies that it lacks
                     found = (counts[depth, k] + settings[4] * share) / counts[depth, n_facies]
                     ratio = found / share / _foreseen(expected[k] / total, share, best * settings[2])
                     if len(spans) > 1:
