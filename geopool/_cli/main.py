@@ -19,6 +19,7 @@ COMMANDS = (
     "run",
     "demo",
     "pool",
+    "simulate",
     "fit",
     "score",
     "compare",

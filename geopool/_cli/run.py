@@ -77,6 +77,7 @@ def as_record(run_result: "RunResult") -> dict[str, Any]:
         "verdict": run_result.verdict,
         "check": run_result.check,
         "check_verdict": run_result.check_verdict,
+        "simulation": run_result.simulation,
         "outputs": [output._asdict() for output in run_result.outputs],
         "warnings": run_result.warnings,
     }
@@ -93,6 +94,8 @@ def echo_findings(run_result: "RunResult") -> None:
         _echo_scores(run_result.comparison, "wells left out", run_result.row, run_result.verdict)
     if run_result.check is not None:
         _echo_scores(run_result.check, "the blind test", run_result.row, run_result.check_verdict)
+    if run_result.simulation is not None:
+        echo("\nRealizations: {n}, from seed {seed}. {description}".format(**run_result.simulation))
 
 
 def _echo_scores(table: "pd.DataFrame", where: str, ours: str, verdict: str | None) -> None:

@@ -32,6 +32,12 @@ def cross_check(raw: Raw) -> Iterator[ConfigError]:
     """Every need that is not met."""
     for check in (_sources, _wells, _grids, _reading, _zones, _prior, _weights, _target, _check):
         yield from check(raw)
+    yield from _simulation(raw)
+
+
+def image_names(raw: Raw) -> list[str]:
+    """The sources that are training images."""
+    return [name for name, own in _named(raw).items() if own.get("kind") == "training-image"]
 
 
 def _named(raw: Raw) -> dict[str, Raw]:
@@ -68,13 +74,27 @@ def _kriging(name: str, source: Raw, sources: dict[str, Raw]) -> Iterator[Config
         yield ConfigError(where, "Give one covariance, or covariances by facies, but not both.")
     models = [("covariance",), *(("covariances", each) for each in table(source, "covariances"))]
     for keys in models:
-        model = table(source, *keys)
-        if "angle" in model and "azimuth" in model:
-            yield ConfigError((*where, *keys), "Give azimuth or angle, but not both.")
-        if ("alpha" in model) != (model.get("model") == "stable"):
-            yield ConfigError(
-                (*where, *keys), 'model = "stable" needs alpha, and no other takes it.'
-            )
+        yield from _covariance(table(source, *keys), (*where, *keys))
+
+
+def _covariance(model: Raw, where: tuple[str, ...]) -> Iterator[ConfigError]:
+    if "angle" in model and "azimuth" in model:
+        yield ConfigError(where, "Give azimuth or angle, but not both.")
+    if ("alpha" in model) != (model.get("model") == "stable"):
+        yield ConfigError(where, 'model = "stable" needs alpha, and no other takes it.')
+
+
+def _simulation(raw: Raw) -> Iterator[ConfigError]:
+    own, outputs = table(raw, "simulation"), table(raw, "outputs")
+    if "simulation" in raw and not (_has(outputs, "realizations") or _has(outputs, "report")):
+        message = 'Name the files for [simulation], as in realizations = "real_{n}.roff".'
+        yield ConfigError(("outputs", "realizations"), message)
+    if "rule" in own and own.get("method", "gaussian") != "gaussian":
+        yield ConfigError(("simulation", "rule"), 'This goes with method = "gaussian".')
+    if own.get("method") == "image" and not (_has(own, "image") or image_names(raw)):
+        message = 'method = "image" needs a file here, or a source of kind training-image.'
+        yield ConfigError(("simulation", "image"), message)
+    yield from _covariance(table(own, "covariance"), ("simulation", "covariance"))
 
 
 def _wells(raw: Raw) -> Iterator[ConfigError]:

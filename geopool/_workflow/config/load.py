@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from geopool._errors import InputError
 from geopool._types import PathLike
-from geopool._workflow.config.cross_checks import Raw, cross_check, table
+from geopool._workflow.config.cross_checks import Raw, cross_check, image_names, table
 from geopool._workflow.config.errors import ConfigError, raise_errors, translate_errors
 from geopool._workflow.config.outputs import Output, check_outputs, plan_outputs
 from geopool._workflow.config.schema import VERSION, Config
@@ -35,7 +35,7 @@ def load_config(path: PathLike, *, overwrite: bool = False) -> CheckedConfig:
     file = Path(path).expanduser()
     raw = read_toml(file)
     faults = _version(raw.get("version"), file)
-    context = Context(file.parent, None, [str(file)])
+    context = Context(file.parent, None, [str(file)], image_names(raw))
     with suppress(InputError):  # the schema tells of it
         context.facies = parse_facies(raw.get("facies"))
     try:

@@ -11,6 +11,7 @@ from geopool._errors import InputError, hint, join_words
 from geopool._io.files.atomic import check_target
 from geopool._io.files.paths import is_url
 from geopool._io.layout.encoding import DTYPES
+from geopool._io.realizations import realization_paths
 from geopool._io.write import check_output
 from geopool._workflow.config.cross_checks import Raw, table
 from geopool._workflow.config.errors import ConfigError, collect_errors
@@ -38,9 +39,14 @@ class Output(NamedTuple):
 def plan_outputs(raw: Raw, context: Context, faults: list[ConfigError]) -> list[Output]:
     """The files to write, in order."""
     asked, planned = table(raw, "outputs"), []
-    for key in (*CUBES, *SUMMARIES, *_SUFFIXES):
+    for key in (*CUBES, *SUMMARIES, "realizations", *_SUFFIXES):
         if isinstance(text := asked.get(key), str):
             with collect_errors(faults, "outputs", key):
+                if key == "realizations":
+                    n = table(raw, "simulation").get("n")
+                    paths = realization_paths(text.strip(), max(n, 1) if type(n) is int else 1)
+                    planned += [Output(key, context.place(path)) for path in paths]
+                    continue
                 if key != "sources":
                     planned.append(Output(key, context.place(text)))
                     continue
@@ -63,11 +69,15 @@ def check_outputs(
     """What stands in the way of writing these files."""
     faults: list[ConfigError] = []
     for output in outputs:
+        if output.key == "realizations" and faults and faults[-1].where[-1] == output.key:
+            continue  # one fault stands for all their files
         with collect_errors(faults, "outputs", output.key):
             own = str(dtype) if dtype in list(DTYPES) and output.key in CUBES else None
             _check(output, inputs, own, overwrite)
     yield from faults
     for one, other in combinations(outputs, 2):
+        if one.key == other.key == "realizations":
+            continue
         first, second = (Path(str(Path(each.path).resolve()).casefold()) for each in (one, other))
         if first.is_relative_to(second) or second.is_relative_to(first):
             message = f"{other.path} clashes with outputs.{one.key}. Choose another name."

@@ -170,7 +170,7 @@ class ImageSource(Stored):
     """`sources.TrainingImage`."""
 
     kind: Literal["training-image"]
-    file: v.File
+    file: v.ImageFiles
     variable: v.Word | None = None
     facies: v.Recoding = {}
     neighbors: v.Count | None = None
@@ -226,6 +226,17 @@ class Target(Table):
     weight: Weight = "cells"
 
 
+class Simulation(Table):
+    """The realizations that are drawn from the result."""
+
+    n: v.Count = 1
+    method: Literal["gaussian", "transitions", "image"] = "gaussian"
+    seed: Annotated[int, Field(ge=0)] | None = None
+    rule: v.Contacts | None = None
+    covariance: Covariance | None = None
+    image: v.Image | None = None
+
+
 class Outputs(Table):
     """The files to write, as they are typed. `outputs.plan` places and checks them."""
 
@@ -235,6 +246,7 @@ class Outputs(Table):
     entropy: str | None = None
     sources: str | None = None
     prior: str | None = None
+    realizations: str | None = None
     fit: str | None = None
     comparison: str | None = None
     check: str | None = None
@@ -256,4 +268,5 @@ class Config(Table):
     pooling: Pooling = Pooling()
     target: Target | None = None
     check: Check | None = None
+    simulation: Simulation | None = None
     outputs: Outputs = Outputs()

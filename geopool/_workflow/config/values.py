@@ -28,6 +28,8 @@ class Context:
     facies: Facies | None
     #: The files named so far.
     inputs: list[str] = field(default_factory=list)
+    #: The names of the sources that are training images.
+    images: list[str] = field(default_factory=list)
 
     def place(self, text: Any) -> str:
         """Where a path of the config points."""
@@ -110,6 +112,22 @@ def _cube_files(value: Any, info: ValidationInfo) -> str | dict[str, str]:
     if isinstance(value, dict) and value:
         return dict(zip(value, _each(lambda text: _input(text, info), value.values()), strict=True))
     return _input(value, info)
+
+
+def _image_files(value: Any, info: ValidationInfo) -> str | dict[str, str]:
+    if isinstance(value, dict) and (strays := [k for k in value if k not in ("xy", "xz", "yz")]):
+        raise InputError(f"The planes are xy, xz and yz, not {join_words(strays)}.")
+    return _cube_files(value, info)
+
+
+def _image(value: Any, info: ValidationInfo) -> str | dict[str, str]:
+    return str(value) if value in _context(info).images else _image_files(value, info)
+
+
+def _contacts(value: Any, info: ValidationInfo) -> list[Any]:
+    if not isinstance(value, list) or not value:
+        raise InputError('Give a list of facies, as in ["shale", ["levee", "channel"]].')
+    return _each(lambda v: (_contacts if isinstance(v, list) else _facies)(v, info), value)
 
 
 def _as_list(value: Any) -> Any:
@@ -257,6 +275,10 @@ def _grid_or_none(value: Any, info: ValidationInfo) -> str | bool:
 File = Annotated[str, PlainValidator(_input)]
 Files = Annotated[list[str], PlainValidator(_inputs)]
 CubeFiles = Annotated[str | dict[str, str], PlainValidator(_cube_files)]
+ImageFiles = Annotated[str | dict[str, str], PlainValidator(_image_files)]
+#: The name of a training-image source, or else files.
+Image = Annotated[str | dict[str, str], PlainValidator(_image)]
+Contacts = Annotated[list[Any], PlainValidator(_contacts)]
 FileOrFlag = Annotated[str | bool, PlainValidator(_grid_or_none)]
 NameOrFlag = Annotated[str | bool, PlainValidator(_name_or_flag)]
 SomeFacies = Annotated[list[Label], PlainValidator(_some_facies)]

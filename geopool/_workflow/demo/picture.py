@@ -1,4 +1,4 @@
-"""The truth, the sources and the pool, side by side."""
+"""The truth, the sources, the pool and a realization, side by side."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -57,8 +57,10 @@ def run_demo(folder: Path, *, overwrite: bool = False, stage: Stage = nullcontex
         wells = read_wells(folder / "wells.csv")
         scores = _scores(cubes, truth)
         path = folder / _RESULTS / "overview.png"
+        first = next(each.path for each in run_result.outputs if each.key == "realizations")
+        panels = _panels(cubes, truth, open_grid(first, chunks=None), scores)
         with replace_atomically(path, overwrite=True) as temporary:
-            picture.draw(_panels(cubes, truth, scores), wells, "channel", temporary)
+            picture.draw(panels, wells, "channel", temporary)
     return Demo(folder / _CONFIG, run_result, scores, path)
 
 
@@ -126,9 +128,13 @@ def _scores(cubes: dict[str, xr.DataArray], truth: xr.DataArray) -> pd.DataFrame
 
 
 def _panels(
-    cubes: dict[str, xr.DataArray], truth: xr.DataArray, scores: pd.DataFrame
+    cubes: dict[str, xr.DataArray],
+    truth: xr.DataArray,
+    realization: xr.DataArray,
+    scores: pd.DataFrame,
 ) -> dict[str, xr.DataArray]:
     sand = {name: cube.sel(facies="channel") for name, cube in cubes.items() if name != "prior"}
-    known = (truth == 2).where(sand["pooled"].notnull().values)
-    titles = (f"{name.capitalize()} (Brier {scores['brier'][name]:.3f})" for name in sand)
-    return {"Truth": known, **dict(zip(titles, sand.values(), strict=True))}
+    known, drawn = ((a == 2).where(sand["pooled"].notnull().values) for a in (truth, realization))
+    titles = {name: f"{name.capitalize()} (Brier {scores['brier'][name]:.3f})" for name in sand}
+    titles["kriging"] = "What the wells add"
+    return {"Truth": known, **{titles[name]: sand[name] for name in sand}, "A realization": drawn}

@@ -11,6 +11,7 @@ from geopool._core.arrays import Array
 from geopool._errors import InputError, Spelling, spell
 from geopool._fitting.compare import Comparison
 from geopool._workflow.integrate.stages import TrainedModel
+from geopool.sources import TrainingImage
 
 if TYPE_CHECKING:
     from geopool._workflow.report.data import ReportData, Zones
@@ -66,7 +67,14 @@ def report_data(
         zones=_zones(model),
         curves={name: list(each.curves()) for name, each in model.training.pooled.items()},
         coverage=model.coverage,
+        image=image_on_cells(model, *data.sources.values()),
     )
+
+
+def image_on_cells(model: TrainedModel, *sources: object) -> Array | None:
+    """The first training image among some sources, on cells like the model's."""
+    images = (each for each in sources if isinstance(each, TrainingImage))
+    return next((image._on_cells(model.training.model_grid)[0] for image in images), None)
 
 
 def _zones(model: TrainedModel) -> "Zones | None":

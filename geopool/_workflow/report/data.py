@@ -57,3 +57,7 @@ class ReportData:
     curves: dict[str, list[Curve]] = field(default_factory=dict)
     #: By source: the shares of the "model" and of the "wells" where it has a value.
     coverage: pd.DataFrame | None = None
+    #: Facies codes, with the dimension "realization".
+    realizations: xr.DataArray | None = None
+    #: The training image on cells like the model's: positions of facies (z, y, x), -1 if unknown.
+    image: Array | None = None

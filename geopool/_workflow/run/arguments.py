@@ -22,7 +22,10 @@ _EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
 
 
 def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], Observed | None, list[str]]:
-    """The arguments, what [check] names, and every file read. The error lists each fault."""
+    """The arguments, what [check] names, and every file read. The error lists each fault.
+
+    The options of a simulation, if there is one, are among the arguments as "simulation".
+    """
     config, reader = loaded.config, Reader(loaded.config.facies)
     faults: list[ConfigError] = []
     with collect_errors(faults, "grid"):
@@ -44,6 +47,9 @@ def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], Observed | None,
     for name, table in sorted(config.sources.items(), key=lambda pair: pair[1].kind == "wells"):
         with collect_errors(faults, "sources", name):
             made[name] = _source(table, reader, made)
+    if config.simulation is not None or config.outputs.realizations is not None:
+        with collect_errors(faults, "simulation"):
+            arguments["simulation"] = _simulation(config, reader, made)
     raise_errors(loaded.path, faults)
     if config.grid is None and all_ready(config):
         with collect_errors(faults, "sources"):
@@ -97,9 +103,7 @@ def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
                 _attributes(table, reader), method=table.method, context=table.context
             )
         case schema.ImageSource():
-            image = _recode(reader.layer(table.file, table.variable, table), table, reader)
-            options = _given(table, "neighbors", "cell_size", "azimuth")
-            return sources.TrainingImage(image, units=table.cell_units, **options)
+            return _training_image(table, reader)
         case schema.RealizationsSource():
             cube = reader.on_model(sources.from_realizations(_stack(table, reader)), table)
         case schema.CubeSource():
@@ -112,17 +116,40 @@ def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
     return sources.Cube(cube, prior=prior, independent=table.independent)
 
 
+def _training_image(table: schema.ImageSource, reader: Reader) -> sources.TrainingImage:
+    def read(path: str) -> xr.DataArray:
+        return _recode(reader.layer(path, table.variable, table), table, reader)
+
+    file, options = table.file, _given(table, "neighbors", "cell_size", "azimuth")
+    image: Any = read(file) if isinstance(file, str) else {k: read(v) for k, v in file.items()}
+    return sources.TrainingImage(image, units=table.cell_units, **options)
+
+
+def _simulation(config: schema.Config, reader: Reader, made: dict[str, Any]) -> dict[str, Any]:
+    """The options of `simulate_model`."""
+    table = config.simulation or schema.Simulation()
+    image = None
+    if isinstance(table.image, str) and table.image in config.sources:
+        image = made.get(table.image)
+    elif table.image is not None:
+        own = schema.ImageSource.model_construct(kind="training-image", file=table.image)
+        image = _training_image(own, reader)
+    model = table.covariance and given_model(table.covariance, reader.grid)
+    return {"n": table.n, "model": model, "image": image} | _given(table, "method", "seed", "rule")
+
+
 def _given(table: schema.Table, *keys: str) -> dict[str, Any]:
     return {key: getattr(table, key) for key in keys if key in table.model_fields_set}
 
 
 def _models(table: schema.WellsSource, grid: xr.DataArray | None) -> Any:
     if table.covariances is not None:
-        return {facies: _model(each, grid) for facies, each in table.covariances.items()}
-    return table.covariance and _model(table.covariance, grid)
+        return {facies: given_model(each, grid) for facies, each in table.covariances.items()}
+    return table.covariance and given_model(table.covariance, grid)
 
 
-def _model(table: schema.Covariance, grid: xr.DataArray | None) -> GivenModel:
+def given_model(table: schema.Covariance, grid: xr.DataArray | None) -> GivenModel:
+    """The covariance that a table describes."""
     if grid is not None and len(table.ranges) < len(geo.axes_of(grid)):
         raise InputError("The grid has a z, so give three ranges: along, across and vertical.")
     return GivenModel(_covariance(table), table.units, table.azimuth)

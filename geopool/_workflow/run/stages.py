@@ -21,6 +21,7 @@ from geopool._io.files.atomic import scratch_beside
 from geopool._io.files.paths import is_url
 from geopool._io.formats.raster.geotiff import GEOTIFF
 from geopool._io.formats.table import for_output
+from geopool._io.realizations import is_numbered, write_realizations
 from geopool._io.text.tables import write_table
 from geopool._io.write import write_with
 from geopool._workflow.config import CheckedConfig, schema
@@ -28,8 +29,14 @@ from geopool._workflow.config.errors import ConfigError, collect_errors, raise_e
 from geopool._workflow.config.outputs import CUBES, SUMMARIES, Output, check_outputs
 from geopool._workflow.config.toml import format_toml
 from geopool._workflow.integrate.check import blind_test, observe, where_modeled
-from geopool._workflow.integrate.report_data import report_data
-from geopool._workflow.integrate.stages import TrainedModel, pool_sources, predict_sources, train
+from geopool._workflow.integrate.report_data import image_on_cells, report_data
+from geopool._workflow.integrate.stages import (
+    TrainedModel,
+    pool_sources,
+    predict_sources,
+    simulate_model,
+    train,
+)
 from geopool._workflow.report.data import ReportData
 from geopool._workflow.report.page import write_report
 from geopool._workflow.report.verdict import judge
@@ -60,6 +67,8 @@ class RunResult:
     #: The scores against what [check] names, and what they show.
     check: pd.DataFrame | None
     check_verdict: str | None
+    #: The number of realizations, their seed and their description.
+    simulation: dict[str, Any] | None = None
 
 
 def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullcontext) -> RunResult:
@@ -75,6 +84,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
 
     with step("Reading the files"):
         arguments, observed, files = open_inputs(loaded)
+        simulation = arguments.pop("simulation", None)
         # Files may include others, which the config does not name.
         errors = check_outputs(loaded.outputs, files, None, overwrite=overwrite)
         raise_errors(loaded.path, list(errors))
@@ -103,7 +113,11 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         active = data.grid if arguments["grid"] is None else arguments["grid"]
         comparison = None if isinstance(data.comparison, str) else data.comparison
         written = [each for each in loaded.outputs if each.key != "comparison" or comparison]
-        for output in written:
+        if simulation is not None:
+            with step("Simulating"):
+                data = _simulate(model, data, simulation, loaded, folder)
+                _write_realizations(data, loaded, active, overwrite)
+        for output in (each for each in written if each.key != "realizations"):
             with step(f"Writing {output.path}"):
                 _write(output, replace(data, warnings=warnings), config.outputs, active, overwrite)
     learned = {name: source.attrs["description"] for name, source in sources.items()}
@@ -118,7 +132,47 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         coverage=coverage,
         check=None if data.check is None else data.check.table,
         check_verdict=_verdict(data.check, data),
+        simulation=_describe_simulation(data.realizations),
     )
+
+
+def _simulate(
+    model: TrainedModel,
+    data: ReportData,
+    options: dict[str, Any],
+    loaded: CheckedConfig,
+    folder: Path,
+) -> ReportData:
+    """Add the realizations. They are stored if both files and the report will read them."""
+    faults: list[ConfigError] = []
+    with collect_errors(faults, "simulation"):
+        drawn = simulate_model(model, data.cube, **options)
+    raise_errors(loaded.path, faults)
+    if {"realizations", "report"} <= {each.key for each in loaded.outputs}:
+        drawn = _store({"facies": drawn}, folder / "realizations.zarr")["facies"]
+    image = image_on_cells(model, options["image"])
+    return replace(data, realizations=drawn, image=data.image if image is None else image)
+
+
+def _write_realizations(
+    data: ReportData, loaded: CheckedConfig, active: xr.DataArray, overwrite: bool
+) -> None:
+    options = loaded.config.outputs
+    if options.realizations is not None and data.realizations is not None:
+        write_realizations(
+            data.realizations,
+            [each.path for each in loaded.outputs if each.key == "realizations"],
+            numbered=is_numbered(options.realizations),
+            overwrite=overwrite,
+            compress=options.compress,
+            active=active,
+        )
+
+
+def _describe_simulation(drawn: xr.DataArray | None) -> dict[str, Any] | None:
+    if drawn is None:
+        return None
+    return {"n": drawn.sizes["realization"]} | {k: drawn.attrs[k] for k in ("seed", "description")}
 
 
 def _verdict(outcome: Comparison | None, data: ReportData) -> str | None:
@@ -148,8 +202,9 @@ def _check_against_grid(loaded: CheckedConfig, cube: xr.DataArray) -> Iterator[C
     target = loaded.config.target
     if "z" not in cube.dims and target is not None and target.by == "layer":
         yield ConfigError(("target", "by"), "The grid has no layers.")
-    for key, path, _ in loaded.outputs:
-        if cube.sizes.get("z", 1) > 1 and key in CUBES + SUMMARIES and for_output(path) is GEOTIFF:
+    grids = (*CUBES, *SUMMARIES, "realizations")
+    for (key, _), path in {(each.key, each.source): each.path for each in loaded.outputs}.items():
+        if cube.sizes.get("z", 1) > 1 and key in grids and for_output(path) is GEOTIFF:
             yield ConfigError(
                 ("outputs", key), f"{path}: GeoTIFF holds maps only. Write .nc or .zarr."
             )
