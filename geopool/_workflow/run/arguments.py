@@ -134,6 +134,10 @@ def _simulation(config: schema.Config, reader: Reader, made: dict[str, Any]) -> 
     elif table.image is not None:
         own = schema.ImageSource.model_construct(kind="training-image", file=table.image)
         image = _training_image(own, reader)
+    elif table.method == "image":
+        image = next(
+            (each for each in made.values() if isinstance(each, sources.TrainingImage)), None
+        )
     model = table.covariance and given_model(table.covariance, reader.grid)
     return {"n": table.n, "model": model, "image": image} | _given(table, "method", "seed", "rule")
 
