@@ -172,7 +172,9 @@ def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.D
     return with_inputs(cube, model.files)
 
 
-def simulate_model(model: TrainedModel, cube: xr.DataArray, n: int, **options: Any) -> xr.DataArray:
+def simulate_model(
+    model: TrainedModel, cube: xr.DataArray, /, n: int, **options: Any
+) -> xr.DataArray:
     """Realizations of a cube, with the model's wells, zones, covariance and training image."""
     data, fitted = model.data, model.training.sources.values()
     if options.get("image") is None and options.get("model") is None:

@@ -30,8 +30,15 @@ def summarize(
     if data.realizations is None:
         return None
     absent = [axis for axis in _AXES if axis not in data.cube.dims]
-    stack = data.realizations.variable.set_dims(("realization", *_AXES))
-    cube = data.cube.variable.set_dims(("facies", *_AXES))
+    stack = (
+        data.realizations.reset_coords(drop=True)
+        .expand_dims(absent)
+        .transpose("realization", *_AXES)
+        .variable
+    )
+    cube = (
+        data.cube.reset_coords(drop=True).expand_dims(absent).transpose("facies", *_AXES).variable
+    )
     codes, shape = Facies.of(data.cube).numbers(), cube.shape[1:]
     stride = math.ceil((math.prod(shape) / _CELLS) ** (1 / (3 - len(absent))))
     lattice = (slice(None, None, stride),) * 3

@@ -146,7 +146,7 @@ def _simulate(
     """Add the realizations. They are stored if both files and the report will read them."""
     faults: list[ConfigError] = []
     with collect_errors(faults, "simulation"):
-        drawn = simulate_model(model, data.cube, **options)
+        drawn = simulate_model(model, data.cube, options.pop("n"), **options)
     raise_errors(loaded.path, faults)
     if {"realizations", "report"} <= {each.key for each in loaded.outputs}:
         drawn = _store({"facies": drawn}, folder / "realizations.zarr")["facies"]
