@@ -1,7 +1,7 @@
 """Facies from a training image, given the joint pattern of the nearest well data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ from geopool._errors import InputError, hint
 from geopool._fitting.observations import Codebook
 from geopool._geometry.metric import Metric
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, check_count
+from geopool.sources._planes import Planes, check_planes, section_on_model
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._realizations import facies_codes
 
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from geopool._core.spatial.neighbors import Tree
     from geopool._core.spatial.training_image import Image
 
+#: The key of an image that is not one of several planes.
+_WHOLE = ""
 _PER_WELL = 2
 #: The frequencies of a pattern of far data change by accident from cell to cell, which shows as
 #: streaks. So between these distances from the nearest datum, in the image's isotropic space, they
@@ -49,7 +52,9 @@ class TrainingImage(BuiltinSource):
     Parameters
     ----------
     image
-        A facies map. It is held in memory.
+        A facies map. It is held in memory. Or 2D maps by plane, any of ``{"xy": a, "xz": b,
+        "yz": c}``, whose probabilities are pooled log-linearly (Comunian et al., 2012). Each is on
+        its plane's axes, or on x and y, with y standing for the plane's second axis.
     neighbors
         The most data in a pattern. At most two come from one well, if there are enough wells.
     cell_size
@@ -78,24 +83,46 @@ class TrainingImage(BuiltinSource):
 
     def __init__(
         self,
-        image: xr.DataArray,
+        image: xr.DataArray | Mapping[str, xr.DataArray],
         *,
         neighbors: int = 8,
         cell_size: Sequence[float] | None = None,
         units: str | None = None,
         azimuth: float | None = None,
     ) -> None:
-        if not isinstance(image, xr.DataArray) or not set(image.dims) <= set(geo.AXES):
+        if isinstance(image, Mapping):
+            images = check_planes(image)
+        elif isinstance(image, xr.DataArray) and set(image.dims) <= set(geo.AXES):
+            images = {_WHOLE: image}
+        else:
             raise InputError(
                 "The training image must be a grid of facies codes on x, y and perhaps z, such as "
-                "open_grid gives."
+                "open_grid gives, or a dict of 2D grids by plane."
             )
-        self._name = format_source("The training image", image)
-        self._files = tuple(inputs_of(image))
-        image = without_fill_value(image)
-        self._image = image.assign_coords(geo.geometry_of(image).coords).compute()
-        codes = facies_codes(self._image, self._name)
-        names = flag_names(image)
+        self._files = tuple(file for each in images.values() for file in inputs_of(each))
+        self._names: dict[str, str] = {}
+        self._images: dict[str, xr.DataArray] = {}
+        for plane, each in images.items():
+            title = f"The {plane} training image" if plane else "The training image"
+            self._names[plane] = format_source(title, each)
+            each = without_fill_value(each)
+            self._images[plane] = each.assign_coords(geo.geometry_of(each).coords).compute()
+        codes = sorted(
+            {
+                c
+                for plane, each in self._images.items()
+                for c in facies_codes(each, self._names[plane])
+            }
+        )
+        names: dict[int, str] = {}
+        for plane, each in self._images.items():
+            for code, name in flag_names(each).items():
+                if names.setdefault(code, name) != name:
+                    raise InputError(
+                        f"{self._names[plane]} calls code {code} {name!r}, and another plane calls "
+                        f"it {names[code]!r}. Give the images the same codes."
+                    )
+        self._flags = names
         named = all(code in names for code in codes)
         labels = [names[code] for code in codes] if named else codes
         self._facies = Facies.named(labels, codes if named else None)
@@ -107,30 +134,32 @@ class TrainingImage(BuiltinSource):
             raise InputError(f"azimuth is {azimuth!r}. Give degrees, clockwise from north.")
         self._units, self._azimuth = units, azimuth
         self._neighbors = check_count("neighbors", neighbors)
-        self._prepared: dict[tuple[Facies, bool], tuple[Image, Array, float]] = {}
+        self._prepared: dict[tuple[Facies, str | None], tuple[Image | Planes, Array, float]] = {}
 
-    def _prepare(self, model_grid: ModelGrid) -> "tuple[Image, Array, float]":
+    def _prepare(self, model_grid: ModelGrid) -> "tuple[Image | Planes, Array, float]":
         from geopool._core.spatial.training_image import Image, metric
 
-        flipped = {model_grid.positive, geo.z_positive(self._image)} == {"up", "down"}
-        if (model_grid.facies, flipped) not in self._prepared:
-            codes, count = self._codes(model_grid.facies, flipped), len(model_grid.facies)
-            self._prepared[model_grid.facies, flipped] = (
-                Image.of(codes, count),
-                *metric(codes, count),
-            )
-        return self._prepared[model_grid.facies, flipped]
+        key, count = (model_grid.facies, model_grid.positive), len(model_grid.facies)
+        if key not in self._prepared:
+            codes = {plane: self._codes(plane, model_grid) for plane in self._images}
+            if _WHOLE in codes:
+                self._prepared[key] = Image.of(codes[_WHOLE], count), *metric(codes[_WHOLE], count)
+            else:
+                self._prepared[key] = Planes.of(codes, count)
+        return self._prepared[key]
 
-    def _codes(self, facies: Facies, flipped: bool) -> Array:
+    def _codes(self, plane: str, model_grid: ModelGrid) -> Array:
         """The position of each cell's facies (z, y, x), along rising coordinates."""
-        image = self._image.reset_coords(drop=True).sortby(geo.axes_of(self._image))
+        image, name, facies = self._images[plane], self._names[plane], model_grid.facies
+        flipped = {model_grid.positive, geo.z_positive(image)} == {"up", "down"}
+        image = image.reset_coords(drop=True).sortby(geo.axes_of(image))
         image = image.expand_dims([axis for axis in geo.AXES if axis not in image.dims])
         values = image.transpose(*geo.AXES).values[:: -1 if flipped else 1]
         try:
-            return Codebook(facies, self._name, flag_names(self._image)).positions(values)
+            return Codebook(facies, name, self._flags).positions(values)
         except InputError:
             raise InputError(
-                f"The facies differ.\n  The model: {facies}\n  {self._name}: {self._facies}\n",
+                f"The facies differ.\n  The model: {facies}\n  {name}: {self._facies}\n",
                 hint(
                     "Give the image the codes or the names of the wells, and name in the prior "
                     "any facies that no well has. If a value marks missing cells, read it with "
@@ -142,7 +171,11 @@ class TrainingImage(BuiltinSource):
         from geopool.sources._covariance import check_length_unit, lengths_in, turned
 
         true, unit = model_grid.metric, check_length_unit(self._units)
-        own = {axis: abs(geo.step(self._image[axis])) for axis in geo.axes_of(self._image)}
+        own = {
+            a: abs(geo.step(each[a]))
+            for each in reversed(self._images.values())
+            for a in geo.axes_of(each)
+        }
         steps = model_grid.steps or own
         cell = np.array([steps.get(axis, 1.0) for axis in "xyz"])
         given = np.array([self._cell_size.get(axis, np.nan) for axis in "xyz"])
@@ -169,30 +202,28 @@ class TrainingImage(BuiltinSource):
     def _spectra(self, model_grid: ModelGrid) -> tuple[Array, Array] | None:
         from geopool._core.spatial.filters import spectra_of
 
-        if model_grid.grid is None:
+        if model_grid.grid is None or not self._images.keys() & {_WHOLE, "xy"}:
             return None
-        return spectra_of(self._on_cells(model_grid)[0], len(model_grid.facies))
+        spectra = [
+            spectra_of(codes, len(model_grid.facies)) for codes in self._on_cells(model_grid)
+        ]
+        return spectra[0][0], np.mean([vertical for _, vertical in spectra[1:] or spectra], axis=0)
 
     def _on_cells(self, model_grid: ModelGrid) -> list[Array]:
-        """The positions of the facies (z, y, x) on cells like the model's, and in their order."""
+        """The positions of the facies (z, y, x) on cells like the model's, and in their order.
+
+        There is an array for each plane, the map first, of length 1 along the axis that it lacks.
+        """
         grid, frame = model_grid.grid, self._frame(model_grid)
         assert grid is not None
-        flipped = {model_grid.positive, geo.z_positive(self._image)} == {"up", "down"}
-        codes = self._codes(model_grid.facies, flipped)
         steps = [geo.step(grid[axis]) if axis in grid.dims else 1.0 for axis in "xyz"]
         # Rows: a step along the model's x, y and z, in cells of the image.
         step = (frame.metric.jacobian * steps).T @ frame.to_image
-        sizes = np.array(codes.shape[::-1])
-        if np.allclose(np.abs(step), np.eye(3)):
-            return [codes[tuple(slice(None, None, round(s)) for s in np.diag(step)[::-1])]]
-        step[2, 2] = step[2, 2] or 1
-        counts = np.ceil(sizes @ np.abs(np.linalg.inv(step))).clip(1, (1024, 1024, 128)).astype(int)
-        counts[2] = counts[2] if sizes[2] > 1 else 1
-        lags = np.moveaxis(np.indices(counts[::-1])[::-1], 0, -1) - (counts - 1) / 2
-        cells = np.floor(lags @ step + sizes / 2).astype(int)
-        inside = ((cells >= 0) & (cells < sizes)).all(axis=-1)
-        x, y, z = np.moveaxis(cells.clip(0, sizes - 1), -1, 0)
-        return [np.where(inside, codes[z, y, x], -1)]
+        codes = {plane: self._codes(plane, model_grid) for plane in self._images}
+        return [
+            _resampled(*(section_on_model(each, plane, step) if "z" in plane else (each, step)))
+            for plane, each in codes.items()
+        ]
 
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         from geopool._core.spatial.neighbors import Tree, with_zones
@@ -200,8 +231,13 @@ class TrainingImage(BuiltinSource):
         frame, (image, rounding, radius) = self._frame(model_grid), self._prepare(model_grid)
         tree = Tree.of(with_zones(frame(known.xyz) @ rounding, known.zones))
         matcher = _Matcher(image, rounding, radius, frame, tree, known, self._neighbors)
-        shape = " x ".join(str(self._image.sizes[a]) for a in reversed(geo.axes_of(self._image)))
-        text = f"Patterns of up to {self._neighbors} data, in a training image of {shape} cells"
+        shapes = " and ".join(
+            " x ".join(str(each.sizes[a]) for a in reversed(geo.axes_of(each)))
+            + (f" cells ({plane})" if plane else " cells")
+            for plane, each in self._images.items()
+        )
+        images = "a training image" if len(self._images) == 1 else "training images"
+        text = f"Patterns of up to {self._neighbors} data, in {images} of {shapes}"
         if self._azimuth is not None:
             text += f", with its x axis along azimuth {self._azimuth:g}"
         return FittedSource(matcher, lambda: matcher(known, known.wells), text)
@@ -222,7 +258,7 @@ class _Frame:
 
 @dataclass(frozen=True)
 class _Matcher:
-    image: "Image"
+    image: "Image | Planes"
     rounding: Array
     radius: float
     frame: _Frame
@@ -292,6 +328,21 @@ class _Matcher:
             weights[a, 0] * weights[b, 1] * found[:, node[cell, a, b]] for a, b in np.ndindex(3, 3)
         )
         return np.asarray(sum(parts))
+
+
+def _resampled(codes: Array, step: Array) -> Array:
+    """An image (z, y, x) on other cells, whose steps along x, y and z are the rows of `step`."""
+    sizes, step = np.array(codes.shape[::-1]), step.copy()
+    if np.allclose(np.abs(step), np.eye(3)):
+        return codes[tuple(slice(None, None, round(s)) for s in np.diag(step)[::-1])]
+    step[2, 2] = step[2, 2] or 1
+    counts = np.ceil(sizes @ np.abs(np.linalg.inv(step))).clip(1, (1024, 1024, 128)).astype(int)
+    counts[2] = counts[2] if sizes[2] > 1 else 1
+    lags = np.moveaxis(np.indices(counts[::-1])[::-1], 0, -1) - (counts - 1) / 2
+    cells = np.floor(lags @ step + sizes / 2).astype(int)
+    inside = ((cells >= 0) & (cells < sizes)).all(axis=-1)
+    x, y, z = np.moveaxis(cells.clip(0, sizes - 1), -1, 0)
+    return np.where(inside, codes[z, y, x], -1)
 
 
 def _whole(offsets: Array) -> Array:
