@@ -58,6 +58,8 @@ def command(
       boolean, pluri-gaussian
     Hora et al. (2013), Tables 2 to 4:
       hora-2, hora-3, hora-4
+    Indicator simulation against pooled transitions, only when named:
+      simulation
 
     \b
     Examples:

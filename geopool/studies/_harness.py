@@ -21,6 +21,8 @@ from geopool.studies._setups import STUDIES, KnownDifference, Study
 
 HORA = {f"hora-{number}": number for number in (2, 3, 4)}
 NAMES = (*STUDIES, *HORA)
+#: It has no published table, and runs only when it is named.
+SIMULATION = "simulation"
 
 _SCORES = (
     "log_loss",
@@ -60,9 +62,11 @@ def run(
     name : str
         ``"independent"``, ``"truncated-gaussian"``, ``"truncated-gaussian-uneven"``,
         ``"boolean"`` or ``"pluri-gaussian"``. ``"hora-2"``, ``"hora-3"`` and ``"hora-4"`` give
-        those tables of Hora et al. (2013), with columns of their own.
+        those tables of Hora et al. (2013), with columns of their own. So has ``"simulation"``,
+        which compares sequential indicator simulation with ``simulate(method="transitions")``.
     repetitions : int, optional
-        The number of simulated outcomes, 100 or more. The default is the paper's.
+        The number of simulated outcomes, 100 or more. The default is the paper's. For
+        ``"simulation"`` it counts realizations, 20 to a field, and the default is 200.
     seed : int
         The same seed gives the same table.
     as_published : bool
@@ -104,7 +108,7 @@ def run(
 def study_name(name: str, *, on_grid: bool) -> str:
     """The name as it is listed. ``Pluri_Gaussian`` will do for ``pluri-gaussian``."""
     spelled = str(name).strip().lower().replace("_", "-").replace(" ", "-")
-    check_choice("study", spelled, NAMES)
+    check_choice("study", spelled, (*NAMES, SIMULATION))
     if on_grid and spelled not in GRID_MODELS:
         raise InputError(
             f"The study {spelled} has no model on a grid. ",
@@ -126,6 +130,11 @@ def run_study(
 
         table = _hora.table(HORA[name], repetitions=repetitions, seed=seed)
         return StudyResult(f"Table {HORA[name]} of Hora et al. (2013)", table)
+    if name == SIMULATION:
+        from geopool.studies import _simulation
+
+        table = _simulation.table(repetitions or _simulation.REALIZATIONS, generator(seed))
+        return StudyResult("Sequential indicator simulation and pooled transitions", table)
     study = STUDIES[name]
     as_published = as_published and study.misprint is not None
     version = ", as published" if as_published else ""
