@@ -9,7 +9,8 @@ from geopool._simulation.structure import Structure
 
 #: A cube that misses a well by less than this holds it already.
 _HELD = 0.02
-_REACH = (12, 12, 4)
+#: A well reaches as far as its correlation is above the first number, up to so many cells.
+_LEAST_CORRELATION, _MOST_REACH = 0.05, (40, 40, 6)
 _SIDES = np.array([[0, 0, 1], [0, 0, -1], [0, 1, 0], [0, -1, 0]])
 
 
@@ -22,17 +23,17 @@ def condition(p: Array, cells: Array, facies: Array, structure: Structure) -> No
     at, certain = (slice(None), *cells.T), np.eye(len(p), dtype=p.dtype)[:, facies]
     misses = certain - p[at]
     if (missed := np.abs(misses).max(axis=0, initial=0) > _HELD).any():
-        sides = [
-            np.arange(-min(r, n - 1), min(r, n - 1) + 1)
-            for r, n in zip(_REACH, p.shape[:0:-1], strict=True)
-        ]
-        lags = np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, 3)
+        sizes = p.shape[:0:-1]
+        reach = [_reach(structure, a, min(_MOST_REACH[a], sizes[a] - 1)) for a in range(3)]
+        lags = np.stack(np.meshgrid(*(np.arange(-n, n + 1) for n in reach)), axis=-1).reshape(-1, 3)
         # It fades to nothing at the end of its reach.
-        taper = 1 - ((lags / np.add(_REACH, 1)) ** 2).sum(axis=1)
+        taper = 1 - ((lags / np.add(reach, 1)) ** 2).sum(axis=1) ** 3
         lags, taper = lags[taper > 0], taper[taper > 0]
-        rho = np.nan_to_num(structure.correlations(lags)).clip(0) * taper
+        pieces = np.array_split(lags, len(lags) // 500 + 1)
+        rho = taper * np.concatenate([structure.correlations(each) for each in pieces])
+        lags, rho = lags[rho > _LEAST_CORRELATION], rho[rho > _LEAST_CORRELATION]
         sums, weights, best = np.zeros_like(p), np.zeros_like(p[0]), np.zeros_like(p[0])
-        for lag, own in zip(lags[rho > 0.05], rho[rho > 0.05], strict=True):
+        for lag, own in zip(lags, rho, strict=True):
             there = cells[missed] + lag[::-1]
             inside = ((there >= 0) & (there < p.shape[1:])).all(axis=1)
             index = tuple(there[inside].T)
@@ -44,6 +45,11 @@ def condition(p: Array, cells: Array, facies: Array, structure: Structure) -> No
         p[:] = np.where(p > 0, np.maximum(p + sums, 0.02 * p), 0)
         p /= np.maximum(p.sum(axis=0), 1e-30)
     p[at] = certain
+
+
+def _reach(structure: Structure, axis: int, most: int) -> int:
+    rho = structure.correlations(np.outer(np.arange(most + 1), np.eye(3, dtype=int)[axis]))
+    return min(most, int(1.3 * np.argmin(np.r_[rho > _LEAST_CORRELATION, False])))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ Rule = int | tuple[Any, ...]
 #: Facies are put in one order if no greater share of their contacts would then skip a facies.
 _MOST_SKIPS = 0.15
 _LEVELS = np.array([0, 0.3, 0.55, 0.75, 0.87, 0.94, 0.98, 0.995, 1])
-_DISTANCES, _PAIRS = (1, 2, 4, 8), 2000
+_DISTANCES, _PAIRS = (1, 3, 6, 12), 2000
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _margin(fields: Correlogram, axis: int, size: int, cells: int) -> int:
 
 
 def calibrate(p: Array, rule: Sequence[Rule], structure: Structure) -> Correlogram:
-    """The fields' correlogram exp(−rᵅ) under which realizations have the wanted variograms.
+    """The fields' correlogram exp(−r²) under which realizations have the wanted variograms.
 
     The cube's own variation is part of those. For pairs of its cells at each lag, the chance of
     two different facies is tabulated against the fields' correlation, by Monte Carlo.
@@ -154,18 +154,20 @@ def calibrate(p: Array, rule: Sequence[Rule], structure: Structure) -> Correlogr
     roots, rows = np.sqrt(1 - _LEVELS[::-1]), np.transpose(table[::-1])
 
     def misfits(free: Array) -> Array:
-        at = np.sqrt(1 - _stable(free, lags))
+        at = np.sqrt(1 - _gaussian_model(free, lags))
         found = np.array([np.interp(each, roots, row) for each, row in zip(at, rows, strict=True)])
         return np.concatenate([np.log(found.clip(1e-4) / wanted), 0.01 * free])
 
-    return partial(_stable, least_squares(misfits, np.zeros(5), bounds=(-4, 4), max_nfev=15).x)
+    return partial(
+        _gaussian_model, least_squares(misfits, np.zeros(4), bounds=(-4, 4), max_nfev=15).x
+    )
 
 
-def _stable(free: Array, lags: Array) -> Array:
+def _gaussian_model(free: Array, lags: Array) -> Array:
     """From numbers that are 0 for a round model with a length of 6 cells, and of 3 layers."""
     x, y, z = np.moveaxis(lags, -1, 0)
     across, along = np.exp(-free[:2]) / 6
     squared = (
         (x * across + free[2] * y / 6) ** 2 + (y * along) ** 2 + (z * np.exp(-free[3]) / 3) ** 2
     )
-    return np.asarray(np.exp(-(squared ** (0.5 + 0.5 / (1 + np.exp(-2 * free[4] - 1))))))
+    return np.asarray(np.exp(-squared))

@@ -14,11 +14,10 @@ from geopool._simulation.structure import Structure
 _STRIDES = ((8, 8, 4), (4, 4, 2), (2, 2, 1), (1, 1, 1))
 #: Neighbors are sought so many nodes away on the map and along z, among so many lags at most.
 _REACH, _MOST_LAGS = (4, 4, 2), 60
-#: The log-linear weight of each neighbor's transition probability.
-_WEIGHT = 1.0
-_FORESIGHT = 1.0
+#: The log-linear weight of each neighbor's transition probability. Neighbors repeat each other.
+_WEIGHT = 0.65
 #: As `by_image` takes them.
-_SETTINGS = (20, 4, 1.0, 0.6, 0.01)
+_SETTINGS = (20, 4, 0.6, 0.01)
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,15 @@ class Sequential:
             x, y, z = (lags / stride).T
             quadrant = np.floor(np.arctan2(y, x) / (np.pi / 2) + 0.499) % 4
             sectors = np.where(np.abs(z) > np.hypot(x, y), 4 + (z > 0), quadrant).astype(int)
-            arguments.append((lags, rho, 1 << sectors, structure.ratios(lags, shares) ** _WEIGHT, shares.astype(float), _FORESIGHT))
+            arguments.append(
+                (
+                    lags,
+                    rho,
+                    1 << sectors,
+                    structure.ratios(lags, shares) ** _WEIGHT,
+                    shares.astype(float),
+                )
+            )
         return cls._of(by_transitions, p, arguments)
 
     @classmethod

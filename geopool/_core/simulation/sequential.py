@@ -29,7 +29,7 @@ def _facies_at(facies: Array, z: int, y: int, x: int) -> int:
 @jit_inline
 def _foreseen(around: float, proportion: float, correlation: float) -> float:
     """The factor by which the cube's mean at the neighbors would already change a proportion."""
-    return max(1 + min(correlation, 1.0) * (around / max(proportion, 1e-9) - 1), 0.02)
+    return max(1 + correlation * (around / max(proportion, 1e-9) - 1), 0.02)
 
 
 @jit_inline
@@ -63,7 +63,6 @@ def by_transitions(
     sectors: Array,
     ratios: Array,
     proportions: Array,
-    foresight: float,
 ) -> None:
     """The product of two-point transition probabilities (Allard et al., 2012, eq. 21).
 
@@ -93,7 +92,7 @@ def by_transitions(
             if filled == every:
                 break
         for k in range(len(scores)):
-            scores[k] /= _foreseen(expected[k] / total, proportions[k], best * foresight)
+            scores[k] /= _foreseen(expected[k] / total, proportions[k], best)
         facies[z, y, x] = _draw(scores, cube, cell, uniforms[step])
 
 
@@ -161,8 +160,8 @@ def by_image(
     """Multiple-point simulation from one image, or from several whose probabilities are pooled.
 
     `lags` is (lags, 4): x, y, z and the shift in bits. By image, `spans` has the range of its lags
-    and of its `blocks`. `settings` are the most neighbors, the fewest replicates, how far the
-    cube foresees the neighbors, the weight of each image, and the pseudo-count.
+    and of its `blocks`. `settings` are the most neighbors, the fewest replicates, the weight
+    of each image, and the pseudo-count.
     """
     _, ny, nx = facies.shape
     n_facies, most, least = cube.shape[1], int(settings[0]), int(settings[1])
@@ -194,9 +193,9 @@ def by_image(
             for k in range(n_facies if depth else 0):
                 share = proportions[image, k]
                 if share:  # an image says nothing of a facies that it lacks
-                    found = (counts[depth, k] + settings[4] * share) / counts[depth, n_facies]
-                    ratio = found / share / _foreseen(expected[k] / total, share, best * settings[2])
+                    found = (counts[depth, k] + settings[3] * share) / counts[depth, n_facies]
+                    ratio = found / share / _foreseen(expected[k] / total, share, best)
                     if len(spans) > 1:
-                        ratio **= settings[3]
+                        ratio **= settings[2]
                     scores[k] *= ratio
         facies[z, y, x] = _draw(scores, cube, cell, uniforms[step])

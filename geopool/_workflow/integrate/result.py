@@ -1,7 +1,7 @@
 """`Integration`: what `integrate` made, and how well it predicts wells that it has not seen."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -110,7 +110,9 @@ class Integration:
         how = {"method": method, "seed": seed, "model": model, "image": image, "units": units}
         return simulate_model(self._model, self.cube, n, rule=rule, **how)
 
-    def report(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def report(
+        self, path: PathLike, *, overwrite: bool = False, realizations: xr.DataArray | None = None
+    ) -> None:
         """Write one self-contained HTML page on the result.
 
         Parameters
@@ -119,12 +121,14 @@ class Integration:
             The file, which should end in ``.html``.
         overwrite
             Whether to replace an existing file.
+        realizations
+            From `simulate`, to be shown beside their targets.
         """
         from geopool._workflow.report.page import write_report
 
         check_target(path, overwrite=overwrite, inputs=inputs_of(self.cube))
         data = report_data(self._model, self.cube, self.sources, list(map(str, self._warnings)))
-        write_report(data, path, overwrite=overwrite)
+        write_report(replace(data, realizations=realizations), path, overwrite=overwrite)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.cube.sizes.items())
