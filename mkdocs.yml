@@ -24,7 +24,7 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Reservoirs: [tutorial.md, config.md, sources.md, integration.md]
+  - Reservoirs: [tutorial.md, config.md, sources.md, integration.md, simulation.md]
   - Pooling: [rules.md, cubes.md, fitting.md, plots.md]
   - Files: [formats.md, reservoir-formats.md, wells.md]
   - At scale: [batch.md, performance.md]

@@ -104,7 +104,7 @@ def test_no_body_crosses_a_zone(method):
 
 def test_channels_stay_connected():
     y, x = np.mgrid[:150, :200]
-    channels = ((y + 5 * np.sin(x / 8 + y // 15)) % 15 < 4).astype(int)
+    channels = sum(np.abs(y - 22 * n - 5 * np.sin(x / 12 + 2 * n)) < 3 for n in range(8))
     image = gp.make_grid(x=(0, 10, 200), y=(0, 10, 150)).copy(data=channels)
     cube = xr.DataArray([0.73, 0.27], {"facies": [0, 1]}) * GRID
 
