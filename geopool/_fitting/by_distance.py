@@ -37,6 +37,7 @@ def _split(samples: Samples, scale: float) -> Samples:
     assert samples.distances is not None
     nearness = np.exp(-samples.distances / scale)
     ratios = np.maximum(samples.sources, 1e-12) / np.maximum(samples.prior, 1e-12)
+    ratios = np.nan_to_num(ratios, nan=1)
     both = samples.prior * np.concatenate([ratios**nearness, ratios ** (1 - nearness)])
     return replace(samples, sources=both / both.sum(axis=1, keepdims=True), alone=None)
 

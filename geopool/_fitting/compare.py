@@ -1,5 +1,6 @@
 """`compare`: ranks the rules, the sources and the prior on observations that they have not seen."""
 
+from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set, met_in
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -116,11 +117,15 @@ class CrossValidation:
     names: Sequence[str]
     facies: Facies
     rules: Sequence[Rule]
-    penalty: Penalty = field(default_factory=Penalty)
+    penalty_for: PenaltyFor = lambda _: Penalty()
     #: Further rows, whose parameters are not fitted.
     given: Sequence[tuple[str, Parameters]] = ()
     #: The rule whose weights may vary with the distance to the wells.
     by_distance: Rule | None = None
+
+    @property
+    def penalty(self) -> Penalty:
+        return self.penalty_for((True,) * len(self.names))
 
     def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Comparison:
         """Fit on the first samples of each fold and judge on the second."""
@@ -141,7 +146,7 @@ class CrossValidation:
                 [s if takes_residuals(rule) else s.each_alone() for s in each]
                 for each in (parts, tests)
             )
-            found = [estimate(rule, part, self.penalty, errors=False) for part in trains]
+            found = [estimate(rule, complete(part), self.penalty, errors=False) for part in trains]
             if not all(each.converged for each in found):
                 warn(f"The fit of {rule.name} has not converged, so its row is not to be trusted.")
             whole = found[0].parameters
@@ -173,7 +178,11 @@ class CrossValidation:
         varying = constant.rule == self.by_distance and fit_by_distance(
             tuple(self.names), constant, train, self.penalty
         )
-        return varying.pool(constant, test) if varying else constant.pool(test)
+        pooled = varying.pool(constant, test) if varying else constant.pool(test)
+        if gaps := met_in(test):
+            by_set = fit_by_set(constant, train, self.penalty_for, gaps)
+            return by_set.repool(constant, test, pooled)
+        return pooled
 
     def _text(self, parameters: Parameters) -> str:
         rule, parts = parameters.rule, []

@@ -1,5 +1,6 @@
 """`fit`: learns a rule's parameters, and says when they should not be trusted."""
 
+from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set
 import itertools
 import numbers
 from dataclasses import replace
@@ -97,15 +98,17 @@ def fit(
     linear = found.link == Link.IDENTITY
     floor = choose_floor(samples, named_samples.names, named_samples.facies, floor, linear=linear)
     penalty = Penalty(float(ridge), bool(nonnegative), bool(tied))
-    return fit_samples(replace(named_samples, samples=samples), found, penalty, floor)
+    return fit_samples(replace(named_samples, samples=samples), found, lambda _: penalty, floor)
 
 
-def fit_samples(named_samples: NamedSamples, rule: Rule, penalty: Penalty, floor: float) -> Fit:
-    """Fit on samples that are already read."""
+def fit_samples(named_samples: NamedSamples, rule: Rule, penalty_for: PenaltyFor, floor: float) -> Fit:
+    """Fit on samples that are already read: for all the sources, and for each set of them."""
+    penalty = penalty_for((True,) * len(named_samples.names))
     samples, labels = named_samples.samples.floored(floor).by_facies(), named_samples.facies.labels
-    found = estimate(rule, samples, penalty)
+    found = estimate(rule, complete(samples), penalty)
     parameters = found.parameters
-    truth = samples.of_observed(parameters.pool(samples))
+    by_set = fit_by_set(parameters, samples, penalty_for)
+    truth = samples.of_observed(by_set.repool(parameters, samples, parameters.pool(samples)))
     _warn_of_the_optimum(samples, found, penalty, truth)
     _warn_of_the_observations(named_samples, found.n_free)
     if rule.has_weights and not penalty.tied:
@@ -124,6 +127,7 @@ def fit_samples(named_samples: NamedSamples, rule: Rule, penalty: Penalty, floor
         bic=bic,
         n=len(named_samples.samples),
         _codes=named_samples.facies.codes,
+        _by_set=by_set if by_set.sets or by_set.information else None,
     )
     names = [*named_samples.names, *other_parameters(result)]
     return replace(result, standard_errors=dict(zip(names, found.errors.tolist(), strict=False)))

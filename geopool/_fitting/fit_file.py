@@ -1,5 +1,7 @@
 """A fit as JSON. Every later release must read each version of this format."""
 
+from itertools import compress
+from geopool._fitting.by_set import BySet, SetParameters
 import json
 import math
 import os
@@ -38,6 +40,12 @@ class _ByDistance(_Strict):
     scale: _Positive
 
 
+class _Set(_Strict):
+    weights: Annotated[dict[str, float], pydantic.Field(min_length=1)]
+    nu: list[_Positive]
+    beta_shape: tuple[_Positive, _Positive] | None = None
+
+
 class _Stored(_Strict):
     format: str
     version: Literal[1, 2]
@@ -52,6 +60,8 @@ class _Stored(_Strict):
     bic: float | None = None
     n: pydantic.NonNegativeInt = 0
     by_distance: _ByDistance | None = None
+    by_set: list[_Set] = []
+    information: list[list[float]] | None = None
 
 
 def fit_document(fit: Any) -> dict[str, Any]:
@@ -62,7 +72,13 @@ def fit_document(fit: Any) -> dict[str, Any]:
 
     codes = fit._codes or [None] * len(fit.nu)
     # A fit that needs no more than format 1 stays readable by the releases that know only that.
-    more = {"by_distance": vars(fit._by_distance)} if fit._by_distance else {}
+    more: dict[str, Any] = {"by_distance": vars(fit._by_distance)} if fit._by_distance else {}
+    if by_set := fit._by_set:
+        more["by_set"] = [
+            vars(own) | {"weights": dict(zip(compress(fit.weights, pattern), own.weights, strict=True))}
+            for pattern, own in by_set.sets.items()
+        ]
+        more |= {"information": by_set.information} if by_set.information else {}
     return {
         "format": _FORMAT,
         "version": _VERSION if more else 1,
@@ -113,8 +129,20 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
         "log_likelihood": number(stored.log_likelihood),
         "bic": number(stored.bic),
         "_codes": None if None in codes else codes,
+        "_by_set": _by_set(stored),
         "_by_distance": stored.by_distance and WeightsByDistance(**dict(stored.by_distance)),
     }
+
+
+def _by_set(stored: _Stored) -> BySet | None:
+    sets = {
+        tuple(name in own.weights for name in stored.weights): SetParameters(
+            tuple(own.weights[name] for name in stored.weights if name in own.weights), tuple(own.nu), own.beta_shape
+        )
+        for own in stored.by_set
+    }
+    information = tuple(map(tuple, stored.information)) if stored.information else None
+    return BySet(sets, information) if sets or information else None
 
 
 def _checked_rule(stored: _Stored) -> Rule:
@@ -133,6 +161,12 @@ def _checked_rule(stored: _Stored) -> Rule:
     if rule.has_beta_shape != (stored.beta_shape is not None):
         needs = "needs a" if rule.has_beta_shape else "has no"
         raise InputError(f"the rule {rule.name} {needs} beta_shape.")
+    for each in stored.by_set:
+        alike = len(each.nu) == len(rows) and (each.beta_shape is None) == (stored.beta_shape is None)
+        if not alike or not set(each.weights) < set(stored.weights):
+            raise InputError("each entry of by_set must have some of the sources, and every ν.")
+    if stored.information and {len(stored.information), *map(len, stored.information)} != {len(stored.weights)}:
+        raise InputError("information must have a row and a column for each source.")
     if (own := stored.by_distance) and not set(own.near) == set(own.far) == set(stored.weights):
         raise InputError("by_distance must have a near and a far weight for each source.")
     return rule

@@ -1,5 +1,10 @@
 """`Fit`: the parameters of a rule, ready to pool with, to print and to store."""
 
+from geopool._fitting.by_set import BySet
+from collections.abc import Sequence
+from geopool._core.fitting.estimation import Parameters
+from geopool._core.pooling.pool import beta_shapes
+from geopool._core.pooling.rules import Link
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +14,7 @@ from geopool._core.pooling.rules import find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import named_sources
-from geopool._cubes.pool import pool
+from geopool._cubes.pool import pool_with_gaps
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.by_distance import WeightsByDistance
 from geopool._fitting.observations import warn_of_unnamed
@@ -76,6 +81,7 @@ class Fit:
     n: int
     _codes: tuple[int, ...] | None = field(default=None, compare=False)
     _by_distance: WeightsByDistance | None = None
+    _by_set: BySet | None = None
 
     def weights_at(self, distance: ByCell) -> dict[str, Any]:
         """The weights at a distance from the nearest well, where `integrate` found them to vary.
@@ -104,6 +110,8 @@ class Fit:
     ) -> PooledLike:
         """Pool with these parameters. Sources and facies are matched by name.
 
+        Where some sources are missing, the parameters are those that were fitted for the others.
+
         Parameters
         ----------
         sources, mask, on_conflict, normalize
@@ -121,7 +129,7 @@ class Fit:
         arguments = pool_arguments(self, sources, prior)
         if distance is not None and self._by_distance is not None:
             arguments["weights"] = self.weights_at(distance)
-        return pool(**arguments, mask=mask, on_conflict=on_conflict, normalize=normalize)
+        return pool_with_gaps(**arguments, mask=mask, on_conflict=on_conflict, normalize=normalize)
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the fit as JSON.
@@ -224,4 +232,37 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
         "nu": by_facies(fit.nu) if rule.has_nu else None,
         "beta_shape": shape,
         "floor": fit.floor,
+        "for_gaps": _ForGaps(fit, [list(fit.weights).index(name) for name in named], order) if fit.n else None,
     }
+
+
+@dataclass(frozen=True)
+class _ForGaps:
+    """A `ForGaps` for sources and facies that stand in another order than in the fit."""
+
+    fit: Fit
+    sources: list[int]
+    facies: Sequence[int]
+
+    def __call__(self, present: tuple[bool, ...], cells: int) -> Any:
+        fit, rule = self.fit, find_rule(self.fit.rule)
+        if fit._by_set is None:
+            if rule.has_weights and rule.link != Link.IDENTITY:
+                names = list(fit.weights)
+                absent = (names[at] for at, kept in zip(self.sources, present, strict=True) if not kept)
+                warn(
+                    f"{cells:,} cells lack {join_words(absent)}. The fit is of format 1, with "
+                    "weights for all its sources together only, so the others may count for too "
+                    "little there. Fit again."
+                )
+            return None
+        kept = [at for at, own in zip(self.sources, present, strict=True) if own]
+        weights, nu = (np.array(list(each.values())) for each in (fit.weights, fit.nu))
+        whole = Parameters(rule, weights, nu, fit.beta_shape)
+        found = fit._by_set.parameters(whole, tuple(at in kept for at in range(len(weights))))
+        shapes = found.beta_shape and beta_shapes(*found.beta_shape, len(nu))
+        return (
+            found.weights[np.argsort(np.argsort(kept))],
+            found.nu[list(self.facies)].tolist(),
+            shapes and tuple(shapes[at] for at in self.facies),
+        )

@@ -56,12 +56,11 @@ def test_weights_that_vary_are_saved_as_format_2(varying, tmp_path):
         np.testing.assert_allclose(gp.Fit.load(path).weights_at(distances)[name], expected)
 
 
-def test_constant_weights_stay_constant_and_in_format_1(tmp_path):
+def test_constant_weights_stay_constant(tmp_path):
     fit = fitted(FAR, FAR)
     fit.save(path := tmp_path / "fit.json")
     document = json.loads(path.read_text())
     assert fit.weights_at(0) == fit.weights_at(100) == fit.weights
-    assert document["version"] == 1
     assert "by_distance" not in document
 
 

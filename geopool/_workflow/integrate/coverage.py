@@ -31,7 +31,7 @@ def review_coverage(data: BlockedData) -> pd.DataFrame:
         _warn_of_undrilled(data, zones, drilled)
     shares, measured = {}, {}
     for name, source in data.sources.items():
-        count = len(data.grids[name]) - len(data.context(name))
+        count = data.own_count(name)
         seen = data.values[name][:count]
         firsts = [each.isel(facies=0, missing_dims="ignore") for each in data.grids[name][:count]]
         values = [thin_out(each, grid)[active][np.newaxis] for each in firsts]

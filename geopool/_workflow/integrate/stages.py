@@ -1,5 +1,7 @@
 """The three stages that `integrate` and `run` share: train, predict and pool."""
 
+from geopool.sources._base import BuiltinSource
+from geopool.sources._points import Points
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -73,7 +75,8 @@ class TrainedModel:
         folds = []
         for train, test in split_folds(data.observations, data.known.wells, _FOLDS):
             training = data.learn(train, residuals=bool(self.training.residuals))
-            folds.append((training.samples, data.predict_test(training, test)))
+            tested = data.predict_test(training, test)
+            folds.append((data.with_gaps(training.samples, train), data.with_gaps(tested, test)))
         # A zero at one observed facies would give every rule an infinite log loss.
         parts = [part.by_facies() for part in (whole, *(part for fold in folds for part in fold))]
         floor = self.fit.floor or choose_floor(whole, names, facies, None)
@@ -85,7 +88,7 @@ class TrainedModel:
         given = [] if self.fit.n else [(GIVEN, fixed)]
         floored = [(train.floored(floor), test.floored(floor)) for train, test in folds]
         validation = CrossValidation(
-            names, facies, RULES, data.penalty(self.training), given, fixed.rule
+            names, facies, RULES, partial(data.penalty, whole), given, fixed.rule
         )
         return validation.run(whole.floored(floor), floored)
 
@@ -160,9 +163,12 @@ def distance_to_wells(model: TrainedModel) -> xr.DataArray:
 
 def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.DataArray:
     """Pool the cubes of `predict_sources`, or stored copies of them."""
-    # Every source is missing in the inactive cells, and nowhere else, so no mask is needed.
     distance = None if model.fit._by_distance is None else distance_to_wells(model).fillna(0)
-    pooled = model.fit.pool(cubes, prior=model.prior, distance=distance)
+    gapped = {name: _with_gaps(model, name, cube) for name, cube in cubes.items()}
+    # So the prior fills the active cells that all the sources lack.
+    masked = all(gapped[name] is not cubes[name] for name in cubes)
+    mask = next(iter(cubes.values())).isel(facies=0, drop=True).notnull() if masked else None
+    pooled = model.fit.pool(gapped, prior=model.prior, mask=mask, distance=distance)
     cube = cast(xr.DataArray, pooled).transpose("facies", ...)
     zoning = model.data.zoning
     if zoning is not None and zoning.allowed and model.fit.floor:  # which revives a facies
@@ -170,6 +176,21 @@ def pool_sources(model: TrainedModel, cubes: Mapping[str, xr.DataArray]) -> xr.D
     if model.honor_wells and len(model.data.known):
         cube = _honor_wells(cube, model.data)
     return with_inputs(cube, model.files)
+
+
+def _with_gaps(model: TrainedModel, name: str, cube: xr.DataArray) -> xr.DataArray:
+    """The cube of a source, missing where its grids are, so that other weights serve there."""
+    data = model.data
+    grids = data.grids[name][: data.own_count(name)]
+    if model.fit._by_set is None or not grids or model.coverage["model"][name] == 1:
+        return cube
+    present = partial(_presence, data.sources[name])
+    return cube.copy(data=(cube.variable * _on_model(model, present, grids).variable).data)
+
+
+def _presence(source: BuiltinSource, points: Points) -> Array:
+    marks = source._has_value(points.values)
+    return np.broadcast_to(np.where(True if marks is None else marks, 1.0, np.nan), points.prior.shape)
 
 
 def simulate_model(

@@ -1,5 +1,6 @@
 """Blocks the wells, and has every source predict each well without that well."""
 
+from itertools import compress
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -178,7 +179,7 @@ class BlockedData:
             return training
         chosen = [names.index(name) for name in training.gridded]
         own = replace(samples, sources=samples.sources[chosen]).floored(_LEAST).by_facies()
-        penalty = Penalty(center=tuple(np.array(self._penalty(samples).center)[chosen]))
+        penalty = Penalty(center=tuple(np.array(self.penalty(samples).center)[chosen]))
         weights = estimate(find_rule("log-linear"), own, penalty, errors=False).parameters.weights
         some = replace(some, values=list(samples.sources[chosen]))
         pooled = partial(_pool_values, weights)
@@ -220,13 +221,23 @@ class BlockedData:
             training.distance.to(some),
         )
 
-    def penalty(self, training: Training) -> Penalty:
-        """Draws the weights toward what is to be expected of these sources."""
-        return self._penalty(training.samples)
-
-    def _penalty(self, samples: Samples) -> Penalty:
-        priors = [source._weight_prior for source in self.sources.values()]
+    def penalty(self, samples: Samples, present: tuple[bool, ...] | None = None) -> Penalty:
+        """Draws the weights toward what is to be expected of these sources, or of those present."""
+        kept = np.array(present or [True] * len(self.sources))
+        priors = list(compress((source._weight_prior for source in self.sources.values()), kept))
+        samples = replace(samples, sources=samples.sources[kept])
         return expected_weights(priors, samples, own_prior=self.estimate_prior is not None)
+
+    def own_count(self, name: str) -> int:
+        """How many of a source's grids are not its `context`."""
+        return len(self.grids[name]) - len(self.context(name))
+
+    def with_gaps(self, samples: Samples, rows: Any = slice(None)) -> Samples:
+        """A source gives the prior where it has no value. For the weights, it is missing there."""
+        marks = (s._has_value(self.values[n][: self.own_count(n)]) for n, s in self.sources.items())
+        gaps = np.array([np.zeros(len(samples), bool) if m is None else ~m[rows] for m in marks])[:, np.newaxis]
+        alone = None if samples.alone is None else np.where(gaps, np.nan, samples.alone)
+        return replace(samples, sources=np.where(gaps, np.nan, samples.sources), alone=alone)
 
 
 def _pool_values(weights: Array, points: Points) -> Array:

@@ -1,5 +1,6 @@
 """The weights of an integration: fitted, given, or assumed where the wells are too few."""
 
+from functools import partial
 from dataclasses import replace
 from typing import Any
 
@@ -42,15 +43,15 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
             source._check_independent(name, training.samples, data.values[name])
         if has_enough_wells(data):
             floor = choose_floor(training.samples, names, facies, None)
-            named_samples = NamedSamples(names, facies, training.samples, data.observations, shares)
-            fit = fit_samples(named_samples, rule, data.penalty(training), floor)
+            named_samples = NamedSamples(names, facies, data.with_gaps(training.samples), data.observations, shares)
+            fit = fit_samples(named_samples, rule, partial(data.penalty, training.samples), floor)
             weights, nu = (np.array(list(each.values())) for each in (fit.weights, fit.nu))
             constant = Parameters(rule, weights, nu)
             samples = training.samples.floored(floor).by_facies()
             return replace(
-                fit, _by_distance=fit_by_distance(names, constant, samples, data.penalty(training))
+                fit, _by_distance=fit_by_distance(names, constant, samples, data.penalty(training.samples))
             )
-        given = np.array(data.penalty(training).center) if rule.has_weights else np.ones(len(names))
+        given = np.array(data.penalty(training.samples).center) if rule.has_weights else np.ones(len(names))
         given = given / given.sum() if rule.link == Link.IDENTITY else given
         stated = join_words(
             f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True)
