@@ -11,6 +11,7 @@ from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, key, label
 from geopool._errors import InputError
 from geopool._fitting.observations import Codebook, Observations, check_counts
+from geopool._geometry.features import POLYGON, has_geometry, polygon_rows
 from geopool._geometry.well_cells import (
     Cells,
     Pieces,
@@ -20,12 +21,14 @@ from geopool._geometry.well_cells import (
     table_name,
     warn_of_outside,
 )
+from geopool._io.wells.read import read_wells
 
 
 def from_wells(
     wells: pd.DataFrame, grid: geo.Gridded, facies: Facies, sample_weight: Any = None
 ) -> Observations:
     """Each cell gets the facies that fills most of it, or of equals the most central."""
+    wells = read_wells(wells) if has_geometry(wells) else wells
     pieces = locate(wells, grid)
     # A facies that lies outside the grid alone need not be one of the cubes'.
     inside = np.isin(np.arange(len(wells)), pieces.rows[pieces.inside])
@@ -94,6 +97,7 @@ def _beds_per_column(wells: pd.DataFrame, rows: Array, owner: Array, observed: A
 
 def observed_facies(wells: pd.DataFrame, facies: Facies) -> Array:
     """The position of each sample's facies, or -1 where it has none."""
+    wells = read_wells(wells) if has_geometry(wells) else wells
     if "facies" not in wells.columns:
         raise no_column(wells, "facies")
     names = {}
@@ -118,11 +122,16 @@ def _off_center(at: Mapping[str, Array], cells: Cells, grid: geo.Gridded) -> Arr
 
 
 def _visits(wells: pd.DataFrame, rows: Array, owner: Array) -> Array:
-    if "well" not in wells.columns:
+    """A polygon without a name is a well of its own."""
+    groups = wells.get("well")
+    if polygon_rows(wells).any():
+        groups = wells[POLYGON] if groups is None else groups.astype(object).fillna(wells[POLYGON])
+    if groups is None:
         return np.empty((0, 2), np.intp)
-    well, names = pd.factorize(wells["well"].to_numpy()[rows])
+    well, names = pd.factorize(groups.to_numpy())
+    well = well[rows]
     # Numbered by name, so that the folds do not depend on the order of the rows.
-    texts = np.array([str(name).strip() for name in names] + [""])
+    texts = np.array([str(name).strip() for name in names] + [""], object)
     rank = np.unique(texts, return_inverse=True)[1][well]
     pairs = np.unique((owner * len(texts) + rank)[rank > 0])
     return np.stack(np.divmod(pairs, len(texts)), axis=1)

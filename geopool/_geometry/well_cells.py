@@ -12,9 +12,11 @@ from geopool._core.arrays import Array
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._geometry import units
 from geopool._geometry.corner_point import Corners, cell_finder, corners_of
+from geopool._geometry.features import has_geometry, polygon_rows, split_frame, with_positions
 from geopool._geometry.grid import levels
 from geopool._geometry.intervals import Segments, lengths_of
 from geopool._geometry.misses import Ranges, explain_miss, format_ranges, ranges_of
+from geopool._geometry.polygons import labeled_cells
 from geopool._geometry.units import vertical_unit
 
 #: For each dimension, the index of each sample.
@@ -75,8 +77,11 @@ def locate(
     """The cells of the rows, of which some must lie in the grid.
 
     An interval is `spread` over the cells that it crosses. On a corner-point grid, x, y and z may
-    be its indices, unless they are said to be `true` positions.
+    be its indices, unless they are said to be `true` positions. A polygon is spread over the cells
+    whose centers it holds.
     """
+    if has_geometry(wells):
+        wells = with_positions(*split_frame(wells), table_name(wells))
     if not geo.axes_of(grid) and not set(grid.dims) & set(wells.columns) - {"facies"}:
         raise InputError(
             f"A table of wells needs a grid with x and y, but it has {join_words(grid.dims)}. "
@@ -98,6 +103,8 @@ def locate(
 def _find_pieces(
     wells: pd.DataFrame, grid: geo.Gridded, *, spread: bool, true: bool = False
 ) -> Pieces:
+    if spread and polygon_rows(wells).any():
+        return _with_polygons(wells, grid)
     pieces = None if true else _on_axes(wells, grid, spread)
     corners = None if wells.attrs.get("blocked") or "z" not in wells else corners_of(grid)
     if corners is None or (pieces and pieces.inside.all()):
@@ -109,6 +116,29 @@ def _find_pieces(
         if np.all(within, axis=0).sum() <= len(np.unique(pieces.rows[pieces.inside])):
             return pieces
     return _in_corners(wells, grid, corners, spread)
+
+
+def _with_polygons(wells: pd.DataFrame, grid: geo.Gridded) -> Pieces:
+    """A polygon stands for a point at each center that it holds."""
+    areas = polygon_rows(wells)
+    rows, x, y = labeled_cells(wells[areas], grid, table_name(wells))
+    rows = np.flatnonzero(areas)[rows]
+    centers = (
+        wells[[dim for dim in grid.dims if dim in wells and dim != "facies"]]
+        .iloc[rows]
+        .assign(x=x, y=y)
+    )
+    centers.attrs = {key: value for key, value in wells.attrs.items() if key != "xy_units"}
+    held = _on_axes(centers, grid, spread=False)
+    if areas.all():
+        return replace(held, rows=rows)
+    points = _on_axes(wells[~areas], grid, spread=True)
+    return Pieces(
+        np.r_[rows, np.flatnonzero(~areas)[points.rows]],
+        {axis: np.r_[at, points.at[axis]] for axis, at in held.at.items()},
+        {dim: np.r_[index, points.cells[dim]] for dim, index in held.cells.items()},
+        np.r_[held.lengths, points.lengths],
+    )
 
 
 def _middles(wells: pd.DataFrame, axes: str) -> Array:
@@ -265,6 +295,11 @@ def _extent(grid: geo.Gridded) -> Ranges:
 
 def _miss(wells: pd.DataFrame, grid: geo.Gridded, pieces: Pieces) -> InputError:
     box, at = _extent(grid), pieces.at
+    if polygon_rows(wells).all() and len(wells):
+        return InputError(
+            f"None of the {len(wells)} polygons of {table_name(wells)} holds the center of a cell "
+            f"of the grid ({format_ranges(box)}). Check their CRS or, if they are small, give points."
+        )
     counted = geo.is_corner_point(grid) or all(geo.is_index(grid[axis]) for axis in at)
     way_out: object
     if pieces.true is None and (
@@ -307,7 +342,7 @@ def warn_of_outside(wells: pd.DataFrame, outside: Array) -> None:
     """Count, by well, the rows of a mask that lie wholly outside the grid."""
     if not outside.any():
         return
-    by_well = ""
+    by_well = ", or around no cell's center" if polygon_rows(wells)[outside].any() else ""
     if "well" in wells.columns:
         counts: Mapping[object, int] = wells["well"][outside].value_counts(sort=False)
         by_well = (

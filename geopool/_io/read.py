@@ -19,6 +19,8 @@ from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
 from geopool._io.files.paths import absolute, locate
 from geopool._io.formats.base import Format, GridUse, ReadRequest
+from geopool._io.formats.points import vector
+from geopool._io.formats.points.rasterize import rasterize
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
@@ -67,6 +69,9 @@ def read_stored(
     check_choice("origin", "center" if origin is None else origin, ORIGINS)
     location, stated = locate(path), parse_units(units)
     file_format = identify(location)
+    if file_format in vector.FORMATS:
+        drawn = rasterize(file_format, location, request)
+        return _from_file(drawn, drawn, location, file_format)
     if file_format.read is None:
         raise InputError(f"{location} is {file_format.name}, which holds no grid. Use read_wells.")
     grid = _for_reader(request.grid, z_positive, stated)
@@ -83,6 +88,12 @@ def read_stored(
     if origin == "corner":
         check_not_corner_point(dataset, location)
     dataset = axis_names.squeeze_one_layer(declare_units(dataset, *stated)).copy()
+    return _from_file(dataset, read, location, file_format)
+
+
+def _from_file(
+    dataset: xr.Dataset, read: xr.Dataset, location: str, file_format: Format
+) -> xr.Dataset:
     files = tuple(dict.fromkeys(map(absolute, (location, *read.encoding.get("inputs", ())))))
     dataset.encoding = {"source": location, "inputs": files, "format": file_format.name}
     return dataset

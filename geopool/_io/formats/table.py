@@ -5,13 +5,14 @@ import zlib
 from pathlib import Path
 
 from geopool._errors import InputError, join_words, suggest
-from geopool._io.files.paths import file_name, is_url
+from geopool._io.files.paths import file_name, is_url, locate
 from geopool._io.formats.base import Format
 from geopool._io.formats.geostat import csv_grid, gslib, sgems, vtk
-from geopool._io.formats.points import las, parquet, rms_well
+from geopool._io.formats.points import las, parquet, rms_well, vector
 from geopool._io.formats.raster import gdal, geotiff, netcdf, npy, zarr
 from geopool._io.formats.reservoir import egrid, grdecl, roff, segy
 from geopool._io.formats.surface import irap, zmap
+from geopool._types import PathLike
 
 #: In the order in which they are tried. GDAL takes a great deal, so it comes last.
 FORMATS: tuple[Format, ...] = (
@@ -22,6 +23,7 @@ FORMATS: tuple[Format, ...] = (
     roff.ROFF,
     egrid.EGRID,
     npy.NPY,
+    *vector.FORMATS,
     parquet.FORMAT,
     vtk.VTK,
     irap.BINARY,
@@ -60,6 +62,14 @@ def recognize(path: Path) -> Format | None:
     """The format that a local file's content shows, if any."""
     head = _head(path)
     return next((each for each in FORMATS if each.recognizes(path, head)), None)
+
+
+def is_vector(path: PathLike) -> bool:
+    """Whether a file holds the points or polygons of a GIS. One that cannot be read does not."""
+    try:
+        return identify(locate(path)) in vector.FORMATS
+    except InputError:
+        return False
 
 
 def for_output(location: str) -> Format:

@@ -15,6 +15,7 @@ from geopool import _geometry as geo
 from geopool._errors import InputError, check_choice, join_words, warn
 from geopool._geometry.units import parse_units
 from geopool._io.formats.base import PointTable
+from geopool._io.formats.points.vector import from_frame
 from geopool._io.formats.table import recognize
 from geopool._io.text.column_roles import candidates
 from geopool._io.text.locale_numbers import is_number
@@ -28,9 +29,11 @@ from geopool._io.wells.logs import ORDER, Reading, read_log
 from geopool._io.wells.roles import ROLES, NoFaciesColumnError, Sheet, check_columns
 from geopool._types import CrsLike, PathLike, UnitsLike
 
+_FRAME = "The GeoDataFrame"
+
 
 def read_wells(
-    path_or_paths: PathLike | Iterable[PathLike],
+    path_or_paths: PathLike | Iterable[PathLike] | pd.DataFrame,
     *,
     columns: Mapping[str, str | None] | None = None,
     nodata: float | str | Iterable[float | str] | None = None,
@@ -51,7 +54,8 @@ def read_wells(
     ----------
     path_or_paths
         One file or several: delimited text, xlsx, Parquet, LAS, RMS text wells, or GSLIB or SGeMS
-        points.
+        points; or the points and polygons of a GeoPackage, Shapefile, GeoJSON or GeoParquet file.
+        Or a GeoDataFrame. A polygon labels the cells whose centers it holds.
     columns
         The file's column for a role, where the usual spellings do not settle it. The roles are
         ``well``, ``x``, ``y``, ``z``, ``facies``, ``facies_name`` and ``crs``; ``top``, ``bottom``,
@@ -100,7 +104,8 @@ def read_wells(
     >>> wells.attrs["positive"]
     'down'
     """
-    paths, given = _paths(path_or_paths), check_columns(columns)
+    is_frame = hasattr(path_or_paths, "geometry") and hasattr(path_or_paths, "crs")
+    paths, given = [] if is_frame else _paths(path_or_paths), check_columns(columns)
     if z_positive is not None:
         check_choice("direction of z", z_positive, ("up", "down"))
     reading = Reading(crs_text(crs), z_positive, *parse_units(units), Drilling())
@@ -118,7 +123,10 @@ def read_wells(
         for role in ROLES
         if not others or role not in {*COLLAR_ROLES, *SURVEY_ROLES, "z"} - {"well"}
     ]
-    sheets = list(open_sheets(paths, "wells", roles))
+    if is_frame:
+        sheets = [Sheet(from_frame(path_or_paths, _FRAME), _FRAME, "wells", _nodata(nodata))]
+    else:
+        sheets = list(open_sheets(paths, "wells", roles))
     choose = partial(
         choose_roles,
         given=given,
@@ -129,7 +137,7 @@ def read_wells(
     logged = _with_facies(sheets, choose)
     _check_used(given, [*logged, *others])
     wells = join_logs([read_log(sheet, reading) for sheet in logged])
-    unlogged = _report(reading.dropped, len(wells), join_words(paths, 3))
+    unlogged = _report(reading.dropped, len(wells), join_words(paths or [_FRAME], 3))
     first = [name for name in ORDER if name in wells.columns]
     wells = wells[first + [name for name in wells.columns if name not in first]]
     wells.attrs["sources"] = list(dict.fromkeys([*paths, *_files(collars), *_files(surveys)]))
