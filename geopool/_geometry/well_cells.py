@@ -298,7 +298,7 @@ def _miss(wells: pd.DataFrame, grid: geo.Gridded, pieces: Pieces) -> InputError:
     if polygon_rows(wells).all() and len(wells):
         return InputError(
             f"None of the {len(wells)} polygons of {table_name(wells)} holds the center of a cell "
-            f"of the grid ({format_ranges(box)}). Check their CRS or, if they are small, give points."
+            f"of the grid ({format_ranges(box)}). Check their CRS, or give points for small ones."
         )
     counted = geo.is_corner_point(grid) or all(geo.is_index(grid[axis]) for axis in at)
     way_out: object
