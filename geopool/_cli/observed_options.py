@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from geopool._cli import options
+from geopool._cli.matching_options import MATCHING_OPTIONS
 from geopool._cli.options import origin_option
 from geopool._cli.well_options import well_options
 from geopool._io.grid_or_wells import WellOptions
@@ -56,6 +57,7 @@ _OPTIONS = (
     options.units_option,
     origin_option,
     options.like_option,
+    *MATCHING_OPTIONS,
     click.option("--normalize", is_flag=True, help="Rescale cells that do not sum to 1."),
 )
 
@@ -75,7 +77,7 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
         )
         inputs = OpenOptions(
             **{f.name: values.pop(f.name) for f in fields(OpenOptions) if f.name in values},
-        )
+        ).under(values.get("prior"))
         return command(observed=observed, inputs=inputs, **values)
 
     decorated: Callable[..., Any] = run

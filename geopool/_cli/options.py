@@ -10,6 +10,7 @@ from typing import Any
 import click
 import xarray as xr
 
+from geopool._cli.matching_options import MATCHING_OPTIONS
 from geopool._cubes.facies import key
 from geopool._errors import InputError
 from geopool._geometry.grid import make_grid
@@ -164,7 +165,8 @@ facies_option = _option(
     "--facies",
     "A,B,..",
     _facies,
-    "Labels for the bands in order, or OLD=NEW pairs. One label more adds the complement.",
+    "Labels for the bands in order, or OLD=NEW pairs, which may merge classes. "
+    "One label more adds the complement.",
 )
 variables_option = _option(
     "--variables", "A,B,..", _names, "The bands or variables to take: names, or positions from 0."
@@ -300,11 +302,12 @@ def pool_job_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command that has `sources` and `output` the argument `job: PoolJob` in their place."""
 
     @parameter_options
-    @input_options
+    @_bundle("inputs", OpenOptions, (*_FILE_OPTIONS, like_option, *MATCHING_OPTIONS))
     @dtype_option
     @compress_option
     @functools.wraps(command)
     def run(**values: Any) -> Any:
+        values["inputs"] = values["inputs"].under(values["parameters"].prior)
         job = PoolJob(**{f.name: values.pop(f.name) for f in fields(PoolJob)})
         if settled := job.parameters.settled_by_fit():
             flags = ", ".join(f"--{name.replace('_', '-')}" for name in settled)

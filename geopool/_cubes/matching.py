@@ -12,6 +12,7 @@ from geopool._cubes import conventions
 from geopool._cubes.facies import Facies, key
 from geopool._errors import InputError, hint, join_words, suggest
 from geopool._geometry.grid import own_units, with_units
+from geopool._geometry.longitudes import has_longitudes, middle_of, turned_to
 from geopool._geometry.units import (
     Units,
     domain,
@@ -302,6 +303,8 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
             if _identical(array.coords.variables[dim], reference.coords.variables[dim]):
                 continue
             options = _z_options(array, reference) if dim == "z" else [array[dim]]
+            if dim == "x" and has_longitudes(array) and has_longitudes(reference):
+                options = [*options, turned_to(array["x"], middle_of(reference))]
             wanted = reference[dim]
             if wanted.size == 1:
                 wanted = conventions.with_cell_sizes(reference)[dim]

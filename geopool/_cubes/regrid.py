@@ -17,11 +17,14 @@ from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import is_categorical
 from geopool._cubes.matching import format_source, match_grids, tidy
 from geopool._cubes.provenance import inputs_encoding
+from geopool._cubes.sampling import thin_out
 from geopool._errors import InputError, check_choice, hint
 from geopool._geometry.grid import levels, with_units
+from geopool._geometry.longitudes import in_range_of
 from geopool._geometry.overlay import Overlay
 from geopool._geometry.units import declare_units, horizontal_unit, vertical_unit, with_same_z
 
+METHODS = ("nearest", "linear", "average")
 _BLOCK_VALUES = 2**22
 _MOST_SAMPLES = 12
 
@@ -63,7 +66,12 @@ def regrid(
     >>> regrid(fine, gp.make_grid(x=(10, 20, 2), y=(10, 20, 1)), method="average").values
     array([[2., 6.]])
     """
-    check_choice("method", method, ("nearest", "linear", "average"))
+    check_choice("method", method, METHODS)
+    return regrid_by(obj, like, method, same_z=same_z)
+
+
+def regrid_by(obj: geo.G, like: geo.Gridded, method: str | None, *, same_z: bool = False) -> geo.G:
+    """`regrid`. Without a method it averages toward a coarser grid, unless the values are codes."""
     if not isinstance(like, geo.Gridded) or not geo.axes_of(like):
         raise InputError("like must be a grid with x and y coordinates, such as make_grid gives.")
     if not isinstance(obj, geo.Gridded):
@@ -85,7 +93,7 @@ def regrid(
     return xr.Dataset(moved, attrs=obj.attrs)
 
 
-def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) -> xr.DataArray:
+def _regrid(array: xr.DataArray, target: xr.Dataset, method: str | None, same_z: bool) -> xr.DataArray:
     array = conventions.without_stale_flags(array)
     name, categorical = format_source(array.name or "The grid", array), is_categorical(array)
     array = conventions.without_fill_value(tidy(array, name))
@@ -102,22 +110,27 @@ def _regrid(array: xr.DataArray, target: xr.Dataset, method: str, same_z: bool) 
 
 
 def _resample(
-    array: xr.DataArray, target: xr.Dataset, name: str, method: str, categorical: bool, same_z: bool
+    array: xr.DataArray, target: xr.Dataset, name: str, method: str | None, categorical: bool, same_z: bool
 ) -> xr.DataArray:
     if unsorted := [axis for axis in geo.axes_of(array) if not _is_sorted(array[axis])]:
         array = array.sortby(unsorted)
     if method == "average" and not all(_is_sorted(target[axis]) for axis in geo.axes_of(target)):
         raise InputError("The coordinates of like are out of order. Sort them, with sortby.")
     array, target = conventions.with_cell_sizes(array), conventions.with_cell_sizes(target)
+    array = in_range_of(array, target)
     overlay = Overlay.of(array, target, same_z=same_z, name=name)
     if overlay.turned and "y" not in overlay.edges:
         raise InputError(f"{name} needs both x and y to change its CRS or rotation.")
     kept = [dim for dim in array.dims if dim not in overlay.edges]
     source = array.transpose(*kept, *overlay.edges)
     shape = tuple(target.sizes[dim] for dim in overlay.dims)
+    ratios = _samples(overlay, shape)
+    if method is None:
+        coarser = max(ratios) > 1.05 and all(_is_sorted(target[dim]) for dim in overlay.dims)
+        method = "average" if coarser and not (categorical or _is_whole(array)) else "nearest"
     facies_axis = kept.index("facies") if "facies" in kept else None
     dtype = _dtype(array, overlay, copies=method == "nearest" or categorical)
-    job = _Resampler(method, categorical, facies_axis, dtype, _samples(overlay, shape))
+    job = _Resampler(method, categorical, facies_axis, dtype, ratios)
     data = _assemble(job, source.data, overlay, shape)
     if data is None:
         raise InputError(
@@ -125,6 +138,14 @@ def _resample(
             f"{geo.describe(target)}\nCheck the CRS of each, and the direction of z."
         )
     return _label_result(data, array, target, [*kept, *overlay.dims], overlay)
+
+
+def _is_whole(array: xr.DataArray) -> bool:
+    """Whether a grid may hold codes that are stored as floats."""
+    if "facies" in array.dims:
+        return False
+    values = thin_out(array, array)
+    return not (values[np.isfinite(values)] % 1).any()
 
 
 def _is_sorted(coordinate: xr.DataArray) -> bool:

@@ -9,17 +9,15 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.conventions import with_bands_as_facies
-from geopool._cubes.facies import Facies, key
+from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_cubes
-from geopool._cubes.provenance import inputs_of
-from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, hint, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import bands
-from geopool._io.bands import relabel
 from geopool._io.files.chunking import is_in_file
 from geopool._io.files.paths import file_name, locate
 from geopool._io.formats.base import ReadRequest
+from geopool._io.labeling import decode, labels_for_each, relabel_cube
 from geopool._io.layout import decoding
 from geopool._io.read import (
     NoData,
@@ -30,6 +28,8 @@ from geopool._io.read import (
     pooling_attrs,
     read_stored,
 )
+from geopool._io.resampling import on_one_grid
+from geopool._io.resampling import resample as resample
 from geopool._types import ChunksLike, GridLike, Label, LabelsLike, PathLike, UnitsLike
 
 #: A cube, its file, or a file for each facies.
@@ -64,7 +64,7 @@ def open_cube(
         Which bands, columns or variables to take, in order: names, or positions from 0.
     facies
         ``{old: new}`` labels, or a list by position. If the list is one longer than the file,
-        the last facies is the complement of the others.
+        the last facies is the complement of the others. Facies with one new label are merged.
     scale
         The stored value that means a probability of 1, such as 100, or its reciprocal. By default
         it comes from the file's tag, or from the sums of a sample of cells.
@@ -103,7 +103,7 @@ def open_cube(
     stored = StoredCube.open(
         path, variables=variables, grid=grid, z_positive=z_positive, units=units, origin=origin
     )
-    return stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks, codes=codes)
+    return decode(stored, facies, scale=scale, nodata=nodata, chunks=chunks, codes=codes)
 
 
 def open_grid(
@@ -202,7 +202,7 @@ def open_contents(
                 units=units,
                 origin=origin,
             )
-        opened = [stored.decoded(facies=facies, scale=scale, nodata=nodata, chunks=chunks)]
+        opened = [decode(stored, facies, scale=scale, nodata=nodata, chunks=chunks)]
     else:
         names = bands.fields(dataset, name)
         names = [names[at] for at in bands.positions(variables or names, names, name)]
@@ -239,6 +239,8 @@ def open_sources(
     *,
     facies: LabelsLike | None = None,
     like: GridLike | None = None,
+    extent: str | None = None,
+    resampling: str | None = None,
     z_positive: str | None = None,
     units: UnitsLike | None = None,
     origin: str = "center",
@@ -253,6 +255,10 @@ def open_sources(
         Labels as in `open_cube`. They leave alone a source that already has them.
     like
         The grid to resample every source to: a grid, a file, or the name of one of the sources.
+    extent
+        ``"union"`` or ``"intersection"`` of the sources, on the cells of `like` or of the first.
+    resampling
+        A method of `regrid`. By default ``"average"`` toward a coarser grid, else ``"nearest"``.
     z_positive
         ``"up"`` or ``"down"``, for the files.
     units, origin
@@ -271,9 +277,8 @@ def open_sources(
     >>> gp.open_sources({"a": a, "b": b})["b"].values
     array([0.6, 0.4])
     """
-    cubes = open_each(
-        sources, facies=facies, like=like, z_positive=z_positive, units=units, origin=origin
-    )
+    cubes = open_each(sources, facies=facies, z_positive=z_positive, units=units, origin=origin)
+    cubes = on_one_grid(cubes, like, extent, resampling)
     matched = match_cubes(cubes)
     coords: dict[Hashable, xr.Variable] = {}
     for cube in matched.values():
@@ -288,12 +293,11 @@ def open_each(
     sources: Mapping[Any, Any] | Sequence[Any],
     *,
     facies: Any = None,
-    like: Any = None,
     scale: float | None = None,
     nodata: NoData = None,
     **finding: Any,
 ) -> dict[Any, xr.DataArray]:
-    """Open, label and resample each source. `finding` holds arguments of `StoredCube.open`."""
+    """Open and label each source. `finding` holds arguments of `StoredCube.open`."""
     if isinstance(sources, str | os.PathLike):
         sources = [sources]
     named = dict(sources) if isinstance(sources, Mapping) else by_stem(sources)
@@ -310,24 +314,13 @@ def open_each(
         name: source.facies if isinstance(source, StoredCube) else Facies.of(source, name)
         for name, source in found.items()
     }
-    labels = _labels_for_each(own, facies)
-    cubes = {
-        name: source.decoded(facies=labels[name], scale=scale, nodata=nodata)
+    labels = labels_for_each(own, facies)
+    return {
+        name: decode(source, labels[name], scale=scale, nodata=nodata)
         if isinstance(source, StoredCube)
-        else _relabel_cube(source, labels[name], name)
+        else relabel_cube(source, labels[name], name)
         for name, source in found.items()
     }
-    if like is None:
-        return cubes
-    grid = as_geometry(cubes[like] if isinstance(like, str) and like in cubes else like)
-    return {name: resample(cube, grid) for name, cube in cubes.items()}
-
-
-def resample(array: xr.DataArray, grid: Any) -> xr.DataArray:
-    """An opened cube or grid on another grid. It still knows its file."""
-    moved = regrid(array, grid).copy(deep=False)
-    moved.encoding = {**array.encoding, "inputs": tuple(inputs_of(array))}
-    return moved
 
 
 def by_stem(sources: Sequence[Any], taken: Sequence[str] = ()) -> dict[str, Any]:
@@ -344,53 +337,3 @@ def by_stem(sources: Sequence[Any], taken: Sequence[str] = ()) -> dict[str, Any]
             name = f"{base}_{number}"
         named[name] = source
     return named
-
-
-def _labels_for_each(own: Mapping[Any, Facies], facies: Any) -> dict[Any, Any]:
-    """The part of the user's labels that concerns each source."""
-    if facies is None:
-        return dict.fromkeys(own)
-    if isinstance(facies, Mapping):
-        # A label that no source has goes to all of them, which then refuse it.
-        stray = [old for old in facies if all(one.find(old) is None for one in own.values())]
-        return {
-            name: {o: new for o, new in facies.items() if o in stray or one.find(o) is not None}
-            or None
-            for name, one in own.items()
-        }
-    wanted = [key(label) for label in (facies.split(",") if isinstance(facies, str) else facies)]
-    keys = {name: [key(label) for label in one.labels] for name, one in own.items()}
-    shuffled = [
-        name
-        for name, labels in keys.items()
-        if labels != wanted and set(labels) == set(wanted) and not own[name].unnamed_bands
-    ]
-    spared = shuffled if len(shuffled) < len(own) else []
-    if not shuffled or spared:
-        _check_one_order({n: one for n, one in own.items() if n not in spared}, wanted)
-    return {name: None if name in spared else facies for name in own}
-
-
-def _check_one_order(own: Mapping[Any, Facies], wanted: Sequence[Any]) -> None:
-    """Labels by position must not part the bands that the sources name alike."""
-    seen: dict[Any, tuple[Any, Any]] = {}
-    for name, facies in own.items():
-        for old, new in zip(() if facies.unnamed_bands else facies.labels, wanted, strict=False):
-            other, known = seen.setdefault(key(old), (name, new))
-            if known != new and other != name:
-                raise InputError(
-                    hint(
-                        "The sources have their facies in different orders, so a list in {facies}"
-                    ),
-                    f" would give {old!r} two labels.\n  {other}: {own[other]}\n  {name}: "
-                    f"{facies}\nGive old=new pairs instead.",
-                )
-
-
-def _relabel_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
-    if facies is None:
-        return cube
-    labels = relabel(Facies.of(cube, name), facies, str(name))
-    if len(labels) > cube.sizes["facies"]:
-        raise Facies.of(cube).mismatch(labels, (name, hint("{facies}")))
-    return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())
