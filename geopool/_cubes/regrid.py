@@ -93,7 +93,9 @@ def regrid_by(obj: geo.G, like: geo.Gridded, method: str | None, *, same_z: bool
     return xr.Dataset(moved, attrs=obj.attrs)
 
 
-def _regrid(array: xr.DataArray, target: xr.Dataset, method: str | None, same_z: bool) -> xr.DataArray:
+def _regrid(
+    array: xr.DataArray, target: xr.Dataset, method: str | None, same_z: bool
+) -> xr.DataArray:
     array = conventions.without_stale_flags(array)
     name, categorical = format_source(array.name or "The grid", array), is_categorical(array)
     array = conventions.without_fill_value(tidy(array, name))
@@ -110,7 +112,12 @@ def _regrid(array: xr.DataArray, target: xr.Dataset, method: str | None, same_z:
 
 
 def _resample(
-    array: xr.DataArray, target: xr.Dataset, name: str, method: str | None, categorical: bool, same_z: bool
+    array: xr.DataArray,
+    target: xr.Dataset,
+    name: str,
+    method: str | None,
+    categorical: bool,
+    same_z: bool,
 ) -> xr.DataArray:
     if unsorted := [axis for axis in geo.axes_of(array) if not _is_sorted(array[axis])]:
         array = array.sortby(unsorted)

@@ -195,6 +195,9 @@ class CubeSource(Probabilities):
 
     kind: Literal["cube"]
     file: v.CubeFiles
+    confusion: v.File | None = None
+    split: dict[str, v.SomeFacies] | None = None
+    lacks: v.SomeFacies | None = None
     prior: v.OwnPrior | None = None
     independent: bool = False
 

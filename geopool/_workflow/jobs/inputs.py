@@ -12,7 +12,9 @@ from geopool._cubes.facies import Facies, key
 from geopool._cubes.legends import abstain, split
 from geopool._cubes.regrid import regrid
 from geopool._errors import InputError, hint, join_words, reading_observations, warn
+from geopool._fitting.class_files import cube_of_classes
 from geopool._io.files.paths import expand_patterns
+from geopool._io.formats.table import is_vector
 from geopool._io.grid_or_wells import WellOptions, open_grid_or_wells
 from geopool._io.labeling import decode
 from geopool._io.layout.origin import centered
@@ -21,7 +23,6 @@ from geopool._io.read import StoredCube, as_geometry
 from geopool._io.resampling import on_one_grid, resample
 from geopool._io.wells.read import read_wells
 from geopool._types import UnitsLike
-from geopool._workflow.jobs.class_maps import cube_of_classes
 from geopool._workflow.jobs.file_patterns import without_fields
 
 Cubes = Mapping[str, xr.DataArray]
@@ -123,6 +124,8 @@ class OpenOptions:
 
     def open_grid(self, path: str, cubes: Cubes) -> xr.DataArray:
         """A mask, a weight or a facies map, to go with the sources."""
+        if is_vector(path):
+            return open_grid(path, grid=max(cubes.values(), key=lambda cube: cube.ndim))
         grid = open_grid(path, grid=self.grid, z_positive=self.z_positive, units=self.units)
         return self._like(grid, cubes, "nearest")
 

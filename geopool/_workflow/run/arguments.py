@@ -27,6 +27,7 @@ def open_inputs(loaded: CheckedConfig) -> tuple[dict[str, Any], Observed | None,
     The options of a simulation, if there is one, are among the arguments as "simulation".
     """
     config, reader = loaded.config, Reader(loaded.config.facies)
+    reader.proportions = config.prior.proportions if config.prior else None
     faults: list[ConfigError] = []
     with collect_errors(faults, "grid"):
         reader.grid = None if config.grid is None else reader.model_grid(config.grid)

@@ -12,14 +12,17 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
+from geopool._cubes.legends import abstain, split
 from geopool._cubes.matching import GridsDifferError, match_grids
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
 from geopool._errors import Argument, InputError, join_words
+from geopool._fitting.class_files import cube_of_classes
 from geopool._geometry.units import with_same_z
 from geopool._io import bands
 from geopool._io.files.paths import file_name
 from geopool._io.formats.base import GridUse, ReadRequest
+from geopool._io.labeling import relabel_cube
 from geopool._io.open import SeveralVariablesError, choose_grid
 from geopool._io.read import StoredCube, as_geometry, decode_grid, layers_of, read_stored
 from geopool._io.wells.blocking import block_wells
@@ -37,6 +40,8 @@ class Reader:
     facies: Facies | None
     grid: xr.DataArray | None = None
     files: list[str] = field(default_factory=list)
+    #: The prior of the model, if the config gives it as numbers.
+    proportions: dict[Any, float] | None = None
 
     def model_grid(self, table: schema.Grid) -> xr.DataArray:
         """The model's cells, with NaN in the inactive ones."""
@@ -87,21 +92,17 @@ class Reader:
     def cube(self, path: Any, table: schema.Probabilities) -> xr.DataArray:
         """A cube of probabilities."""
         recoding = table.facies if isinstance(table.facies, dict) and self.facies else {}
-        grid, use = self._geometry_for(table)
-        stored = StoredCube.open(
-            path,
-            variables=table.variables,
-            grid=grid,
-            z_positive=table.z_positive,
-            units=table.units,
-            origin=table.origin,
-            use=use,
-        )
         labels = None if recoding else table.facies
-        cube = stored.decoded(facies=labels, scale=table.scale, nodata=table.nodata)
-        self.files += inputs_of(cube)
-        if isinstance(labels, list):
-            review_order(stored.facies, labels, cube.encoding["source"])
+        if isinstance(table, schema.CubeSource) and table.confusion is not None:
+            if not isinstance(path, str):
+                raise InputError("confusion goes with a class map. Give that as one file.")
+            class_map = self.layer(path, table.variables[0] if table.variables else None, table)
+            cube = relabel_cube(cube_of_classes(class_map, table.confusion), labels, path)
+            self.files += inputs_of(cube)
+        else:
+            cube = self._probabilities(path, table, labels)
+        if isinstance(table, schema.CubeSource) and (table.split or table.lacks):
+            cube = self._with_every_facies(cube, table)
         if self.facies is not None:
             cube = recode_cube(cube, self.facies, recoding)
         if table.normalize:
@@ -134,6 +135,41 @@ class Reader:
             regridding = Argument("regrid", "nearest")
             raise InputError(error.difference, "\nTo resample it, add ", regridding, ".") from None
         return array
+
+    def _probabilities(self, path: Any, table: schema.Probabilities, labels: Any) -> xr.DataArray:
+        grid, use = self._geometry_for(table)
+        stored = StoredCube.open(
+            path,
+            variables=table.variables,
+            grid=grid,
+            z_positive=table.z_positive,
+            units=table.units,
+            origin=table.origin,
+            use=use,
+        )
+        cube = stored.decoded(facies=labels, scale=table.scale, nodata=table.nodata)
+        self.files += inputs_of(cube)
+        if isinstance(labels, list):
+            review_order(stored.facies, labels, cube.encoding["source"])
+        return cube
+
+    def _with_every_facies(self, cube: xr.DataArray, table: schema.CubeSource) -> xr.DataArray:
+        prior = table.prior if isinstance(table.prior, dict) else self.proportions
+        if prior is None:
+            raise InputError(
+                "split and lacks need the proportions of the facies. Give this source a table "
+                "prior, or give proportions in [prior]."
+            )
+        if self.facies is not None:
+            prior = dict(zip(self.facies.labels, self.facies.arrange(prior, "prior"), strict=True))
+        own, file = Facies.of(cube), cube.encoding["source"]
+        if stray := [name for name in table.split or () if own.find(name) is None]:
+            raise InputError(f"{file} has no class {join_words(stray)} to split. It has {own}.")
+        cube = check_cube(cube, file, normalize=True) if table.normalize else cube
+        cube = split(cube, table.split or {}, prior)
+        cube = abstain(cube, table.lacks, prior, file) if table.lacks else cube
+        cube.encoding["source"] = file
+        return cube
 
     def _read(self, path: str, variables: Any, table: schema.Stored) -> xr.Dataset:
         grid, use = self._geometry_for(table)
