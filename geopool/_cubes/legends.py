@@ -76,7 +76,7 @@ def _shares(prior: Mapping[Any, float], labels: Sequence[Any]) -> list[float]:
 
 
 def _stacked(cube: xr.DataArray, parts: Sequence[xr.Variable], facies: Facies) -> xr.DataArray:
-    data = xr.Variable.concat(parts, "facies").astype(cube.dtype)
+    data = xr.Variable.concat(parts, "facies").astype(cube.dtype)  # type: ignore[no-untyped-call]
     coords = {k: v for k, v in cube.coords.variables.items() if "facies" not in v.dims}
     result = xr.DataArray(data, coords | facies.coords(), name=cube.name, attrs=cube.attrs)
     result = result.chunk(facies=-1) if result.chunks else result

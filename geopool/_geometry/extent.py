@@ -50,7 +50,8 @@ def _box(grid: xr.DataArray, like: xr.Dataset) -> Array:
     """The least and the greatest x, then y, of a grid in the coordinates of `like`."""
     own, wanted = geo.crs_of(grid), geo.crs_of(like)
     grid = in_units(grid, units_of(like)[0] if geo.same_crs(own, wanted) else crs_unit(own), None)
-    x, y = np.meshgrid(*(np.linspace(*geo.edges(grid[axis])[[0, -1]], 33) for axis in "xy"))
+    edges = [geo.edges(grid[axis]) for axis in "xy"]
+    x, y = np.meshgrid(*(np.linspace(along[0], along[-1], 33) for along in edges))
     if rotation := geo.rotation_of(grid):
         x, y = geo.to_world(rotation, x, y)
     x, y = (v[np.isfinite(v)] for v in geo.project(x, y, own, wanted))

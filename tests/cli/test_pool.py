@@ -190,7 +190,17 @@ def test_conflicts_are_counted_and_settled(cli):
 
 def test_like_normalize_facies_and_dtype(cli):
     write((B * 1.3)[:, ::2, ::2].drop_vars("facies"), "coarse.tif")
-    options = ["--like", "coarse", "--normalize", "--facies", ",".join(NAMES), "--dtype", "uint16"]
+    options = [
+        "--resampling",
+        "nearest",
+        "--like",
+        "coarse",
+        "--normalize",
+        "--facies",
+        ",".join(NAMES),
+        "--dtype",
+        "uint16",
+    ]
     cli("pool", "a.tif", "coarse.tif", *options, "-o", "out.tif")
     assert_allclose(result(), CLEAN[:, ::2, ::2], atol=1e-5)
 

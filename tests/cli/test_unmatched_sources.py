@@ -63,7 +63,8 @@ def test_config():
     gp.write(
         (grid() * [1, 2]).assign_attrs(flag_values=[1, 2], flag_meanings="crop wood"), "trend.nc"
     )
-    Path("wells.csv").write_text(",crop,wood\ncrop,7,2\nwood,0,4\n")
+    Path("wells").mkdir()
+    Path("wells/a.csv").write_text(",crop,wood\ncrop,7,2\nwood,0,4\n")
     fixture = Path(__file__).parents[1] / "fixtures" / "config_v1_legends.toml"
     Path("run.toml").write_text(fixture.read_text())
     done = CliRunner().invoke(main, ["run", "run.toml"])
