@@ -9,7 +9,8 @@ import click
 
 from geopool._cli import options
 from geopool._cli.flags import flag_spelling
-from geopool._cli.output import echo, echo_json, json_option
+from geopool._cli.output import echo, echo_json, echo_lacking, json_option
+from geopool._cli.products import product_options
 from geopool._cli.progress import bar
 from geopool._errors import join_words, spell
 from geopool._workflow.jobs.batch import TileResult, find_tiles, run_tiles
@@ -21,7 +22,8 @@ _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 
 @click.command("batch", short_help="Pool many tiles or dates.")
 @options.sources_argument
-@click.option("--output", "-o", required=True, metavar="PATTERN", help="Such as out/{tile}.tif.")
+@click.option("--output", "-o", metavar="PATTERN", help="Such as out/{tile}.tif.")
+@product_options
 @options.pool_job_options
 @click.option(
     "--overwrite", is_flag=True, help="Replace outputs that were made from other inputs or options."
@@ -78,14 +80,20 @@ def _report(outcome: TileResult, printed: set[object]) -> None:
 
 def _summarize(outcomes: list[TileResult], as_json: bool) -> None:
     counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
+    lacking: Counter[str] = Counter()
+    for outcome in outcomes:
+        lacking.update(outcome.summary.lacking if outcome.summary else {})
     if as_json:
         totals = {status: counts[status] for status in _STATUSES}
-        echo_json({**totals, "tiles": [asdict(outcome) for outcome in outcomes]})
+        echo_json(
+            {**totals, "lacking": lacking, "tiles": [asdict(outcome) for outcome in outcomes]}
+        )
         return
     echo(
         f"Tiles: {counts['pooled']:,} pooled, {counts['skipped']:,} already finished, "
         f"{counts['unmatched']:,} unmatched, {counts['failed']:,} failed"
     )
+    echo_lacking(lacking)
     if conflicts := sum(outcome.summary.conflicts for outcome in outcomes if outcome.summary):
         echo(f"Cells in conflict: {conflicts:,}")
     for status in ("unmatched", "failed"):

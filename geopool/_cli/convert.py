@@ -5,16 +5,18 @@ import pandas as pd
 
 from geopool._cli import options
 from geopool._cli.output import echo, overwrite_option
+from geopool._cli.products import cog_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._errors import InputError
 from geopool._io.files.atomic import check_target
 from geopool._io.formats.table import suffix_of
 from geopool._io.grid_or_wells import WellOptions, open_anything
+from geopool._io.layout.dates import by_date
 from geopool._io.open import resample
 from geopool._io.read import as_geometry
 from geopool._io.text.tables import write_table
-from geopool._io.write import check_output, write_with
+from geopool._io.write import check_output, write_together
 from geopool._workflow.jobs.inputs import OpenOptions
 
 _TABLES_ONLY = (".tsv", ".xlsx")
@@ -28,6 +30,7 @@ _TABLES_ONLY = (".tsv", ".xlsx")
 @well_options
 @options.dtype_option
 @options.compress_option
+@cog_option
 @overwrite_option
 def command(
     source: str,
@@ -37,6 +40,7 @@ def command(
     wells: WellOptions,
     dtype: str | None,
     compress: bool,
+    cog: bool,
     overwrite: bool,
 ) -> None:
     """Write a cube, a grid or wells in the format that the output's suffix names.
@@ -50,10 +54,10 @@ def command(
     if bool(target) == bool(output):
         raise click.UsageError("Give the output once: as TARGET, or with -o.")
     path, files = str(target or output), [*inputs.files({"": source}), *wells.files()]
-    if suffix_of(path) in _TABLES_ONLY:
+    if suffix_of(path) in _TABLES_ONLY and not cog:
         check_target(path, overwrite=overwrite, inputs=files)
     else:
-        check_output(path, overwrite=overwrite, inputs=files, dtype=dtype)
+        check_output(path, overwrite=overwrite, inputs=files, dtype=dtype, cog=cog)
     contents = open_anything(source, inputs.reading(), wells)
     if isinstance(contents, pd.DataFrame):
         if suffix_of(path) not in (".csv", *_TABLES_ONLY) or inputs.like is not None or dtype:
@@ -67,8 +71,8 @@ def command(
     if inputs.like is not None:
         grid = as_geometry(inputs.like)
         contents = contents.map(resample, args=[grid], keep_attrs=True)
+    parts = [(name, part, {"dtype": dtype}) for name, part in by_date(contents, path)]
     with progress("Writing"):
-        write_with(
-            contents, path, overwrite=overwrite, dtype=dtype, compress=compress, inputs=files
-        )
-    echo(f"Wrote {path}")
+        write_together(parts, overwrite=overwrite, compress=compress, cog=cog, inputs=files)
+    for name, _, _ in parts:
+        echo(f"Wrote {name}")

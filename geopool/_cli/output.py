@@ -43,6 +43,13 @@ def echo_table(table: pd.DataFrame, *, as_json: bool = False, digits: int = 4) -
     echo("\n".join(line.rstrip() for line in text.splitlines()))
 
 
+def echo_lacking(lacking: Mapping[str, int]) -> None:
+    """Print how many cells each source lacks, if any does."""
+    if any(lacking.values()):
+        counts = "; ".join(f"{name} {count:,}" for name, count in lacking.items())
+        echo(f"Cells that each source lacks: {counts}")
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         value = value.reset_index(drop=not any(value.index.names)).to_dict("records")

@@ -8,7 +8,15 @@ import click
 
 from geopool._cli import options
 from geopool._cli.flags import flag_spelling
-from geopool._cli.output import echo, echo_json, json_option, overwrite_option, plain_errors
+from geopool._cli.output import (
+    echo,
+    echo_json,
+    echo_lacking,
+    json_option,
+    overwrite_option,
+    plain_errors,
+)
+from geopool._cli.products import product_options
 from geopool._cli.progress import progress
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.pool import PoolJob, PoolSummary
@@ -16,9 +24,8 @@ from geopool._workflow.jobs.pool import PoolJob, PoolSummary
 
 @click.command("pool", short_help="Pool probability cubes into one.")
 @options.sources_argument
-@click.option(
-    "--output", "-o", required=True, metavar="FILE", help="The output. Its suffix is its format."
-)
+@click.option("--output", "-o", metavar="FILE", help="The probabilities. The suffix is the format.")
+@product_options
 @options.pool_job_options
 @overwrite_option
 @options.resource_options
@@ -45,11 +52,12 @@ def command(job: PoolJob, overwrite: bool, resources: options.Resources, as_json
 
 
 def _print(summary: PoolSummary) -> None:
-    echo(f"Wrote {summary.output} ({summary.rule})")
+    echo(f"Wrote {', '.join(summary.outputs)} ({summary.rule})")
     echo(
         f"Cells: {summary.pooled:,} pooled, {summary.missing:,} missing, "
         f"{summary.conflicts:,} in conflict"
     )
+    echo_lacking(summary.lacking)
     if summary.pooled:
         echo("Mean proportions:")
         width = max(map(len, summary.proportions))

@@ -1,7 +1,7 @@
 """`pool`: checks the parameters, matches the cubes, and hands their blocks to the core."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
@@ -115,13 +115,17 @@ def pool(
 def pool_and_tally(
     sources: Any, rule: str = "log-linear", **options: Any
 ) -> tuple[xr.DataArray, Any]:
-    """`pool`, and from the same tasks [cells with a value, conflicts, the sum of each facies]."""
+    """`pool`, and a tally from the same tasks.
+
+    It is [cells with a value, conflicts, the sum of each facies, the cells that each source lacks].
+    """
     defaults = pool.__kwdefaults__ or {}
     job = _plan(Sources.of(sources), rule, **defaults | options)
-    pooled = job.run()
+    pooled = job.run(_pool_and_count)
     if isinstance(pooled, PooledBlock):
         return job.label(pooled), pooled.tally()
-    chunks = ((2 + len(pooled),), *((1,) * count for count in pooled.numblocks[1:]))
+    length = 2 + len(pooled) + len(job.inputs.sources)
+    chunks = ((length,), *((1,) * count for count in pooled.numblocks[1:]))
     tallies = pooled.map_blocks(_tally, chunks=chunks, meta=np.empty((0,) * pooled.ndim))
     return job.label(pooled), tallies.sum(axis=tuple(range(1, pooled.ndim)))
 
@@ -131,22 +135,45 @@ def _tally(pooled: PooledBlock) -> Any:
 
 
 @dataclass(frozen=True)
+class _CountedBlock(PooledBlock):
+    lacking: tuple[int, ...]
+
+    def tally(self) -> Array:
+        return np.append(super().tally(), self.lacking)
+
+
+def _pool_and_count(settings: PoolSettings, inputs: PoolArrays, *more: Any) -> PooledBlock:
+    """`pool_arrays`, which also counts the active cells that each source lacks."""
+    pooled = pool_arrays(settings, inputs, *more)
+    active = True if inputs.mask is None else inputs.mask[0] != 0
+
+    def lacking(source: Array) -> int:
+        if not np.isnan(source[0]).any():
+            return 0
+        gaps = np.isnan(source).all(axis=0) & active
+        return int(np.count_nonzero(np.broadcast_to(gaps, pooled.probabilities.shape[1:])))
+
+    counts = tuple(map(lacking, inputs.sources))
+    return _CountedBlock(pooled.probabilities, pooled.conflicts, counts)
+
+
+@dataclass(frozen=True)
 class _PoolPlan:
     settings: PoolSettings
     frame: OutputGrid
     inputs: PoolArrays
     parameters: dict[str, Any]
 
-    def run(self) -> Any:
+    def run(self, pool_block: Callable[..., PooledBlock] = pool_arrays) -> Any:
         """A `PooledBlock`, or a dask array with one in place of each block."""
         inputs, cell_namer = self.inputs, self.frame.cell_namer()
         optional = {"prior": inputs.prior, "mask": inputs.mask}
         extras = {role: array for role, array in optional.items() if array is not None}
         arrays = [*inputs.sources, *inputs.weights, *extras.values()]
         if not any(map(is_lazy, arrays)):
-            return pool_arrays(self.settings, inputs, cell_namer, threads())
+            return pool_block(self.settings, inputs, cell_namer, threads())
         blocks, chunks = same_blocks(arrays, self.frame.shape)
-        work = partial(_pool_block, self.settings, tuple(extras), cell_namer)
+        work = partial(_pool_block, pool_block, self.settings, tuple(extras), cell_namer)
         return map_cells(work, blocks, chunks, len(self.settings.nu), self.settings.dtype, "pool")
 
     def label(self, pooled: Any) -> xr.DataArray:
@@ -160,6 +187,7 @@ class _PoolPlan:
 
 
 def _pool_block(
+    pool_block: Callable[..., PooledBlock],
     settings: PoolSettings,
     extras: tuple[str, ...],
     namer: CellNamer,
@@ -171,7 +199,7 @@ def _pool_block(
     n = (len(blocks) - len(extras)) // 2
     named = dict(zip(extras, blocks[2 * n :], strict=True))
     arrays = PoolArrays(blocks[:n], blocks[n : 2 * n], **named)
-    return pool_arrays(settings, arrays, partial(namer, start=start))
+    return pool_block(settings, arrays, partial(namer, start=start))
 
 
 def _plan(

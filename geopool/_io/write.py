@@ -3,7 +3,8 @@
 import gzip
 import json
 import shutil
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,8 @@ from geopool._io.formats.base import Format, WriteOptions
 from geopool._io.formats.raster import geotiff, zarr
 from geopool._io.formats.table import for_output, suffix_of
 from geopool._io.layout.active import active_cells
+from geopool._io.layout.colors import with_colors
+from geopool._io.layout.dates import by_date
 from geopool._io.layout.decoding import CODING_ATTRS
 from geopool._io.layout.encoding import DTYPES, pack
 from geopool._types import PathLike
@@ -55,6 +58,8 @@ def write(
     overwrite: bool = False,
     dtype: str | type[np.number[Any]] | np.dtype[Any] | None = None,
     compress: bool = True,
+    cog: bool = False,
+    colors: Mapping[Any, str] | None = None,
 ) -> None:
     """Write a cube, a grid, a Dataset of them, or a table. The suffix chooses the format.
 
@@ -66,13 +71,19 @@ def write(
     obj
         What to write.
     path
-        The output, such as ``pooled.tif``, ``pooled.nc`` or ``pooled.zarr``.
+        The output, such as ``pooled.tif``, ``pooled.nc`` or ``pooled.zarr``. With ``{date}`` in
+        the name, a series gives one file per date.
     overwrite
         Whether to replace an existing output.
     dtype
         ``"float32"`` or ``"float64"``; or ``"uint8"`` or ``"uint16"`` for scaled integers.
     compress
         Whether to compress GeoTIFF, NetCDF and Zarr. No information is lost.
+    cog
+        Whether to write a Cloud Optimized GeoTIFF. Its overviews hold the most common code of a
+        class map, and the mean of anything else.
+    colors
+        The colors of a class map by name or code, such as ``{"water": "#1f78b4"}``.
 
     Examples
     --------
@@ -84,20 +95,35 @@ def write(
     ...     gp.open_cube(f"{folder}/cube.tif").facies.values.tolist()
     ['sand', 'shale']
     """
+    if colors is not None:
+        obj = with_colors(obj, colors)
     if isinstance(obj, pd.DataFrame):
         from geopool._io.text.tables import write_table
 
+        if cog:
+            raise InputError(f"{path}: a table cannot be a GeoTIFF. ", hint("Leave out {cog}."))
         write_table(obj, path, overwrite=overwrite)
     else:
-        write_with(obj, path, overwrite=overwrite, dtype=dtype, compress=compress)
+        files = [(name, part, {"dtype": dtype}) for name, part in by_date(obj, locate(path))]
+        write_together(files, overwrite=overwrite, compress=compress, cog=cog)
 
 
 def check_output(
-    path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = (), dtype: str | None = None
+    path: PathLike,
+    *,
+    overwrite: bool,
+    inputs: Iterable[PathLike] = (),
+    dtype: str | None = None,
+    cog: bool = False,
 ) -> Format:
     """Refuse, before any work, an output that cannot or must not be written."""
     location = locate(path)
     file_format = for_output(location)
+    if cog and file_format is not geotiff.GEOTIFF:
+        raise InputError(
+            f"{location}: only a GeoTIFF can be Cloud Optimized. ",
+            hint("Name it .tif, or leave out {cog}."),
+        )
     if file_format.stream and location.lower().endswith(".gz"):
         raise InputError(f"{location}: {file_format.name} is compressed inside. Leave out the .gz.")
     if dtype is not None:
@@ -116,7 +142,22 @@ def check_output(
     return file_format
 
 
-def write_with(
+def write_with(obj: xr.DataArray | xr.Dataset, path: PathLike, **options: Any) -> Any:
+    """Write one file with the options of `_drafted`, and return the values of `extra`."""
+    with _drafted(obj, path, **options) as extra:
+        return extra
+
+
+def write_together(files: Sequence[tuple[str, Any, dict[str, Any]]], **options: Any) -> list[Any]:
+    """`write_with` for each (path, object, own options). None appears until all are complete."""
+    with ExitStack() as stack:
+        return [
+            stack.enter_context(_drafted(obj, path, **options, **own)) for path, obj, own in files
+        ]
+
+
+@contextmanager
+def _drafted(
     obj: xr.DataArray | xr.Dataset,
     path: PathLike,
     *,
@@ -127,9 +168,11 @@ def write_with(
     extra: Any = None,
     on_complete: Callable[[Path], None] | None = None,
     active: xr.DataArray | None = None,
-) -> Any:
-    """Write like `write`, and return the values of `extra`: a 1-D array computed in the same pass.
+    cog: bool = False,
+) -> Iterator[Any]:
+    """Write like `write`, but move the output into place only when the block ends.
 
+    Gives the values of `extra`: a 1-D array computed in the same pass.
     `inputs` are more files that must not be overwritten. `on_complete` sees a local output just
     before it is moved into place. `active` is the model's grid, with NaN in its inactive cells:
     it settles ACTNUM, unless `obj` carries the corners of its grid.
@@ -138,18 +181,19 @@ def write_with(
     dtype = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).name
     dataset = _as_dataset(obj)
     file_format = check_output(
-        location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype
+        location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype, cog=cog
     )
     marked = file_format.marks_inactive and axes_of(dataset)
     options = WriteOptions(
-        location, compress, active_cells(obj, dataset, active) if marked else None
+        location, compress, active_cells(obj, dataset, active) if marked else None, cog
     )
     if file_format.stream or dtype:
         dataset = pack(dataset, dtype, location)
     if is_url(location) and file_format is zarr.ZARR:
         with replace_remote(location) as store:
             zarr.stream(dataset, store, options, write_blocks := BlockWriter(Path(), extra))
-        return write_blocks.extra
+            yield write_blocks.extra
+        return
     place = (
         upload_atomically if is_url(location) else partial(replace_atomically, overwrite=overwrite)
     )
@@ -159,12 +203,12 @@ def write_with(
             file_format.stream(dataset, temporary, options, write_blocks)
         else:
             _write_at_once(file_format, dataset, temporary, options, write_blocks)
+        yield write_blocks.extra
         if on_complete and not is_url(location):
             on_complete(temporary)
         notes = geotiff.sidecar_of(temporary)
     if file_format is geotiff.GEOTIFF and not is_url(location):
         geotiff.replace_sidecars(absolute(location), notes)
-    return write_blocks.extra
 
 
 def _write_at_once(

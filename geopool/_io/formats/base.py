@@ -44,6 +44,8 @@ class WriteOptions:
     compress: bool = True
     #: Whether each cell is active, if the grid says so and the format `marks_inactive`.
     active: xr.DataArray | None = None
+    #: Whether a GeoTIFF is to be Cloud Optimized.
+    cog: bool = False
 
 
 @dataclass(frozen=True)

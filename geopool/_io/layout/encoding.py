@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool._errors import InputError, hint
+from geopool._io.layout.colors import colors_of
 
 DTYPES = ("float32", "float64", "uint8", "uint16")
 
@@ -55,7 +56,7 @@ def pack(dataset: xr.Dataset, dtype: str | None, target: str) -> xr.Dataset:
             own = own or {"bool": "uint8", "float16": "float32"}.get(variable.dtype.name)
             dataset[name] = variable.astype(own, copy=False) if own else variable
             continue
-        packing = _Packing(own, not _holds_codes(variable), f"{target}: {name}")
+        packing = _Packing(own, not holds_codes(variable), f"{target}: {name}")
         attrs = {**variable.attrs, "_FillValue": np.dtype(own).type(np.iinfo(own).max)}
         if packing.scaled:
             attrs["scale_factor"] = 1 / (np.iinfo(own).max - 1)
@@ -71,7 +72,8 @@ def _is_map(variable: xr.Variable) -> bool:
     return "flag_values" in variable.attrs or bool(variable.attrs.get("categorical"))
 
 
-def _holds_codes(variable: xr.Variable) -> bool:
+def holds_codes(variable: xr.Variable) -> bool:
+    """Whether the values are codes, which must be neither scaled nor averaged."""
     if "facies" in variable.dims:
         return False
     if _is_map(variable) or variable.dtype.kind in "iub":
@@ -82,5 +84,7 @@ def _holds_codes(variable: xr.Variable) -> bool:
 def _type_of_map(variable: xr.Variable) -> str | None:
     if not _is_map(variable) or (variable.dtype.kind != "f" and variable.dtype.itemsize <= 4):
         return None
-    codes = np.atleast_1d(variable.attrs.get("flag_values", -1))
-    return "uint8" if codes.min() >= 0 and codes.max() < 255 else "int32"
+    codes = np.atleast_1d(variable.attrs.get("flag_values", list(colors_of(variable)) or -1))
+    if codes.min() < 0 or codes.max() >= 2**16 - 1:
+        return "int32"
+    return "uint8" if codes.max() < 255 else "uint16"

@@ -1,16 +1,29 @@
 """One pooling job from files to a file, as `geopool pool` and `geopool batch` run it."""
 
+import json
+import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from geopool._cubes.derived import summarize
 from geopool._cubes.facies import Facies
 from geopool._cubes.pool import pool_and_tally
 from geopool._cubes.provenance import inputs_of
-from geopool._io.write import check_output, write_with
+from geopool._errors import InputError
+from geopool._io.block_writer import BlockWriter
+from geopool._io.files.atomic import scratch_beside
+from geopool._io.files.chunking import chunk_bytes
+from geopool._io.files.paths import absolute, is_url, locate
+from geopool._io.layout.colors import with_colors
+from geopool._io.layout.dates import by_date
+from geopool._io.write import check_output, write_together
 from geopool._workflow.jobs.inputs import Cubes, OpenOptions, files_in
 
 
@@ -54,6 +67,20 @@ class PoolParameters:
 
 
 @dataclass(frozen=True)
+class Products:
+    """The files for the maps that follow from the probabilities, and their finish."""
+
+    class_map: str | None = None
+    confidence: str | None = None
+    entropy: str | None = None
+    colors: dict[str, str] | None = None
+    cog: bool = False
+
+
+_MAPS = ("class_map", "confidence", "entropy")
+
+
+@dataclass(frozen=True)
 class PoolSummary:
     """What a job made."""
 
@@ -65,6 +92,10 @@ class PoolSummary:
     conflicts: int
     #: The mean probability of each facies over the pooled cells.
     proportions: dict[str, float]
+    #: The number of active cells that each source lacks.
+    lacking: dict[str, int]
+    #: Every file that was written.
+    outputs: list[str]
 
 
 @dataclass(frozen=True)
@@ -72,11 +103,37 @@ class PoolJob:
     """Everything that decides an output."""
 
     sources: dict[str, Any]
+    #: The file for the probabilities; empty if they are left out.
     output: str
     inputs: OpenOptions = field(default_factory=OpenOptions)
     parameters: PoolParameters = field(default_factory=PoolParameters)
     dtype: str | None = None
     compress: bool = True
+    products: Products = field(default_factory=Products)
+
+    def outputs(self) -> dict[str, str]:
+        """The file for each kind of output that is wanted."""
+        named = {"probabilities": self.output} | {k: getattr(self.products, k) for k in _MAPS}
+        return {kind: file for kind, file in named.items() if file}
+
+    def without(self, kinds: list[str]) -> "PoolJob":
+        """The same job, with these outputs left out."""
+        products = replace(self.products, **dict.fromkeys(set(kinds) & set(_MAPS)))  # type: ignore[arg-type]
+        output = "" if "probabilities" in kinds else self.output
+        return replace(self, output=output, products=products)
+
+    def dtype_of(self, kind: str) -> str | None:
+        """The stored type of an output. Integers hold only probabilities."""
+        return self.dtype if kind in ("probabilities", "confidence") else None
+
+    def check(self, *, overwrite: bool) -> None:
+        """Refuse, before any work, outputs that cannot or must not be written."""
+        places = [absolute(locate(file)) for file in self.outputs().values()]
+        for kind, file in self.outputs().items():
+            if places.count(absolute(locate(file))) > 1:
+                raise InputError(f"{file} is named for two outputs. Give each its own file.")
+            dtype, cog = self.dtype_of(kind), self.products.cog
+            check_output(file, overwrite=overwrite, inputs=self.files(), dtype=dtype, cog=cog)
 
     def files(self) -> list[str]:
         """Every file that the job reads."""
@@ -84,7 +141,7 @@ class PoolJob:
 
     def with_paths(self, change: Callable[[str], str]) -> "PoolJob":
         """The same job, with the name of every input and of the output changed."""
-        files = {*self.files(), self.output}
+        files = {*self.files(), *self.outputs().values()}
 
         def changed(value: Any) -> Any:
             if isinstance(value, Mapping):
@@ -99,6 +156,7 @@ class PoolJob:
         job: PoolJob = update(self, "sources", "output")
         return replace(
             job,
+            products=update(self.products, *_MAPS),
             inputs=update(self.inputs, "grid", "like"),
             parameters=update(self.parameters, "weights", "prior", "fit", "mask"),
         )
@@ -109,7 +167,7 @@ class PoolJob:
 
     def run(self, *, overwrite: bool = False) -> PoolSummary:
         """Pool and write, in one pass over the inputs."""
-        check_output(self.output, overwrite=overwrite, inputs=self.files(), dtype=self.dtype)
+        self.check(overwrite=overwrite)
         return self.write(*self.plan(), overwrite=overwrite)
 
     def plan(self) -> tuple[xr.DataArray, Any]:
@@ -119,20 +177,82 @@ class PoolJob:
         cube.encoding["inputs"] = tuple(inputs_of(cube, *cubes.values()))
         return cube, tally
 
-    def write(self, cube: xr.DataArray, tally: Any, **options: Any) -> PoolSummary:
-        """Compute what `plan` gave into the output. `options` go to `write_with`."""
-        pooled, conflicts, *sums = write_with(
-            cube,
-            self.output,
-            dtype=self.dtype,
-            compress=self.compress,
-            inputs=self.files(),
-            extra=tally,
-            **options,
-        )
-        labels = map(str, Facies.of(cube).labels)
-        means = (float(total / pooled) if pooled else np.nan for total in sums)
-        cells = cube.size // len(sums)
-        counts = (cells, int(pooled), cells - int(pooled), int(conflicts))
-        rule = cube.attrs["geopool_rule"]
-        return PoolSummary(self.output, rule, *counts, dict(zip(labels, means, strict=True)))
+    def write(
+        self,
+        cube: xr.DataArray,
+        tally: Any,
+        *,
+        overwrite: bool,
+        on_complete: Callable[[str, Path], None] | None = None,
+    ) -> PoolSummary:
+        """Compute what `plan` gave. `on_complete` sees each kind of output before it is moved."""
+        files, inputs = self._files(cube), [*self.files(), *inputs_of(cube)]
+        for _, file, _ in files:
+            check_output(file, overwrite=overwrite, inputs=inputs)
+        with ExitStack() as stack:
+            if len(files) > 1 and cube.chunks:
+                kept, tally = _computed_once(cube, tally, locate(files[0][1]), stack)
+                files = self._files(kept)
+            drafts = [
+                (
+                    file,
+                    part,
+                    {
+                        "dtype": self.dtype_of(kind),
+                        "on_complete": on_complete and partial(on_complete, kind),
+                    },
+                )
+                for kind, file, part in files
+            ]
+            tally, *_ = write_together(
+                drafts,
+                overwrite=overwrite,
+                compress=self.compress,
+                cog=self.products.cog,
+                inputs=inputs,
+                extra=tally,
+            )
+        return _summary(cube, tally, [file for _, file, _ in files])
+
+    def _files(self, cube: xr.DataArray) -> list[tuple[str, str, xr.DataArray]]:
+        """The kind, the name and the contents of each file."""
+        outputs, parts = self.outputs(), {"probabilities": cube}
+        if outputs.keys() - parts.keys():
+            maps = summarize(cube).rename(most_likely="class_map")
+            ours = {k: v for k, v in cube.attrs.items() if k.startswith("geopool_")}
+            parts |= {kind: maps[kind].assign_attrs(ours) for kind in _MAPS}
+            if self.products.colors:
+                parts["class_map"] = with_colors(parts["class_map"], self.products.colors)
+        return [(k, *dated) for k, file in outputs.items() for dated in by_date(parts[k], file)]
+
+
+def _computed_once(
+    cube: xr.DataArray, tally: Any, beside: str, stack: ExitStack
+) -> tuple[xr.DataArray, Any]:
+    """The cube in memory, or in a temporary store if it is large, and the tally's values."""
+    dataset = cube.to_dataset(name="cube")
+    if cube.nbytes <= chunk_bytes():
+        writer = BlockWriter(Path(), tally)
+        return cube.copy(data=writer.loaded(dataset)["cube"].data).chunk(), writer.extra
+    scratch: Any = (
+        tempfile.TemporaryDirectory() if is_url(beside) else scratch_beside(Path(beside).resolve())
+    )
+    writer = BlockWriter(Path(stack.enter_context(scratch), "staged.zarr"), tally)
+    return cube.copy(data=writer.staged(dataset)["cube"].data), writer.extra
+
+
+def _summary(cube: xr.DataArray, tally: Any, files: list[str]) -> PoolSummary:
+    labels = [str(label) for label in Facies.of(cube).labels]
+    pooled, conflicts, *rest = tally
+    sums, gaps = rest[: len(labels)], rest[len(labels) :]
+    means = (float(total / pooled) if pooled else np.nan for total in sums)
+    cells = cube.size // len(labels)
+    names = json.loads(cube.attrs["geopool_parameters"])["weights"]
+    return PoolSummary(
+        files[0],
+        cube.attrs["geopool_rule"],
+        *(cells, int(pooled), cells - int(pooled), int(conflicts)),
+        dict(zip(labels, means, strict=True)),
+        dict(zip(names, map(int, gaps), strict=True)),
+        files,
+    )

@@ -71,8 +71,8 @@ def place_of(output: str) -> str:
     return f"{folder or '.'}/.geopool/{name}.json"
 
 
-def digest_of(job: PoolJob) -> str:
-    """A digest of a job's settings, with each input's stamp in place of its name."""
+def digest_of(job: PoolJob, kind: str = "probabilities") -> str:
+    """A digest of the settings of one output, with each input's stamp in place of its name."""
     stamps = {file: stamp(file) for file in job.files()}
 
     def plain(value: Any) -> Any:
@@ -84,7 +84,12 @@ def digest_of(job: PoolJob) -> str:
             return describe(value)
         return stamps.get(value, value)
 
-    settings = {**vars(job.inputs), **vars(job.parameters), "dtype": job.dtype}
+    settings = {**vars(job.inputs), **vars(job.parameters), "dtype": job.dtype_of(kind)}
+    settings |= {
+        "product": None if kind == "probabilities" else kind,
+        "colors": job.products.colors if kind == "class_map" else None,
+        "cog": job.products.cog or None,
+    }
     # Settings that were not given are left out, so that a new option keeps old receipts valid.
     given = {name: value for name, value in sorted(settings.items()) if value is not None}
     return _digest(plain([job.sources, given, job.compress]))

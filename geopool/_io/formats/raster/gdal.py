@@ -18,6 +18,7 @@ from geopool._errors import InputError
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
 from geopool._io.formats.base import Format, ReadRequest
+from geopool._io.layout.colors import COLORS
 
 #: The band tag that holds a variable's attributes as JSON.
 ATTRS_TAG = "geopool_attrs"
@@ -185,7 +186,22 @@ def _band_attrs(raster: Any, number: int) -> dict[str, Any]:
         attrs["units"] = raster.units[at]
     if tags.get("LAYER_TYPE") == "thematic":
         attrs["categorical"] = 1
+    if raster.colorinterp[at].name == "palette" and "scale_factor" not in attrs:
+        attrs |= _colors(raster, number, attrs.get("flag_values"))
     return attrs
+
+
+def _colors(raster: Any, number: int, codes: Any) -> dict[str, Any]:
+    try:
+        table = raster.colormap(number)
+    except ValueError:
+        return {}
+    # TIFF pads a table with black. The last entry stays, to show how high the codes may go.
+    used = [code for code, color in table.items() if any(color[:3]) or code == len(table) - 1]
+    kept = set(used if codes is None else np.atleast_1d(codes).tolist())
+    kept.discard(raster.nodatavals[number - 1])
+    colors = {code: f"#{bytes(color[:3]).hex()}" for code, color in table.items() if code in kept}
+    return {COLORS: json.dumps(colors), "categorical": 1}
 
 
 def _georeference(dataset: xr.Dataset, raster: Any) -> xr.Dataset:

@@ -18,8 +18,10 @@ from geopool._errors import InputError, join_words
 from geopool._geometry.units import crs_unit, in_units
 from geopool._io.files.chunking import align_chunks, chunk_bytes
 from geopool._io.formats.base import Format, WriteBlocks, WriteOptions
-from geopool._io.formats.raster import gdal
+from geopool._io.formats.raster import gdal, legend
+from geopool._io.layout.colors import COLORS
 from geopool._io.layout.decoding import CODING_ATTRS
+from geopool._io.layout.encoding import holds_codes
 
 _TILE = 256
 _CACHE_BYTES = 32 * 2**20
@@ -35,6 +37,9 @@ def _stream(
     dataset = align_chunks(dataset, tile)
     bands = [(name, *band) for name, array in dataset.items() for band in _bands(array)]
     profile = _profile(dataset, len(bands), options.compress)
+    if colors := legend.table_for(dataset):
+        profile["photometric"] = "PALETTE"
+    plain = path.with_name("plain.tif") if options.cog else path
     owners, lock = [band[0] for band in bands], threading.Lock()
 
     def sink(name: str, region: tuple[slice, ...], values: Any) -> None:
@@ -47,13 +52,41 @@ def _stream(
     try:
         with (
             rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
-            rasterio.open(path, "w", blockysize=tile["y"], blockxsize=tile["x"], **profile) as file,
+            rasterio.open(
+                plain, "w", blockysize=tile["y"], blockxsize=tile["x"], **profile
+            ) as file,
         ):
             _describe(file, dataset, bands)
+            if colors:
+                file.write_colormap(1, colors)
             write_blocks(dataset, sink)
+        if options.cog:
+            _verify(plain)
+            _copy_as_cog(plain, path, dataset, options.compress)
     except rasterio.errors.RasterioError as error:
         raise OSError(errno.EIO, f"{error.__cause__ or error} (is the disk full?)") from error
     _verify(path)
+    legend.write_names(dataset, path)
+
+
+def _copy_as_cog(plain: Path, path: Path, dataset: xr.Dataset, compress: bool) -> None:
+    import rasterio.shutil
+    from rasterio._err import CPLE_BaseError
+
+    codes = any(holds_codes(a.variable) and "scale_factor" not in a.attrs for a in dataset.values())
+    try:
+        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+            rasterio.shutil.copy(
+                plain,
+                path,
+                driver="COG",
+                compress="DEFLATE" if compress else "NONE",
+                overview_resampling="MODE" if codes else "AVERAGE",
+                bigtiff="IF_SAFER",
+                num_threads=threads(),
+            )
+    except CPLE_BaseError as error:
+        raise OSError(errno.EIO, f"{error} (is the disk full?)") from error
 
 
 def _north_up(dataset: xr.Dataset, target: str) -> xr.Dataset:
@@ -64,7 +97,7 @@ def _north_up(dataset: xr.Dataset, target: str) -> xr.Dataset:
             raise InputError(
                 f"{target}: a GeoTIFF holds a map on y and x, but this has "
                 f"{join_words(array.dims)}. Write NetCDF (.nc), Zarr (.zarr), GSLIB (.gslib) or "
-                "VTK (.vtk), or select one layer."
+                "VTK (.vtk), select one layer, or put {date} in the name for a file per date."
             )
     dataset = dataset.assign_coords(geo.geometry_of(dataset).coords)
     for axis in ("x", "y"):
@@ -137,6 +170,8 @@ def _describe(file: Any, dataset: xr.Dataset, bands: list[Any]) -> None:
     for number, (_, description, attrs) in enumerate(bands, 1):
         file.set_band_description(number, description)
         kept = {k: np.asarray(v).tolist() for k, v in attrs.items() if k not in CODING_ATTRS}
+        if legend.table_for(dataset):
+            kept.pop(COLORS, None)
         if kept:
             file.update_tags(number, **{gdal.ATTRS_TAG: json.dumps(kept)})
 
