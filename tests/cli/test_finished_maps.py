@@ -17,6 +17,11 @@ import xarray as xr
 import geopool as gp
 
 
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 def cube(first):
     first = np.asarray(first, "float32")
     grid = gp.make_grid(x=(5, 10, first.shape[1]), y=(5, -10, len(first)), crs="EPSG:32631")

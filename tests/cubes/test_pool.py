@@ -190,7 +190,7 @@ def test_the_tally(a, b, chunks):
     a[:, 0, 0], b[:, 0, 0, :2] = np.nan, np.nan
     a[:, 1, 1, 1], b[:, 1, 1, 1] = [1, 0, 0], [0, 1, 0]
     pooled, tally = pool_and_tally([a.chunk(chunks) if chunks else a, b])
-    assert_allclose(tally, [118, 1, *pooled.sum(["x", "y", "z"]).values])
+    assert_allclose(tally, [118, 1, *pooled.sum(["x", "y", "z"]).values, a[0, 0, 0].size, 2])
 
 
 def test_the_result_remembers_the_files_of_its_inputs(a, b):
