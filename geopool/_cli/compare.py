@@ -15,6 +15,7 @@ from geopool._io.files.atomic import check_target
 from geopool._io.text.tables import write_table
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions, files_in
+from geopool._workflow.jobs.tile_samples import open_observed, tile_files
 
 _SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
 
@@ -62,6 +63,7 @@ def command(
 
     Every row is scored on wells, or blocks of a grid, that were left out of its fit. The row
     'tau (unfitted)' is Tau with weights of 1. A source is FILE or NAME=FILE.
+    Sources may be tiles, as in 'rf/{tile}.tif'.
 
     \b
     Examples:
@@ -69,17 +71,17 @@ def command(
       geopool compare a.tif b.tif --observed truth.tif --rules tau,linear \\
           -o ranking.csv --plot ranking.png
     """
-    files = [*inputs.files(sources), *observed.files(), *files_in(prior)]
+    files = tile_files([*inputs.files(sources), *observed.files(), *files_in(prior)])
     if output is not None:
         check_target(output, overwrite=overwrite, inputs=files)
     if plot is not None:
         check_figure(plot, overwrite=overwrite, inputs=files)
     chosen = [name for text in rules for name in text.split(",")] or None
     with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
-        cubes = inputs.open_sources(sources)
-        known = observed.open(inputs, cubes)
-        prior = inputs.open_prior(prior, cubes)
-        table = compare(cubes, known, chosen, prior=prior, folds=folds, normalize=normalize)
+        found = open_observed(sources, observed, inputs, prior)
+        table = compare(
+            found.cubes, found.observed, chosen, prior=found.prior, folds=folds, normalize=normalize
+        )
     if output is not None:
         write_table(table, output, overwrite=overwrite)
     if plot is not None:

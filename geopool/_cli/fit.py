@@ -3,7 +3,6 @@
 from typing import Any
 
 import click
-import pandas as pd
 
 from geopool._cli import options
 from geopool._cli.observed_options import observed_options
@@ -16,6 +15,7 @@ from geopool._fitting.fit_file import fit_document
 from geopool._io.files.atomic import check_target
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions, files_in
+from geopool._workflow.jobs.tile_samples import open_observed, tile_files
 
 
 @click.command("fit", short_help="Learn the weights from observed facies.")
@@ -75,7 +75,7 @@ def command(
 
     A source is FILE or NAME=FILE; 'geopool pool --fit' needs the same names. The prior is the
     observed proportions unless it is given. For sources that were made from these same wells, use
-    'geopool run'.
+    'geopool run'. Sources may be tiles, as in 'rf/{tile}.tif'.
 
     \b
     Examples:
@@ -86,22 +86,14 @@ def command(
     find_rule(rule)
     if output is not None:
         files = [*inputs.files(sources), *observed.files(), *files_in([prior, sample_weight])]
-        check_target(output, overwrite=overwrite, inputs=files)
+        check_target(output, overwrite=overwrite, inputs=tile_files(files))
     with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
-        cubes = inputs.open_sources(sources)
-        known = observed.open(inputs, cubes)
-        counts: Any = sample_weight
-        if sample_weight is not None and not _is_column(sample_weight, known):
-            counts = inputs.open_grid(sample_weight, cubes)
-        prior = inputs.open_prior(prior, cubes)
-        result = fit(cubes, known, rule, prior=prior, sample_weight=counts, **fitting)
+        found = open_observed(sources, observed, inputs, prior, sample_weight)
+        fitting |= {"prior": found.prior, "sample_weight": found.sample_weight}
+        result = fit(found.cubes, found.observed, rule, **fitting)
     if output is not None:
         result.save(output, overwrite=overwrite)
     if as_json:
         echo_json(fit_document(result))
     else:
         echo(result if output is None else f"{result}\nWrote {output}")
-
-
-def _is_column(name: str, observed: Any) -> bool:
-    return isinstance(observed, pd.DataFrame) and (name in observed.columns or "." not in name)

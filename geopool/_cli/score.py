@@ -1,5 +1,6 @@
 """``geopool score``."""
 
+import math
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -12,9 +13,13 @@ from geopool._cli.observed_options import observed_options
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._core.fitting.scores import scores
+from geopool._cubes.facies import is_categorical
+from geopool._errors import InputError
+from geopool._fitting.accuracy import Accuracy, cross_tabulate, estimate, is_class_map, unsampled
 from geopool._fitting.score import as_curves, tally
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
+from geopool._workflow.jobs.tile_samples import Opened, is_tiled, open_observed, tile_files
 
 _MEANINGS = {
     "brier": "lower is better; 0 to 2",
@@ -24,6 +29,7 @@ _MEANINGS = {
     "log_loss": "lower is better",
     "accuracy": "how often the most likely facies is right",
 }
+_OF_TILES = "These are shares of the points. Areas need the whole map in one file, such as a VRT."
 
 
 @click.command("score", short_help="Score a cube against observed facies.")
@@ -56,7 +62,8 @@ def command(
 ) -> None:
     """Score a cube against observed facies, and show its calibration.
 
-    CUBE is a file, or FACIES=FILE,FACIES=FILE. To rank several, use 'geopool compare'.
+    CUBE is a file, FACIES=FILE,FACIES=FILE, or tiles as in 'pooled/{tile}.tif'. A class map gets
+    the confusion matrix and the areas alone. To rank several, use 'geopool compare'.
 
     \b
     Examples:
@@ -65,12 +72,36 @@ def command(
     """
     sources = options.parse_sources([cube])
     if plot is not None:
-        check_figure(plot, overwrite=overwrite, inputs=[*inputs.files(sources), *observed.files()])
+        check_figure(
+            plot,
+            overwrite=overwrite,
+            inputs=tile_files([*inputs.files(sources), *observed.files()]),
+        )
     with use_resources(**vars(resources), cubes=2), progress("Scoring"):
-        cubes = inputs.open_sources(sources)
-        known = observed.open(inputs, cubes)
-        summed, facies = tally(next(iter(cubes.values())), known, bins, normalize)
-    result: dict[str, Any] = asdict(scores(summed, len(facies)))
+        found = _open(sources, observed, inputs)
+        (mapped,) = found.cubes.values()
+        if not (hard := is_class_map(mapped)):
+            summed, facies = tally(mapped, found.observed, bins, normalize)
+        elif curves or plot is not None:
+            raise InputError(f"{cube} is a class map. --curves and --plot need probabilities.")
+        counts, areas, classes = cross_tabulate(mapped, found.observed)
+    if is_tiled(sources):
+        assessed, note = estimate(counts, classes), _OF_TILES
+    else:
+        assessed, note = estimate(counts, classes, areas), unsampled(counts, areas, classes)
+    result: dict[str, Any] = {
+        "n": counts.sum(),
+        "confusion": assessed.confusion.to_dict("index"),
+        "overall": assessed.overall,
+        "classes": assessed.classes,
+    }
+    if hard:
+        if as_json:
+            echo_json(result)
+        else:
+            _echo_accuracy(assessed, note)
+        return
+    result = asdict(scores(summed, len(facies))) | {k: v for k, v in result.items() if k != "n"}
     calibration = as_curves(summed, facies)
     if plot is not None:
         from geopool.plot import calibration as draw
@@ -83,8 +114,36 @@ def command(
     for name, meaning in _MEANINGS.items():
         echo(f"{name:<12}{result[name]:8.4f}  {meaning}")
     echo(f"{'n':<12}{result['n']:8,}  observed cells")
+    echo()
+    _echo_accuracy(assessed, note)
     if curves:
         echo()
         echo_table(table[table["count"] > 0].reset_index())
     if plot is not None:
         echo(f"Wrote {plot}")
+
+
+def _open(sources: dict[str, Any], observed: ObservedFiles, inputs: OpenOptions) -> Opened:
+    """A file that is no cube may be a class map."""
+    try:
+        return open_observed(sources, observed, inputs)
+    except InputError as error:
+        if inputs.facies or inputs.scale or not all(isinstance(f, str) for f in sources.values()):
+            raise
+        try:
+            found = open_observed(sources, observed, inputs, classes=True)
+        except InputError:
+            raise error from None
+        if not all(map(is_categorical, found.cubes.values())):
+            raise
+        return found
+
+
+def _echo_accuracy(assessed: Accuracy, note: str) -> None:
+    echo("Observed cells, with the mapped class in rows:")
+    echo_table(assessed.confusion.rename_axis(columns=None))
+    echo()
+    echo_table(assessed.classes)
+    if math.isfinite(assessed.overall):
+        echo(f"Overall accuracy: {assessed.overall:.4f}")
+    echo(note or "These estimates need a probability sample. area_error is one standard error.")

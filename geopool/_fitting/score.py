@@ -19,12 +19,20 @@ from geopool._cubes.matching import format_source, match_grids
 from geopool._cubes.sampling import sample
 from geopool._errors import InputError, warn
 from geopool._fitting.blocking import observed_facies
-from geopool._fitting.observations import Codebook, as_map, require_dims, warn_of_unnamed
+from geopool._fitting.observations import (
+    Codebook,
+    Observations,
+    as_map,
+    require_dims,
+    warn_of_unnamed,
+)
 from geopool._fitting.samples import gather, warn_of_missing
 from geopool._geometry.well_cells import locate, table_name
 from geopool._types import CubeLike, ObservedLike
 
 _NAME = "The cube"
+#: Fewer points than this may all be predicted with certainty by chance.
+_FEWEST_WRITTEN = 5
 
 
 def score(
@@ -116,6 +124,7 @@ def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple
             observed = covered_wells(observed, given.cubes[_NAME].isel(facies=0, drop=True))
         named_samples = gather(given, observed, normalize=normalize)
         samples = named_samples.samples
+        warn_of_written(samples.sources[0], named_samples.observations)
         return scores.sums(samples.sources[0], samples.outcomes, bins), named_samples.facies
     summer = _of_rows if _are_rows(cube, observed) else _of_grids
     summed, facies = summer(cube, observed, bins, normalize)
@@ -125,6 +134,20 @@ def tally(cube: Any, observed: Any, bins: int, normalize: bool = False) -> tuple
     if dropped:
         warn_of_missing(dropped, dropped + scored)
     return summed, facies
+
+
+def warn_of_written(p: Array, found: Observations) -> None:
+    """A cube (facies, n) that repeats nearly every point exactly has had them written into it."""
+    if found.fractions is None or len(found) < _FEWEST_WRITTEN:
+        return
+    exact = p[found.facies, np.arange(len(found))] == 1
+    exact |= (np.abs(p - found.fractions) < 1e-6).all(axis=0)
+    if exact.mean() >= 0.95:
+        warn(
+            f"The cube repeats the observations exactly in {exact.sum():,} of their {len(found):,} "
+            "cells. If they were written into it, as integrate and run do, the scores say nothing. "
+            "Score it at other points."
+        )
 
 
 def covered_wells(wells: pd.DataFrame, grid: xr.DataArray) -> pd.DataFrame:

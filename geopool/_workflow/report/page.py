@@ -11,6 +11,7 @@ from geopool._version import __version__
 from geopool._workflow.report import (
     blind_test,
     charts,
+    confusion,
     facts,
     learned,
     logs,
@@ -57,6 +58,7 @@ def _content(data: ReportData, inputs: list[str]) -> dict[str, Any]:
         "coverage": {} if data.coverage is None else data.coverage.to_dict("index"),
         "has_wells": bool(len(wells)),
         "blind": blind_test.blind_rows(data.check, data.row),
+        "confusion": confusion.tabulate(data),
         "facts": facts.list_facts(data, found, inputs),
     }
     if isinstance(outcome, str):
