@@ -44,7 +44,8 @@ def data(made, tmp_path, monkeypatch):
 
 
 def scored(cli, *words):
-    return json.loads(cli("score", "a.nc", "--json", "--observed", *words).stdout)
+    found = json.loads(cli("score", "a.nc", "--json", "--observed", *words).stdout)
+    return {k: v for k, v in found.items() if k not in ("confusion", "overall", "classes")}
 
 
 def expected(data, observed):

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import geopool as gp
 from geopool._cli.compare import command as compare
 from geopool._cli.fit import command as fit
+from geopool._cli.run import command as run_config
 from geopool._cli.score import command as score
 
 
@@ -77,3 +78,20 @@ def test_points_that_were_written_in(scene):
     cube[:, :, :20] = [crop, ~crop]
     with pytest.warns(gp.GeopoolWarning, match="written into it"):
         gp.score(cube, points)
+
+
+def test_the_report_has_the_matrix(scene, tmp_path):
+    cube, points = scene
+    gp.write(cube, "a.nc")
+    points[::2].to_csv("learn.csv", index=False)
+    points[1::2].to_csv("blind.csv", index=False)
+    (tmp_path / "run.toml").write_text(
+        'version = 1\nwells.file = "learn.csv"\ncheck.file = "blind.csv"\n'
+        'sources.a = {kind = "cube", file = "a.nc"}\n'
+        'outputs = {probabilities = "o.nc", report = "r.html"}\n'
+    )
+    done = CliRunner().invoke(run_config, ["run.toml"], catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "Confusion matrix" in page
+    assert "assume that the blind sites are a probability sample" in page
