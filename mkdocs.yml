@@ -27,6 +27,6 @@ nav:
   - Reservoirs: [tutorial.md, config.md, sources.md, integration.md, simulation.md]
   - Pooling: [rules.md, cubes.md, fitting.md, plots.md]
   - Files: [formats.md, reservoir-formats.md, wells.md]
-  - At scale: [batch.md, performance.md]
+  - At scale: [land-cover.md, batch.md, performance.md]
   - More: [studies.md, distributions.md, panel.md]
   - api.md

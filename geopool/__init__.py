@@ -9,8 +9,8 @@ from geopool._cubes.pool import pool
 from geopool._cubes.proportions import match_proportions
 from geopool._cubes.regrid import regrid
 from geopool._errors import GeopoolError, GeopoolWarning, InputError
-from geopool._fitting.classes import from_classes
 from geopool._fitting.accuracy import accuracy
+from geopool._fitting.classes import from_classes
 from geopool._fitting.compare import compare
 from geopool._fitting.fit import fit
 from geopool._fitting.result import Fit

@@ -4,6 +4,7 @@ import click
 import pandas as pd
 
 from geopool._cli import options
+from geopool._cli.matching_options import resampling_option
 from geopool._cli.output import echo, overwrite_option
 from geopool._cli.products import cog_option
 from geopool._cli.progress import progress
@@ -27,6 +28,7 @@ _TABLES_ONLY = (".tsv", ".xlsx")
 @click.argument("target", required=False)
 @click.option("--output", "-o", metavar="FILE", help="The output, if TARGET is not given.")
 @options.input_options
+@resampling_option
 @well_options
 @options.dtype_option
 @options.compress_option
@@ -70,7 +72,7 @@ def command(
         return
     if inputs.like is not None:
         grid = as_geometry(inputs.like)
-        contents = contents.map(resample, args=[grid], keep_attrs=True)
+        contents = contents.map(resample, args=[grid, inputs.resampling], keep_attrs=True)
     parts = [(name, part, {"dtype": dtype}) for name, part in by_date(contents, path)]
     with progress("Writing"):
         write_together(parts, overwrite=overwrite, compress=compress, cog=cog, inputs=files)

@@ -33,9 +33,10 @@ def patterns_of(present: Array) -> list[tuple[tuple[bool, ...], Array]]:
 
 
 def pool_gaps(
-    for_gaps: ForGaps | None, settings: PoolSettings, inputs: PoolArrays, pooled: PooledBlock
+    for_gaps: ForGaps | None, settings: PoolSettings, inputs: PoolArrays, *more: Any
 ) -> PooledBlock:
-    """Pool those cells of a block again, in place."""
+    """`pool_arrays`, and then the cells with gaps again."""
+    pooled = pool_arrays(settings, inputs, *more)
     if for_gaps is None:
         return pooled
     masks = [is_present(p) for p in inputs.sources]
@@ -54,7 +55,11 @@ def pool_gaps(
 
         sources = [read(p) for p, kept in zip(inputs.sources, pattern, strict=True) if kept]
         weights = list(np.reshape(found[0], (-1, 1, 1)))
-        own = replace(settings, names=("",) * (len(sources) + 1), nu=tuple(found[1]), beta_shapes=found[2])
+        own = replace(
+            settings, names=("",) * (len(sources) + 1), nu=tuple(found[1]), beta_shapes=found[2]
+        )
         arrays = PoolArrays(sources, weights, None if inputs.prior is None else read(inputs.prior))
-        (result if result.ndim > 1 else result[:, np.newaxis])[at] = pool_arrays(own, arrays, str).probabilities
+        (result if result.ndim > 1 else result[:, np.newaxis])[at] = pool_arrays(
+            own, arrays, str
+        ).probabilities
     return pooled

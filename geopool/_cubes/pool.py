@@ -23,6 +23,7 @@ from geopool._cubes.arguments import PRIOR, ArgumentName, Sources, as_numbers
 from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.check import precision_of
 from geopool._cubes.facies import Facies
+from geopool._cubes.gaps import ForGaps, pool_gaps
 from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
 from geopool._cubes.threads import threads
 from geopool._errors import Argument, InputError, check_choice, hint, join_words, warn
@@ -112,8 +113,15 @@ def pool(
     return given.like_input(job.label(job.run()))
 
 
+def pool_with_gaps(sources: Any, rule: str, for_gaps: ForGaps | None, **options: Any) -> PooledLike:
+    """`pool`, with other parameters where some sources are missing."""
+    given, defaults = Sources.of(sources), pool.__kwdefaults__ or {}
+    job = _plan(given, rule, **defaults | options)
+    return given.like_input(job.label(job.run(partial(pool_gaps, for_gaps))))
+
+
 def pool_and_tally(
-    sources: Any, rule: str = "log-linear", **options: Any
+    sources: Any, rule: str = "log-linear", for_gaps: ForGaps | None = None, **options: Any
 ) -> tuple[xr.DataArray, Any]:
     """`pool`, and a tally from the same tasks.
 
@@ -121,7 +129,7 @@ def pool_and_tally(
     """
     defaults = pool.__kwdefaults__ or {}
     job = _plan(Sources.of(sources), rule, **defaults | options)
-    pooled = job.run(_pool_and_count)
+    pooled = job.run(partial(_pool_and_count, for_gaps))
     if isinstance(pooled, PooledBlock):
         return job.label(pooled), pooled.tally()
     length = 2 + len(pooled) + len(job.inputs.sources)
@@ -142,9 +150,11 @@ class _CountedBlock(PooledBlock):
         return np.append(super().tally(), self.lacking)
 
 
-def _pool_and_count(settings: PoolSettings, inputs: PoolArrays, *more: Any) -> PooledBlock:
+def _pool_and_count(
+    for_gaps: ForGaps | None, settings: PoolSettings, inputs: PoolArrays, *more: Any
+) -> PooledBlock:
     """`pool_arrays`, which also counts the active cells that each source lacks."""
-    pooled = pool_arrays(settings, inputs, *more)
+    pooled = pool_gaps(for_gaps, settings, inputs, *more)
     active = True if inputs.mask is None else inputs.mask[0] != 0
 
     def lacking(source: Array) -> int:

@@ -86,18 +86,27 @@ def met_in(samples: Samples) -> list[Pattern]:
 
 
 def fit_by_set(
-    whole: Parameters, samples: Samples, penalty_for: PenaltyFor, wanted: Iterable[Pattern] | None = None
+    whole: Parameters,
+    samples: Samples,
+    penalty_for: PenaltyFor,
+    wanted: Iterable[Pattern] | None = None,
 ) -> BySet:
     """Fit every set, or those that are `wanted`, at the samples that have all its sources."""
     count, rule = len(whole.weights), whole.rule
     if not (rule.has_weights or rule.has_nu):
         return BySet({})
     if len(samples) > _MOST_SAMPLES:
-        part = samples[np.sort(np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False))]
+        part = samples[
+            np.sort(np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False))
+        ]
         samples = replace(part, counts=part.counts * samples.counts.sum() / part.counts.sum())
     many = count > _MOST_SOURCES
     if wanted is None:
-        wanted = map(tuple, np.eye(count, dtype=bool).tolist()) if many else product((True, False), repeat=count)
+        wanted = (
+            map(tuple, np.eye(count, dtype=bool).tolist())
+            if many
+            else product((True, False), repeat=count)
+        )
     sets = {}
     for pattern in wanted:
         if 0 < sum(pattern) < (2 if many else count):
@@ -106,15 +115,21 @@ def fit_by_set(
             found = estimate(rule, own, penalty_for(pattern), errors=False) if len(own) else None
             if found is not None and found.converged:
                 fitted = found.parameters
-                sets[pattern] = SetParameters(tuple(fitted.weights.tolist()), tuple(fitted.nu.tolist()), fitted.beta_shape)
+                sets[pattern] = SetParameters(
+                    tuple(fitted.weights.tolist()), tuple(fitted.nu.tolist()), fitted.beta_shape
+                )
     regress = many and rule.has_weights and rule.link != Link.IDENTITY
     return BySet(sets, _information(whole, complete(samples), penalty_for) if regress else None)
 
 
-def _information(whole: Parameters, samples: Samples, penalty_for: PenaltyFor) -> tuple[tuple[float, ...], ...]:
+def _information(
+    whole: Parameters, samples: Samples, penalty_for: PenaltyFor
+) -> tuple[tuple[float, ...], ...]:
     """The covariance of the sources' log ratios under the pooled probabilities, and the ridge."""
     p = whole.pool(samples)
-    logs = np.nan_to_num(np.log(np.maximum(samples.sources, 1e-9) / np.maximum(samples.prior, 1e-9)))
+    logs = np.nan_to_num(
+        np.log(np.maximum(samples.sources, 1e-9) / np.maximum(samples.prior, 1e-9))
+    )
     logs -= (logs * p).sum(axis=1, keepdims=True)
     flat = (logs * np.sqrt(p * samples.counts)).reshape(len(logs), -1)
     ridge = penalty_for((True,) * len(logs)).ridge

@@ -1,8 +1,7 @@
 """`compare`: ranks the rules, the sources and the prior on observations that they have not seen."""
 
-from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set, met_in
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._errors import warn
 from geopool._fitting.by_distance import fit_by_distance
+from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set, met_in
 from geopool._fitting.fit import likelihood_and_bic, warn_of_exact
 from geopool._fitting.folds import check_folds, split_folds, wells_of
 from geopool._fitting.samples import choose_floor, gather

@@ -1,6 +1,5 @@
 """`fit`: learns a rule's parameters, and says when they should not be trusted."""
 
-from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set
 import itertools
 import numbers
 from dataclasses import replace
@@ -13,6 +12,7 @@ from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._errors import InputError, hint, join_words, warn
+from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set
 from geopool._fitting.folds import wells_of
 from geopool._fitting.result import Fit, other_parameters
 from geopool._fitting.samples import NamedSamples, choose_floor, gather
@@ -101,7 +101,9 @@ def fit(
     return fit_samples(replace(named_samples, samples=samples), found, lambda _: penalty, floor)
 
 
-def fit_samples(named_samples: NamedSamples, rule: Rule, penalty_for: PenaltyFor, floor: float) -> Fit:
+def fit_samples(
+    named_samples: NamedSamples, rule: Rule, penalty_for: PenaltyFor, floor: float
+) -> Fit:
     """Fit on samples that are already read: for all the sources, and for each set of them."""
     penalty = penalty_for((True,) * len(named_samples.names))
     samples, labels = named_samples.samples.floored(floor).by_facies(), named_samples.facies.labels

@@ -1,10 +1,9 @@
 """A fit as JSON. Every later release must read each version of this format."""
 
-from itertools import compress
-from geopool._fitting.by_set import BySet, SetParameters
 import json
 import math
 import os
+from itertools import compress
 from typing import Annotated, Any, Literal
 
 import pydantic
@@ -13,6 +12,7 @@ from geopool._core.pooling.rules import SUM_TOLERANCE, Rule, find_rule
 from geopool._cubes.facies import Facies, label
 from geopool._errors import InputError
 from geopool._fitting.by_distance import WeightsByDistance
+from geopool._fitting.by_set import BySet, SetParameters
 from geopool._io.files.atomic import replace_atomically
 from geopool._io.text.charset import read_text
 from geopool._version import __version__
@@ -75,7 +75,8 @@ def fit_document(fit: Any) -> dict[str, Any]:
     more: dict[str, Any] = {"by_distance": vars(fit._by_distance)} if fit._by_distance else {}
     if by_set := fit._by_set:
         more["by_set"] = [
-            vars(own) | {"weights": dict(zip(compress(fit.weights, pattern), own.weights, strict=True))}
+            vars(own)
+            | {"weights": dict(zip(compress(fit.weights, pattern), own.weights, strict=True))}
             for pattern, own in by_set.sets.items()
         ]
         more |= {"information": by_set.information} if by_set.information else {}
@@ -137,7 +138,9 @@ def read_fit(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _by_set(stored: _Stored) -> BySet | None:
     sets = {
         tuple(name in own.weights for name in stored.weights): SetParameters(
-            tuple(own.weights[name] for name in stored.weights if name in own.weights), tuple(own.nu), own.beta_shape
+            tuple(own.weights[name] for name in stored.weights if name in own.weights),
+            tuple(own.nu),
+            own.beta_shape,
         )
         for own in stored.by_set
     }
@@ -162,10 +165,14 @@ def _checked_rule(stored: _Stored) -> Rule:
         needs = "needs a" if rule.has_beta_shape else "has no"
         raise InputError(f"the rule {rule.name} {needs} beta_shape.")
     for each in stored.by_set:
-        alike = len(each.nu) == len(rows) and (each.beta_shape is None) == (stored.beta_shape is None)
+        alike = len(each.nu) == len(rows) and (each.beta_shape is None) == (
+            stored.beta_shape is None
+        )
         if not alike or not set(each.weights) < set(stored.weights):
             raise InputError("each entry of by_set must have some of the sources, and every ν.")
-    if stored.information and {len(stored.information), *map(len, stored.information)} != {len(stored.weights)}:
+    if stored.information and {len(stored.information), *map(len, stored.information)} != {
+        len(stored.weights)
+    }:
         raise InputError("information must have a row and a column for each source.")
     if (own := stored.by_distance) and not set(own.near) == set(own.far) == set(stored.weights):
         raise InputError("by_distance must have a near and a far weight for each source.")

@@ -1,22 +1,21 @@
 """`Fit`: the parameters of a rule, ready to pool with, to print and to store."""
 
-from geopool._fitting.by_set import BySet
 from collections.abc import Sequence
-from geopool._core.fitting.estimation import Parameters
-from geopool._core.pooling.pool import beta_shapes
-from geopool._core.pooling.rules import Link
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from geopool._core.pooling.rules import find_rule
+from geopool._core.fitting.estimation import Parameters
+from geopool._core.pooling.pool import beta_shapes
+from geopool._core.pooling.rules import Link, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool_with_gaps
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.by_distance import WeightsByDistance
+from geopool._fitting.by_set import BySet
 from geopool._fitting.observations import warn_of_unnamed
 from geopool._types import (
     ByCell,
@@ -232,7 +231,9 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
         "nu": by_facies(fit.nu) if rule.has_nu else None,
         "beta_shape": shape,
         "floor": fit.floor,
-        "for_gaps": _ForGaps(fit, [list(fit.weights).index(name) for name in named], order) if fit.n else None,
+        "for_gaps": _ForGaps(fit, [list(fit.weights).index(name) for name in named], order)
+        if fit.n
+        else None,
     }
 
 
@@ -249,7 +250,9 @@ class _ForGaps:
         if fit._by_set is None:
             if rule.has_weights and rule.link != Link.IDENTITY:
                 names = list(fit.weights)
-                absent = (names[at] for at, kept in zip(self.sources, present, strict=True) if not kept)
+                absent = (
+                    names[at] for at, kept in zip(self.sources, present, strict=True) if not kept
+                )
                 warn(
                     f"{cells:,} cells lack {join_words(absent)}. The fit is of format 1, with "
                     "weights for all its sources together only, so the others may count for too "

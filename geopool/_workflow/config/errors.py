@@ -119,7 +119,7 @@ def _unknown(key: str, table: type[Table]) -> str:
     if key == "version":
         return "This key belongs at the top of the file, before any table."
     near = suggest(key, table.model_fields)
-    elsewhere = f" {homes[0]} has such a key." if len(homes) == 1 else ""
+    elsewhere = "".join(f" {home} has such a key." for home in homes) if len(homes) <= 2 else ""
     choices = "" if near else f" The keys here are {join_words(table.model_fields, 30)}."
     return f"Unknown key.{near}{elsewhere}{choices}"
 

@@ -1,7 +1,5 @@
 """The three stages that `integrate` and `run` share: train, predict and pool."""
 
-from geopool.sources._base import BuiltinSource
-from geopool.sources._points import Points
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -29,6 +27,8 @@ from geopool._workflow.integrate.arguments import FieldOptions, block_data
 from geopool._workflow.integrate.coverage import review_coverage
 from geopool._workflow.integrate.training import BlockedData, Training
 from geopool._workflow.integrate.weights import check_weights, fit_weights, has_enough_wells
+from geopool.sources._base import BuiltinSource
+from geopool.sources._points import Points
 from geopool.sources._predict import Predict, on_grid
 from geopool.sources._prior import restrict
 from geopool.sources._training_image import TrainingImage
@@ -190,7 +190,9 @@ def _with_gaps(model: TrainedModel, name: str, cube: xr.DataArray) -> xr.DataArr
 
 def _presence(source: BuiltinSource, points: Points) -> Array:
     marks = source._has_value(points.values)
-    return np.broadcast_to(np.where(True if marks is None else marks, 1.0, np.nan), points.prior.shape)
+    return np.broadcast_to(
+        np.where(True if marks is None else marks, 1.0, np.nan), points.prior.shape
+    )
 
 
 def simulate_model(

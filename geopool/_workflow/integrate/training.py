@@ -1,9 +1,9 @@
 """Blocks the wells, and has every source predict each well without that well."""
 
-from itertools import compress
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -235,7 +235,9 @@ class BlockedData:
     def with_gaps(self, samples: Samples, rows: Any = slice(None)) -> Samples:
         """A source gives the prior where it has no value. For the weights, it is missing there."""
         marks = (s._has_value(self.values[n][: self.own_count(n)]) for n, s in self.sources.items())
-        gaps = np.array([np.zeros(len(samples), bool) if m is None else ~m[rows] for m in marks])[:, np.newaxis]
+        gaps = np.array([np.zeros(len(samples), bool) if m is None else ~m[rows] for m in marks])[
+            :, np.newaxis
+        ]
         alone = None if samples.alone is None else np.where(gaps, np.nan, samples.alone)
         return replace(samples, sources=np.where(gaps, np.nan, samples.sources), alone=alone)
 

@@ -1,7 +1,7 @@
 """The weights of an integration: fitted, given, or assumed where the wells are too few."""
 
-from functools import partial
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,15 +43,24 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
             source._check_independent(name, training.samples, data.values[name])
         if has_enough_wells(data):
             floor = choose_floor(training.samples, names, facies, None)
-            named_samples = NamedSamples(names, facies, data.with_gaps(training.samples), data.observations, shares)
+            named_samples = NamedSamples(
+                names, facies, data.with_gaps(training.samples), data.observations, shares
+            )
             fit = fit_samples(named_samples, rule, partial(data.penalty, training.samples), floor)
             weights, nu = (np.array(list(each.values())) for each in (fit.weights, fit.nu))
             constant = Parameters(rule, weights, nu)
             samples = training.samples.floored(floor).by_facies()
             return replace(
-                fit, _by_distance=fit_by_distance(names, constant, samples, data.penalty(training.samples))
+                fit,
+                _by_distance=fit_by_distance(
+                    names, constant, samples, data.penalty(training.samples)
+                ),
             )
-        given = np.array(data.penalty(training.samples).center) if rule.has_weights else np.ones(len(names))
+        given = (
+            np.array(data.penalty(training.samples).center)
+            if rule.has_weights
+            else np.ones(len(names))
+        )
         given = given / given.sum() if rule.link == Link.IDENTITY else given
         stated = join_words(
             f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True)

@@ -157,7 +157,7 @@ class PoolJob:
         return replace(
             job,
             products=update(self.products, *_MAPS),
-            inputs=update(self.inputs, "grid", "like"),
+            inputs=update(self.inputs, "grid", "like", "confusion"),
             parameters=update(self.parameters, "weights", "prior", "fit", "mask"),
         )
 
