@@ -27,8 +27,8 @@ _TABLES_ONLY = (".tsv", ".xlsx")
 @click.argument("source")
 @click.argument("target", required=False)
 @click.option("--output", "-o", metavar="FILE", help="The output, if TARGET is not given.")
-@options.input_options
 @resampling_option
+@options.input_options
 @well_options
 @options.dtype_option
 @options.compress_option

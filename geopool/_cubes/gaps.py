@@ -20,7 +20,7 @@ def is_present(p: Array) -> Array:
 
 
 def patterns_of(present: Array) -> list[tuple[tuple[bool, ...], Array]]:
-    """From (sources, n): each set that has some sources but not all, and the indices of its cells."""
+    """From (sources, n): each set of some sources but not all, and the indices of its cells."""
     cells = np.flatnonzero(present.any(axis=0) & ~present.all(axis=0))
     if not cells.size:
         return []
@@ -48,9 +48,9 @@ def pool_gaps(
     for pattern, cells in patterns_of(present & ~np.isnan(result[0]).ravel()):
         if (found := for_gaps(pattern, len(cells))) is None:
             continue
-        at = (slice(None), *np.unravel_index(cells, shape))
+        at: Any = (slice(None), *np.unravel_index(cells, shape))
 
-        def read(p: Array, at: Any = at) -> Array:
+        def read(p: Array, at: Any = at) -> Any:
             return np.broadcast_to(p.reshape(len(p), *p.shape[1:] or (1,)), (len(p), *shape))[at]
 
         sources = [read(p) for p, kept in zip(inputs.sources, pattern, strict=True) if kept]

@@ -122,10 +122,14 @@ class OpenOptions:
         lacks = (self.lacks or {}).items()
         return fine | {name: abstain(fine[name], absent, prior, name) for name, absent in lacks}
 
-    def open_grid(self, path: str, cubes: Cubes) -> xr.DataArray:
+    def open_grid(self, path: str, cubes: Cubes, *, mask: bool = False) -> xr.DataArray:
         """A mask, a weight or a facies map, to go with the sources."""
         if is_vector(path):
-            return open_grid(path, grid=max(cubes.values(), key=lambda cube: cube.ndim))
+            return open_grid(
+                path,
+                variable="inside" if mask else None,
+                grid=max(cubes.values(), key=lambda cube: cube.ndim),
+            )
         grid = open_grid(path, grid=self.grid, z_positive=self.z_positive, units=self.units)
         return self._like(grid, cubes, "nearest")
 

@@ -56,7 +56,7 @@ class PoolParameters:
         given = vars(replace(self, fit=None)) | {
             "weights": inputs.open_weights(self.weights, cubes),
             "prior": inputs.open_prior(self.prior, cubes),
-            "mask": self.mask and inputs.open_grid(self.mask, cubes),
+            "mask": self.mask and inputs.open_grid(self.mask, cubes, mask=True),
         }
         given = {name: value for name, value in given.items() if value is not None}
         if self.fit is None:
