@@ -4,6 +4,8 @@ import atexit
 import ctypes
 import gc
 import importlib
+import io
+import signal
 import sys
 from functools import partial
 
@@ -82,4 +84,9 @@ def run() -> None:
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)
     _reuse_freed_memory()
+    # A job that is ended removes its unfinished files, as one does that is interrupted.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # whose code page may lack a letter of a name
+            stream.reconfigure(errors="backslashreplace")
     main(prog_name="geopool")

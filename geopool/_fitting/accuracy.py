@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -147,6 +147,7 @@ def cross_tabulate(cube: Any, observed: Any) -> tuple[Array, Array, Facies]:
     layers, found = _observe(layers, observed, given, facies)
     by_value, values = _survey(layers, np.array([found.cells[d] for d in layers.dims[1:]]), hard)
     kept = ~np.isnan(values).any(axis=0)
+    kept = np.asarray(kept)
     if not kept.any():
         raise InputError("There is nothing to score: the map is missing at every observation.")
     if not kept.all():
@@ -226,8 +227,8 @@ def _observe(
         try:
             found = from_map(truth, book, most)
         except InputError:
-            covered = layers.variable.isel(facies=0).notnull()
-            found = from_map(truth.copy(data=truth.variable.where(covered).data), book, most)
+            covered, known = layers.variable.isel(facies=0).notnull(), cast(Any, truth.variable)
+            found = from_map(truth.copy(data=known.where(covered).data), book, most)
     require_dims(layers, found.cells)
     return layers.transpose("facies", ...), found
 
@@ -246,7 +247,7 @@ def _survey(layers: xr.DataArray, cells: Array, hard: bool) -> tuple[dict[float,
         # The cells of a block's rim get their widths from their neighbors.
         wide = [slice(max(s.start - 1, 0), s.stop + 1) for s in at]
         around = grid[tuple(wide)]
-        area = cell_area(around).set_dims(around.sizes).transpose(*grid.dims).values
+        area = cast(Any, cell_area(around)).set_dims(around.sizes).transpose(*grid.dims).values
         inner = zip(at, wide, part.shape, strict=True)
         own = tuple(slice(s.start - w.start, s.start - w.start + n) for s, w, n in inner)
         return _compact(area[own]) / slices

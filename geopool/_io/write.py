@@ -29,6 +29,7 @@ from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import (
     check_target,
     check_url,
+    once_in_place,
     replace_atomically,
     replace_remote,
     upload_atomically,
@@ -208,7 +209,7 @@ def _drafted(
             on_complete(temporary)
         notes = geotiff.sidecar_of(temporary)
     if file_format is geotiff.GEOTIFF and not is_url(location):
-        geotiff.replace_sidecars(absolute(location), notes)
+        once_in_place(partial(geotiff.replace_sidecars, absolute(location), notes))
 
 
 def _write_at_once(

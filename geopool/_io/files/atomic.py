@@ -7,12 +7,14 @@ import socket
 import tempfile
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from geopool._errors import GeopoolError, InputError, hint
-from geopool._io.files.paths import filesystem
+from geopool._io.files.paths import filesystem, locate
 from geopool._types import PathLike
 
 _HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
@@ -21,7 +23,7 @@ _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] = ()) -> Path:
     """Refuse, before any work, an output that would destroy something."""
-    target = Path(path).expanduser()
+    target = Path(locate(path))
     resolved = target.resolve()
     for used in inputs:
         source = Path(used).expanduser().resolve()
@@ -40,6 +42,58 @@ def check_target(path: PathLike, *, overwrite: bool, inputs: Iterable[PathLike] 
     return target
 
 
+@dataclass
+class _Pending:
+    """Complete outputs that wait for each other, and what is to follow their moves."""
+
+    folders: ExitStack
+    moves: list[tuple[Path, Path]] = field(default_factory=list)
+    afterward: list[Callable[[], None]] = field(default_factory=list)
+
+
+_PENDING: ContextVar[_Pending | None] = ContextVar("pending", default=None)
+
+
+@contextmanager
+def all_or_none() -> Iterator[None]:
+    """Local outputs of this block appear together at its end, or not at all."""
+    with ExitStack() as folders:
+        token = _PENDING.set(pending := _Pending(folders))
+        try:
+            yield
+        finally:
+            _PENDING.reset(token)
+        moved = []
+        try:
+            for temporary, target in pending.moves:
+                if target.exists():
+                    target.rename(temporary.with_name("earlier"))
+                temporary.rename(target)
+                moved.append((temporary, target))
+        except BaseException as error:
+            for temporary, done in moved:  # `_discard` then puts the earlier ones back
+                done.rename(temporary)
+            if isinstance(error, OSError):
+                raise _not_written(target, error) from error
+            raise
+        for step in pending.afterward:
+            step()
+
+
+def once_in_place(step: Callable[[], None]) -> None:
+    """Do something that belongs to an output: now, or at the end of `all_or_none`."""
+    if (pending := _PENDING.get()) is None:
+        step()
+    else:
+        pending.afterward.append(step)
+
+
+def _not_written(path: PathLike, error: OSError) -> GeopoolError:
+    return GeopoolError(
+        f"{path} could not be written: {error.strerror or error}. Nothing was changed."
+    )
+
+
 @contextmanager
 def replace_atomically(
     path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()
@@ -48,16 +102,21 @@ def replace_atomically(
 
     The path lies alone in a hidden folder beside the output, which may hold scratch files too.
     """
-    target = check_target(path, overwrite=overwrite, inputs=inputs).resolve()
+    target, pending = (
+        check_target(path, overwrite=overwrite, inputs=inputs).resolve(),
+        _PENDING.get(),
+    )
     try:
-        with scratch_beside(target) as folder:
+        with ExitStack() as own:
+            folder = (pending.folders if pending else own).enter_context(scratch_beside(target))
             temporary = folder / f"draft{target.suffix}"
             yield temporary
-            _move(temporary, target)
+            if pending:
+                pending.moves.append((temporary, target))
+            else:
+                _move(temporary, target)
     except OSError as error:
-        raise GeopoolError(
-            f"{path} could not be written: {error.strerror or error}. Nothing was changed."
-        ) from error
+        raise _not_written(path, error) from error
 
 
 @contextmanager
@@ -88,7 +147,9 @@ def _discard(folder: Path, target: Path) -> None:
 
 
 def _stem(target: Path) -> str:
-    return f".{target.name[:100]}.partial-{_HOST}-"
+    # File systems limit a name to 255 bytes, and a character may take four.
+    start = os.fsencode(target.name)[:100].decode(errors="ignore")
+    return f".{start}.partial-{_HOST}-"
 
 
 def clear_abandoned(target: Path) -> None:

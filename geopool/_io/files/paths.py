@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,26 @@ def locate(path: Any) -> str:
     """A path or URL as text. A ``file://`` URL becomes a path."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, but got a {type(path).__name__}.")
-    location = os.fsdecode(path).removeprefix("file://")
-    return location if is_url(location) else str(Path(location).expanduser())
+    location = os.fsdecode(path)
+    if location.lower().startswith("file:/"):
+        location = _path_of_uri(location)
+    return location if is_url(location) else _as_stored(str(Path(location).expanduser()))
+
+
+def _path_of_uri(uri: str) -> str:
+    """A file that exists under the name as it was typed, with its percent signs, is that file."""
+    from urllib.request import url2pathname
+
+    typed = re.sub(r"(?i)^file:(//localhost(?=/)|//)?", "", uri)
+    return typed if os.path.lexists(typed) else url2pathname(typed)
+
+
+def _as_stored(path: str) -> str:
+    """macOS stores an accent apart from its letter, and keyboards type the two as one."""
+    if path.isascii() or os.path.lexists(path):
+        return path
+    forms = (unicodedata.normalize(form, path) for form in ("NFC", "NFD"))
+    return next(filter(os.path.lexists, forms), path)
 
 
 def absolute(location: str) -> str:

@@ -3,6 +3,7 @@
 These checks read the file's own values, so that they are made even where a table has faults.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from geopool._core.pooling.rules import Link, find_rule
 from geopool._cubes.facies import key
 from geopool._errors import InputError, join_words, suggest
+from geopool._io.files.limits import MOST_CELLS
 from geopool._workflow.config.errors import ConfigError
 from geopool._workflow.config.values import is_number
 
@@ -133,6 +135,11 @@ def _geometry(grid: Raw, where: tuple[str, ...]) -> Iterator[ConfigError]:
     if not {"x", "y"} <= axes and (axes or not _has(grid, "file")):
         yield ConfigError(
             where, "Give a file, or x, y and perhaps z, each as [first, step, count]."
+        )
+    counts = [grid[a][2] for a in axes if isinstance(grid[a], list) and len(grid[a]) == 3]
+    if all(map(is_number, counts)) and (cells := math.prod(counts)) > MOST_CELLS:
+        yield ConfigError(
+            where, f"{cells:,.0f} cells are over the limit of {MOST_CELLS:,}. Check the counts."
         )
     for name in ("crs", "rotation"):
         if name in grid and not axes:

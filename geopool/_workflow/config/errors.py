@@ -83,7 +83,12 @@ def translate_errors(error: ValidationError) -> Iterator[ConfigError]:
         if each["type"] == "extra_forbidden":
             yield ConfigError(where, _unknown(where[-1], table))
         elif each["type"].startswith("union_tag"):
-            yield ConfigError((*where, "kind"), _kind(each["input"]))
+            keys = each["input"] if isinstance(each["input"], dict) else {}
+            typed = [key for key in keys if "kind" not in keys and suggest(key, ["kind"])]
+            if typed:
+                yield ConfigError((*where, typed[0]), "Unknown key. Did you mean 'kind'?")
+            else:
+                yield ConfigError((*where, "kind"), _kind(each["input"]))
         elif each["type"] != "missing":
             yield ConfigError(where, _wrong(each))
         elif (where[:-1], suggest(where[-1], where[-1:])) not in misspelled:

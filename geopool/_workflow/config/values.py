@@ -16,6 +16,7 @@ from geopool._cubes.facies import Facies, label
 from geopool._errors import InputError, join_words, suggest
 from geopool._geometry.crs import parse_crs
 from geopool._geometry.units import parse_units
+from geopool._io.files.limits import MOST_ALONG_AXIS
 from geopool._io.files.paths import is_url, locate
 from geopool._types import Label
 
@@ -156,6 +157,10 @@ def _axis(value: Any) -> tuple[float, float, int]:
     if not three or value[1] == 0 or value[2] < 1 or value[2] % 1:
         raise InputError(
             f"{format_value(value)} is no axis. Give [first cell center, step, number of cells]."
+        )
+    if value[2] > MOST_ALONG_AXIS:
+        raise InputError(
+            f"{value[2]:,.0f} cells are over the limit of {MOST_ALONG_AXIS:,} along one axis. Check the count."
         )
     return value[0], value[1], int(value[2])
 

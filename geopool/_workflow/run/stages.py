@@ -17,7 +17,7 @@ from geopool._fitting.compare import Comparison
 from geopool._fitting.observations import Observations
 from geopool._fitting.result import Fit
 from geopool._io.block_writer import BlockWriter
-from geopool._io.files.atomic import scratch_beside
+from geopool._io.files.atomic import all_or_none, scratch_beside
 from geopool._io.files.paths import is_url
 from geopool._io.formats.raster.geotiff import GEOTIFF
 from geopool._io.formats.table import for_output
@@ -94,7 +94,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         # Planning the lazy result shows the faults of the outputs and the target before any work.
         cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
         blind = None if observed is None else _observe(model, cube, observed, loaded)
-    with _scratch(loaded.outputs) as folder:
+    with _scratch(loaded.outputs) as folder, all_or_none():
         if _reads_sources_twice(loaded):
             together = all_ready(config) or bool(model.training.residuals)
             sources = _store_sources(sources, together, folder, step)
