@@ -35,6 +35,7 @@ from geopool._io.files.atomic import (
     upload_atomically,
 )
 from geopool._io.files.chunking import chunk_bytes
+from geopool._io.files.limits import naming_memory_errors
 from geopool._io.files.paths import absolute, is_url, locate
 from geopool._io.formats.base import Format, WriteOptions
 from geopool._io.formats.raster import geotiff, zarr
@@ -198,7 +199,7 @@ def _drafted(
     place = (
         upload_atomically if is_url(location) else partial(replace_atomically, overwrite=overwrite)
     )
-    with place(location) as temporary:
+    with naming_memory_errors(location), place(location) as temporary:
         write_blocks = BlockWriter(temporary.with_name("staged.zarr"), extra)
         if file_format.stream:
             file_format.stream(dataset, temporary, options, write_blocks)

@@ -3,7 +3,8 @@
 import gzip
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from geopool._errors import InputError
@@ -57,6 +58,18 @@ def check_memory(size: int, path: object) -> None:
             f"{most / 2**30:.1f} GB. Convert it to NetCDF or Zarr on a larger machine: those are "
             "read piece by piece."
         )
+
+
+@contextmanager
+def naming_memory_errors(path: object) -> Iterator[None]:
+    """Say which file was being read or written when the memory ran out."""
+    try:
+        yield
+    except MemoryError as error:
+        raise MemoryError(
+            f"{path} does not fit in the memory that is free. NetCDF, Zarr and GeoTIFF are read "
+            f"and written piece by piece. {error}"
+        ) from None
 
 
 def check_packed(path: str) -> None:

@@ -160,7 +160,8 @@ def _axis(value: Any) -> tuple[float, float, int]:
         )
     if value[2] > MOST_ALONG_AXIS:
         raise InputError(
-            f"{value[2]:,.0f} cells are over the limit of {MOST_ALONG_AXIS:,} along one axis. Check the count."
+            f"{value[2]:,.0f} cells are over the limit of {MOST_ALONG_AXIS:,} along one axis. "
+            "Check the count."
         )
     return value[0], value[1], int(value[2])
 
