@@ -4,23 +4,31 @@ xtgeo's scanner expands a repeat before it looks at it, and cannot name the line
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geopool._errors import InputError, hint
+from geopool._errors import InputError, hint, warn
 from geopool._io.files.limits import check_cell_counts, check_memory, check_variables
 from geopool._io.formats.reservoir.eclipse import size_of
 from geopool._io.layout import cell_order, metadata
-from geopool._io.text.bulk_numbers import NUMBER, GrowingArray, Lines, open_lines, runs, to_float
+from geopool._io.text.bulk_numbers import (
+    DEFAULTED,
+    NUMBER,
+    GrowingArray,
+    Lines,
+    open_lines,
+    runs,
+    to_float,
+)
 
 #: How each line of our notes begins.
 NOTE = "-- note: "
 
-KEYWORD = re.compile(r"[A-Za-z][\w+.]*(?:-[\w+.]+)*")
+KEYWORD = re.compile(r"[A-Za-z][\w+.]*(?:-[\w+.]+)*(?:-(?!-))?")
 _COMMENT = re.compile("--.*")
 _MOST_INCLUDED = 1000
 
@@ -41,6 +49,24 @@ _EDITS = _set(
 )
 #: Words that cannot name a property.
 RESERVED = _ALONE | _ONE_RECORD | _MANY_RECORDS | _EDITS | _set("END ENDINC COORD ZCORN ACTNUM")
+# The words below do name a property if a number for each cell follows, as COAL or TOPS may.
+_SECTIONS = _set("RUNSPEC GRID EDIT PROPS REGIONS SOLUTION SUMMARY SCHEDULE")
+_WITH_TABLES = _set("RUNSPEC PROPS SOLUTION")
+_UNIT_SYSTEMS = {"METRIC": "METRES", "FIELD": "FEET", "LAB": "CM"}
+_SWITCHES = _SECTIONS | _set(
+    "PINCHOUT OLDTRANR NOWARN WARN FILLEPS DPGRID NODPPM DUMPFLUX USEFLUX USENOFLO HALFTRAN "
+    "ENDFIN ENDSKIP SKIP300 CART OIL WATER GAS DISGAS VAPOIL UNIFIN UNIFOUT FMTIN FMTOUT NOSIM "
+    "METRIC FIELD LAB"
+)
+_NOT_NEEDED = _set(
+    "TOPS DXV DYV DZV DEPTHZ JFUNC JFUNCR GDFILE GRIDOPTS PINCHREG PINCHXY MULTREGP MULTREGD "
+    "MULTREGH EDITNNCR AQUANCON AQUCT AQUFETP AQUDIMS RPTINIT RPTGRIDL RPTREGS RPTRST "
+    "SIGMA SIGMAGD DZMTRX LTOSIGMA BOUNDARY FLUXTYPE FLUXREG PERMAVE MAXPORV PETOPTS PETGRID "
+    "COLUMNS FORMFEED DEBUG EXTRAPMS OPTIONS PATHS START TABDIMS EQLDIMS REGDIMS WELLDIMS "
+    "FAULTDIM NUMRES THPRES EQUIL SWOF SGOF PVTO PVTW PVDG PVDO ROCK DENSITY"
+)
+_VALUE = re.compile(r"[-+.0-9]|(?:nan|inf|infinity)\b", re.IGNORECASE)
+_ARRAY = re.compile(rf"\s*{KEYWORD.pattern}\s[-+*.0-9eEdD\s]+/\s*(?:$|[A-Z])")
 
 
 @dataclass
@@ -55,6 +81,24 @@ class Deck:
     properties: list[tuple[str, GrowingArray]] = field(default_factory=list)
     included: set[Path] = field(default_factory=set)
     held: int = 0
+    section: str = "GRID"
+    _places: dict[str, int] = field(default_factory=dict)
+
+    def add(self, keyword: str, values: GrowingArray, path: str) -> None:
+        """Keep a property. As in Eclipse, it replaces an earlier one, except where defaulted."""
+        at = self._places.setdefault(keyword.upper(), len(self.properties))
+        if at == len(self.properties):
+            check_variables(at + 1, path)
+            self.properties.append((keyword, values))
+            return
+        warn(
+            f"{path}: {keyword} stands twice, and the later values replace the earlier. To read "
+            "both, rename one."
+        )
+        later = values.array()
+        given = ~np.isnan(later) & (later != DEFAULTED)
+        np.copyto(self.properties[at][1].array(), later, where=given)
+        self.held -= later.nbytes
 
 
 def scan(path: str, counts: tuple[int, ...] | None) -> Deck:
@@ -84,10 +128,74 @@ def _scan(path: str, deck: Deck, home: Path, depth: int) -> None:
                 while _words(lines, word):
                     pass
             elif word in ("COORD", "ZCORN", "ACTNUM"):
-                deck.geometry[word] = _values(lines, word, deck).array()
-            elif word not in _ALONE:
-                check_variables(len(deck.properties) + 1, path)
-                deck.properties.append((keyword, _values(lines, keyword, deck)))
+                deck.geometry[word] = _values(lines, word, deck, lines.number).array()
+            elif word in _ALONE:
+                deck.section = word if word in _SECTIONS else deck.section
+            else:
+                _other(keyword, lines, deck)
+            if deck.section in ("SUMMARY", "SCHEDULE"):
+                return
+
+
+def _other(keyword: str, lines: Lines, deck: Deck) -> None:
+    """A property, or a keyword that is not needed. What follows it tells which."""
+    word, start = keyword.upper(), lines.number
+    if word in ("SKIP", "SKIP100"):
+        while (line := lines.line()) is not None and line.upper().split()[:1] != ["ENDSKIP"]:
+            pass
+        return
+    ahead = _peek(lines)
+    optional = word in _NOT_NEEDED or deck.section in _WITH_TABLES
+    if word == "TITLE":
+        lines.line()
+    elif _VALUE.match(ahead) and not optional:
+        deck.add(keyword, _values(lines, keyword, deck, start), lines.path)
+    elif _VALUE.match(ahead):
+        blocks = list(_record(lines, keyword))
+        counts = deck.counts or deck.fallback
+        if counts and _count(blocks) == size_of(keyword, counts) and not _skip_records(lines):
+            deck.add(keyword, _values(lines, keyword, deck, start, blocks), lines.path)
+        _skip_records(lines)
+    elif word in _SWITCHES:
+        deck.section = word if word in _SECTIONS else deck.section
+        if word in _UNIT_SYSTEMS:
+            deck.geometry.setdefault("GRIDUNIT", [_UNIT_SYSTEMS[word]])
+    elif word in _NOT_NEEDED or not KEYWORD.fullmatch(ahead):
+        _words(lines, keyword)
+        _skip_records(lines)
+        if not optional:
+            warn(
+                f"{lines.path}, line {start}: {keyword} is left out, as no numbers follow it. If "
+                "it is a property, export it again."
+            )
+
+
+def _peek(lines: Lines) -> str:
+    """The next line that says anything, left to be read; empty at the end of the file."""
+    while (line := lines.line()) is not None:
+        if text := _COMMENT.sub("", line).strip(" \t\r\xa0\ufeff\x1a"):
+            lines.give_back(line + "\n")
+            return text
+    return ""
+
+
+def _skip_records(lines: Lines) -> bool:
+    """Pass the records up to the next keyword, and say whether there were any."""
+    found = False
+    while (ahead := _peek(lines)) and not KEYWORD.match(ahead):
+        found = found or not ahead.startswith("/")
+        while (line := lines.line()) is not None and "/" not in _COMMENT.sub("", line):
+            pass
+    return found
+
+
+def _count(blocks: list[tuple[int, str]]) -> int | None:
+    """How many numbers a record has; None if it has words."""
+    if any(re.search(r"[^-+*.0-9eEdD\s]", text) for _, text in blocks):
+        return None
+    repeats = (re.findall(r"(?<!\S)([0-9]{1,15})\*", text) for _, text in blocks)
+    more = sum(int(count) - 1 for counts in repeats for count in counts)
+    return more + sum(len(text.split()) for _, text in blocks)
 
 
 def _keywords(lines: Lines, deck: Deck) -> Iterator[str]:
@@ -125,7 +233,7 @@ def _words(lines: Lines, keyword: str) -> list[str]:
 
 
 def _setting(keyword: str, words: list[str], lines: Lines, deck: Deck) -> None:
-    if keyword in ("GRIDUNIT", "MAPUNITS"):
+    if keyword in ("GRIDUNIT", "MAPUNITS", "GDORIENT"):
         deck.geometry[keyword] = [word.upper() for word in words]
     elif keyword == "MAPAXES":
         deck.geometry[keyword] = _numbers(words, 6, keyword, lines)
@@ -166,14 +274,16 @@ def _included(lines: Lines, deck: Deck, home: Path, depth: int) -> str:
     return str(file)
 
 
-def _values(lines: Lines, keyword: str, deck: Deck) -> GrowingArray:
+def _values(
+    lines: Lines, keyword: str, deck: Deck, start: int, blocks: Iterable[tuple[int, str]] = ()
+) -> GrowingArray:
     """A keyword's array. Repeats are counted first, and expanded only if the count is right."""
     counts = deck.counts or deck.fallback
     expected = size_of(keyword, counts) if counts else 0
-    start, found = lines.number, 0
+    found = 0
     plain = GrowingArray(np.float32 if keyword in ("ZCORN", "ACTNUM") else np.float64)
     waiting = []
-    for values, repeats in runs(_record(lines, keyword), lines):
+    for values, repeats in runs(blocks or _record(lines, keyword), lines):
         found += len(values) if repeats is None else int(repeats.sum())
         # Repeats may wait in their short form, as long as that is much the shorter.
         if found <= expected:
@@ -218,11 +328,17 @@ def _record(lines: Lines, keyword: str) -> Iterator[tuple[int, str]]:
         if end >= 0:
             tail, _, rest = text[end + 1 :].partition("\n")
             # Eclipse ignores what follows the slash, but another keyword there would be lost.
-            lines.give_back(f"{tail}\n{rest}" if "/" in _COMMENT.sub("", tail) else rest)
+            lines.give_back(f"{tail}\n{rest}" if _holds_keyword(tail) else rest)
             text = text[:end]
         yield first, _COMMENT.sub("", text) if "-" in text else text
         if end >= 0:
             return
+
+
+def _holds_keyword(tail: str) -> bool:
+    """Whether a whole keyword with its data follows a slash, and not a remark."""
+    bare = _COMMENT.sub("", tail)
+    return "/" in bare and (bare.split()[0] in RESERVED or bool(_ARRAY.match(bare)))
 
 
 def _slash(text: str) -> int:
