@@ -6,9 +6,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geopool._errors import InputError
+from geopool._errors import InputError, warn
 from geopool._geometry.corner_point import Corners
 from geopool._geometry.units import METERS, conversion, parse_unit
+
+
+def says_upward(keywords: dict[str, Any], path: str) -> bool:
+    """Whether GDORIENT says UP. Values that run against the cells are refused."""
+    words = keywords.get("GDORIENT", [])
+    if any(word.endswith("DEC") for word in words):
+        raise InputError(
+            f"{path}: GDORIENT says that the values run against I, J or K (DEC). Export the file "
+            "with all three increasing."
+        )
+    return "UP" in words
+
+
+def warn_if_upward(corners: Corners, path: str, *, stated: bool = False) -> None:
+    """The layers keep the file's order, which the grid's other files and its outputs share."""
+    with np.errstate(all="ignore"):
+        rising = corners.depths[-1, 1] < corners.depths[0, 0]
+    if stated or rising.mean() > 0.5:
+        warn(
+            f"{path}: its layers or its z values count upward. geopool takes the first layer as "
+            "the top and z as a depth, so GSLIB output and vertical trends may be upside down. "
+            "Export the grid with depths, and with K running down."
+        )
 
 
 def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -> Corners:
@@ -30,6 +53,7 @@ def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -
         _length(unit),
         _length(unit),
     )
+    warn_if_upward(corners, path, stated=says_upward(keywords, path))
     if "MAPAXES" not in keywords or relative_to == "MAP":
         return corners
     # Without MAPUNITS, MAPAXES is in meters. A file that names no unit at all is left without.

@@ -13,7 +13,7 @@ from geopool._io.formats.base import Format, ReadRequest
 from geopool._io.formats.damage import report_damage
 from geopool._io.formats.reservoir.eclipse import from_eclipse
 
-_WORDS = ("GRIDUNIT", "MAPUNITS")
+_WORDS = ("GRIDUNIT", "MAPUNITS", "GDORIENT")
 _NUMBERS = ("GRIDHEAD", "MAPAXES", "COORD", "ZCORN", "ACTNUM")
 
 

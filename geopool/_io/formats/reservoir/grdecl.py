@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from geopool._cubes.facies import is_categorical
 from geopool._errors import InputError
-from geopool._geometry import corner_point
+from geopool._geometry import corner_point, is_corner_point
 from geopool._geometry.corner_point import ACTIVE, Corners
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
-from geopool._io.formats.reservoir.eclipse import from_eclipse
+from geopool._io.formats.reservoir.eclipse import from_eclipse, says_upward
 from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.layout.active import in_deck_order
@@ -61,7 +61,10 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     if corners:
         geometry = corners.dataset()
     else:
-        geometry = deck.noted.geometry(deck.counts, request.grid_for(deck.counts), path, "down")
+        given = request.grid_for(deck.counts)
+        # On a corner-point grid, a property has the order of the grid's own file.
+        upward = says_upward(deck.geometry, path) and (given is None or not is_corner_point(given))
+        geometry = deck.noted.geometry(deck.counts, given, path, "up" if upward else "down")
     if not columns and not corners:
         columns = {ACTIVE: np.ones(len(deck.geometry["ACTNUM"]), np.float32)}
     dataset = cell_order.on_grid(geometry, columns, variables)

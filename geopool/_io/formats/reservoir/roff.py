@@ -22,6 +22,7 @@ from geopool._geometry.corner_point import OUTLINE, Corners
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.damage import report_damage
+from geopool._io.formats.reservoir.eclipse import warn_if_upward
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.layout.active import in_deck_order
 from geopool._io.text.charset import decode, first_bytes, read_text
@@ -185,7 +186,9 @@ def _corners(tags: Tags, path: str) -> Corners | None:
     active = np.ones((nz, ny, nx), bool)
     if "active" in tags:
         active = _cells(_array(tags["active"][0]["data"]) != 0, counts, "active", path)
-    return Corners(pillars, depths, active)
+    corners = Corners(pillars, depths, active)
+    warn_if_upward(corners, path)
+    return corners
 
 
 def _corner_levels(zvalues: dict[str, Any], counts: tuple[int, ...]) -> NDArray[np.float32]:
