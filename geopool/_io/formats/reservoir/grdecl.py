@@ -16,13 +16,14 @@ from geopool._errors import InputError
 from geopool._geometry import corner_point, is_corner_point
 from geopool._geometry.corner_point import ACTIVE, Corners
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
+from geopool._io.formats.reservoir import grdecl_binary
 from geopool._io.formats.reservoir.eclipse import from_eclipse, says_upward
 from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.layout.active import in_deck_order
 from geopool._io.layout.decoding import NO_DATA
 from geopool._io.text.bulk_numbers import DEFAULTED, NUMBER, end_to_end, format_rows
-from geopool._io.text.charset import decode
+from geopool._io.text.charset import decode, first_bytes
 
 _SUFFIXES = (".grdecl", ".inc")
 _LONGEST_LINE = 132
@@ -30,6 +31,8 @@ _LONGEST_KEYWORD = 8
 
 
 def recognizes(path: Path, head: bytes) -> bool:
+    if grdecl_binary.is_binary(head):
+        return True
     try:
         text = decode(head)
     except InputError:
@@ -50,7 +53,8 @@ def recognizes(path: Path, head: bytes) -> bool:
 
 def read(path: str, request: ReadRequest) -> xr.Dataset:
     grid = request.grid
-    deck = scan(path, None if grid is None else cell_order.counts_of(grid))
+    scanner = grdecl_binary.scan if grdecl_binary.is_binary(first_bytes(path, 24)) else scan
+    deck = scanner(path, None if grid is None else cell_order.counts_of(grid))
     corners = _corners(deck, path)
     if deck.counts is None or not (corners or deck.properties or "ACTNUM" in deck.geometry):
         raise InputError(f"{path} holds neither properties nor a grid. Export it again.")

@@ -21,6 +21,7 @@ from geopool._geometry.grid import TIME_OR_DEPTH, with_units
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.formats.base import Format, ReadRequest
 from geopool._io.formats.damage import report_damage
+from geopool._io.formats.reservoir.grdecl_binary import is_binary
 
 Whole = NDArray[np.int64]
 
@@ -61,6 +62,8 @@ class _Lines:
 
 
 def recognizes(path: Path, head: bytes) -> bool:
+    if is_binary(head):
+        return False
     return _endian(head) is not None and b"\0" in head[3200:3212] + head[3260:3300]
 
 
