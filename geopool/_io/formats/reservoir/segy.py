@@ -33,6 +33,9 @@ _OTHER_BYTES = (1, 5, 9, 13, 17, 21, 25, 181, 185, 189, 193, 197, 205, 225, 233,
 #: The bytes of x and y: the midpoint, the source, the receiver.
 _POSITION_BYTES = ((181, 185), (73, 77), (81, 85))
 _KIND, _SCALAR, _DEAD = 29, 71, 2
+_DELAY, _TIME_SCALAR = 109, 215
+#: An interval in depth up to this is in meters or feet, and not in thousandths of them.
+_WHOLE_UNITS = 50
 _COORDINATE_UNITS, _ANGLES = 89, (2, 3, 4)
 _MEASUREMENT_SYSTEMS = {1: "m", 2: "ft"}
 _TIME = re.compile(
@@ -162,8 +165,7 @@ def _as_lines(inlines: Whole, crosslines: Whole) -> _Lines | None:
 
 def _transform(survey: Any, lines: _Lines, path: str) -> geo.Transform | None:
     """The affine transform that fits the traces' positions; None if they have none."""
-    scalar = _field(survey, _SCALAR)
-    scale = np.where(scalar < 0, 1 / np.maximum(-scalar, 1), np.maximum(scalar, 1))
+    scale = _factors(_field(survey, _SCALAR))
     indices = np.column_stack([np.ones(scale.size), lines.columns + 0.5, lines.rows + 0.5])
     misfit = False
     for pair in _POSITION_BYTES:
@@ -202,19 +204,22 @@ def _fitted(indices: NDArray[Any], positions: NDArray[Any], unit: float) -> geo.
 
 def _levels(survey: Any, head: bytes, path: str) -> xr.Variable:
     """The samples' times or depths. Only the textual header can tell which they are."""
-    segyio = import_optional("segyio", path)
-    interval = segyio.tools.dt(survey, fallback_dt=0.0) or survey.bin[segyio.BinField.Interval]
-    if interval <= 0:
-        raise InputError(f"{path} gives no sample interval. Set it at byte 3217, and at 117.")
-    delays = _field(survey, segyio.TraceField.DelayRecordingTime)
-    live = delays[_field(survey, _KIND) != _DEAD]
-    if live.size and np.ptp(live):
-        raise InputError(f"{path}: the traces start at different times. Export them aligned.")
-    scalar = survey.header[0][segyio.TraceField.ScalarTraceHeader]
-    first = (live[0] if live.size else 0) * (1 / -scalar if scalar < 0 else scalar or 1)
-    levels = geo.axis("z", first, interval / 1000, len(survey.samples), "down")
     text = (head[:3200].decode("cp037") + head[:3200].decode("latin-1")).lower()
     time, depth = _TIME.search(text), _DEPTH.search(_OTHER_DEPTH.sub("_", text))
+    interval = _interval(survey, head, path)
+    step = interval / 1000
+    if depth and not time and interval <= _WHOLE_UNITS:
+        step = interval
+        warn(
+            f"{path}: the sample interval {interval:g} is taken as whole meters or feet, where "
+            "most programs write thousandths. If that is wrong, assign z yourself."
+        )
+    elif not time and interval <= _WHOLE_UNITS:
+        warn(
+            f"{path}: the sample interval {interval:g} is taken as thousandths, which gives steps "
+            f"of {step:g}. If it is in meters or feet, write DEPTH DOMAIN in the textual header."
+        )
+    levels = geo.axis("z", _first_level(survey, path), step, len(survey.samples), "down")
     if bool(time) == bool(depth):
         levels.attrs["long_name"] = TIME_OR_DEPTH
     elif time:
@@ -224,6 +229,45 @@ def _levels(survey: Any, head: bytes, path: str) -> xr.Variable:
     else:
         levels.attrs["long_name"] = "depth"
     return levels
+
+
+def _interval(survey: Any, head: bytes, path: str) -> float:
+    """Revision 2's extended interval, or else the binary header's, or else the first trace's."""
+    mark = "<" if head[3224] else ">"
+    (extended,) = struct.unpack_from(f"{mark}d", head, 3272)
+    if 2 in head[3500:3502] and 1e-6 < extended < 1e9:
+        return float(extended)
+    # segyio reads both fields with a sign.
+    stated, own = (int(value) & 0xFFFF for value in (survey.bin[3217], survey.header[0][117]))
+    if not (stated or own):
+        raise InputError(f"{path} gives no sample interval. Set it at byte 3217, and at 117.")
+    if stated and own and stated != own:
+        warn(
+            f"{path}: the sample interval is {stated} in the binary header and {own} in the first "
+            f"trace. {stated} is used; if that is wrong, correct it at byte 3217."
+        )
+    return stated or own
+
+
+def _first_level(survey: Any, path: str) -> float:
+    """The delay of the live traces. Before revision 1, byte 215 was free for any use."""
+    live = _field(survey, _KIND) != _DEAD
+    delays, scalar = _field(survey, _DELAY)[live], _field(survey, _TIME_SCALAR)[live]
+    valid = np.isin(np.abs(scalar), (0, 1, 10, 100, 1000, 10000))
+    if not valid.all() and delays.any():
+        warn(
+            f"{path}: byte 215 of the traces holds {scalar[~valid][0]}, which is no power of ten, "
+            "so it does not scale their delay. Check the first level of z."
+        )
+    starts = delays * _factors(scalar) if valid.all() else delays
+    if starts.size and np.ptp(starts) > 1e-6:
+        raise InputError(f"{path}: the traces start at different times. Export them aligned.")
+    return float(starts[0]) if starts.size else 0.0
+
+
+def _factors(scalar: Whole) -> NDArray[np.float64]:
+    """A negative scalar divides, and 0 stands for 1."""
+    return np.where(scalar < 0, 1 / np.maximum(-scalar, 1), np.maximum(scalar, 1))
 
 
 def _length_unit(survey: Any) -> str | None:
