@@ -11,6 +11,7 @@ from geopool import _geometry as geo
 from geopool._cubes import conventions
 from geopool._cubes.facies import Facies, key
 from geopool._errors import InputError, hint, join_words, suggest
+from geopool._geometry.corner_point import numbered_like
 from geopool._geometry.grid import own_units, with_units
 from geopool._geometry.longitudes import has_longitudes, middle_of, turned_to
 from geopool._geometry.units import (
@@ -315,6 +316,7 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
             array = array.isel({dim: order})
             if not isinstance(array.indexes.get(dim), pd.MultiIndex):
                 array = array.assign_coords({dim: reference[dim].variable})
+    array = numbered_like(array, reference)
     _check_true_positions(array, reference)
     return array
 

@@ -92,6 +92,28 @@ def corners_of(grid: geo.Gridded) -> Corners | None:
     return grid["depth"].encoding.get(CORNERS) if geo.is_corner_point(grid) else None
 
 
+def numbered_like(array: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
+    """Reverse each of i, j and k that runs against the reference's, as in another handedness."""
+    if not all(name in grid.coords for name in geo.CORNER_POINT for grid in (array, reference)):
+        return array
+    pairs = [(array[name].variable, reference[name].variable) for name in geo.CORNER_POINT]
+    if any(dict(a.sizes) != dict(b.sizes) or a.chunks or b.chunks for a, b in pairs):
+        return array
+    for dim in geo.axes_of(array):
+        along = [pair for pair in pairs if dim in pair[0].dims]
+        if dim in array.coords and sum(_run(a, dim) * _run(b, dim) for a, b in along) < 0:
+            array = array.isel({dim: slice(None, None, -1)}).assign_coords(
+                {dim: array[dim].variable}
+            )
+    return array
+
+
+def _run(position: xr.Variable, dim: str) -> float:
+    """How far the last cells along a dimension lie from the first, in all. Depth counts down."""
+    run = float(np.nansum((position.isel({dim: -1}) - position.isel({dim: 0})).values))
+    return -run if position.attrs.get("positive") == "up" else run
+
+
 def mask_inactive(properties: xr.Dataset, active: NDArray[np.bool_]) -> xr.Dataset:
     """The properties with NaN in the inactive cells."""
     if active.all():
