@@ -12,7 +12,7 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import Facies, is_categorical
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, check_choice, hint, join_words
+from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
 from geopool._geometry.units import Units, declare_units, in_units, parse_units
 from geopool._io import axis_names, bands
@@ -24,6 +24,7 @@ from geopool._io.formats.points.rasterize import rasterize
 from geopool._io.formats.table import identify
 from geopool._io.layout import decoding
 from geopool._io.layout.decoding import Band, CubeCoding, GridCoding
+from geopool._io.layout.diagnosis import diagnose
 from geopool._io.layout.origin import ORIGINS, centered, check_not_corner_point
 from geopool._types import PathLike, UnitsLike
 
@@ -277,6 +278,10 @@ class StoredCube:
         if len(labels) < 2:
             raise self._single_band(coding)
         tagged = coding.bands[0].tagged
+        if scale is not None and not coding.complement:
+            sample = stack.sample(coding.informative, insist=False)[0]
+            if cause := self._diagnose(sample, coding):
+                warn(*cause)
         coding = self._inferred(coding) if scale is None else coding.with_scale(scale)
         cube = xr.DataArray(
             stack.decoded(coding, np.empty(len(labels), coding.dtype), chunks),
@@ -293,7 +298,13 @@ class StoredCube:
         untagged = self.stack.parts[0].dtype.kind in "iu" and not coding.bands[0].tagged
         sample = self.stack.sample(coding.informative, insist=untagged)[0]
         name = self.stack.name
+        if not coding.complement and (cause := self._diagnose(sample, coding)):
+            raise InputError(*cause)
         return coding.scaled(decoding.infer_scale(sample, name, complement=coding.complement))
+
+    def _diagnose(self, sample: Array, coding: CubeCoding) -> tuple[object, ...] | None:
+        names = range(len(sample)) if self.facies.unnamed_bands else self.facies.labels
+        return diagnose(sample, names, coding.bands[0], self.stack.name)
 
     def _single_band(self, coding: CubeCoding) -> InputError:
         sample = self.stack.sample(coding.informative, insist=False)[0]

@@ -26,8 +26,10 @@ HUGE = 0.999e21
 LIKELY_MISSING = (-99999.0, -32768.0, -9999.0, -999.25)
 #: Missing in probabilities and facies codes.
 SENTINELS = (*ALWAYS_MISSING, *LIKELY_MISSING, -999.0, -99.0, -9.0)
+#: Marks integers that a reader gave as floats, to hold NaN.
+INTEGERS = "_Integers"
 #: The attributes that decoding uses up.
-CODING_ATTRS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+CODING_ATTRS = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", INTEGERS)
 
 _FEW_CODES = 32
 
@@ -49,7 +51,7 @@ class Band:
         if str(attrs.get("_Unsigned")).lower() == "true" and variable.dtype.kind == "i":
             fills = [fill % 256**variable.dtype.itemsize for fill in fills]
         if variable.dtype == np.float32:
-            fills = [float(np.float32(v)) for v in fills if abs(v) < HUGE]
+            fills = [float(np.float32(v)) for v in fills if not HUGE <= abs(v) < math.inf]
         return cls(
             tuple(fill for fill in dict.fromkeys(fills) if not math.isnan(fill)),
             _reciprocal(np.ravel(attrs.get("scale_factor", 1.0))[0]),
@@ -257,13 +259,14 @@ class GridCoding:
         if not (integer and complete and not band.fills):
             small = dtype.itemsize <= 2 or (codes and integer and not (rest > 2**24).any())
             dtype = np.dtype(np.float32) if small else np.promote_types(dtype, np.float32)
+        typed = integer or INTEGERS in attrs
         return cls(
             band,
             dtype.name,
             sentinels,
             bool(
                 attrs.get(
-                    "categorical", marked or (codes and (integer or (untyped and rest.size > 1)))
+                    "categorical", marked or (codes and (typed or (untyped and rest.size > 1)))
                 )
             ),
         )

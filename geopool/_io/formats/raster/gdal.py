@@ -4,7 +4,8 @@ import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ from numpy.typing import NDArray
 
 from geopool import _geometry as geo
 from geopool._cubes.facies import Facies, key
-from geopool._errors import InputError
+from geopool._errors import InputError, warn
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
 from geopool._io.formats.base import Format, ReadRequest
+from geopool._io.formats.raster import esri_ascii
 from geopool._io.layout.colors import COLORS
+from geopool._io.layout.decoding import INTEGERS
 
 #: The band tag that holds a variable's attributes as JSON.
 ATTRS_TAG = "geopool_attrs"
@@ -87,6 +90,39 @@ class _Bands:
         return np.asarray(values)
 
 
+@dataclass(frozen=True)
+class _Pages:
+    """Reads a box of a TIFF that has a page for each layer."""
+
+    pages: tuple[_Bands, ...]
+
+    def __call__(self, box: tuple[slice, ...]) -> NDArray[Any]:
+        return np.stack([page((box[0], *box[2:])) for page in self.pages[box[1]]], axis=1)
+
+
+def _layer_pages(raster: Any, path: str, name: str) -> list[str]:
+    """Where the pages of a TIFF are, if it has several that stack. Overviews are no pages."""
+    count = len(raster.subdatasets) if raster.driver == "GTiff" else 0
+    if count < 2:
+        return []
+    pages = [v for k, v in raster.tags(ns="SUBDATASETS").items() if k.endswith("_NAME")]
+    pages.sort(key=lambda page: int(page.split(":")[1]))
+
+    def stacks(location: str) -> bool:
+        with open_raster(location, name) as page:
+            placed = page.transform.is_identity or page.transform == raster.transform
+            return placed and (page.shape, page.dtypes) == (raster.shape, raster.dtypes)
+
+    if is_url(path) or not all(map(stacks, pages)):
+        warn(f"{name} has {count} pages, and only the first is read. Save each as its own file.")
+        return []
+    warn(
+        f"{name} has {count} pages, which are read as layers with z from 0 to {count - 1}. "
+        "If they are facies or dates, save each as its own file."
+    )
+    return pages
+
+
 def _reads_directly(raster: Any) -> bool:
     """Skipping GDAL's cache speeds up an uncompressed TIFF, unless its strips mix the bands."""
     striped = raster.block_shapes[0][1] == raster.width
@@ -111,10 +147,23 @@ def _has_alpha(raster: Any) -> bool:
         return True
     rows = np.unique(np.linspace(0, raster.height - 1, 5).astype(int))
     windows = [((row, row + 1), (0, raster.width)) for row in rows]
-    values = np.concatenate([raster.read(window=window) for window in windows], axis=1)
-    opaque = (values[3] == 255) & (values[:3] != raster.nodata).any(axis=0)
-    others = values[:3].sum(axis=0)[opaque]
-    return bool(np.isin(values[3], (0, 255)).all() and (others > 50).any())
+    first = np.concatenate([raster.read(window=window) for window in windows], axis=1)
+    # A small field may lie between those rows.
+    for values in chain([first], _pieces(raster)):
+        if ((values[3] != 0) & (values[3] != 255)).any():
+            return False
+        opaque = (values[3] == 255) & (values[:3] != raster.nodata).any(axis=0)
+        if raster.driver == "GTiff":  # 255 in all four may be an untagged fill value
+            opaque &= (values[:3] != 255).any(axis=0)
+        if (values[:3, opaque].sum(axis=0) > 50).any():
+            return True
+    return False
+
+
+def _pieces(raster: Any) -> Iterator[NDArray[Any]]:
+    rows = max(1, 2**22 // raster.width)
+    for top in range(0, raster.height, rows):
+        yield raster.read(window=((top, min(top + rows, raster.height)), (0, raster.width)))
 
 
 def read(location: str, request: ReadRequest) -> xr.Dataset:
@@ -131,12 +180,22 @@ def read(location: str, request: ReadRequest) -> xr.Dataset:
         numbers = raster.indexes[: raster.count - alpha]
         names = _band_names(raster.descriptions[: len(numbers)])
         attrs = [_band_attrs(raster, number) for number in numbers]
+        pages = _layer_pages(raster, path, location)
 
         def variable(chosen: tuple[int, ...], attrs: dict[str, Any]) -> xr.Variable:
+            integers = {INTEGERS: 1} if "int" in raster.dtypes[chosen[0] - 1] else {}
+            if raster.driver == "AAIGrid" and not is_url(location):
+                values = esri_ascii.read_values(location, raster.shape, raster.dtypes[0])
+                return xr.Variable(("facies", "y", "x"), values[None], attrs | integers)
+            attrs = attrs | integers if masked else attrs
             dtype = np.result_type(raster.dtypes[chosen[0] - 1], "f4" if masked else "?")
             sizes = {"facies": len(chosen), "y": raster.height, "x": raster.width}
             blocks = dict(zip("yx", raster.block_shapes[0], strict=True))
             bands = _Bands(path, location, chosen, dtype, masked, _reads_directly(raster))
+            if pages:
+                layers = _Pages(tuple(replace(bands, location=page) for page in pages))
+                sizes = {"facies": len(chosen), "z": len(pages)} | sizes
+                return lazy_variable(layers, sizes, dtype, attrs, {"z": 1, **blocks})
             return lazy_variable(bands, sizes, dtype, attrs, blocks)
 
         storage = zip(raster.dtypes, raster.nodatavals, raster.scales, raster.offsets, strict=True)
@@ -147,7 +206,9 @@ def read(location: str, request: ReadRequest) -> xr.Dataset:
         else:
             each = zip(names, numbers, attrs, strict=True)
             dataset = xr.Dataset({name: variable((n,), own)[0] for name, n, own in each})
-        dataset = _georeference(dataset, raster)
+        if pages:
+            dataset = dataset.assign_coords(z=geo.index_axis("z", len(pages)))
+        dataset = _georeference(dataset, raster, location)
         dataset.attrs = {k: v for k, v in raster.tags().items() if k.startswith("geopool_")}
         dataset.encoding["inputs"] = [file for file in raster.files if not is_url(file)]
     return dataset
@@ -204,17 +265,48 @@ def _colors(raster: Any, number: int, codes: Any) -> dict[str, Any]:
     return {COLORS: json.dumps(colors), "categorical": 1}
 
 
-def _georeference(dataset: xr.Dataset, raster: Any) -> xr.Dataset:
+def _fit_control_points(points: list[Any]) -> tuple[float, ...] | None:
+    """The GeoTransform that meets every point within a quarter of a cell, if there is one."""
+    cells = np.array([(1, point.col, point.row) for point in points], float).reshape(-1, 3)
+    places = np.array([(point.x, point.y) for point in points], float)
+    if len(points) < 3 or not (np.isfinite(cells).all() and np.isfinite(places).all()):
+        return None
+    terms, _, rank, _ = np.linalg.lstsq(cells, places - places[0], rcond=None)
+    cell = np.hypot(*terms[1:].T).min()
+    if rank < 3 or np.abs(cells @ terms + places[0] - places).max() >= cell / 4:
+        return None
+    terms[np.abs(terms) < 1e-9 * cell] = 0
+    terms[0] += places[0]
+    return tuple(float(f"{term:.14g}") for term in terms.T.ravel())
+
+
+def _placement(raster: Any, name: str) -> tuple[Any, Any]:
+    """The GeoTransform, if there is one, and the CRS."""
+    if not raster.transform.is_identity:
+        return raster.transform.to_gdal(), raster.crs
+    points, crs = raster.gcps
+    if fitted := _fit_control_points(points):
+        return fitted, crs
+    if points or raster.tags(ns="RPC") or raster.tags(ns="GEOLOCATION"):
+        warn(
+            f"{name} is placed by control points or a sensor model, on no regular grid. Its cells "
+            "are only counted, so they may not lie where those of other files do. Warp it onto a "
+            "grid first, as with gdalwarp."
+        )
+    return None, raster.crs
+
+
+def _georeference(dataset: xr.Dataset, raster: Any, name: str) -> xr.Dataset:
     height, width = raster.shape
-    transform = t = raster.transform.to_gdal()
+    t, crs = _placement(raster, name)
     x, y = geo.index_axis("x", width), geo.index_axis("y", height)
-    if raster.transform.is_identity:  # a plain picture, whose first row is the top
-        y, transform = y[::-1], None
+    if t is None:  # a plain picture, whose first row is the top
+        y = y[::-1]
     elif not (t[2] or t[4]):
         x = geo.axis("x", t[0] + t[1] / 2, t[1], width)
         y = geo.axis("y", t[3] + t[5] / 2, t[5], height)
-    crs = raster.crs.to_wkt() if raster.crs else None
-    return geo.georeference(dataset.assign_coords(y=y, x=x), crs=crs, transform=transform)
+    crs = crs.to_wkt() if crs else None
+    return geo.georeference(dataset.assign_coords(y=y, x=x), crs=crs, transform=t)
 
 
 def _check_length(raster: Any, location: str) -> None:

@@ -94,10 +94,17 @@ def _north_up(dataset: xr.Dataset, target: str) -> xr.Dataset:
     dataset = dataset.squeeze(single)
     for array in dataset.values():
         if set(array.dims) - {"facies"} != {"y", "x"}:
+            others = set(array.dims) - {"facies", *geo.AXES}
+            flat = "" if others else ", GSLIB (.gslib), VTK (.vtk)"
+            dated = (
+                ", or put {date} in the name for a file per date"
+                if others & {"time", "date"}
+                else ""
+            )
             raise InputError(
                 f"{target}: a GeoTIFF holds a map on y and x, but this has "
-                f"{join_words(array.dims)}. Write NetCDF (.nc), Zarr (.zarr), GSLIB (.gslib) or "
-                "VTK (.vtk), select one layer, or put {date} in the name for a file per date."
+                f"{join_words(array.dims)}. Write NetCDF (.nc){flat} or Zarr (.zarr), "
+                f"or select one layer{dated}."
             )
     dataset = dataset.assign_coords(geo.geometry_of(dataset).coords)
     for axis in ("x", "y"):
