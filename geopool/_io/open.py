@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool._cubes.conventions import with_bands_as_facies
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import GridsDifferError, match_cubes
+from geopool._cubes.matching import match_cubes
 from geopool._errors import InputError, hint, join_words
 from geopool._geometry.corner_point import ACTIVE, OUTLINE
 from geopool._io import bands
@@ -278,12 +278,8 @@ def open_sources(
     array([0.6, 0.4])
     """
     cubes = open_each(sources, facies=facies, z_positive=z_positive, units=units, origin=origin)
-    try:
-        cubes = on_one_grid(cubes, like, extent, resampling)
-        matched = match_cubes(cubes)
-    except GridsDifferError:
-        _check_dates(cubes)
-        raise
+    cubes = on_one_grid(cubes, like, extent, resampling)
+    matched = match_cubes(cubes)
     coords: dict[Hashable, xr.Variable] = {}
     for cube in matched.values():
         coords = {name: coordinate.variable for name, coordinate in cube.coords.items()} | coords
@@ -298,15 +294,15 @@ def _check_dates(cubes: Mapping[Any, xr.DataArray]) -> None:
     dates = {
         name: sorted(str(date).removesuffix(" 00:00:00") for date in index)
         for name, cube in cubes.items()
-        for dim, index in cube.indexes.items()
-        if dim in ("time", "date") or hasattr(index, "strftime")
+        for index in cube.indexes.values()
+        if hasattr(index, "strftime")
     }
     if len(set(map(tuple, dates.values()))) > 1:
         shown = "".join(f"\n  {name}: {join_words(own)}" for name, own in dates.items())
         raise InputError(
             f"The sources have different dates.{shown}\nKeep only the dates that they share, or "
             "give them the same dates."
-        ) from None
+        )
 
 
 def open_each(
@@ -335,12 +331,14 @@ def open_each(
         for name, source in found.items()
     }
     labels = labels_for_each(own, facies)
-    return {
+    cubes = {
         name: decode(source, labels[name], scale=scale, nodata=nodata)
         if isinstance(source, StoredCube)
         else relabel_cube(source, labels[name], name)
         for name, source in found.items()
     }
+    _check_dates(cubes)
+    return cubes
 
 
 def by_stem(sources: Sequence[Any], taken: Sequence[str] = ()) -> dict[str, Any]:

@@ -119,6 +119,7 @@ FAULTS = {
     "unnamed label": (lambda: tif("a.tif", LABELED), P),
     "label in percent": (lambda: tif("a.tif", LABELED * [[[100]], [[100]], [[1]]], "uint8"), P),
     "id": (lambda: tif("a.tif", np.concatenate([np.arange(6).reshape(1, 2, 3), P])), P),
+    "small id": (lambda: tif("a.tif", np.concatenate([P * 100, np.full((1, 2, 3), 3)])), P),
     "fill": (lambda: tif("a.tif", gap(P * 100, 255), "uint8"), gap(P, np.nan)),
     "negative fill": (lambda: tif("a.tif", gap(P, -1)), gap(P, np.nan)),
     "sums": (lambda: tif("a.tif", P * 1.3), P),

@@ -70,7 +70,9 @@ def _extra_bands(sample: Array) -> list[int]:
         if adds_up:  # among percentages, a label hides within the tolerance
             shift = others[0] - rest.argmax(axis=0)
             closer = np.abs(rest.sum(0) - scale).sum() < np.abs(varied.sum(0) - scale).sum()
-            if scale > 1 and closer and np.ptp(others[0]) and np.mean(shift == shift[0]) > 0.95:
+            label = np.ptp(others[0]) and np.mean(shift == shift[0]) > 0.95
+            spare = np.median(others[0]) > 1 and np.allclose(rest.sum(axis=0), scale)
+            if scale > 1 and closer and (label or spare):
                 return extra
         elif all(_is_foreign(row, rest, scale) for row in others):
             return extra
