@@ -289,6 +289,22 @@ def open_sources(
     return dataset
 
 
+def _check_dates(cubes: Mapping[Any, xr.DataArray]) -> None:
+    """Resampling cannot mend a difference in dates, so it must not be offered for one."""
+    dates = {
+        name: sorted(str(date).removesuffix(" 00:00:00") for date in index)
+        for name, cube in cubes.items()
+        for index in cube.indexes.values()
+        if hasattr(index, "strftime")
+    }
+    if len(set(map(tuple, dates.values()))) > 1:
+        shown = "".join(f"\n  {name}: {join_words(own)}" for name, own in dates.items())
+        raise InputError(
+            f"The sources have different dates.{shown}\nKeep only the dates that they share, or "
+            "give them the same dates."
+        )
+
+
 def open_each(
     sources: Mapping[Any, Any] | Sequence[Any],
     *,
@@ -315,12 +331,14 @@ def open_each(
         for name, source in found.items()
     }
     labels = labels_for_each(own, facies)
-    return {
+    cubes = {
         name: decode(source, labels[name], scale=scale, nodata=nodata)
         if isinstance(source, StoredCube)
         else relabel_cube(source, labels[name], name)
         for name, source in found.items()
     }
+    _check_dates(cubes)
+    return cubes
 
 
 def by_stem(sources: Sequence[Any], taken: Sequence[str] = ()) -> dict[str, Any]:
