@@ -17,6 +17,7 @@ from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
 from geopool._geometry.units import Units, declare_units, in_units, parse_units
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
+from geopool._io.files.limits import naming_memory_errors
 from geopool._io.files.paths import absolute, locate
 from geopool._io.formats.base import Format, GridUse, ReadRequest
 from geopool._io.formats.points import vector
@@ -77,11 +78,12 @@ def read_stored(
         raise InputError(f"{location} is {file_format.name}, which holds no grid. Use read_wells.")
     grid = _for_reader(request.grid, z_positive, stated)
     reading = replace(request, grid=grid)
-    read = (
-        _read_from_corners(file_format, location, reading)
-        if origin == "corner"
-        else file_format.read(location, reading)
-    )
+    with naming_memory_errors(location):
+        read = (
+            _read_from_corners(file_format, location, reading)
+            if origin == "corner"
+            else file_format.read(location, reading)
+        )
     dataset = geo.with_z_positive(axis_names.name_axes(read), z_positive)
     if request.grid is not None and request.use != "last resort":
         dataset = declare_units(dataset, *_where_placed(dataset, stated))
