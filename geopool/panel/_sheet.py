@@ -30,6 +30,9 @@ _HEADINGS = re.compile(
     "claim|judge|round|lower|best|upper|words|quiz_score|prior_logit|outcome"
     "|event|probability|weight|item|level|value|scale|realization"
 )
+_PERCENT = "%|percent|per cent|pct"
+_UNIT = f"(?:in )?(?:{_PERCENT}|fractions?|0[-–]1)"
+_WITH_UNIT = re.compile(rf"(.*?)[\s_,/]*[(\[]?({_UNIT}|-(?=[)\]]))[)\]]?")
 
 
 def key(name: object) -> Label:
@@ -42,8 +45,33 @@ def _tidy(name: object) -> object:
 
 
 def _heading(name: object) -> str:
-    plain = re.sub(r"[\s_-]+", "_", str(name).strip().casefold())
+    return _split(name)[0]
+
+
+def _split(name: object) -> tuple[str, str]:
+    """A heading, and the unit of probability that follows it, as in ``best (%)``."""
+    text = str(name).strip().casefold()
+    found = _WITH_UNIT.fullmatch(text[:100])
+    if found and _HEADINGS.fullmatch(_plain(found[1])):
+        return _plain(found[1]), found[2]
+    return _plain(text), ""
+
+
+def _plain(text: str) -> str:
+    plain = re.sub(r"[\s_-]+", "_", text)
     return _SYNONYMS.get(plain, plain)
+
+
+def _without_unit_row(table: pd.DataFrame) -> pd.DataFrame:
+    """Move a first row that holds only units into the headings."""
+    units = [cell.casefold().strip("()[]-") for cell in _text(table.iloc[0])] if len(table) else []
+    if not any(units) or not all(re.fullmatch(_UNIT, unit) for unit in units if unit):
+        return table
+    names = [
+        f"{name} ({unit})" if unit and _is_heading(name) and not _split(name)[1] else name
+        for name, unit in zip(table.columns, units, strict=True)
+    ]
+    return table.iloc[1:].set_axis(names, axis=1)
 
 
 def _is_heading(cell: str) -> bool:
@@ -98,6 +126,7 @@ class Sheet:
             raise InputError(
                 f"{title} must be a DataFrame or the path of a table, not {type(table).__name__}."
             )
+        table = _without_unit_row(table)
         if not len(table) and not may_be_empty:
             raise InputError(f"{title} has no rows.")
         if any(name is not None and name not in table.columns for name in table.index.names):
@@ -198,8 +227,23 @@ class Sheet:
         return np.nan_to_num(values)
 
     def percentages(self, column: str) -> tuple[Floats, Flags]:
-        """A column's numbers, and which of them carry a percent sign."""
+        """A column's numbers, and which of them are in percent by their sign or their heading."""
         cells = self.cells(column)
+        values, signed = self._signed(cells, column)
+        unit = _split(cells.name)[1]
+        if re.search(_PERCENT, unit):
+            return values, ~np.isnan(values)
+        if unit:
+            self.refuse(
+                (values > 1) & ~signed,
+                lambda at: (
+                    f"{column} is {values[at]:g}, but its unit is that of a fraction. "
+                    f"Correct it, or name the column '{column} (%)'."
+                ),
+            )
+        return values, signed
+
+    def _signed(self, cells: pd.Series, column: str) -> tuple[Floats, Flags]:
         if pd.api.types.is_numeric_dtype(cells):
             return self._parse(cells, column), np.zeros(len(cells), dtype=bool)
         text = _text(cells)

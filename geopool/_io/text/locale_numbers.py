@@ -14,6 +14,7 @@ from geopool._types import PathLike
 NO_NUMBER = frozenset(["", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null", "none", "-"])
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_PERCENT = re.compile("^[%％]|[%％]$")
 _GAPS = " '’\u00a0\u202f\u2009"
 
 
@@ -76,14 +77,21 @@ def _values(texts: list[str], table: pd.DataFrame) -> list[float]:
             if not np.isinf(plain).any():
                 return plain
     filled = [text for text in texts if text.lower() not in NO_NUMBER]
-    percent = all(text.endswith("%") for text in filled)
-    readings = {text: _readings(text[:-1].rstrip() if percent else text) for text in filled}
+    bare = {text: _PERCENT.sub("", text, count=1).strip() for text in filled}
+    signed = [text for text in filled if bare[text] != text]
+    percent = bool(signed)
+    readings = {text: _readings(bare[text]) for text in filled}
     own = {next(iter(found)) for found in readings.values() if len(found) == 1}
     settled: dict[bool, str | None] = {}
     values = {}
     for text, found in readings.items():
         if not found:
             raise _Unreadable(text, "is not a number. Correct it, or leave the cell empty.")
+        if percent and bare[text] == text and any(found.values()):
+            raise _Unreadable(
+                signed[0],
+                f"is not a number like {text[:60]!r}. Give all of them a percent sign, or none.",
+            )
         mark: str | None = next(iter(found))
         if len(set(found.values())) > 1:
             comma = "," in text

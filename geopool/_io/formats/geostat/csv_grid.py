@@ -15,7 +15,7 @@ from geopool._cubes.facies import flag_attrs, flag_names
 from geopool._errors import InputError, hint, join_words
 from geopool._io.files.limits import check_memory
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
-from geopool._io.formats.geostat import from_rows
+from geopool._io.formats.geostat import from_rows, point_lists
 from geopool._io.layout import cell_order, flatten
 from geopool._io.layout.cell_order import on_axes
 from geopool._io.text import tables
@@ -59,7 +59,7 @@ def recognizes(path: Path, head: bytes) -> bool:
 
 
 def _cells(line: str) -> list[str]:
-    return [cell for cell in _CELLS.split(line.replace('"', " ")) if cell]
+    return [cell for cell in _CELLS.split(line.replace('"', " ")) if cell not in ("", "%")]
 
 
 def _is_matrix(lines: list[str]) -> bool:
@@ -68,21 +68,31 @@ def _is_matrix(lines: list[str]) -> bool:
     return _are_numbers(next(filter(None, rows), []))
 
 
+def _is_amount(cell: str) -> bool:
+    """Whether a cell is a number, perhaps with a percent sign."""
+    return is_number(cell.strip("%％").strip())
+
+
 def _are_numbers(cells: list[str]) -> bool:
-    known = (is_value(cell) or is_number(cell) or cell.lower() in NO_NUMBER for cell in cells)
+    known = (is_value(cell) or _is_amount(cell) or cell.lower() in NO_NUMBER for cell in cells)
     return bool(cells) and all(known)
 
 
 def read(path: str, request: ReadRequest) -> xr.Dataset:
     head = first_bytes(path)
+    text = ""
     if head.startswith(b"PK\x03\x04"):
         matrix = _are_numbers(tables.read_rows(path).iloc[0].tolist())
         plain = None
     else:
-        matrix = _is_matrix(decode(head, path).split("\n"))
+        text = decode(head, path)
+        matrix = _is_matrix(text.split("\n"))
         plain = _read_plain(path, matrix)
     if matrix:
-        return _matrix(plain[1] if plain else _read_matrix(path), path, request)
+        values = plain[1] if plain else _read_matrix(path)
+        if not (names := point_lists.commented_names(text, values.shape[1])):
+            return _matrix(values, path, request)
+        plain = names, values.T
     if plain:
         table, attrs, unit_row = dict(zip(*plain, strict=True)), Attrs(), None
     else:
@@ -170,11 +180,13 @@ def _ruled_rows(path: str, first: int, last: int) -> list[int]:
 def _matrix(values: Values, path: str, request: ReadRequest) -> xr.Dataset:
     grid = request.grid
     if grid is None or request.use == "last resort":
+        point_lists.warn_if_points(values, path)
         return on_axes(xr.Variable(("y", "x"), values), None)
     for axes in (["y", "x"], [dim for dim in geo.axes_of(grid) if grid.sizes[dim] > 1]):
         if values.shape == tuple(grid.sizes.get(dim) for dim in axes):
             return on_axes(xr.Variable(axes, values), grid)
     if request.use == "default":
+        point_lists.warn_if_points(values, path)
         return on_axes(xr.Variable(("y", "x"), values), None)
     raise InputError(
         f"{path} has {values.shape[0]} rows of {values.shape[1]} values, but the grid has "
@@ -188,7 +200,7 @@ def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs, dict[str
     cells = tables.read_table(path, expected=from_rows.is_coordinate)
     axes = from_rows.named_axes(list(cells.columns))
     unit_row = {}
-    if axes and len(cells) and is_unit(cells[axes["x"]].iloc[0]):
+    if axes and len(cells) and _are_units(cells.iloc[0], axes["x"]):
         unit_row = {str(name): str(cell) for name, cell in cells.iloc[0].items()}
         cells = cells.iloc[1:]
     if cells.empty:
@@ -205,11 +217,15 @@ def _read_table(path: str, request: ReadRequest) -> tuple[Table, Attrs, dict[str
         coded = name.removesuffix(_NAMES)
         if coded != name and coded in table and (names := _names(table[coded], cells[name])):
             attrs[coded] = flag_attrs(names)
-        elif from_rows.is_coordinate(name) or not words or any(map(is_number, words)):
+        elif from_rows.is_coordinate(name) or not words or any(map(_is_amount, words)):
             table[name] = np.array(parse_numbers(cells, name, path))
         else:
             table[name], attrs[name] = _coded(cells[name])
     return table, attrs, unit_row
+
+
+def _are_units(row: "pd.Series[str]", x: str) -> bool:
+    return is_unit(row[x]) or {cell.strip("()[]") for cell in row} - {"", "-"} == {"%"}
 
 
 def _coded(words: "pd.Series[str]") -> tuple[Values, dict[str, Any]]:

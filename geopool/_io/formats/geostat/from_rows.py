@@ -112,25 +112,25 @@ def from_table(
     cells = np.ravel_multi_index(list(at.values()), shape)
     complete = cells.size == math.prod(shape) and bool((cells[1:] > cells[:-1]).all())
     if not complete:
-        _check_unique(cells, math.prod(shape), points, path)
-    spread = {
-        name: values.reshape(shape) if complete else _spread(values, cells, shape)
+        check_unique(cells, math.prod(shape), points, path)
+    laid = {
+        name: values.reshape(shape) if complete else spread(values, cells, shape)
         for name, values in others.items()
     }
-    centered = all(true.get(name) in spread for name in geo.CORNER_POINT)
+    centered = all(true.get(name) in laid for name in geo.CORNER_POINT)
     if centered and all(geo.is_index(geometry[name]) for name in at):
-        centers = {name: (list(at), spread.pop(true[name])) for name in geo.CORNER_POINT}
+        centers = {name: (list(at), laid.pop(true[name])) for name in geo.CORNER_POINT}
         xy, z = units[true["easting"]], units[true["depth"]]
         geometry = geo.with_z_positive(geometry.assign_coords(centers), positive or "down")
     geometry = with_units(geometry, xy, z)
-    for name in set(filter(is_coordinate, spread)) - set(request.variables or ()):
-        if (np.abs(spread[name] - 0.5) > 0.5).any():  # the same places in another system
-            del spread[name]
-    if not spread:
+    for name in set(filter(is_coordinate, laid)) - set(request.variables or ()):
+        if (np.abs(laid[name] - 0.5) > 0.5).any():  # the same places in another system
+            del laid[name]
+    if not laid:
         raise InputError(f"{path} has coordinates ({join_words(table)}), but no values.")
-    renamed = dict(zip(cell_order.distinct_names(list(spread)), spread, strict=True))
+    renamed = dict(zip(cell_order.distinct_names(list(laid)), laid, strict=True))
     return geometry.assign(
-        {new: (list(at), spread[old], (attrs or {}).get(old)) for new, old in renamed.items()}
+        {new: (list(at), laid[old], (attrs or {}).get(old)) for new, old in renamed.items()}
     )
 
 
@@ -155,10 +155,11 @@ def _direction(table: Table, z: str, default: str | None) -> tuple[str | None, s
     return default, z
 
 
-def _spread(values: Values, cells: NDArray[np.intp], shape: list[int]) -> Values:
-    spread = np.full(math.prod(shape), np.nan)
-    spread[cells] = values
-    return spread.reshape(shape)
+def spread(values: Values, cells: NDArray[np.intp], shape: Sequence[int]) -> Values:
+    """An array with the values at these flat positions, and NaN elsewhere."""
+    laid = np.full(math.prod(shape), np.nan)
+    laid[cells] = values
+    return laid.reshape(shape)
 
 
 def _on_given(
@@ -246,7 +247,8 @@ def _scattered(path: str, rows: int, cause: str) -> InputError:
     )
 
 
-def _check_unique(cells: NDArray[np.intp], size: int, points: Table, path: str) -> None:
+def check_unique(cells: NDArray[np.intp], size: int, points: Table, path: str) -> None:
+    """Refuse two rows in one cell."""
     last = np.empty(size, np.intp)
     order = np.arange(cells.size)
     last[cells] = order

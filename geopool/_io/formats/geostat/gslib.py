@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geopool._errors import InputError, hint
+from geopool._errors import InputError, hint, warn
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.base import Format, PointTable, ReadRequest, WriteOptions
-from geopool._io.formats.geostat import from_rows, gslib_header
+from geopool._io.formats.geostat import from_rows, gslib_header, petrel
 from geopool._io.formats.geostat.gslib_header import Geometry, Header
 from geopool._io.layout import cell_order, flatten, metadata
-from geopool._io.layout.decoding import NO_DATA
+from geopool._io.layout.decoding import LIKELY_MISSING, NO_DATA
 from geopool._io.text.bulk_numbers import Values, format_rows, is_value, open_lines, read_columns
 from geopool._io.text.charset import decode, first_bytes
 
 #: MPSlib's missing value.
 _MPSLIB_NO_DATA = -997799
+#: What GSLIB's programs write in a cell that they did not estimate: kt3d, sgsim and sisim, ik3d.
+_UNESTIMATED = (-999.0, -99.0, -9.9999)
 
 
 def recognizes(path: Path, head: bytes) -> bool:
@@ -45,7 +47,14 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     header, columns = _read(path)
     geometry, rows = header.geometry, len(columns[0])
     table = dict(zip(cell_order.distinct_names(header.names, taken=()), columns, strict=True))
-    if axes := _coordinates(header, table):
+    axes = _coordinates(header, table)
+    if '{"geopool"' not in header.title:
+        for name, values in table.items():
+            if name not in (axes or {}).values():
+                _mask_unestimated(values, name, path)
+    if petrel.index_columns(table) and (axes or geometry is None or geometry.guessed):
+        return petrel.read(table, axes, path, request)
+    if axes:
         return from_rows.from_table(table, axes, path, request, positive="up")
     if geometry and geometry.guessed and _is_overruled(geometry, rows, request.grid):
         geometry = None
@@ -76,6 +85,25 @@ def _read(path: str) -> tuple[Header, list[Values]]:
             part = column[start : start + 2**18]
             part[(part == NO_DATA) | (part == _MPSLIB_NO_DATA) | (np.abs(part) >= 1e21)] = np.nan
     return header, columns
+
+
+def _mask_unestimated(values: Values, name: str, path: str) -> None:
+    """Put NaN for each mark, unless real values come halfway to it."""
+    if not np.fmin.reduce(values) < -9.99:
+        return
+    # Single precision, printed in full, gives -9.99989986.
+    marked = {mark: (values > mark - 1e-6) & (values < mark + 1e-6) for mark in _UNESTIMATED}
+    real = ~np.logical_or.reduce([*marked.values(), np.isin(values, LIKELY_MISSING)])
+    lowest = np.fmin.reduce(values, where=real, initial=np.inf)
+    for mark, cells in marked.items():
+        if lowest > mark / 2:
+            values[cells] = np.nan
+        elif lowest > mark and cells.any():
+            warn(
+                f"{path}: {name!r} is {mark:g} in {cells.sum()} cells, which is GSLIB's mark for "
+                f"a cell that was not estimated. It was kept, as other values reach {lowest:g}. "
+                f"If it means missing, give {mark:g} as the no-data value."
+            )
 
 
 def _coordinates(header: Header, table: dict[str, Values]) -> dict[str, str] | None:

@@ -11,6 +11,7 @@ _SEPARATORS = " \t,;"
 _COUNTS = re.compile(r"(?<![0-9.])([0-9]+) ?[x×*] ?([0-9]+)(?: ?[x×*] ?([0-9]+))?(?![0-9]|\.[0-9])")
 _SETTING = re.compile(rf"\b([a-z][a-z0]+) *[=:] *({NUMBER})")
 _GEONE_SETTING = re.compile(r"#+[ \t,;]*(\w+)[ \t,;=:]+(\S+?)[ \t,;]*(?:[ \t]#.*)?")
+_PETREL_TAIL = re.compile(r"(?<=\S)\s+unit[0-9]+\s+scale[0-9]+$", re.IGNORECASE)
 _GEONE_KEYS = {
     "n": ("n{}", "n{}cell"),
     "s": ("s{}", "{}size", "{}cellsize"),
@@ -146,7 +147,7 @@ def _name(lines: Lines, count: int) -> str:
             f"expected the name of a variable, found {name[:40]!r}. The header promises {count} "
             "names, one on each line."
         )
-    return name
+    return _PETREL_TAIL.sub("", name)
 
 
 def _read_grid_lines(lines: Lines) -> Geometry:
