@@ -45,7 +45,9 @@ def pool_gaps(
     result = pooled.probabilities
     shape = result.shape[1:] or (1,)
     present = np.array([np.broadcast_to(mask, shape).ravel() for mask in masks])
-    for pattern, cells in patterns_of(present & ~np.isnan(result[0]).ravel()):
+    if inputs.mask is not None:
+        present &= np.broadcast_to(inputs.mask[0] != 0, shape).ravel()
+    for pattern, cells in patterns_of(present):
         if (found := for_gaps(pattern, len(cells))) is None:
             continue
         at: Any = (slice(None), *np.unravel_index(cells, shape))

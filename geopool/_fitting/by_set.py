@@ -13,7 +13,7 @@ import numpy as np
 from geopool._core.arrays import Array
 from geopool._core.fitting.estimation import Parameters, Penalty, estimate
 from geopool._core.fitting.samples import Samples
-from geopool._core.pooling.rules import Link
+from geopool._core.pooling.rules import Link, Rule
 from geopool._cubes.gaps import patterns_of
 
 #: Which of the sources are present.
@@ -74,8 +74,13 @@ def _only(samples: Samples, pattern: Pattern) -> Samples:
     return replace(samples, sources=samples.sources[np.array(pattern)], alone=None)
 
 
-def complete(samples: Samples) -> Samples:
-    """Those at which no source is missing, if they are enough to fit on."""
+def complete(samples: Samples, rule: Rule) -> Samples:
+    """Those at which no source is missing, if they are enough to fit on.
+
+    A linear pool rescales its weights in a gap, so it learns from every sample.
+    """
+    if rule.link == Link.IDENTITY:
+        return samples
     whole = _present(samples).all(axis=0)
     return samples[whole] if _FEWEST_SAMPLES <= whole.sum() < len(samples) else samples
 
@@ -110,7 +115,7 @@ def fit_by_set(
     sets = {}
     for pattern in wanted:
         if 0 < sum(pattern) < (2 if many else count):
-            own = complete(_only(samples, pattern))
+            own = complete(_only(samples, pattern), rule)
             own = own[_present(own).any(axis=0)]
             found = estimate(rule, own, penalty_for(pattern), errors=False) if len(own) else None
             if found is not None and found.converged:
@@ -119,7 +124,9 @@ def fit_by_set(
                     tuple(fitted.weights.tolist()), tuple(fitted.nu.tolist()), fitted.beta_shape
                 )
     regress = many and rule.has_weights and rule.link != Link.IDENTITY
-    return BySet(sets, _information(whole, complete(samples), penalty_for) if regress else None)
+    return BySet(
+        sets, _information(whole, complete(samples, rule), penalty_for) if regress else None
+    )
 
 
 def _information(

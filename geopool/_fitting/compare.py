@@ -146,7 +146,9 @@ class CrossValidation:
                 [s if takes_residuals(rule) else s.each_alone() for s in each]
                 for each in (parts, tests)
             )
-            found = [estimate(rule, complete(part), self.penalty, errors=False) for part in trains]
+            found = [
+                estimate(rule, complete(part, rule), self.penalty, errors=False) for part in trains
+            ]
             if not all(each.converged for each in found):
                 warn(f"The fit of {rule.name} has not converged, so its row is not to be trusted.")
             whole = found[0].parameters

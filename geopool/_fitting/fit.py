@@ -107,7 +107,7 @@ def fit_samples(
     """Fit on samples that are already read: for all the sources, and for each set of them."""
     penalty = penalty_for((True,) * len(named_samples.names))
     samples, labels = named_samples.samples.floored(floor).by_facies(), named_samples.facies.labels
-    found = estimate(rule, complete(samples), penalty)
+    found = estimate(rule, complete(samples, rule), penalty)
     parameters = found.parameters
     by_set = fit_by_set(parameters, samples, penalty_for)
     truth = samples.of_observed(by_set.repool(parameters, samples, parameters.pool(samples)))

@@ -95,13 +95,12 @@ def test_a_prior_that_vetoes_the_truth_is_an_error():
 
 
 @pytest.mark.parametrize("rule", ["log-linear", "tau"])
-def test_a_missing_source_abstains(rule):
+def test_the_weights_of_all_the_sources_come_from_where_none_is_missing(rule):
     sources, observed = draw()
-    gappy, idle = sources["b"].copy(), sources["b"].copy()
-    gappy[:100], gappy[100:200], idle[:200] = np.nan, 0, shares(3)
-    ours, theirs = (
-        gp.fit({**sources, "b": b}, observed, rule, prior=shares(3)) for b in (gappy, idle)
-    )
+    gappy = sources["b"].copy()
+    gappy[:100], gappy[100:200] = np.nan, 0
+    ours = gp.fit({**sources, "b": gappy}, observed, rule, prior=shares(3))
+    theirs = gp.fit({n: p[200:] for n, p in sources.items()}, observed[200:], rule, prior=shares(3))
     assert ours.weights == pytest.approx(theirs.weights)
 
 

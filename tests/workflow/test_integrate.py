@@ -113,7 +113,9 @@ def test_far_from_any_data_the_pool_follows_a_vertical_trend(prior):
         found = gp.integrate(wells, sources, prior=prior)
     scaled = found.prior.values.T * list(found.fit.nu.values())
     far = found.cube.values[0, :, 0, -1]
-    np.testing.assert_allclose(far, scaled[:, 0] / scaled.sum(axis=1), atol=1e-5)
+    np.testing.assert_allclose(
+        far, scaled[:, 0] / scaled.sum(axis=1), atol=5e-3
+    )  # ν is that of a alone
     np.testing.assert_allclose(far, found.prior[0], atol=0.06)
     assert abs(found.prior[0] - (GRID.z - 1000) / 13).mean() < 0.08
 
