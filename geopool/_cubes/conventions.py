@@ -96,6 +96,31 @@ def with_indices(array: geo.G) -> geo.G:
     return array.assign_coords(x=i.round().astype(int), y=j.round().astype(int))
 
 
+def _degrees(array: xr.DataArray, word: str, unit: str) -> xr.Variable | None:
+    """The longitudes or latitudes of a curvilinear grid, under any of their usual names."""
+    for name, variable in array.coords.variables.items():
+        said = {str(variable.attrs.get(key)) for key in ("standard_name", "units")}
+        named = str(name).lower() in (word, word[:3]) or said & {word, unit}
+        if named and variable.ndim == 2 and variable.dtype.kind in "iuf":
+            return variable
+    return None
+
+
+def lie_apart(one: xr.DataArray, other: xr.DataArray) -> bool:
+    """Whether the 2D longitudes or latitudes of two grids differ by over 1/100 of a cell."""
+    gap = cell = 0.0
+    for names in (("longitude", "degrees_east"), ("latitude", "degrees_north")):
+        ours, theirs = _degrees(one, *names), _degrees(other, *names)
+        if ours is None or theirs is None or dict(ours.sizes) != dict(theirs.sizes):
+            continue
+        values = theirs.values.astype(float)
+        apart = np.abs((ours.transpose(*theirs.dims).values - values + 180) % 360 - 180)
+        gap = max(gap, np.nanmax(apart, initial=0))
+        for steps in (np.abs(np.diff(values, axis=at)) for at in (0, 1)):
+            cell = max(cell, np.nanmedian(steps) if np.isfinite(steps).any() else 0)
+    return bool(gap > max(geo.TOLERANCE * cell, float(np.spacing(np.float32(360)))))
+
+
 def with_cell_sizes(obj: geo.G) -> geo.G:
     """Take the cells of a single row or column to be square, unless it says otherwise."""
     if not all(axis in obj.dims and axis in obj.coords for axis in "xy"):

@@ -184,6 +184,12 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
             try:
                 _check_compatible(array, arrays[earlier], list(spaces.values()))
                 array = _onto(array, arrays[earlier], ignore)
+                if conventions.lie_apart(array, arrays[earlier]):
+                    raise InputError(
+                        f"{labels[earlier]} and {labels[name]} lie in different places, by their "
+                        "2D longitudes and latitudes. Warp both onto one regular grid first, as "
+                        "with gdalwarp -geoloc."
+                    )
             except _Differ as cause:
                 pair = (f"\n  {labels[n]}: {geo.describe(named[n])}" for n in (earlier, name))
                 note = unit_note(named[earlier], named[name])

@@ -70,9 +70,32 @@ def is_regular(coordinate: xr.DataArray) -> bool:
     return bool(np.abs(values - even).max() <= tolerance(coordinate))
 
 
+def edge_attrs(centers: NDArray[Any], bounds: NDArray[Any]) -> dict[str, list[float]]:
+    """The attributes of an axis whose edges are not midway between its centers. Both ascend."""
+    return {"cell_centers": centers.astype(float).tolist(), "cell_edges": bounds.tolist()}
+
+
+def _stated_edges(values: NDArray[Any], attrs: dict[Any, Any]) -> NDArray[np.float64] | None:
+    """The edges in `edge_attrs`, if the axis was at most cut, flipped, negated or rescaled."""
+    centers, bounds = (np.ravel(attrs.get(key, [])) for key in ("cell_centers", "cell_edges"))
+    if bounds.size != centers.size + 1 or {centers.dtype.kind, bounds.dtype.kind} != {"f"}:
+        return None
+    ratio = np.abs(values).max() / (np.abs(centers).max(initial=0) or 1)
+    for scale in (1, -1, ratio, -ratio) if ratio and values.size == centers.size else (1, -1):
+        for order in (1, -1):
+            own = values[::order] / scale
+            at = int(np.searchsorted(centers, own[0] - 1e-7 * abs(own[0])))
+            part = centers[at : at + own.size]
+            if part.size == own.size and np.allclose(part, own, rtol=1e-7, atol=0):
+                return np.asarray(bounds[at : at + own.size + 1][::order] * scale)
+    return None
+
+
 def edges(coordinate: xr.DataArray) -> NDArray[np.float64]:
     """The n + 1 cell edges along an axis, in the order of its cells."""
     values = np.atleast_1d(coordinate.values).astype(float)
+    if (stated := _stated_edges(values, coordinate.attrs)) is not None:
+        return np.sort(stated) if values.size == 1 else stated
     if values.size == 1:
         return np.asarray(values[0] + np.array([-0.5, 0.5]) * step(coordinate))
     middles = (values[1:] + values[:-1]) / 2

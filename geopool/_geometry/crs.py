@@ -60,10 +60,27 @@ def same_crs(one: str | None, other: str | None) -> bool:
     if one is None or other is None or one == other:
         return True
     ours, theirs = parse_crs(one), parse_crs(other)
-    if ours.equals(theirs, ignore_axis_order=True):
+    if ours.is_compound and theirs.is_compound:
+        parts = zip(ours.sub_crs_list, theirs.sub_crs_list, strict=False)
+        return all(same_crs(a.to_wkt(), b.to_wkt()) for a, b in parts)
+    ours, theirs = (crs.to_2d() if len(crs.axis_info) > 2 else crs for crs in (ours, theirs))
+    if ours.is_bound != theirs.is_bound:  # Only one says how to get to WGS 84.
+        ours, theirs = (crs.source_crs if crs.is_bound else crs for crs in (ours, theirs))
+    if _east_first(ours).equals(_east_first(theirs), ignore_axis_order=True):
         return True
     # ESRI's WKT has no axis order, and other names.
     return (code := ours.to_epsg(90)) is not None and bool(code == theirs.to_epsg(90))
+
+
+def _east_first(crs: Any) -> Any:
+    """PROJ overlooks the order of the axes only in a geographic CRS. Ours is always x, y."""
+    definition = crs.to_json_dict()
+    axes = definition.get("coordinate_system", {}).get("axis", [])
+    if [axis["direction"] for axis in axes] != ["north", "east"]:
+        return crs
+    axes.reverse()
+    definition.pop("id", None)
+    return parse_crs(definition)
 
 
 def crs_name(crs: str | None) -> str:
@@ -94,8 +111,12 @@ def georeference(obj: G, *, crs: Any = None, transform: Transform | None = None)
 
 
 def _stored_transform(obj: Gridded) -> Transform | None:
-    text = _grid_mapping(obj).get("GeoTransform")
-    return tuple(float(term) for term in str(text).split()) if text else None
+    stated = _grid_mapping(obj).get("GeoTransform", "")
+    terms = stated.replace(",", " ").split() if isinstance(stated, str) else np.ravel(stated)
+    try:
+        return tuple(float(term) for term in terms) if len(terms) == 6 else None
+    except (TypeError, ValueError):
+        return None
 
 
 def rotation_of(obj: Gridded) -> Transform | None:

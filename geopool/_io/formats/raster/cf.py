@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from geopool import _geometry as geo
+from geopool._io.formats.base import ReadRequest
+from geopool._io.formats.raster import cf_places, cf_values
 from geopool._io.layout.decoding import CODING_ATTRS
-
-_MAPPING_MARKS = {"crs_wkt", "spatial_ref", "GeoTransform", "grid_mapping_name"}
 
 
 def open_raw(location: Any, **options: Any) -> xr.Dataset:
@@ -17,25 +17,42 @@ def open_raw(location: Any, **options: Any) -> xr.Dataset:
     return xr.open_dataset(location, decode_cf=False, cache=False, chunks=None, **options)
 
 
-def as_stored(raw: xr.Dataset) -> xr.Dataset:
+def as_stored(raw: xr.Dataset, location: str, request: ReadRequest) -> xr.Dataset:
     """Decode the coordinates, and leave the values as they are stored."""
-    mappings = [n for n, v in raw.data_vars.items() if v.size == 1 and _MAPPING_MARKS & {*v.attrs}]
-    mapping = raw[mappings[0]].attrs if mappings else None
+    raw, mapping = cf_places.split_mapping(raw, location, request)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of variables that attributes name, but that are gone
         dataset = xr.decode_cf(
-            raw.drop_vars(mappings),
+            raw,
             mask_and_scale=False,
             decode_times=False,
             decode_timedelta=False,
             decode_coords="all",
         )
         dataset = dataset.assign_coords(_decode(dataset.coords.to_dataset()).compute().coords)
-    if mapping is not None:
-        dataset = dataset.assign_coords(spatial_ref=xr.Variable((), 0, mapping))
-    for variable in dataset.data_vars.values():
-        variable.encoding.setdefault("preferred_chunks", {})
-    return dataset
+    for name, array in raw.variables.items():
+        if "bounds" in array.attrs and name in dataset.coords:
+            dataset.variables[name].encoding["bounds"] = array.attrs["bounds"]
+    cf_places.note_bounds(dataset, location)
+    if not is_ours(raw):  # Earlier releases copied limits that no longer fitted the values.
+        grids = {name: array.variable for name, array in dataset.data_vars.items() if array.ndim}
+        dataset = dataset.assign({name: cf_values.mask_invalid(v) for name, v in grids.items()})
+    for array in dataset.data_vars.values():
+        array.encoding.setdefault("preferred_chunks", {})
+        cf_values.tidy_flags(array.variable)
+        _drop_limits(array)
+    return cf_places.with_mapping(dataset, mapping, location)
+
+
+def is_ours(raw: xr.Dataset) -> bool:
+    """Whether a file has the attributes that geopool writes."""
+    return "geopool_format" in raw.attrs
+
+
+def _drop_limits(array: xr.DataArray) -> None:
+    """Limits hold for values as one file stores them. On others, they make readers mask data."""
+    for key in cf_values.VALID_ATTRS:
+        array.attrs.pop(key, None)
 
 
 def _decode(coords: xr.Dataset) -> xr.Dataset:
@@ -49,8 +66,9 @@ def add_cf_attrs(dataset: xr.Dataset) -> xr.Dataset:
     """Add the attributes by which other programs find the axes and the CRS."""
     dataset = dataset.copy().assign_attrs(Conventions="CF-1.8")
     axes = _axis_attrs(dataset)
+    stale = (*CODING_ATTRS, *cf_values.VALID_ATTRS, "bounds")
     for name, coordinate in list(dataset.coords.items()):
-        attrs = {k: v for k, v in coordinate.attrs.items() if k not in (*CODING_ATTRS, "bounds")}
+        attrs = {k: v for k, v in coordinate.attrs.items() if k not in stale}
         values = coordinate.values
         values = values.astype(object) if values.dtype.kind in "UT" else values
         encoding = {"_FillValue": None} if name in dataset.dims else {}
@@ -59,6 +77,8 @@ def add_cf_attrs(dataset: xr.Dataset) -> xr.Dataset:
     if "spatial_ref" in dataset.coords and not geo.rotation_of(dataset):
         _refresh_transform(dataset)
     for array in dataset.values():
+        _drop_limits(array)
+        cf_values.tidy_flags(array.variable)
         if others := [str(name) for name in array.coords if name not in array.dims]:
             array.attrs["coordinates"] = " ".join(others)
         if "spatial_ref" in dataset.coords:

@@ -3,8 +3,10 @@
 import errno
 import gzip
 import math
+import mmap
 import re
 import struct
+import unicodedata
 import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import closing, contextmanager
@@ -20,7 +22,7 @@ from geopool._io.files.chunking import align_chunks, stored_chunks
 from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
 from geopool._io.formats.base import Format, ReadRequest, WriteBlocks, WriteOptions
-from geopool._io.formats.raster import cf, hdf5
+from geopool._io.formats.raster import cf, cf_values, hdf5
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -46,9 +48,34 @@ def _read(location: str, request: ReadRequest) -> xr.Dataset:
     with _report_damage(location):
         source = _source(location)
         # No handle stays open, since closing one on a thread without the lock could crash.
-        with hdf5.LOCK, cf.open_raw(source, engine="netcdf4", lock=False) as raw:
+        with hdf5.LOCK, _open_apart(source) as raw:
             variables = {name: _detach(v, source, name) for name, v in raw.variables.items()}
-        return cf.as_stored(xr.Dataset(variables, attrs=raw.attrs))
+        dataset = xr.Dataset(variables, attrs=raw.attrs)
+        for array in () if cf.is_ours(dataset) else dataset.data_vars.values():
+            if array.ndim > 1:
+                cf_values.declare_default_fill(array.variable)
+        return cf.as_stored(dataset, location, request)
+
+
+def _open_apart(source: str | bytes) -> xr.Dataset:
+    """Open a file so that HDF5 shares nothing with other handles on it.
+
+    Text that is read through a second handle leaves the first pointing at freed memory, and the
+    next use crashes. A map of the file counts as another file, and is read only where needed.
+    """
+    import netCDF4
+
+    if isinstance(source, str) and not is_url(source):
+        with Path(source).open("rb") as file:
+            if file.read(len(_HDF5)) == _HDF5:
+                image = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                opened = netCDF4.Dataset("image", memory=image)
+                try:
+                    return cf.open_raw(NetCDF4DataStore(opened, lock=False), engine="store")  # type: ignore[no-untyped-call]
+                except BaseException:
+                    opened.close()
+                    raise
+    return cf.open_raw(source, engine="netcdf4", lock=False)
 
 
 def _detach(variable: xr.Variable, source: str | bytes, name: Hashable) -> xr.Variable:
@@ -150,6 +177,13 @@ class _ClassicHeader:
 def _stream(
     dataset: xr.Dataset, path: Path, options: WriteOptions, write_blocks: WriteBlocks
 ) -> None:
+    # The library composes accents in names, and h5py must find the variables again.
+    composed = {name: unicodedata.normalize("NFC", str(name)) for name in dataset.variables}
+    if len({*composed.values()}) < len(composed):
+        raise InputError(
+            f"{options.target}: two names differ only in how their accents are encoded. Rename one."
+        )
+    dataset = dataset.rename({name: new for name, new in composed.items() if new != name})
     dataset = align_chunks(cf.add_cf_attrs(dataset))
     for name in dataset.data_vars:
         if "/" in str(name) or not (str(name)[:1].isalnum() or str(name).startswith("_")):

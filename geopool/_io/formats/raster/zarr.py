@@ -20,6 +20,9 @@ from geopool._io.formats.raster import cf
 
 _METADATA = ("zarr.json", ".zmetadata", ".zarray")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
+# Marks a store that has every chunk. xarray leaves out empty chunks when it saves a copy, but it
+# also drops the attributes that begin with _nc.
+_COMPLETE = "_nc_geopool_complete"
 
 
 def _read(location: str, request: ReadRequest) -> xr.Dataset:
@@ -29,8 +32,10 @@ def _read(location: str, request: ReadRequest) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             raw = cf.open_raw(store, engine="zarr")
+        if cf.is_ours(raw):
+            _refuse_lost_chunks(store, location)
         grids = {name: _guard_reads(v, location) for name, v in raw.variables.items() if v.ndim > 1}
-        return cf.as_stored(raw.assign(grids))
+        return cf.as_stored(raw.assign(grids), location, request)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -38,6 +43,26 @@ def _read(location: str, request: ReadRequest) -> xr.Dataset:
             f"{location} cannot be read as a Zarr group with named dimensions, as xarray writes "
             f"it. It may be damaged or unfinished ({error})."
         ) from None
+
+
+def _refuse_lost_chunks(store: str, location: str) -> None:
+    """Zarr reads an absent chunk as missing values, but geopool writes every chunk."""
+    import zarr
+
+    if store.startswith(("http://", "https://")):  # A web server cannot list its files.
+        return
+    group = zarr.open_group(store, mode="r")
+    for name, array in group.arrays():
+        # In stores without the mark, xarray's floats differ from ours by their _FillValue.
+        ours = array.ndim > 1 and array.dtype.kind == "f" and "_FillValue" not in array.attrs
+        ours = ours and array.metadata.zarr_format == 3
+        if not (array.ndim and (ours or _COMPLETE in group.attrs)):
+            continue
+        if (lost := array.nchunks - array.nchunks_initialized) > 0:
+            raise InputError(
+                f"{location} is incomplete: {name} lacks {lost:,} of its {array.nchunks:,} chunks. "
+                "Copy or write the store again."
+            )
 
 
 def _guard_reads(variable: xr.Variable, location: str) -> xr.Variable:
@@ -102,7 +127,8 @@ def stream(
     dataset = align_chunks(cf.add_cf_attrs(dataset))
     store = str(path)
     skeleton = dataset.drop_vars(list(dataset.data_vars))
-    skeleton.to_zarr(store, mode="w", zarr_format=3, consolidated=False)
+    skeleton.attrs = skeleton.attrs | {_COMPLETE: 1}
+    skeleton.to_zarr(store, mode="w", zarr_format=3, consolidated=False, write_empty_chunks=True)
     for name, array in dataset.items():
         if "/" in str(name) or str(name).startswith("."):
             raise InputError(f"{options.target}: Zarr takes no variable named {name!r}.")
