@@ -44,9 +44,10 @@ def tidy_flags(variable: xr.Variable) -> None:
     codes = _stored_numbers(variable, "flag_values")
     if not codes or any(code % 1 or abs(code) >= 2**63 for code in codes):
         del attrs["flag_values"]
-    elif isinstance(attrs["flag_values"], str) or codes != numbers(attrs["flag_values"]):
-        attrs["flag_values"] = np.array(codes, np.int64)
-    elif np.asarray(attrs["flag_values"]).dtype.kind not in "iuf":
+    elif (
+        codes != numbers(attrs["flag_values"])
+        or np.asarray(attrs["flag_values"]).dtype.kind not in "iuf"
+    ):
         attrs["flag_values"] = np.array(codes, np.int64)
     names = attrs.get("flag_meanings")
     if isinstance(names, str) and len(names.split()) != len(codes) == names.count(",") + 1:

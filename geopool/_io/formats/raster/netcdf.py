@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import xarray as xr
-from xarray.backends import NetCDF4DataStore
+from xarray.backends import DummyFileManager, NetCDF4DataStore
 
 from geopool._errors import InputError
 from geopool._io.files.chunking import align_chunks, stored_chunks
@@ -71,7 +71,9 @@ def _open_apart(source: str | bytes) -> xr.Dataset:
                 image = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
                 opened = netCDF4.Dataset("image", memory=image)
                 try:
-                    return cf.open_raw(NetCDF4DataStore(opened, lock=False), engine="store")  # type: ignore[no-untyped-call]
+                    # Given a bare handle, the store would wait for the lock that we hold.
+                    store = NetCDF4DataStore(DummyFileManager(opened), lock=False)  # type: ignore[no-untyped-call]
+                    return cf.open_raw(store, engine="store")
                 except BaseException:
                     opened.close()
                     raise
