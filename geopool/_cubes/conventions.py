@@ -102,7 +102,7 @@ def _degrees(array: xr.DataArray, word: str, unit: str) -> xr.Variable | None:
         said = {str(variable.attrs.get(key)) for key in ("standard_name", "units")}
         named = str(name).lower() in (word, word[:3]) or said & {word, unit}
         if named and variable.ndim == 2 and variable.dtype.kind in "iuf":
-            return variable
+            return array[name].variable
     return None
 
 

@@ -30,9 +30,9 @@ def as_stored(raw: xr.Dataset, location: str, request: ReadRequest) -> xr.Datase
             decode_coords="all",
         )
         dataset = dataset.assign_coords(_decode(dataset.coords.to_dataset()).compute().coords)
-    for name, array in raw.variables.items():
-        if "bounds" in array.attrs and name in dataset.coords:
-            dataset.variables[name].encoding["bounds"] = array.attrs["bounds"]
+    for name, stored in raw.variables.items():
+        if "bounds" in stored.attrs and name in dataset.coords:
+            dataset.variables[name].encoding["bounds"] = stored.attrs["bounds"]
     cf_places.note_bounds(dataset, location)
     if not is_ours(raw):  # Earlier releases copied limits that no longer fitted the values.
         grids = {name: array.variable for name, array in dataset.data_vars.items() if array.ndim}

@@ -33,7 +33,7 @@ def split_mapping(
     """The dataset without grid mappings, and the attributes of the one that applies."""
     named = {name: _named_mapping(array.variable) for name, array in raw.data_vars.items()}
     mappings = {
-        name: _with_crs(variable.attrs)
+        str(name): _with_crs(variable.attrs)
         for name, variable in raw.variables.items()
         if (variable.size == 1 and _MARKS & {*variable.attrs})
         or (name in named.values() and variable.ndim < 2 and name not in raw.dims)
