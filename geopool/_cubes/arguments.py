@@ -15,7 +15,8 @@ from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.conventions import with_bands_as_facies, without_fill_value
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import common_facies, format_source, named_sources
+from geopool._cubes.matching import common_facies
+from geopool._cubes.source_names import format_source, named_sources
 from geopool._errors import InputError, hint, join_words
 from geopool._types import PooledLike
 

@@ -13,7 +13,8 @@ import xarray as xr
 from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import as_numbers
 from geopool._cubes.blocks import CellNamer, OutputGrid, block_extent, is_lazy, same_blocks
-from geopool._cubes.matching import format_source, match_grids
+from geopool._cubes.matching import match_grids
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, join_words
 
 #: A result per cell: a DataArray if any input is one, and else NumPy's array or scalar.

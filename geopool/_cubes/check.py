@@ -11,7 +11,8 @@ from geopool._core.arrays import Array
 from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import Sources
 from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
-from geopool._cubes.matching import format_source, match_cubes
+from geopool._cubes.matching import match_cubes
+from geopool._cubes.source_names import format_source
 
 
 def check_cube(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from geopool._core.arrays import Array
 from geopool._core.cdf import UNBOUNDED, Bounds, Curves
 from geopool._cubes.cellwise import Operand, Where
-from geopool._cubes.matching import arrange_by_source
+from geopool._cubes.source_names import arrange_by_source
 from geopool._errors import Argument, InputError, Parts, hint, join_words, warn
 from geopool._types import ByCell, CubeLike
 

@@ -24,7 +24,8 @@ from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, sam
 from geopool._cubes.check import precision_of
 from geopool._cubes.facies import Facies
 from geopool._cubes.gaps import ForGaps, pool_gaps
-from geopool._cubes.matching import arrange_by_source, format_source, match_cubes
+from geopool._cubes.matching import match_cubes
+from geopool._cubes.source_names import arrange_by_source, format_source
 from geopool._cubes.threads import threads
 from geopool._errors import Argument, InputError, check_choice, hint, join_words, warn
 from geopool._types import (

@@ -15,9 +15,10 @@ from geopool._core.spatial import resampling
 from geopool._cubes import conventions
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import is_categorical
-from geopool._cubes.matching import format_source, match_grids, tidy
+from geopool._cubes.matching import match_grids, tidy
 from geopool._cubes.provenance import inputs_encoding
 from geopool._cubes.sampling import thin_out
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, check_choice, hint
 from geopool._geometry.grid import levels, with_units
 from geopool._geometry.longitudes import in_range_of

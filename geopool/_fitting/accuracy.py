@@ -14,7 +14,8 @@ from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import ArgumentName, Sources
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import Facies, flag_names, label
-from geopool._cubes.matching import format_source, match_grids
+from geopool._cubes.matching import match_grids
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, join_words, warn
 from geopool._fitting.blocking import from_wells
 from geopool._fitting.observations import (

@@ -14,7 +14,7 @@ from geopool._core.arrays import Array, slabs
 from geopool._cubes.arguments import Sources, as_numbers
 from geopool._cubes.blocks import is_lazy
 from geopool._cubes.facies import Facies, flag_names, label
-from geopool._cubes.matching import format_source
+from geopool._cubes.source_names import format_source
 from geopool._errors import Argument, InputError, Parts, hint, join_words, warn
 from geopool._geometry.well_cells import Cells
 

@@ -11,8 +11,8 @@ from geopool._core.pooling.pool import beta_shapes
 from geopool._core.pooling.rules import Link, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import named_sources
 from geopool._cubes.pool import pool_with_gaps
+from geopool._cubes.source_names import named_sources
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.by_distance import WeightsByDistance
 from geopool._fitting.by_set import BySet

@@ -14,9 +14,10 @@ from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes.arguments import PRIOR, ArgumentName, Sources
 from geopool._cubes.blocks import OutputGrid, is_lazy
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import format_source, match_cubes
+from geopool._cubes.matching import match_cubes
 from geopool._cubes.pool import check_floor
 from geopool._cubes.sampling import sample
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.blocking import from_wells
 from geopool._fitting.observations import (

@@ -15,8 +15,9 @@ from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import ArgumentName, Sources
 from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import format_source, match_grids
+from geopool._cubes.matching import match_grids
 from geopool._cubes.sampling import sample
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, warn
 from geopool._fitting.blocking import observed_facies
 from geopool._fitting.observations import (
@@ -142,7 +143,7 @@ def warn_of_written(p: Array, found: Observations) -> None:
         return
     exact = p[found.facies, np.arange(len(found))] == 1
     exact |= (np.abs(p - found.fractions) < 1e-6).all(axis=0)
-    if exact.mean() >= 0.95:
+    if exact.mean() >= 0.95 and np.ptp(p, axis=1).any():
         warn(
             f"The cube repeats the observations exactly in {exact.sum():,} of their {len(found):,} "
             "cells. If they were written into it, as integrate and run do, the scores say nothing. "

@@ -27,7 +27,7 @@ from geopool._cubes.distribution import (
     check_points,
     points_by_source,
 )
-from geopool._cubes.matching import named_sources
+from geopool._cubes.source_names import named_sources
 from geopool._errors import Argument, InputError, check_choice, hint, warn
 from geopool._types import WeightsLike
 from geopool.bayes._normal import normal_sources, posterior

@@ -14,8 +14,8 @@ from geopool._core.arrays import Array
 from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes import facies
 from geopool._cubes.cellwise import CellValues, Operand
-from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations, column_of
+from geopool._cubes.source_names import named_sources
 from geopool._errors import InputError, check_choice, join_words
 from geopool._types import Label, ObservedLike, SourcesLike
 from geopool.bayes import _events

@@ -13,7 +13,7 @@ from geopool._core.arrays import Array
 from geopool._core.pooling.rules import NOISE
 from geopool._cubes.cellwise import CellValues, Operand, Where, cellwise
 from geopool._cubes.distribution import check_weights, shares_of, weight_operands
-from geopool._cubes.matching import named_sources
+from geopool._cubes.source_names import named_sources
 from geopool._errors import InputError
 from geopool._types import ByCell, SourcesLike, WeightsLike
 from geopool.bayes._parameters import (

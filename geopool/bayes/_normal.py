@@ -10,7 +10,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.cellwise import Where, as_dataset, cellwise
 from geopool._cubes.distribution import Distribution, DistributionsLike, moments
-from geopool._cubes.matching import arrange_by_source, named_sources
+from geopool._cubes.source_names import arrange_by_source, named_sources
 from geopool._errors import InputError, warn
 from geopool._types import WeightsLike
 from geopool.bayes._parameters import (

@@ -10,8 +10,8 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._cubes.distribution import DistributionsLike
-from geopool._cubes.matching import named_sources
 from geopool._cubes.measurements import at_observations
+from geopool._cubes.source_names import named_sources
 from geopool._errors import InputError, join_words, warn
 from geopool._types import ObservedLike, WeightsLike
 from geopool.bayes._normal import has_moments, normal, normal_sources, stack_moments

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from geopool._core.arrays import Array
-from geopool._cubes.matching import arrange_by_source
+from geopool._cubes.source_names import arrange_by_source
 from geopool._errors import InputError, hint, join_words, warn
 
 #: One number per source, in order or by name; or one for all.

@@ -30,7 +30,8 @@ from geopool._cubes.distribution import (
     weight_operands,
 )
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import match_cubes, named_sources
+from geopool._cubes.matching import match_cubes
+from geopool._cubes.source_names import named_sources
 from geopool._errors import Argument, InputError
 from geopool._types import Label, SourcesLike, WeightsLike
 from geopool.distributions._rules import Pool, Rule

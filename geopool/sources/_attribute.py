@@ -11,9 +11,9 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.facies import is_categorical
-from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes

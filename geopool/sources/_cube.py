@@ -12,8 +12,9 @@ from geopool._core.fitting.samples import Samples
 from geopool._cubes.arguments import as_cube, as_prior
 from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import format_source, match_facies
+from geopool._cubes.matching import match_facies
 from geopool._cubes.provenance import inputs_of
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, hint
 from geopool._types import PriorLike
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior

@@ -9,8 +9,8 @@ import xarray as xr
 
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names
-from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import with_inputs
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, join_words
 from geopool._fitting.observations import Codebook
 from geopool._types import Label

@@ -14,8 +14,8 @@ from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies, flag_names
-from geopool._cubes.matching import format_source
 from geopool._cubes.provenance import inputs_of
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, hint
 from geopool._fitting.observations import Codebook
 from geopool._geometry.metric import Metric

@@ -11,9 +11,10 @@ from geopool._core.arrays import Array
 from geopool._core.pooling.rules import SUM_TOLERANCE
 from geopool._cubes.conventions import without_fill_value
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import format_source, match_grids
+from geopool._cubes.matching import match_grids
 from geopool._cubes.regrid import regrid
 from geopool._cubes.sampling import thin_out
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError
 
 #: A map's 0 or 1 is taken to be this near to it, so that no well is vetoed.

@@ -13,8 +13,9 @@ from geopool._core.arrays import Array
 from geopool._core.pooling.normalize import normalize_cells
 from geopool._cubes.arguments import as_cube
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import format_source, match_facies
+from geopool._cubes.matching import match_facies
 from geopool._cubes.sampling import sample
+from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, join_words
 from geopool._geometry.well_cells import Cells, positions
 from geopool.sources._base import BuiltinSource, FittedSource, Source, leave_wells_out

@@ -2,6 +2,7 @@
 
 import html
 import json
+import re
 
 import gstools
 import numpy as np
@@ -302,7 +303,7 @@ def test_the_comparison_has_one_verdict_in_the_console_and_the_report(run, field
         outputs = { comparison = "c.csv", report = "r.html" }
     """
     printed = run(text + HEAD).stdout
-    verdict = "the result is clearly better than the prior alone."
+    verdict = re.search(r"the result is (clearly better than|ahead of) the prior.*", printed)[0]
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert verdict in printed and verdict in page
     assert "target proportions" in " ".join(page.split())

@@ -304,7 +304,8 @@ def test_sources_are_matched_and_named(tmp_path):
     assert sources["b"].encoding["source"].endswith("b.nc")
     for name in "ab":
         xr.testing.assert_equal(sources[name].drop_vars("spatial_ref"), labeled())
-    coarse = open_sources({"a": unnamed, "c": labeled()[:, ::2, ::2]}, facies=NAMES, like="c")
+    both = {"a": unnamed, "c": labeled()[:, ::2, ::2]}
+    coarse = open_sources(both, facies=NAMES, like="c", resampling="nearest")
     assert_allclose(coarse["a"], SHARES[:, ::2, ::2])
 
 

@@ -17,7 +17,7 @@ _FIXED = 400.0
 #: The wells and the gridded measurements see the same bodies, so together each gets less than 1,
 #: unless kriging adds only what those miss.
 _TOGETHER = 0.8
-_FEWEST_CELLS = 10
+_FEWEST_CELLS, _LEAST_CHANCE = 10, 0.02
 
 
 def expected_weights(
@@ -57,4 +57,5 @@ def _chance(prior: WeightPrior, samples: Samples, at: int) -> float:
     logs = np.log(np.maximum(samples.sources[at], 1e-4) / np.maximum(shares, 1e-4))
     # A cube may be off by a constant factor and still tell the facies apart.
     tried = rescale(shares, np.exp((logs - logs.mean(axis=1, keepdims=True)) / 2))
-    return chance_of_signal(np.log(samples.of_observed(tried / shares)) @ samples.counts - 1)
+    evidence = np.log(samples.of_observed(tried / shares)) @ samples.counts
+    return max(chance_of_signal(evidence - 1), _LEAST_CHANCE)

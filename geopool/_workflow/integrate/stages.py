@@ -15,8 +15,8 @@ from geopool._core.fitting.estimation import Parameters
 from geopool._core.pooling.rules import RULES, SOFT_FLOOR, find_rule
 from geopool._cubes.blocks import map_cells
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import named_sources
 from geopool._cubes.provenance import inputs_of, with_inputs
+from geopool._cubes.source_names import named_sources
 from geopool._errors import InputError, record_warnings
 from geopool._fitting.compare import Comparison, CrossValidation, takes_residuals
 from geopool._fitting.folds import split_folds

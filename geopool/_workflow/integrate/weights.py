@@ -12,7 +12,7 @@ from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import Link, Rule
 from geopool._cubes.arguments import as_numbers
 from geopool._cubes.facies import Facies
-from geopool._cubes.matching import arrange_by_source
+from geopool._cubes.source_names import arrange_by_source
 from geopool._errors import InputError, hint, join_words, warn
 from geopool._fitting.by_distance import fit_by_distance
 from geopool._fitting.fit import fit_samples
