@@ -26,8 +26,6 @@ from geopool._geometry.units import (
 
 Named = dict[str, xr.DataArray]
 
-_SINGLE = str | xr.DataArray | pd.DataFrame
-
 
 def match_facies(cube: xr.DataArray, facies: Facies, names: tuple[str, str]) -> xr.DataArray:
     """The cube with these facies, in their order and spelling."""

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from geopool._cubes import conventions
-from geopool._cubes.matching import _SINGLE
 from geopool._errors import InputError, join_words, suggest
+
+_SINGLE = str | xr.DataArray | pd.DataFrame
 
 
 def named_sources(sources: Any) -> dict[str, Any]:
