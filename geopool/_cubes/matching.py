@@ -127,7 +127,7 @@ def match_grids(named: Mapping[str, xr.DataArray], *, ignore: Sequence[str] = ("
                 pair = (f"\n  {labels[n]}: {geo.describe(named[n])}" for n in (earlier, name))
                 note = unit_note(named[earlier], named[name])
                 text = f"The grids differ in {cause}.{note}{''.join(pair)}"
-                raise GridsDifferError(text) from None
+                raise GridsDifferError(text, cause.along) from None
         arrays[name] = geo.with_z_positive(array, positive) if "z" in array.dims else array
         kinds.setdefault((frozenset(array.dims), frozenset(array.coords), geo.crs_of(array)), name)
     shared = _share_coords(arrays, ignore)
@@ -175,14 +175,20 @@ def unit_note(one: geo.Gridded, other: geo.Gridded) -> str:
 class GridsDifferError(InputError):
     """Two arrays are not on one grid. `difference` says how, without the way out."""
 
-    def __init__(self, difference: str) -> None:
+    def __init__(self, difference: str, along: Hashable = None) -> None:
         way_out = hint("\nBring one onto the other with regrid, or with {like}.")
+        if along not in (None, *geo.AXES):  # such as time, which no regridding changes
+            way_out = (f"\nSelect the same {along} in each.",)
         super().__init__(difference, way_out)
         self.difference = difference
 
 
 class _Differ(Exception):
     """Two grids differ, in the way that the message says."""
+
+    def __init__(self, cause: str, along: Hashable = None) -> None:
+        super().__init__(cause)
+        self.along = along
 
 
 def tidy(array: xr.DataArray, name: str, ignore: Sequence[str] = ("facies",)) -> xr.DataArray:
@@ -237,7 +243,7 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
     array = _in_index_space(array, reference)
     for dim in [dim for dim in array.dims if dim in reference.dims and dim not in ignore]:
         if array.sizes[dim] != reference.sizes[dim]:
-            raise _Differ(f"the number of cells along {dim}")
+            raise _Differ(f"the number of cells along {dim}", dim)
         if dim in reference.coords and dim in array.coords:
             if _identical(array.coords.variables[dim], reference.coords.variables[dim]):
                 continue
@@ -250,7 +256,7 @@ def _onto(array: xr.DataArray, reference: xr.DataArray, ignore: Sequence[str]) -
             orders = (_order(option, wanted) for option in options)
             order = next((order for order in orders if order is not None), None)
             if order is None:
-                raise _Differ(f"{dim}, by more than 1/100 of a cell")
+                raise _Differ(f"{dim}, by more than 1/100 of a cell", dim)
             array = array.isel({dim: order})
             if not isinstance(array.indexes.get(dim), pd.MultiIndex):
                 array = array.assign_coords({dim: reference[dim].variable})

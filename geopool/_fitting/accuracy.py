@@ -29,6 +29,7 @@ from geopool._fitting.observations import (
 )
 from geopool._fitting.samples import warn_of_missing
 from geopool._fitting.score import covered_wells, warn_of_written
+from geopool._geometry.features import polygon_rows
 from geopool._geometry.volumes import cell_area
 from geopool._geometry.well_cells import no_column
 from geopool._types import CubeLike, ObservedLike
@@ -213,6 +214,11 @@ def _observe(
     """Where the map is missing, the observations may hold classes that it does not have."""
     if isinstance(observed, pd.DataFrame):
         grid = layers.isel(facies=0, drop=True)
+        if polygon_rows(observed).any():
+            warn(
+                "The cells of a polygon are no independent sample, so the standard errors are too "
+                "small. Assess the map at points that were drawn at random."
+            )
         try:
             found = from_wells(observed, grid, facies)
         except InputError:

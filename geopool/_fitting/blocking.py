@@ -42,6 +42,9 @@ def from_wells(
     used = np.flatnonzero(pieces.inside & (observed[pieces.rows] >= 0))
     counts = _counts_of(wells, sample_weight, pieces.rows[used])
     used, counts = used[counts > 0], counts[counts > 0]
+    if (areas := polygon_rows(wells)).any():  # n cells of one polygon count as √n observations
+        own = pieces.rows[used]
+        counts = counts / np.where(areas[own], np.sqrt(np.bincount(own)[own]), 1)
     rows, lengths = pieces.rows[used], _lengths(wells, pieces)[used]
     cells = {dim: index[used] for dim, index in pieces.cells.items()}
     at = {axis: where[used] for axis, where in pieces.at.items()}

@@ -89,7 +89,7 @@ def fit(
         raise InputError(f"ridge is {ridge!r}. Give a number of at least 0.")
     named_samples = gather(Sources.of(sources), observed, prior, sample_weight, normalize=normalize)
     samples = replace(named_samples.samples, wells=wells_of(named_samples.observations))
-    if samples.counts.mean() < 0.1:
+    if sample_weight is not None and samples.counts.mean() < 0.1:
         warn(
             f"The sample weights sum to {samples.counts.sum():.3g}, so the fit takes them for only "
             "that many observations. Rescale them to a mean of 1."

@@ -74,3 +74,17 @@ def test_integrate_uses_the_other_source_in_a_gap():
     result = gp.integrate(wells, sources, prior=PRIOR, honor_wells=False)
     assert result.fit.weights["fair"] < 0.4
     assert abs(result.cube - SOURCES["fair"]).sel(x=slice(0, 9)).mean() < 0.04
+
+
+def test_other_dates_are_not_sent_to_regrid():
+    one, other = (SOURCES["good"].expand_dims(time=[year]) for year in (2020, 2021))
+    with pytest.raises(gp.InputError, match="Select the same time in each"):
+        gp.pool([one, other])
+
+
+def test_the_cells_of_a_polygon_count_as_their_square_root():
+    geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
+    boxes = [shapely.box(-0.5, -0.5, 29.5, 29.5), shapely.box(39.5, 9.5, 49.5, 19.5)]
+    frame = geopandas.GeoDataFrame({"class": [0, 1]}, geometry=boxes)
+    fit = gp.fit({"good": SOURCES["good"]}, frame, "max-entropy")
+    assert fit.prior[0] == pytest.approx(30.5 / 41)  # √900 and √100, and half a count each
