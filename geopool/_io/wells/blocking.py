@@ -29,8 +29,11 @@ def block_wells(wells: pd.DataFrame, grid: PathLike | geo.Gridded) -> pd.DataFra
     cells = grid if isinstance(grid, geo.Gridded) else read_stored(grid, ReadRequest())
     if corners_of(cells) is None:
         raise InputError(
-            f"{cells.encoding.get('source', 'The grid')} holds no corner-point geometry. Name the "
-            "grid itself, as ROFF, EGRID, or GRDECL with COORD and ZCORN."
+            f"{cells.encoding.get('source', 'The grid')} holds no corner-point geometry. ",
+            hint(
+                "Name the grid itself with {block_to}, as ROFF, EGRID, or GRDECL with COORD "
+                "and ZCORN."
+            ),
         )
     pieces = locate(wells, geo.geometry_of(cells), true=True)
     inside = pieces.inside
