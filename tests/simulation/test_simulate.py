@@ -148,3 +148,25 @@ def test_an_integration_supplies_its_wells_and_image(tmp_path):
 def test_bad_arguments(options, words):
     with pytest.raises(gp.InputError, match=words):
         gp.simulate(CUBE, **options)
+
+
+def test_a_cluster_draws_the_same_realizations():
+    distributed = pytest.importorskip("distributed")
+    maps = gp.simulate(CUBE, 3, image=IMAGE, seed=0)
+    here = maps.values
+    with distributed.Client(n_workers=2, threads_per_worker=1, dashboard_address=None):
+        np.testing.assert_array_equal(maps.values, here)
+
+
+def test_a_model_in_meters_gives_the_closed_form_on_a_corner_point_grid(tmp_path):
+    pillars = [[10 * i, -20 * j, 0, 10 * i, -20 * j, 9] for j in range(41) for i in range(41)]
+    coord, path = " ".join(map(str, np.ravel(pillars))), tmp_path / "grid.grdecl"
+    path.write_text(
+        f"SPECGRID\n40 40 2 1 F /\nCOORD\n{coord}\n/\nZCORN\n6400*0 12800*2 6400*4\n/\n"
+    )
+    cube = xr.DataArray([0.5, 0.5], [FACIES]) * gp.open_grid(path)
+    model = gstools.Gaussian(dim=3, len_scale=[40, 40, 2])
+    maps = gp.simulate(cube, 30, model=model, units="m", seed=0).values
+    for axis, lag in [(-1, 10 / 40), (-2, 20 / 40)]:
+        rho = np.exp(-np.pi / 4 * lag**2)
+        assert unlike(maps, axis) == pytest.approx(np.arccos(rho) / np.pi, rel=0.08)
