@@ -23,7 +23,7 @@ from geopool._cubes.arguments import PRIOR, ArgumentName, Sources, as_numbers
 from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.check import precision_of
 from geopool._cubes.facies import Facies
-from geopool._cubes.gaps import ForGaps, pool_gaps
+from geopool._cubes.gaps import ForGaps, is_present, pool_gaps
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.source_names import arrange_by_source, format_source
 from geopool._cubes.threads import threads
@@ -159,9 +159,9 @@ def _pool_and_count(
     active = True if inputs.mask is None else inputs.mask[0] != 0
 
     def lacking(source: Array) -> int:
-        if not np.isnan(source[0]).any():
+        if (source[0] > 0).all():
             return 0
-        gaps = np.isnan(source).all(axis=0) & active
+        gaps = ~is_present(source) & active
         return int(np.count_nonzero(np.broadcast_to(gaps, pooled.probabilities.shape[1:])))
 
     counts = tuple(map(lacking, inputs.sources))

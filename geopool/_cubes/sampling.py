@@ -11,7 +11,7 @@ import xarray as xr
 from geopool._core.arrays import Array
 from geopool._cubes.blocks import is_lazy
 
-_MOST_CELLS = 2**20
+MOST_THINNED = 2**20
 
 
 def sample(array: xr.DataArray, cells: Mapping[Hashable, Array]) -> Array:
@@ -62,7 +62,7 @@ def thin_out(array: xr.DataArray, grid: xr.DataArray) -> Array:
     while (
         stride < grid.size
         and grid.sizes.get("z", 1) * math.prod(-(-grid.sizes[dim] // stride) for dim in across)
-        > _MOST_CELLS
+        > MOST_THINNED
     ):
         stride += 1
     picks = dict.fromkeys(across, slice(None, None, stride))

@@ -8,10 +8,14 @@ import numpy as np
 from geopool._core.arrays import Array
 from geopool._core.fitting.estimation import Parameters, Penalty, estimate
 from geopool._core.fitting.samples import Samples
-from geopool._core.pooling.rules import Link
+from geopool._core.pooling.rules import SOFT_FLOOR, Link, find_rule
 
 #: Weights vary only if that raises the log-likelihood by more than this for each source.
 _LEAST_GAIN = 1.0
+#: What was learned in a training image counts as so many observations of the field.
+_WORTH = 300
+#: In the image: the ridge toward the constant weights, and the least of those that is divided by.
+_FIRM, _SMALL_WEIGHT = 16.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -42,23 +46,55 @@ def _split(samples: Samples, scale: float) -> Samples:
     return replace(samples, sources=both / both.sum(axis=1, keepdims=True), alone=None)
 
 
+@dataclass(frozen=True)
+class ByDistancePrior:
+    """What is expected before the wells are seen: the factors on each constant weight."""
+
+    near: tuple[float, ...]
+    far: tuple[float, ...]
+    #: By how much they raised the log-likelihood of one observation, where they were learned.
+    gain: float
+
+
+def learn_by_distance(samples: Samples, scale: float) -> ByDistancePrior:
+    """From many samples, which stand for all the cells of a model."""
+    rule, samples = find_rule("log-linear"), samples.floored(SOFT_FLOOR)
+    constant = estimate(rule, samples, Penalty(), errors=False).parameters
+    weights = np.maximum(constant.weights, _SMALL_WEIGHT)
+    split = _split(samples, scale)
+    varying = estimate(rule, split, Penalty(_FIRM, center=(*weights,) * 2), errors=False).parameters
+    near, far = (tuple((half / weights).tolist()) for half in np.split(varying.weights, 2))
+    return ByDistancePrior(near, far, _gain(varying.pool(split), constant, samples) / len(samples))
+
+
 def fit_by_distance(
-    names: tuple[str, ...], constant: Parameters, samples: Samples, penalty: Penalty
+    names: tuple[str, ...],
+    constant: Parameters,
+    samples: Samples,
+    penalty: Penalty,
+    expected: ByDistancePrior | None = None,
 ) -> WeightsByDistance | None:
-    """Near and far weights, drawn toward the constant ones. None unless they are clearly better."""
+    """Near and far weights, drawn toward the `expected` ones; None unless clearly better."""
     rule, distances = constant.rule, samples.distances
     if distances is None or rule.link != Link.LOG or not rule.has_weights:
         return None
     finite = distances[np.isfinite(distances)]
     if not finite.size or not (scale := float(np.median(finite))):
         return None
-    ridges = penalty.ridges or (penalty.ridge,) * len(names)
-    doubled = Penalty(center=(*constant.weights,) * 2, ridges=tuple(r / 2 for r in ridges) * 2)
+    expected = expected or ByDistancePrior((1.0,) * len(names), (1.0,) * len(names), 0)
+    center = np.tile(constant.weights, 2) * (*expected.near, *expected.far)
+    ridges = tuple(ridge / 2 for ridge in penalty.ridges or (penalty.ridge,) * len(names))
+    doubled = Penalty(center=tuple(center), ridges=ridges * 2)
     weights = estimate(rule, _split(samples, scale), doubled, errors=False).parameters.weights
     near, far = (dict(zip(names, half.tolist(), strict=True)) for half in np.split(weights, 2))
     found = WeightsByDistance(near, far, scale)
-    truths = [
-        samples.of_observed(p) for p in (found.pool(constant, samples), constant.pool(samples))
-    ]
-    gain = np.log(np.maximum(truths[0], 1e-300) / np.maximum(truths[1], 1e-300)) @ samples.counts
+    gain = _gain(found.pool(constant, samples), constant, samples) + _WORTH * expected.gain
     return found if gain > _LEAST_GAIN * len(names) else None
+
+
+def _gain(pooled: Array, constant: Parameters, samples: Samples) -> float:
+    """In log-likelihood, over the constant weights."""
+    new, old = (
+        np.maximum(samples.of_observed(p), 1e-300) for p in (pooled, constant.pool(samples))
+    )
+    return float(np.log(new / old) @ samples.counts)

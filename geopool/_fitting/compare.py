@@ -14,7 +14,7 @@ from geopool._core.pooling.rules import RULES, Link, Rule, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
 from geopool._errors import warn
-from geopool._fitting.by_distance import fit_by_distance
+from geopool._fitting.by_distance import ByDistancePrior, fit_by_distance
 from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set, met_in
 from geopool._fitting.fit import likelihood_and_bic, warn_of_exact
 from geopool._fitting.folds import check_folds, split_folds, wells_of
@@ -117,20 +117,19 @@ class CrossValidation:
     names: Sequence[str]
     facies: Facies
     rules: Sequence[Rule]
-    penalty_for: PenaltyFor = lambda _: Penalty()
+    #: For all the samples, and then for each fold. The default is the penalty of `fit`.
+    penalties: Sequence[PenaltyFor] = ()
     #: Further rows, whose parameters are not fitted.
     given: Sequence[tuple[str, Parameters]] = ()
     #: The rule whose weights may vary with the distance to the wells.
     by_distance: Rule | None = None
-
-    @property
-    def penalty(self) -> Penalty:
-        return self.penalty_for((True,) * len(self.names))
+    expected: ByDistancePrior | None = None
 
     def run(self, samples: Samples, folds: Sequence[tuple[Samples, Samples]]) -> Comparison:
         """Fit on the first samples of each fold and judge on the second."""
         ones = Parameters(find_rule("tau"), np.ones(len(self.names)), np.ones(len(self.facies)))
-        samples = samples.by_facies()
+        samples, every = samples.by_facies(), (True,) * len(self.names)
+        penalties = self.penalties or [lambda _: Penalty()] * (len(folds) + 1)
         tests, rows, predictions = [test for _, test in folds], {}, {}
 
         def enter(
@@ -147,13 +146,17 @@ class CrossValidation:
                 for each in (parts, tests)
             )
             found = [
-                estimate(rule, complete(part, rule), self.penalty, errors=False) for part in trains
+                estimate(rule, complete(part, rule), penalty_for(every), errors=False)
+                for part, penalty_for in zip(trains, penalties, strict=True)
             ]
             if not all(each.converged for each in found):
                 warn(f"The fit of {rule.name} has not converged, so its row is not to be trusted.")
             whole = found[0].parameters
-            triples = zip(found[1:], trains[1:], own, strict=True)
-            pooled = [self._pool(each.parameters, train, test) for each, train, test in triples]
+            by_fold = zip(found[1:], trains[1:], own, penalties[1:], strict=True)
+            pooled = [
+                self._pool(each.parameters, train, test, penalty)
+                for each, train, test, penalty in by_fold
+            ]
             enter(
                 rule.name, "rule", whole.pool(trains[0]), pooled, found[0].n_free, self._text(whole)
             )
@@ -176,13 +179,19 @@ class CrossValidation:
         wells = None if tests[0].wells is None else np.concatenate([t.wells for t in tests])
         return Comparison(table, predictions, observed, wells)
 
-    def _pool(self, constant: Parameters, train: Samples, test: Samples) -> Array:
+    def _pool(
+        self, constant: Parameters, train: Samples, test: Samples, penalty_for: PenaltyFor
+    ) -> Array:
         varying = constant.rule == self.by_distance and fit_by_distance(
-            tuple(self.names), constant, train, self.penalty
+            tuple(self.names),
+            constant,
+            train,
+            penalty_for((True,) * len(self.names)),
+            self.expected,
         )
         pooled = varying.pool(constant, test) if varying else constant.pool(test)
         if gaps := met_in(test):
-            by_set = fit_by_set(constant, train, self.penalty_for, gaps)
+            by_set = fit_by_set(constant, train, penalty_for, gaps)
             return by_set.repool(constant, test, pooled)
         return pooled
 

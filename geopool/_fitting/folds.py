@@ -39,6 +39,28 @@ def wells_of(observations: Observations) -> Array | None:
     return spatial_blocks(observations.cells, _BLOCKS) if blocks else wells
 
 
+def join_twins(cells: Cells, wells: Array) -> Array:
+    """One number for logs that run side by side, in touching columns, for most of one's length.
+
+    One would be predicted from the other, which says nothing of a new well.
+    """
+    from scipy.spatial import KDTree
+
+    if set(cells) != set(AXES):
+        return wells
+    places = np.column_stack([cells["x"], cells["y"], 2 * cells["z"]])
+    pairs = KDTree(places).query_pairs(1, p=np.inf, output_type="ndarray")
+    pairs = np.vstack([pairs, pairs[:, ::-1]])
+    touches = np.unique(np.c_[pairs[:, 0], wells[pairs[:, 1]]], axis=0)
+    links, counts = np.unique(
+        np.c_[wells[touches[:, 0]], touches[:, 1]], axis=0, return_counts=True
+    )
+    lengths = np.bincount(wells)
+    twins = links[counts > np.maximum(lengths[links[:, 0]] / 2, 1)]
+    joined = _connected_components(twins, len(lengths))[wells]
+    return joined if len(np.unique(joined)) >= max(2, len(np.unique(wells)) / 2) else wells
+
+
 def _columns(cells: Cells) -> Array:
     """The indices that place each observation on a map; along the column if there is one only."""
     across = [index for dim, index in cells.items() if dim in ("x", "y")]

@@ -136,6 +136,10 @@ class BuiltinSource(ABC):
         """What it knows of the sizes and shapes of the bodies, for `ModelGrid.image_spectra`."""
         return None
 
+    def _proportions(self, model_grid: ModelGrid) -> Array | None:
+        """Those of the analog that it draws on, if any."""
+        return None
+
     def _learn_residuals(
         self, known: WellPoints, model_grid: ModelGrid, others: FittedSource
     ) -> FittedSource | None:

@@ -19,6 +19,8 @@ _NEIGHBORS, _PER_WELL, _IN_OWN_WELL = 12, 3, 4
 #: The odds that a log, of at least so many cells, has nothing to do with the wells around it.
 _ODD_WELL, _FEWEST_IN_LOG = 0.01, 4
 _DRAWS = 40
+#: The chance that an anisotropy which fits the samples does not hold away from them.
+_ROUND = 0.25
 #: A zone's parameters stray from the common ones by this share of the spread that those may have.
 _ZONE_SPREAD = 0.5
 #: A zone with fewer samples has the common model.
@@ -203,6 +205,8 @@ def _average(data: _Data, start: Array, spread: Array, rounds: int) -> Array:
     mode = start + spread * free
     lags = _Stable.of(mode).lags()
     draws, weights = posterior.draws(free)
+    draws = np.vstack([draws, draws * [1, 1, 0, 0, 1, 1]])
+    weights = np.r_[(1 - _ROUND) * weights, _ROUND * weights]
     mean = weights @ [_Stable.of(each).correlation(lags) for each in draws]
 
     def misfit(change: Array) -> Array:

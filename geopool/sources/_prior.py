@@ -1,6 +1,6 @@
 """Estimates the prior from the wells: overall, by zone and by layer, and under a trend."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,8 @@ from geopool.sources._trend import Trend
 from geopool.sources._zones import Zones
 
 _LAYERS = 50
+#: Plausible pseudo-counts: of each facies, and of a whole analog.
+_EVEN_COUNTS, _ANALOG_COUNTS = (0.5, 2.0), (5, 15, 50, 150)
 
 
 @dataclass(frozen=True)
@@ -74,13 +76,39 @@ class PriorEstimator:
         prior = prior.transpose("facies", *geo.AXES, missing_dims="ignore").rename("prior")
         return prior if self.trend is None or grid is None else self.trend.applied_to(prior, grid)
 
+    def nu(self, known: WellPoints, analogs: Sequence[Array]) -> tuple[float, ...] | None:
+        """The mean of the plausible proportions, over those of the wells. None under a trend.
+
+        Before the wells are seen, the proportions have one of several Dirichlet distributions:
+        around equal shares, or around an analog's. Each counts by how well it predicts the wells,
+        so an analog that they contradict counts for nothing.
+        """
+        from scipy.special import gammaln, softmax
+
+        if self.trend is not None or not len(known):
+            return None
+        counts = self._counts(known, _layers(known, self.model_grid)[1])
+        weights = counts.sum(axis=0)
+        size = known.effective_count() * weights.sum() ** 2 / (weights @ weights)
+        size *= max(1, known.support.mean())
+        seen = size * counts.sum(axis=1) / counts.sum()
+        before = np.array(
+            [np.full(len(seen), each) for each in _EVEN_COUNTS]
+            + [each * analog + 0.5 for analog in analogs for each in _ANALOG_COUNTS]
+        )
+        after = before + seen
+        evidence = (gammaln(after) - gammaln(before)).sum(axis=1)
+        evidence += gammaln(before.sum(axis=1)) - gammaln(after.sum(axis=1))
+        mean = softmax(evidence) @ (after / after.sum(axis=1, keepdims=True))
+        return tuple((mean / _overall(counts)).tolist())
+
     def _table(self, known: WellPoints, layers: Array, n_layers: int) -> tuple[Array, Array]:
         """The codes of the zones, and proportions (facies, zones, layers or 1).
 
         The last zone stands for any other.
         """
         counts, effective = self._counts(known, layers), known.effective_count()
-        overall = (counts.sum(axis=1) + 0.5) / (counts.sum() + len(counts) / 2)
+        overall = _overall(counts)
 
         def by_layer(rows: Array, shares: Array) -> Array:
             if not self.vertical or not rows.any():
@@ -108,6 +136,11 @@ class PriorEstimator:
             weights = weights * sample(self.thickness, cells)
             weights /= weights.mean()
         return np.asarray(known.fractions * known.support * weights)
+
+
+def _overall(counts: Array) -> Array:
+    """The proportions, with a pseudo-count of a half."""
+    return np.asarray((counts.sum(axis=1) + 0.5) / (counts.sum() + len(counts) / 2))
 
 
 def _in_zone(counts: Array, overall: Array, effective_count: float) -> Array:

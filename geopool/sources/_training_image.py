@@ -209,6 +209,9 @@ class TrainingImage(BuiltinSource):
         ]
         return spectra[0][0], np.mean([vertical for _, vertical in spectra[1:] or spectra], axis=0)
 
+    def _proportions(self, model_grid: ModelGrid) -> Array:
+        return self._prepare(model_grid)[0].proportions
+
     def _on_cells(self, model_grid: ModelGrid) -> list[Array]:
         """The positions of the facies (z, y, x) on cells like the model's, and in their order.
 

@@ -38,6 +38,8 @@ class Penalty:
     center: tuple[float, ...] | None = None
     #: A ridge for each weight, in place of `ridge`.
     ridges: tuple[float, ...] | None = None
+    #: Where it pulls ν. The default is 1.
+    nu: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ class _Space:
             centered = rule.has_nu and link == Link.LOG
             rest = _sums_to_zero(n_facies) if centered else block(n_facies, rule.has_nu, False)
         origin = np.r_[start if rule.has_weights else np.ones(n_sources), np.zeros(len(rest))]
+        if how.nu and rule.has_nu:
+            origin[n_sources:] = np.log(how.nu) - np.log(how.nu).mean()
         count = weights.shape[1]
         basis = np.zeros((len(origin), count + rest.shape[1]))
         basis[:n_sources, :count], basis[n_sources:, count:] = weights, rest

@@ -17,9 +17,6 @@ from geopool._workflow.integrate.stages import TrainedModel, distance_to_wells, 
 from geopool.sources._training_image import TrainingImage
 
 if TYPE_CHECKING:
-    pass
-
-if TYPE_CHECKING:
     from gstools import CovModel
 
 

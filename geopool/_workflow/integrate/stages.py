@@ -16,15 +16,18 @@ from geopool._core.pooling.rules import RULES, SOFT_FLOOR, find_rule
 from geopool._cubes.blocks import map_cells
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of, with_inputs
+from geopool._cubes.sampling import MOST_THINNED
 from geopool._cubes.source_names import named_sources
 from geopool._errors import InputError, record_warnings
+from geopool._fitting.by_distance import ByDistancePrior
 from geopool._fitting.compare import Comparison, CrossValidation, takes_residuals
-from geopool._fitting.folds import split_folds
+from geopool._fitting.folds import join_twins, split_folds
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import choose_floor
 from geopool._simulation.simulate import Options, simulate_with
 from geopool._workflow.integrate.arguments import FieldOptions, block_data
 from geopool._workflow.integrate.coverage import review_coverage
+from geopool._workflow.integrate.rehearsal import rehearse
 from geopool._workflow.integrate.training import BlockedData, Training
 from geopool._workflow.integrate.weights import check_weights, fit_weights, has_enough_wells
 from geopool.sources._base import BuiltinSource
@@ -51,6 +54,8 @@ class TrainedModel:
     coverage: pd.DataFrame
     #: The files behind the wells, the grids and the sources, which no output may replace.
     files: tuple[str, ...]
+    #: What the training image says of the weights by distance.
+    expected: ByDistancePrior | None
 
     @property
     def prior(self) -> xr.DataArray:
@@ -72,9 +77,11 @@ class TrainedModel:
         if min(data.n_wells, len(np.unique(data.known.wells))) < 2:
             raise InputError("A comparison needs at least two wells, to leave one out.")
         names, facies = tuple(data.sources), data.model_grid.facies
-        folds = []
-        for train, test in split_folds(data.observations, data.known.wells, _FOLDS):
+        folds, penalties = [], [partial(data.penalty, self.training)]
+        wells = join_twins(data.observations.cells, data.known.wells)
+        for train, test in split_folds(data.observations, wells, _FOLDS):
             training = data.learn(train, residuals=bool(self.training.residuals))
+            penalties.append(partial(data.penalty, training))
             tested = data.predict_test(training, test)
             folds.append((data.with_gaps(training.samples, train), data.with_gaps(tested, test)))
         # A zero at one observed facies would give every rule an infinite log loss.
@@ -88,7 +95,7 @@ class TrainedModel:
         given = [] if self.fit.n else [(GIVEN, fixed)]
         floored = [(train.floored(floor), test.floored(floor)) for train, test in folds]
         validation = CrossValidation(
-            names, facies, RULES, partial(data.penalty, whole), given, fixed.rule
+            names, facies, RULES, penalties, given, fixed.rule, self.expected
         )
         return validation.run(whole.floored(floor), floored)
 
@@ -117,16 +124,16 @@ def train(
         wells, named, grid, zones, prior, given is not None, facies, FieldOptions(**options)
     )
     coverage = review_coverage(data)
-    training = data.learn(
-        residuals=given is None and takes_residuals(found) and has_enough_wells(data)
-    )
+    fitted = given is None and takes_residuals(found) and has_enough_wells(data)
+    training = data.learn(residuals=fitted)
+    expected = rehearse(data) if fitted else None
     files = [file for source in named.values() for file in source._files]
     trend = options.get("trend")
     files += inputs_of(
         wells, grid, zones, prior, *(trend.values() if isinstance(trend, Mapping) else [trend])
     )
-    fit = fit_weights(data, training, found, given)
-    return TrainedModel(data, training, fit, honor_wells, coverage, tuple(files))
+    fit = fit_weights(data, training, found, given, expected)
+    return TrainedModel(data, training, fit, honor_wells, coverage, tuple(files), expected)
 
 
 def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
@@ -182,10 +189,16 @@ def _with_gaps(model: TrainedModel, name: str, cube: xr.DataArray) -> xr.DataArr
     """The cube of a source, missing where its grids are, so that other weights serve there."""
     data = model.data
     grids = data.grids[name][: data.own_count(name)]
-    if model.fit._by_set is None or not grids or model.coverage["model"][name] == 1:
+    if model.fit._by_set is None or not grids or _is_whole(model, name):
         return cube
     present = partial(_presence, data.sources[name])
     return cube.copy(data=(cube.variable * _on_model(model, present, grids).variable).data)
+
+
+def _is_whole(model: TrainedModel, name: str) -> bool:
+    """Whether a source is known to have no gap. The coverage of a large grid is from a sample."""
+    grid: Any = model.data.model_grid.grid
+    return bool(model.coverage["model"][name] == 1 and grid.size <= MOST_THINNED)
 
 
 def _presence(source: BuiltinSource, points: Points) -> Array:

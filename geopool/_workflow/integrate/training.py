@@ -46,6 +46,8 @@ class Training:
     residuals: dict[str, FittedSource]
     gridded: list[str]
     distance: WellDistance
+    #: The mean of the plausible proportions over the prior; None if the user gave that.
+    nu: tuple[float, ...] | None
 
     @property
     def pooled(self) -> dict[str, FittedSource]:
@@ -140,9 +142,11 @@ class BlockedData:
 
     def learn(self, rows: Any = slice(None), *, residuals: bool) -> Training:
         """Learn the prior and the sources from these samples alone."""
-        model_grid, known = self.model_grid, self.known
+        model_grid, known, nu = self.model_grid, self.known, None
         if self.estimate_prior is not None:
             prior = self.estimate_prior(known[rows])
+            analogs = (each._proportions(model_grid) for each in self.sources.values())
+            nu = self.estimate_prior.nu(known[rows], [each for each in analogs if each is not None])
             model_grid = replace(model_grid, prior=prior)
             known = replace(known, prior=read_at(prior, self.observations))
         fitted = {
@@ -156,16 +160,18 @@ class BlockedData:
         left_out = np.stack(
             [each.left_out() if len(some) else some.prior for each in fitted.values()]
         )
-        counts = np.full(len(some), some.effective_count())
         # Weights fitted to the main facies of each cell would undo the prior of the thin ones.
         mixed = some.fractions if (some.fractions % 1).any() else None
         distance = WellDistance(model_grid, some)
-        samples = Samples(left_out, some.prior, some.facies, counts, some.wells, mixed)
-        samples = replace(samples, distances=distance.to(some, some.wells))
+        apart = distance.to(some, some.wells)
+        counts = some.effective_count() * _typical(apart)
+        samples = Samples(
+            left_out, some.prior, some.facies, counts, some.wells, mixed, distances=apart
+        )
         gridded = [
             name for name, each in self.sources.items() if each._weight_prior.evidence == "grids"
         ]
-        training = Training(model_grid, fitted, known, samples, {}, gridded, distance)
+        training = Training(model_grid, fitted, known, samples, {}, gridded, distance, nu)
         return (
             self._with_residuals(training, some)
             if residuals and gridded and len(some)
@@ -179,7 +185,7 @@ class BlockedData:
             return training
         chosen = [names.index(name) for name in training.gridded]
         own = replace(samples, sources=samples.sources[chosen]).floored(_LEAST).by_facies()
-        penalty = Penalty(center=tuple(np.array(self.penalty(samples).center)[chosen]))
+        penalty = Penalty(center=tuple(np.array(self.penalty(training).center)[chosen]))
         weights = estimate(find_rule("log-linear"), own, penalty, errors=False).parameters.weights
         some = replace(some, values=list(samples.sources[chosen]))
         pooled = partial(_pool_values, weights)
@@ -221,12 +227,13 @@ class BlockedData:
             training.distance.to(some),
         )
 
-    def penalty(self, samples: Samples, present: tuple[bool, ...] | None = None) -> Penalty:
+    def penalty(self, training: Training, present: tuple[bool, ...] | None = None) -> Penalty:
         """Draws the weights toward what is to be expected of these sources, or of those present."""
         kept = np.array(present or [True] * len(self.sources))
         priors = list(compress((source._weight_prior for source in self.sources.values()), kept))
-        samples = replace(samples, sources=samples.sources[kept])
-        return expected_weights(priors, samples, own_prior=self.estimate_prior is not None)
+        samples = replace(training.samples, sources=training.samples.sources[kept])
+        penalty = expected_weights(priors, samples, own_prior=self.estimate_prior is not None)
+        return replace(penalty, nu=training.nu)
 
     def own_count(self, name: str) -> int:
         """How many of a source's grids are not its `context`."""
@@ -240,6 +247,13 @@ class BlockedData:
         ]
         alone = None if samples.alone is None else np.where(gaps, np.nan, samples.alone)
         return replace(samples, sources=np.where(gaps, np.nan, samples.sources), alone=alone)
+
+
+def _typical(distances: Array) -> Array:
+    """1, or less for a well so close beside another that its case is that of few cells."""
+    finite = distances[np.isfinite(distances)]
+    close = np.quantile(finite, 0.75) / 4 if finite.size else 0
+    return np.clip((distances / close) ** 2, 0.01, 1) if close else np.ones(len(distances))
 
 
 def _pool_values(weights: Array, points: Points) -> Array:

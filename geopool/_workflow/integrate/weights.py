@@ -14,7 +14,7 @@ from geopool._cubes.arguments import as_numbers
 from geopool._cubes.facies import Facies
 from geopool._cubes.source_names import arrange_by_source
 from geopool._errors import InputError, hint, join_words, warn
-from geopool._fitting.by_distance import fit_by_distance
+from geopool._fitting.by_distance import ByDistancePrior, fit_by_distance
 from geopool._fitting.fit import fit_samples
 from geopool._fitting.result import Fit
 from geopool._fitting.samples import NamedSamples, choose_floor
@@ -33,7 +33,13 @@ def check_weights(weights: Any, rule: Rule, names: list[str]) -> Array:
     return np.asarray(as_numbers(arranged, "weights"), float)
 
 
-def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array | None) -> Fit:
+def fit_weights(
+    data: BlockedData,
+    training: Training,
+    rule: Rule,
+    given: Array | None,
+    expected: ByDistancePrior | None,
+) -> Fit:
     """Fit the rule to the leave-one-well-out predictions, or wrap the `given` weights."""
     names, facies, prior = tuple(data.sources), data.model_grid.facies, training.model_grid.prior
     shares = prior.values if prior.ndim == 1 else None
@@ -46,21 +52,17 @@ def fit_weights(data: BlockedData, training: Training, rule: Rule, given: Array 
             named_samples = NamedSamples(
                 names, facies, data.with_gaps(training.samples), data.observations, shares
             )
-            fit = fit_samples(named_samples, rule, partial(data.penalty, training.samples), floor)
+            fit = fit_samples(named_samples, rule, partial(data.penalty, training), floor)
             weights, nu = (np.array(list(each.values())) for each in (fit.weights, fit.nu))
             constant = Parameters(rule, weights, nu)
             samples = training.samples.floored(floor).by_facies()
             return replace(
                 fit,
                 _by_distance=fit_by_distance(
-                    names, constant, samples, data.penalty(training.samples)
+                    names, constant, samples, data.penalty(training), expected
                 ),
             )
-        given = (
-            np.array(data.penalty(training.samples).center)
-            if rule.has_weights
-            else np.ones(len(names))
-        )
+        given = np.array(data.penalty(training).center) if rule.has_weights else np.ones(len(names))
         given = given / given.sum() if rule.link == Link.IDENTITY else given
         stated = join_words(
             f"{name} {weight:.2f}" for name, weight in zip(names, given, strict=True)
