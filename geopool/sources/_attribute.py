@@ -18,7 +18,7 @@ from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
 from geopool.sources._classifier import WIDTHS, Classifier, best_classifier, chance_of_signal
-from geopool.sources._context import LearnedFilter, context_of, fits_in_memory
+from geopool.sources._context import LearnedFilter, context_of, describe_shift, fits_in_memory
 from geopool.sources._curves import Curve, Histogram
 from geopool.sources._points import ModelGrid, Points, WellPoints
 
@@ -201,7 +201,7 @@ class Attribute(BuiltinSource):
         ties = [
             f"{name} fits {tie}"
             for name, each, grid in zip(names, filters, model_grid.context, strict=True)
-            if (tie := each.describe(model_grid, grid))
+            if (tie := describe_shift(each.whole.shift, model_grid, grid))
         ]
         return ", filtered in their context" + (
             f"; {join_words(ties)}, so check the well tie" if ties else ""

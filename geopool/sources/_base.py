@@ -15,6 +15,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import with_inputs
 from geopool._errors import InputError
 from geopool._fitting.folds import assign_folds
+from geopool._geometry.well_cells import Cells
 from geopool._types import PriorLike
 from geopool.sources._arguments import in_frame_of, model_grid_from, well_points_from
 from geopool.sources._context import on_model
@@ -72,6 +73,8 @@ class FittedSource:
     curves: Callable[[], Sequence[Curve]] = tuple
     #: The covariances of the indicators, if it has any: by zone, and under None for any other.
     covariances: Mapping[float | None, Any] = field(default_factory=dict)
+    #: Makes the lazy grids that a learned filter gives, which follow the others on the whole grid.
+    filtered: Callable[[], Sequence[xr.DataArray]] = tuple
 
 
 @dataclass(frozen=True)
@@ -132,6 +135,10 @@ class BuiltinSource(ABC):
         """Further grids, which hold what lies around each cell. They follow the others."""
         return ()
 
+    def _around_wells(self, model_grid: ModelGrid, cells: Cells) -> Sequence[Array]:
+        """Further values at the well cells, read only if weights are fitted. They come last."""
+        return ()
+
     def _spectra(self, model_grid: ModelGrid) -> tuple[Array, Array] | None:
         """What it knows of the sizes and shapes of the bodies, for `ModelGrid.image_spectra`."""
         return None
@@ -171,7 +178,8 @@ class BuiltinSource(ABC):
         else:
             learned = self._learn(well_points_from(wells, model_grid, own), model_grid)
             banks = [on_model(each, model_grid) for each in context]
-            cube = on_grid(learned.predict, model_grid, [*self._grids(model_grid), *banks])
+            grids = self._grids(model_grid)
+            cube = on_grid(learned.predict, model_grid, grids, 0, [*grids, *banks], banks)
         cube = cube.assign_attrs(description=learned.description)
         return with_inputs(cube, self._files, wells, at, prior)
 

@@ -1,5 +1,6 @@
 """What lies around each cell of an attribute, and the filter that the wells learn for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -37,26 +38,36 @@ def context_of(
     The copies lie along the dimension ``facies``, which is how sources get several values a cell.
     """
     like = geo.blank(grid) if model_grid.grid is None else model_grid.grid
-    named = {"The grid": like, "attribute": grid, "zones": xr.DataArray(0.0)}
-    named |= {} if model_grid.zones is None else {"zones": model_grid.zones}
-    sizes = {axis: like.sizes.get(axis, 1) for axis in geo.AXES}
-    volume = sizes["z"] > 1 and "z" in grid.dims
-    variables: list[Any] = [each.variable for each in match_grids(named).values()]
-    arrays = [each.set_dims(sizes).transpose(*geo.AXES).data for each in variables]
+    volume = like.sizes.get("z", 1) > 1 and "z" in grid.dims
+    arrays = on_cells(like, model_grid.zones, [grid])
     work = partial(_bank_of, scale, volume)
     if like.size * bank_size(volume) <= _MOST_VALUES:
-        copies, zones = work(*map(np.asarray, arrays)), np.asarray(arrays[2])
+        copies, zones = work(*map(np.asarray, arrays)), np.asarray(arrays[1])
         parts = [(copies, zones)]
     else:
         copies, parts = _lazily(work, arrays, volume)
-    candidates = Candidates.of(_covariance(parts), volume, model_grid.image_spectra)
-    coords = {name: each.variable for name, each in geo.geometry_of(like).coords.items()}
-    result = xr.DataArray(
-        copies,
-        coords,
-        ("facies", *geo.AXES),
-        attrs={"candidates": candidates, "on_model": model_grid.grid is not None},
+    spectra = model_grid.image_spectra and model_grid.image_spectra()
+    candidates = Candidates.of(_covariance(parts), volume, spectra)
+    return as_copies(copies, like).assign_attrs(
+        candidates=candidates, on_model=model_grid.grid is not None
     )
+
+
+def on_cells(
+    like: xr.DataArray, zones: xr.DataArray | None, grids: Sequence[xr.DataArray]
+) -> list[Any]:
+    """The arrays (z, y, x) of a grid, its zones, and these grids on it."""
+    named = {"The grid": like, "zones": xr.DataArray(0.0) if zones is None else zones}
+    named |= {f"attribute {at + 1}" if at else "attribute": grid for at, grid in enumerate(grids)}
+    sizes = {axis: like.sizes.get(axis, 1) for axis in geo.AXES}
+    variables: list[Any] = [each.variable for each in match_grids(named).values()]
+    return [each.set_dims(sizes).transpose(*geo.AXES).data for each in variables]
+
+
+def as_copies(copies: Any, like: xr.DataArray) -> xr.DataArray:
+    """An array (copies, z, y, x) on this grid."""
+    coords = {name: each.variable for name, each in geo.geometry_of(like).coords.items()}
+    result = xr.DataArray(copies, coords, ("facies", *geo.AXES))
     return result.squeeze([axis for axis in geo.AXES if axis not in like.dims])
 
 
@@ -69,15 +80,14 @@ def on_model(context: xr.DataArray, model_grid: ModelGrid) -> xr.DataArray:
 
 
 def _bank_of(
-    scale: tuple[Array, Array], volume: bool, active: Array, values: Array, zones: Array
+    scale: tuple[Array, Array], volume: bool, active: Array, zones: Array, values: Array
 ) -> Array:
     scores = np.where(np.isfinite(values), np.interp(values, *scale), np.nan)
     return bank(scores, zones + 0 * active, volume)
 
 
-def _lazily(work: Any, arrays: list[Any], volume: bool) -> tuple[Any, list[tuple[Array, Array]]]:
-    """The lazy bank, and some of its blocks with their zones."""
-    import dask
+def by_blocks(work: Any, arrays: list[Any], volume: bool, count: int) -> tuple[Any, list[Any]]:
+    """The lazy (count, z, y, x) that `work` makes with a bank, and the arrays in its chunks."""
     import dask.array as da
 
     shape, (layers, cells) = arrays[0].shape, reach(volume)
@@ -88,22 +98,41 @@ def _lazily(work: Any, arrays: list[Any], volume: bool) -> tuple[Any, list[tuple
         tuple(map(len, np.array_split(np.arange(n), max(1, round(n / size)))))
         for n, size in zip(shape, (thick, side, side), strict=True)
     )
-    arrays = [
-        a.rechunk(chunks) if is_lazy(a) else da.from_array(a, chunks, name=False) for a in arrays
-    ]
+    arrays = [_in_chunks(array, chunks) for array in arrays]
     depth = {at: n * (len(chunks[at]) > 1) for at, n in enumerate((layers, cells, cells))}
     wide = [da.overlap.overlap(array, depth, "none") for array in arrays]
-    sizes = ((bank_size(volume),), *wide[0].chunks)
+    sizes = ((count,), *wide[0].chunks)
     copies = da.map_blocks(
         work, *wide, chunks=sizes, new_axis=0, meta=np.empty((0,) * 4, np.float32)
     )
     copies = da.overlap.trim_internal(
         copies, {0: 0} | {at + 1: n for at, n in depth.items()}, "none"
     )
+    return copies, arrays
+
+
+def _in_chunks(array: Any, chunks: Any) -> Any:
+    import dask.array as da
+
+    if is_lazy(array):
+        return array.rechunk(chunks)
+    # Dask would copy a broadcast array in full.
+    small = array[tuple(slice(None if stride else 1) for stride in array.strides)]
+    own = tuple(
+        each if stride else (1,) for each, stride in zip(chunks, array.strides, strict=True)
+    )
+    return da.broadcast_to(da.from_array(small, own, name=False), array.shape, chunks)
+
+
+def _lazily(work: Any, arrays: list[Any], volume: bool) -> tuple[Any, list[tuple[Array, Array]]]:
+    """The lazy bank, and some of its blocks with their zones."""
+    import dask
+
+    copies, arrays = by_blocks(work, arrays, volume, bank_size(volume))
     order, parts = np.random.default_rng(0).permutation(copies.npartitions), []
     for number in order:
-        at = np.unravel_index(number, arrays[2].numblocks)
-        part = dask.compute(copies.blocks[(0, *at)], arrays[2].blocks[at])
+        at = np.unravel_index(number, arrays[1].numblocks)
+        part = dask.compute(copies.blocks[(0, *at)], arrays[1].blocks[at])
         if np.isfinite(part[0][0]).mean() > 0.01:
             parts.append(part)
         if len(parts) == _BLOCKS:
@@ -163,12 +192,13 @@ class LearnedFilter:
         left_out[seen] = scores
         return cls(whole, left_out)
 
-    def describe(self, model_grid: ModelGrid, grid: xr.DataArray) -> str:
-        """What it found of the well tie."""
-        if not (shift := self.whole.shift):
-            return ""
-        onward = (shift > 0) == (geo.step(grid["z"]) > 0)
-        way = "toward greater z" if onward else "toward lesser z"
-        if positive := model_grid.positive or geo.z_positive(grid):
-            way = "lower" if onward == (positive == "down") else "higher"
-        return f"best {_NUMBERS[abs(shift) - 1]} {way}"
+
+def describe_shift(shift: int, model_grid: ModelGrid, grid: xr.DataArray) -> str:
+    """What a filter found of the well tie."""
+    if not shift:
+        return ""
+    onward = (shift > 0) == (geo.step(grid["z"]) > 0)
+    way = "toward greater z" if onward else "toward lesser z"
+    if positive := model_grid.positive or geo.z_positive(grid):
+        way = "lower" if onward == (positive == "down") else "higher"
+    return f"best {_NUMBERS[abs(shift) - 1]} {way}"

@@ -1,7 +1,7 @@
 """A cube of probabilities that was made elsewhere."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 
 from geopool._core.arrays import Array
 from geopool._core.fitting.samples import Samples
+from geopool._core.spatial.filter_regression import CubeFilter
 from geopool._cubes.arguments import as_cube, as_prior
 from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies
@@ -16,9 +17,13 @@ from geopool._cubes.matching import match_facies
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, hint
+from geopool._geometry.well_cells import Cells
 from geopool._types import PriorLike
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
+from geopool.sources._context import describe_shift
+from geopool.sources._cube_context import CubeContext, learn_filter, with_ratios
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
+from geopool.sources._predict import Predict
 
 
 class Cube(BuiltinSource):
@@ -37,6 +42,10 @@ class Cube(BuiltinSource):
     independent
         The cube was not made from these wells. Without this, `integrate` refuses to fit one that
         is all but exact at the wells.
+    context
+        Where `integrate` fits weights, read the cube through a filter of the cells around, if that
+        clearly predicts left-out wells better. It undoes blur, noise and a poor well tie. False
+        always reads single cells.
 
     Examples
     --------
@@ -52,7 +61,12 @@ class Cube(BuiltinSource):
     _cube: xr.DataArray
 
     def __init__(
-        self, cube: xr.DataArray, *, prior: PriorLike | None = None, independent: bool = False
+        self,
+        cube: xr.DataArray,
+        *,
+        prior: PriorLike | None = None,
+        independent: bool = False,
+        context: bool = True,
     ) -> None:
         if not isinstance(cube, xr.DataArray):
             raise InputError(f"The cube is a {type(cube).__name__}. Open it first, with open_cube.")
@@ -60,7 +74,7 @@ class Cube(BuiltinSource):
         self._prior = (
             None if prior is None else as_prior(prior, Facies.of(cube), "The cube's prior")
         )
-        self._independent = independent
+        self._independent, self._in_context = independent, context
         self._files = tuple(inputs_of(cube, prior))
 
     def _own_grids(self) -> Sequence[xr.DataArray]:
@@ -89,7 +103,40 @@ class Cube(BuiltinSource):
         own = {"The cube": self._cube, "The cube's prior": self._prior}
         return [in_order(cube, model_grid, name) for name, cube in own.items() if cube is not None]
 
+    def _around_wells(self, model_grid: ModelGrid, cells: Cells) -> Sequence[Array]:
+        if not self._in_context or self._cube.ndim == 1:
+            return ()
+        return [CubeContext.of(self._grids(model_grid), model_grid).at(cells)]
+
+    def _for_grid(
+        self,
+        fitted: FittedSource,
+        known: WellPoints,
+        model_grid: ModelGrid,
+        grids: Sequence[xr.DataArray],
+    ) -> tuple[Predict, Sequence[xr.DataArray]]:
+        predict = fitted.predict
+        return predict.from_ratios if isinstance(predict, _Filtered) else predict, grids
+
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
+        plain = self._rebased(known, model_grid)
+        if len(known.values) <= 1 + (self._prior is not None):  # there is no bank
+            return plain
+        context = CubeContext.of(self._grids(model_grid), model_grid)
+        if (found := learn_filter(known, plain.left_out(), context.volume)) is None:
+            return plain
+        learned, left_out, shift = found
+        text = f"{plain.description}, filtered in its context"
+        if tie := describe_shift(shift, model_grid, context.like):
+            text += f"; it fits {tie}, so check the well tie"
+        return FittedSource(
+            _Filtered(plain.predict, learned),
+            left_out.copy,
+            text,
+            filtered=lambda: [context.filtered(learned)],
+        )
+
+    def _rebased(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         mean, how = None, "its own prior"
         if self._prior is None:
             shares = model_grid.prior.mean(
@@ -98,6 +145,21 @@ class Cube(BuiltinSource):
             mean, how = shares.values[:, np.newaxis], "the mean of the prior"
         predict = partial(_rebase_points, mean)
         return FittedSource(predict, lambda: predict(known), f"A ready cube, rebased from {how}")
+
+
+@dataclass(frozen=True)
+class _Filtered:
+    """Predicts from the last of the values: the banks, or what the filter has made of them."""
+
+    plain: Callable[[Points], Array]
+    learned: CubeFilter
+
+    def __call__(self, points: Points) -> Array:
+        banks = points.values[-1].reshape(*self.learned.weights.shape[1:], len(points))
+        return with_ratios(points, self.plain(points), self.learned(banks))
+
+    def from_ratios(self, points: Points) -> Array:
+        return with_ratios(points, self.plain(points), points.values[-1])
 
 
 class LocalMean(Cube):

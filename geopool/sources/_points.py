@@ -1,6 +1,6 @@
 """What a source is told, as plain arrays: the wells, and the places to predict."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -95,8 +95,8 @@ class ModelGrid:
     zones: xr.DataArray | None = None
     #: The grids of the source's own `_context`.
     context: Sequence[xr.DataArray] = ()
-    #: Those of a training image whose cells are the model's. See `filters.spectra_of`.
-    image_spectra: tuple[Array, Array] | None = None
+    #: Computes those of a training image whose cells are the model's. See `filters.spectra_of`.
+    image_spectra: Callable[[], tuple[Array, Array] | None] | None = None
 
     @classmethod
     def on(

@@ -46,10 +46,12 @@ def on_grid(
     grids: Sequence[xr.DataArray],
     zones: Any = 0,
     beside: Sequence[xr.DataArray] = (),
+    banks: Sequence[xr.DataArray] = (),
 ) -> xr.DataArray:
     """The lazy cube. It is missing where the grid, the zones or the prior is.
 
-    Cubes that will be pooled get the same chunks by naming all their grids as `beside`.
+    Cubes that will be pooled get the same chunks by naming all their grids as `beside`. `banks`
+    were made on the model's grid, and their values follow those of the `grids`.
     """
     import dask.array as da
 
@@ -59,18 +61,15 @@ def on_grid(
         PRIOR: model_grid.prior,
         ArgumentName("The zones"): xr.DataArray(zones),
     }
-    banks = [grid for grid in grids if "candidates" in grid.attrs]  # made on the model's grid
-    own = grids[: len(grids) - len(banks)]
-    named |= {ArgumentName(grid.name or "The source"): grid for grid in own}
+    named |= {ArgumentName(grid.name or "The source"): grid for grid in grids}
     matched = list(match_grids(named).values())
     frame = OutputGrid.around(matched)
-    matched += banks
     if set(frame.dims) != set(model_grid.axes):
         raise InputError(
             f"The grid has the dimensions {model_grid.axes}, and the prior or a source has "
             f"{frame.dims}. Give a grid with all of them, or select one slice."
         )
-    arrays = [frame.data(array) for array in matched]
+    arrays = [frame.data(array) for array in (*matched, *banks)]
     chunks = _chunks(frame, [*beside, *matched])
     lead = da.empty((1, *frame.shape), chunks=(1, *chunks), dtype=bool)
     blocks = same_blocks([lead, *arrays], frame.shape)[0][1:]

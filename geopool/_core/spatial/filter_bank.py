@@ -50,8 +50,11 @@ def bank_size(volume: bool) -> int:
     return len(kernels(volume)) * len(taps(volume))
 
 
-def bank(values: Array, zones: Array, volume: bool) -> Array:
-    """(copies, z, y, x) of values (z, y, x). Nothing comes from a missing cell or another zone."""
+def bank(values: Array, zones: Array, volume: bool, columns: Array | None = None) -> Array:
+    """(copies, z, y, x) of values (z, y, x). Nothing comes from a missing cell or another zone.
+
+    With `columns`, indices (2, n) along y and x, it is (copies, z, n).
+    """
     known = ~np.isnan(values + zones)
     smooth = np.full((len(kernels(volume)), *values.shape), np.nan, np.float32)
     for zone in np.unique(zones[known]):
@@ -63,7 +66,10 @@ def bank(values: Array, zones: Array, volume: bool) -> Array:
         totals = _convolve(np.where(own, values[layers], 0), volume)
         totals /= np.maximum(_convolve(outline, volume), 1e-9)
         smooth[:, layers] = np.where(own, totals, smooth[:, layers])
-    return _shifted(smooth, np.where(known, zones, np.nan)) if volume else smooth
+    zones = np.where(known, zones, np.nan)
+    if columns is not None:
+        smooth, zones = smooth[..., columns[0], columns[1]], zones[:, columns[0], columns[1]]
+    return _shifted(smooth, zones) if volume else smooth
 
 
 def _convolve(values: Array, volume: bool) -> Array:

@@ -188,6 +188,7 @@ class RealizationsSource(Regridded):
     facies: v.Recoding = {}
     prior: v.OwnPrior | None = None
     independent: bool = False
+    context: bool = True
 
 
 class CubeSource(Probabilities):
@@ -200,6 +201,7 @@ class CubeSource(Probabilities):
     lacks: v.SomeFacies | None = None
     prior: v.OwnPrior | None = None
     independent: bool = False
+    context: bool = True
 
 
 Source = WellsSource | AttributeSource | ImageSource | RealizationsSource | CubeSource

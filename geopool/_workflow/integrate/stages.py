@@ -117,6 +117,8 @@ def train(
         wells, named, grid, zones, prior, given is not None, facies, FieldOptions(**options)
     )
     coverage = review_coverage(data)
+    if given is None and found.has_weights and has_enough_wells(data):
+        data = data.in_context()
     training = data.learn(
         residuals=given is None and takes_residuals(found) and has_enough_wells(data)
     )
@@ -139,20 +141,23 @@ def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
         if name in training.residuals:
             grids = [cubes[other] for other in training.gridded]
         source = model.data.sources[name]
-        cube = _on_model(
-            model, *source._for_grid(fitted, training.known, training.model_grid, grids)
-        )
+        predict, read = source._for_grid(fitted, training.known, training.model_grid, grids)
+        cube = _on_model(model, predict, read, [*model.data.banks[name], *fitted.filtered()])
         cube = cube.rename(name).assign_attrs(description=fitted.description)
         cubes[name] = with_inputs(cube, model.files)
     return {name: cubes[name] for name in training.sources}
 
 
-def _on_model(model: TrainedModel, predict: Predict, grids: Sequence[xr.DataArray]) -> xr.DataArray:
+def _on_model(
+    model: TrainedModel,
+    predict: Predict,
+    grids: Sequence[xr.DataArray],
+    banks: Sequence[xr.DataArray] = (),
+) -> xr.DataArray:
     data = model.data
-    every = [grid for own in data.grids.values() for grid in own]
-    return on_grid(
-        predict, model.training.model_grid, grids, 0 if data.zones is None else data.zones, every
-    )
+    every = [grid for name, own in data.grids.items() for grid in own + data.banks[name]]
+    zones = 0 if data.zones is None else data.zones
+    return on_grid(predict, model.training.model_grid, grids, zones, every, banks)
 
 
 def distance_to_wells(model: TrainedModel) -> xr.DataArray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import compress
 from typing import Any
 
@@ -68,6 +68,8 @@ class BlockedData:
     #: Each source's grids, and their values at the wells.
     grids: dict[str, list[xr.DataArray]]
     values: dict[str, list[Array]]
+    #: Each source's filter banks. Their values follow those of its grids.
+    banks: dict[str, list[xr.DataArray]]
     #: By the numbers in `known.wells`; empty if the wells have no names.
     well_names: dict[int, str]
 
@@ -86,19 +88,19 @@ class BlockedData:
         found, known = blocked
         spectra = (source._spectra(model_grid) for source in sources.values())
         zones = None if zoning is None else zoning.codes
-        model_grid = replace(
-            model_grid, zones=zones, image_spectra=next(filter(None, spectra), None)
-        )
+        spectrum = cache(lambda: next(filter(None, spectra), None))
+        model_grid = replace(model_grid, zones=zones)
         if (numbers := wells_of(found)) is not None:
             known = replace(known, wells=numbers)
-        grids, values = {}, {}
+        grids, values, banks = {}, {}, {}
         for name, source in sources.items():
             own = source._grids(model_grid)
             grids[name] = [match_grids({"The grid": grid, name: each})[name] for each in own]
-            grids[name] += [on_model(each, model_grid) for each in source._context(model_grid)]
-            values[name] = [read_at(each, found) for each in grids[name]]
-        names = _names(wells, known)
-        return cls(sources, model_grid, estimate_prior, zoning, found, known, grids, values, names)
+            context = source._context(replace(model_grid, image_spectra=spectrum))
+            banks[name] = [on_model(each, model_grid) for each in context]
+            values[name] = [read_at(each, found) for each in grids[name] + banks[name]]
+        read = grids, values, banks, _names(wells, known)
+        return cls(sources, model_grid, estimate_prior, zoning, found, known, *read)
 
     @property
     def zones(self) -> xr.DataArray | None:
@@ -134,9 +136,16 @@ class BlockedData:
             return 0
         return int(wells.attrs.get("unlogged", 0) + wells["facies"].isna().sum())
 
-    def context(self, name: str) -> list[xr.DataArray]:
-        """The last of a source's grids, which hold what lies around each cell."""
-        return [grid for grid in self.grids[name] if "candidates" in grid.attrs]
+    def in_context(self) -> "BlockedData":
+        """With what the sources read around the wells only where weights are fitted."""
+        values = {
+            name: [
+                *self.values[name],
+                *each._around_wells(self.model_grid, self.observations.cells),
+            ]
+            for name, each in self.sources.items()
+        }
+        return replace(self, values=values)
 
     def learn(self, rows: Any = slice(None), *, residuals: bool) -> Training:
         """Learn the prior and the sources from these samples alone."""
@@ -148,7 +157,7 @@ class BlockedData:
         fitted = {
             name: source._learn(
                 replace(known, values=self.values[name])[rows],
-                replace(model_grid, context=self.context(name)),
+                replace(model_grid, context=self.banks[name]),
             )
             for name, source in self.sources.items()
         }
@@ -229,8 +238,8 @@ class BlockedData:
         return expected_weights(priors, samples, own_prior=self.estimate_prior is not None)
 
     def own_count(self, name: str) -> int:
-        """How many of a source's grids are not its `context`."""
-        return len(self.grids[name]) - len(self.context(name))
+        """How many of a source's values are those of its grids, and not of the cells around."""
+        return len(self.grids[name])
 
     def with_gaps(self, samples: Samples, rows: Any = slice(None)) -> Samples:
         """A source gives the prior where it has no value. For the weights, it is missing there."""

@@ -114,7 +114,7 @@ def _source(table: schema.Source, reader: Reader, made: dict[str, Any]) -> Any:
         prior = reader.cube(
             prior, schema.Probabilities(**_given(table, "regrid", "same_z", "origin"))
         )
-    return sources.Cube(cube, prior=prior, independent=table.independent)
+    return sources.Cube(cube, prior=prior, independent=table.independent, context=table.context)
 
 
 def _training_image(table: schema.ImageSource, reader: Reader) -> sources.TrainingImage:
