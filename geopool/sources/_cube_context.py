@@ -1,7 +1,7 @@
 """What lies around each cell of a ready cube, and the filter that the wells learn for it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,9 +20,10 @@ from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 
 #: In the bank a smaller probability counts as this, so that a zero does not swamp the cells around.
 _LEAST = 1e-3
-#: The filter must gain this much log-likelihood at left-out wells, and one standard error.
+#: The filter must gain this much log-likelihood at left-out wells.
 _CLEAR = 3.0
 _FOLDS, _FEWEST_WELLS, _FEWEST_CELLS = 5, 3, 10
+_RESCALINGS = 30
 #: Well cells in one tile (z, y, x) share a window of the cube.
 _TILE = (128, 64, 64)
 
@@ -119,24 +120,34 @@ def learn_filter(
     banks, count = some.values[-1].reshape(len(plain), -1, len(some)), some.effective_count()
     offsets = np.log(np.maximum(some.prior * (plain_seen > 0), 1e-6))
     folds = assign_folds(wells, _FOLDS)
+    tests = [folds == fold for fold in np.unique(folds)]
 
     def learn(rows: Any, alone: bool = False) -> CubeFilter:
         data = banks[..., rows], offsets[:, rows], some.fractions[:, rows]
         return CubeFilter.learn(*data, some[rows].effective_count(), volume=volume, alone=alone)
 
-    def left_out(alone: bool) -> Array:
+    def predict(filters: Sequence[CubeFilter]) -> Array:
         ratios = np.empty_like(offsets)
-        for fold in np.unique(folds):
-            ratios[:, folds == fold] = learn(folds != fold, alone)(banks[..., folds == fold])
+        for each, test in zip(filters, tests, strict=True):
+            ratios[:, test] = each(banks[..., test])
         return with_ratios(some, plain_seen, ratios)
 
-    def by_well(p: Array) -> Array:
-        return count * np.bincount(wells, (some.fractions * np.log(np.maximum(p, 1e-6))).sum(0))
+    def evidence(p: Array) -> float:
+        return count * float((some.fractions * np.log(np.maximum(p, 1e-6))).sum())
 
-    filtered = left_out(alone=False)
-    gains = by_well(filtered) - max(by_well(plain_seen), by_well(left_out(alone=True)), key=np.sum)
-    if gains.sum() <= max(_CLEAR, np.sqrt(len(gains)) * gains.std(ddof=1)):
+    def keep_shares(learned: CubeFilter, rows: Any) -> CubeFilter:
+        """The cube's mean proportions stay. To correct those is left to the pool's ν."""
+        points, cube, ratios = some[rows], plain_seen[:, rows], learned(banks[..., rows])
+        change = np.zeros(len(cube))
+        for _ in range(_RESCALINGS):
+            p = with_ratios(points, cube, ratios + change[:, np.newaxis])
+            change += np.log((cube.mean(axis=1) + 1e-9) / (p.mean(axis=1) + 1e-9))
+        return replace(learned, constants=learned.constants + change)
+
+    filters, weighted = ([learn(~test, alone) for test in tests] for alone in (False, True))
+    rival = max(evidence(plain_seen), evidence(predict(weighted)))
+    if evidence(predict(filters)) <= rival + _CLEAR:
         return None
-    whole, p = learn(slice(None)), plain.copy()
-    p[:, seen] = filtered
+    whole, p = keep_shares(learn(slice(None)), slice(None)), plain.copy()
+    p[:, seen] = predict([keep_shares(f, ~test) for f, test in zip(filters, tests, strict=True)])
     return whole, p, whole.shift(banks, volume)
