@@ -11,7 +11,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.spatial.filter_bank import bank, reach
-from geopool._core.spatial.filter_regression import CubeFilter
+from geopool._core.spatial.filter_regression import CubeFilter, Extent
 from geopool._cubes.blocks import is_lazy
 from geopool._fitting.folds import assign_folds
 from geopool._geometry.well_cells import Cells
@@ -122,9 +122,9 @@ def learn_filter(
     folds = assign_folds(wells, _FOLDS)
     tests = [folds == fold for fold in np.unique(folds)]
 
-    def learn(rows: Any, alone: bool = False) -> CubeFilter:
+    def learn(rows: Any, extent: Extent) -> CubeFilter:
         data = banks[..., rows], offsets[:, rows], some.fractions[:, rows]
-        return CubeFilter.learn(*data, some[rows].effective_count(), volume=volume, alone=alone)
+        return CubeFilter.learn(*data, some[rows].effective_count(), volume=volume, extent=extent)
 
     def predict(filters: Sequence[CubeFilter]) -> Array:
         ratios = np.empty_like(offsets)
@@ -144,10 +144,16 @@ def learn_filter(
             change += np.log((cube.mean(axis=1) + 1e-9) / (p.mean(axis=1) + 1e-9))
         return replace(learned, constants=learned.constants + change)
 
-    filters, weighted = ([learn(~test, alone) for test in tests] for alone in (False, True))
-    rival = max(evidence(plain_seen), evidence(predict(weighted)))
-    if evidence(predict(filters)) <= rival + _CLEAR:
+    best = max(evidence(plain_seen), evidence(predict([learn(~test, "cell") for test in tests])))
+    extents: list[Extent] = ["column", "all"] if volume else ["all"]
+    chosen = None
+    for extent in extents:  # a wider filter must clearly beat a narrower one too
+        filters = [learn(~test, extent) for test in tests]
+        if (found := evidence(predict(filters))) > best + _CLEAR:
+            best, chosen = found, (extent, filters)
+    if chosen is None:
         return None
-    whole, p = keep_shares(learn(slice(None)), slice(None)), plain.copy()
+    extent, filters = chosen
+    whole, p = keep_shares(learn(slice(None), extent), slice(None)), plain.copy()
     p[:, seen] = predict([keep_shares(f, ~test) for f, test in zip(filters, tests, strict=True)])
     return whole, p, whole.shift(banks, volume)

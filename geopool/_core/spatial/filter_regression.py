@@ -7,11 +7,15 @@ group has the ridge that maximizes the evidence (MacKay's update), so one that i
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.spatial.filter_bank import MOST_SHIFT, taps
+
+#: What a filter reads: each cell alone, as a weight in the pool does; its column; or all around.
+Extent = Literal["cell", "column", "all"]
 
 _FREE, _LAYERS, _SMOOTHINGS, _ACROSS = range(4)
 #: The ridge of the free terms, and the one from which the others start.
@@ -53,19 +57,16 @@ class CubeFilter:
         effective_count: float,
         *,
         volume: bool,
-        alone: bool = False,
+        extent: Extent,
     ) -> "CubeFilter":
-        """From the banks (facies, copies, n), the log of the prior and the facies at the wells.
-
-        With `alone`, it reads each cell alone, which is what a weight in the pool can do.
-        """
+        """From the banks (facies, copies, n), the log of the prior and the facies at the wells."""
         (count, size, n), own, layers = banks.shape, MOST_SHIFT * volume, len(taps(volume))
         means = banks.mean(axis=2)
         centered = banks - means[..., np.newaxis]
         scale = max(float(centered[:, own].std()), 1e-3)
         centered /= scale
-        read = np.array([own]) if alone else np.arange(size)
-        crossed = 0 if alone or count**2 * layers > _MOST_ACROSS else layers
+        read = np.array({"cell": [own], "column": range(layers), "all": range(size)}[extent])
+        crossed = 0 if extent == "cell" or count**2 * layers > _MOST_ACROSS else layers
         common = np.vstack([np.ones(n), *centered[:, :crossed]])
         groups = np.r_[
             np.select([read == own, read < layers], [_FREE, _LAYERS], _SMOOTHINGS),
