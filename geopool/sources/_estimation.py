@@ -210,7 +210,7 @@ def _average(data: _Data, start: Array, spread: Array, rounds: int) -> Array:
     mean = weights @ [_Stable.of(each).correlation(lags) for each in draws]
 
     def misfit(change: Array) -> Array:
-        return np.r_[_Stable.of(mode + change).correlation(lags) - mean, change / 100]
+        return np.append(_Stable.of(mode + change).correlation(lags) - mean, change / 100)
 
     return np.asarray(mode + least_squares(misfit, np.zeros(6)).x)
 

@@ -88,10 +88,7 @@ class PriorEstimator:
         if self.trend is not None or not len(known):
             return None
         counts = self._counts(known, _layers(known, self.model_grid)[1])
-        weights = counts.sum(axis=0)
-        size = known.effective_count() * weights.sum() ** 2 / (weights @ weights)
-        size *= max(1, known.support.mean())
-        seen = size * counts.sum(axis=1) / counts.sum()
+        seen = _effective_size(known, counts) * counts.sum(axis=1) / counts.sum()
         before = np.array(
             [np.full(len(seen), each) for each in _EVEN_COUNTS]
             + [each * analog + 0.5 for analog in analogs for each in _ANALOG_COUNTS]
@@ -141,6 +138,22 @@ class PriorEstimator:
 def _overall(counts: Array) -> Array:
     """The proportions, with a pseudo-count of a half."""
     return np.asarray((counts.sum(axis=1) + 0.5) / (counts.sum() + len(counts) / 2))
+
+
+def _effective_size(known: WellPoints, counts: Array) -> float:
+    """The effective sample size of the proportions, from the declustered indicators.
+
+    It is the geometric mean of two estimates: by the correlation along the wells, and by how much
+    whole wells differ.
+    """
+    weights, shares = counts.sum(axis=0), counts.sum(axis=1) / counts.sum()
+    along = known.effective_count() * weights.sum() ** 2 / (weights @ weights)
+    along *= max(1, known.support.mean())
+    if (n_wells := len(np.unique(known.wells))) < 2:
+        return float(along)
+    misses = np.array([np.bincount(known.wells, row) for row in counts - np.outer(shares, weights)])
+    variance = (misses**2).sum() / weights.sum() ** 2 * n_wells / (n_wells - 1)
+    return float(np.sqrt(along * max(1 - shares @ shares, 1e-3) / max(variance, 1e-7)))
 
 
 def _in_zone(counts: Array, overall: Array, effective_count: float) -> Array:
