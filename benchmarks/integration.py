@@ -103,7 +103,7 @@ def on_simulated():
     show(table.groupby("kind").mean())
     loss = table["geopool"] - table["best source"]
     worse = f"in {(loss > 0).sum()} of {len(loss)}, by at most {loss.max():.4f}"
-    print(f"Worse than the best source {worse}")
+    print(f"Worse than the best source {worse}; by over 0.01 in {(loss > 0.01).sum()}")
     totals = pd.concat(bands).groupby(level=0, observed=True).sum()
     print("\nThe most likely facies, by distance from a well in cells")
     print(totals[["said", "right"]].div(totals["cells"], axis=0).round(3), end="\n\n")

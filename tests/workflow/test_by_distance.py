@@ -12,7 +12,7 @@ import geopool as gp
 from geopool._core.fitting.estimation import Penalty, estimate
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import find_rule
-from geopool._fitting.by_distance import fit_by_distance
+from geopool._fitting.by_distance import fit_by_distance, learn_by_distance
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "fit_v2.json"
 NEAR, FAR = {"wells": 1.5, "seismic": 0.3}, {"wells": 0.1, "seismic": 1.2}
@@ -22,14 +22,19 @@ def closed_form(near, far, scale, distance):
     return {name: far[name] + (near[name] - far[name]) * np.exp(-distance / scale) for name in far}
 
 
-def fitted(near, far, n=8000):
-    """The fit to facies that are drawn from a pool with these weights, at a scale of 10."""
+def drawn(near, far, n):
+    """Facies that are drawn from a pool with these weights, at a scale of 10."""
     rng = np.random.default_rng(0)
     distances, logits = rng.exponential(10 / np.log(2), n), rng.normal(0, 1.5, (2, n))
     weights = np.array(list(closed_form(near, far, 10, distances).values()))
     observed = (rng.logistic(size=n) < (weights * logits).sum(axis=0)).astype(int)
     p = 1 / (1 + np.exp(np.stack([logits, -logits], axis=1)))
-    samples = Samples(p, np.full((2, 1), 0.5), observed, np.ones(n), distances=distances)
+    return Samples(p, np.full((2, 1), 0.5), observed, np.ones(n), distances=distances)
+
+
+def fitted(near, far):
+    samples = drawn(near, far, 8000)
+    p, observed = samples.sources, samples.observed
     constant = estimate(find_rule("log-linear"), samples, Penalty()).parameters
     sources = {name: each.T for name, each in zip(near, p, strict=True)}
     fit = gp.fit(sources, observed, "log-linear", prior=[0.5, 0.5])
@@ -89,3 +94,13 @@ def test_a_file_that_lacks_a_far_weight_is_refused(tmp_path):
     (path := tmp_path / "fit.json").write_text(json.dumps(document))
     with pytest.raises(gp.InputError, match="a near and a far weight"):
         gp.Fit.load(path)
+
+
+def test_what_an_image_showed_decides_where_the_wells_are_few():
+    samples = drawn(NEAR, FAR, 8000)
+    expected = learn_by_distance(samples, 10)
+    few, rule = samples[:30], find_rule("log-linear")
+    constant = estimate(rule, samples, Penalty()).parameters
+    assert fit_by_distance(tuple(NEAR), constant, few, Penalty(64)) is None
+    found = fit_by_distance(tuple(NEAR), constant, few, Penalty(64), expected)
+    assert (found.near, found.far) == (pytest.approx(NEAR, abs=0.3), pytest.approx(FAR, abs=0.3))
