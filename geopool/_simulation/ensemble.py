@@ -14,8 +14,8 @@ from geopool._simulation.conditioning import WellCells, condition
 from geopool._simulation.gaussian import Gaussian, calibrate, default_rule
 from geopool._simulation.sequential import Sequential
 from geopool._simulation.structure import Correlogram, Structure, in_cells
-from geopool.sources._covariance import Covariance, GivenModel
-from geopool.sources._estimation import estimate
+from geopool.sources._kriging.covariance import Covariance, GivenModel
+from geopool.sources._kriging.estimation import estimate
 from geopool.sources._points import ModelGrid, WellPoints
 
 #: Fewer well cells say less of the variogram than the cube does.

@@ -21,8 +21,8 @@ from geopool.sources._arguments import as_grid, check_table
 from geopool.sources._base import check_count
 from geopool.sources._blocking import block
 from geopool.sources._points import ModelGrid, WellPoints
+from geopool.sources._priors.zones import Zones
 from geopool.sources._training_image import TrainingImage
-from geopool.sources._zones import Zones
 
 if TYPE_CHECKING:
     from gstools import CovModel

@@ -8,7 +8,7 @@ import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.spatial.kriging import correlogram
-from geopool.sources._covariance import Covariance
+from geopool.sources._kriging.covariance import Covariance
 
 Correlogram = Callable[[Array], Array]
 

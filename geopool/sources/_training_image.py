@@ -168,7 +168,7 @@ class TrainingImage(BuiltinSource):
             ) from None
 
     def _frame(self, model_grid: ModelGrid) -> "_Frame":
-        from geopool.sources._covariance import check_length_unit, lengths_in, turned
+        from geopool.sources._kriging.covariance import check_length_unit, lengths_in, turned
 
         true, unit = model_grid.metric, check_length_unit(self._units)
         own = {

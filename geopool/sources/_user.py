@@ -19,7 +19,7 @@ from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, join_words
 from geopool._geometry.well_cells import Cells, positions
 from geopool.sources._base import BuiltinSource, FittedSource, Source, leave_wells_out
-from geopool.sources._cube import Cube
+from geopool.sources._gridded.cube import Cube
 from geopool.sources._points import ModelGrid, Points, WellPoints
 from geopool.sources._predict import Predict
 

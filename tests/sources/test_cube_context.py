@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter
 
 import geopool as gp
 from geopool._workflow.integrate.arguments import FieldOptions, block_data
-from geopool.sources import Cube, TrainingImage, Wells, _context, _cube_context
+from geopool.sources import Cube, TrainingImage, Wells, _context
+from geopool.sources._gridded import cube_context
 
 pytestmark = pytest.mark.filterwarnings("ignore::geopool.GeopoolWarning")
 
@@ -74,7 +75,7 @@ def test_a_cube_that_says_all_in_each_cell_is_untouched(seed, factor):
 
 def test_without_fitted_weights_no_bank_is_made(monkeypatch):
     _, wells, cube = case()
-    monkeypatch.setattr(_cube_context, "bank", None)
+    monkeypatch.setattr(cube_context, "bank", None)
     for found in (
         read(wells, Cube(cube, context=False)),
         read(wells, cube, weights=[1]),
@@ -115,7 +116,7 @@ def test_chunks_and_windows_do_not_matter(monkeypatch):
     cells = tuple(data.observations.cells[axis] for axis in "zyx")
     np.testing.assert_allclose(read(wells, cube).values[:, *cells], at_wells, atol=1e-4)
     monkeypatch.setattr(_context, "_BLOCK_CELLS", 1)
-    monkeypatch.setattr(_cube_context, "_TILE", (40, 4, 8))
+    monkeypatch.setattr(cube_context, "_TILE", (40, 4, 8))
     lazy = Cube(cube.chunk(z=23, x=37), prior=as_cube(cube.z / 100))
     np.testing.assert_allclose(read(wells, lazy), whole, atol=1e-3)
 

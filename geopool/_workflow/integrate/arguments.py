@@ -18,10 +18,10 @@ from geopool._workflow.integrate.training import BlockedData
 from geopool.sources._arguments import as_grid, check_table, facies_of_prior, facies_of_wells
 from geopool.sources._base import BuiltinSource
 from geopool.sources._blocking import block, read_at
-from geopool.sources._cube import in_order
+from geopool.sources._gridded.cube import in_order
 from geopool.sources._points import ModelGrid, WellPoints
-from geopool.sources._prior import PriorEstimator, restrict
-from geopool.sources._zones import Zones
+from geopool.sources._priors.prior import PriorEstimator, restrict
+from geopool.sources._priors.zones import Zones
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from geopool._core.arrays import Array
 from geopool._cubes.sampling import thin_out
 from geopool._errors import join_words, warn
 from geopool._workflow.integrate.training import BlockedData
-from geopool.sources._zones import NO_ZONE
+from geopool.sources._priors.zones import NO_ZONE
 
 #: Between wells, so many layers in a row without a sample are a gap, and not a coarse log.
 _GAP = 3

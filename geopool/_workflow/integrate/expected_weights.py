@@ -7,7 +7,7 @@ import numpy as np
 from geopool._core.fitting.estimation import Penalty
 from geopool._core.fitting.samples import Samples
 from geopool.sources._base import WeightPrior
-from geopool.sources._classifier import chance_of_signal
+from geopool.sources._gridded.classifier import chance_of_signal
 from geopool.sources._points import rescale
 
 #: The ridge of a weight whose value is well known before any well is seen.

@@ -12,9 +12,9 @@ from geopool._cubes.facies import Facies
 from geopool._fitting.by_distance import ByDistancePrior, learn_by_distance
 from geopool._workflow.integrate.training import BlockedData
 from geopool.sources._blocking import block
+from geopool.sources._kriging.wells import Wells
 from geopool.sources._points import ModelGrid
 from geopool.sources._training_image import TrainingImage
-from geopool.sources._wells import Wells
 
 #: The most cells of the image that are used along z, y and x, and that are predicted.
 _MOST_CELLS, _TARGETS = (24, 256, 256), 3000

@@ -33,7 +33,7 @@ from geopool._workflow.integrate.weights import check_weights, fit_weights, has_
 from geopool.sources._base import BuiltinSource
 from geopool.sources._points import Points
 from geopool.sources._predict import Predict, on_grid
-from geopool.sources._prior import restrict
+from geopool.sources._priors.prior import restrict
 from geopool.sources._training_image import TrainingImage
 from geopool.sources._user import as_builtin
 

@@ -24,8 +24,8 @@ from geopool.sources._base import BuiltinSource, FittedSource
 from geopool.sources._blocking import read_at
 from geopool.sources._context import on_model
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
-from geopool.sources._prior import PriorEstimator
-from geopool.sources._zones import Zones
+from geopool.sources._priors.prior import PriorEstimator
+from geopool.sources._priors.zones import Zones
 
 #: No source rules out a facies in the mean around which residuals are kriged.
 _LEAST = 1e-4

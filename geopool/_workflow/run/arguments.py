@@ -16,7 +16,7 @@ from geopool._workflow.run.blind import Observed, read_observed
 from geopool._workflow.run.facies_codes import recode_grid
 from geopool._workflow.run.inputs import Reader, by_name, mask_uncovered
 from geopool._workflow.run.prior import prior_arguments
-from geopool.sources._covariance import GivenModel
+from geopool.sources._kriging.covariance import GivenModel
 
 _EXPONENTS = {"exponential": 1.0, "gaussian": 2.0}
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.spatial.kriging import correlogram
-from geopool.sources._covariance import Covariance
 from geopool.sources._curves import Variogram
+from geopool.sources._kriging.covariance import Covariance
 from geopool.sources._points import ModelGrid, WellPoints
 
 _MOST_SAMPLES, _CLASSES = 1500, 10

@@ -17,9 +17,14 @@ from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
-from geopool.sources._classifier import WIDTHS, Classifier, best_classifier, chance_of_signal
 from geopool.sources._context import LearnedFilter, context_of, describe_shift, fits_in_memory
 from geopool.sources._curves import Curve, Histogram
+from geopool.sources._gridded.classifier import (
+    WIDTHS,
+    Classifier,
+    best_classifier,
+    chance_of_signal,
+)
 from geopool.sources._points import ModelGrid, Points, WellPoints
 
 _MOST_VALUES = 200_000

@@ -14,8 +14,8 @@ from geopool._types import Label
 from geopool.sources._arguments import as_grid, facies_of_wells, metric_of_table, well_points_from
 from geopool.sources._blocking import block
 from geopool.sources._points import ModelGrid
-from geopool.sources._prior import PriorEstimator
-from geopool.sources._zones import Zones
+from geopool.sources._priors.prior import PriorEstimator
+from geopool.sources._priors.zones import Zones
 
 
 def proportions(

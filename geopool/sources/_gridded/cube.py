@@ -21,7 +21,7 @@ from geopool._geometry.well_cells import Cells
 from geopool._types import PriorLike
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
 from geopool.sources._context import describe_shift
-from geopool.sources._cube_context import CubeContext, learn_filter, with_ratios
+from geopool.sources._gridded.cube_context import CubeContext, learn_filter, with_ratios
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._predict import Predict
 

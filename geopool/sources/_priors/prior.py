@@ -15,8 +15,8 @@ from geopool._cubes.sampling import sample, thin_out
 from geopool._errors import InputError, check_choice
 from geopool._geometry.volumes import cell_area, cell_thickness
 from geopool.sources._points import ModelGrid, WellPoints
-from geopool.sources._trend import Trend
-from geopool.sources._zones import Zones
+from geopool.sources._priors.trend import Trend
+from geopool.sources._priors.zones import Zones
 
 _LAYERS = 50
 #: Plausible pseudo-counts: of each facies, and of a whole analog.

@@ -11,7 +11,7 @@ from geopool._core.spatial.kriging import krige, tabulate
 from geopool._core.spatial.neighbors import Tree, with_zones
 from geopool._geometry.metric import Metric
 from geopool._geometry.units import METERS, conversion
-from geopool.sources._covariance import Covariance, turned
+from geopool.sources._kriging.covariance import Covariance, turned
 from geopool.sources._points import ModelGrid, WellPoints
 
 _MOST_TARGETS = 1500

@@ -19,8 +19,8 @@ from geopool.sources._base import (
     check_count,
     leave_wells_out,
 )
-from geopool.sources._cube import LocalMean
 from geopool.sources._curves import Curve
+from geopool.sources._gridded.cube import LocalMean
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
 from geopool.sources._user import as_builtin
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gstools import CovModel
 
     from geopool._core.spatial.neighbors import Tree
-    from geopool.sources._covariance import Covariance
+    from geopool.sources._kriging.covariance import Covariance
 
 #: By the zone and the position of the facies that each is for. None stands for all the others.
 _Models = dict[tuple[float | None, int | None], "Covariance"]
@@ -174,8 +174,8 @@ class Wells(BuiltinSource):
         return self._mean._learn(known, model_grid)
 
     def _covariances(self, known: WellPoints, means: Array, model_grid: ModelGrid) -> _Models:
-        from geopool.sources._covariance import Covariance, GivenModel
-        from geopool.sources._estimation import estimate
+        from geopool.sources._kriging.covariance import Covariance, GivenModel
+        from geopool.sources._kriging.estimation import estimate
 
         given = self._model
         if given is None:
@@ -264,7 +264,7 @@ def _merge_duplicates(known: WellPoints, means: Array) -> tuple[WellPoints, Arra
 def _variograms(
     known: WellPoints, means: Array, models: _Models, model_grid: ModelGrid
 ) -> list[Curve]:
-    from geopool.sources._variograms import variograms
+    from geopool.sources._kriging.variograms import variograms
 
     data, _, residuals = _merge_duplicates(known, means)
     curves: list[Curve] = []

@@ -1,0 +1,1 @@
+"""The wells as a source: indicator kriging and its covariance models."""

@@ -1,0 +1,1 @@
+"""The prior from the wells: proportions, trends and zones."""
