@@ -3,8 +3,7 @@
 import gzip
 import json
 import shutil
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +26,7 @@ from geopool._geometry.crs import grid_mappings
 from geopool._io.axis_names import name_axes, usual_order
 from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import (
+    all_or_none,
     check_target,
     check_url,
     once_in_place,
@@ -144,22 +144,13 @@ def check_output(
     return file_format
 
 
-def write_with(obj: xr.DataArray | xr.Dataset, path: PathLike, **options: Any) -> Any:
-    """Write one file with the options of `_drafted`, and return the values of `extra`."""
-    with _drafted(obj, path, **options) as extra:
-        return extra
-
-
 def write_together(files: Sequence[tuple[str, Any, dict[str, Any]]], **options: Any) -> list[Any]:
     """`write_with` for each (path, object, own options). None appears until all are complete."""
-    with ExitStack() as stack:
-        return [
-            stack.enter_context(_drafted(obj, path, **options, **own)) for path, obj, own in files
-        ]
+    with all_or_none():
+        return [write_with(obj, path, **options, **own) for path, obj, own in files]
 
 
-@contextmanager
-def _drafted(
+def write_with(
     obj: xr.DataArray | xr.Dataset,
     path: PathLike,
     *,
@@ -171,10 +162,9 @@ def _drafted(
     on_complete: Callable[[Path], None] | None = None,
     active: xr.DataArray | None = None,
     cog: bool = False,
-) -> Iterator[Any]:
-    """Write like `write`, but move the output into place only when the block ends.
+) -> Any:
+    """Write one file, and return the values of `extra`: a 1-D array computed in the same pass.
 
-    Gives the values of `extra`: a 1-D array computed in the same pass.
     `inputs` are more files that must not be overwritten. `on_complete` sees a local output just
     before it is moved into place. `active` is the model's grid, with NaN in its inactive cells:
     it settles ACTNUM, unless `obj` carries the corners of its grid.
@@ -194,8 +184,7 @@ def _drafted(
     if is_url(location) and file_format is zarr.ZARR:
         with replace_remote(location) as store:
             zarr.stream(dataset, store, options, write_blocks := BlockWriter(Path(), extra))
-            yield write_blocks.extra
-        return
+        return write_blocks.extra
     place = (
         upload_atomically if is_url(location) else partial(replace_atomically, overwrite=overwrite)
     )
@@ -205,12 +194,12 @@ def _drafted(
             file_format.stream(dataset, temporary, options, write_blocks)
         else:
             _write_at_once(file_format, dataset, temporary, options, write_blocks)
-        yield write_blocks.extra
         if on_complete and not is_url(location):
             on_complete(temporary)
         notes = geotiff.sidecar_of(temporary)
     if file_format is geotiff.GEOTIFF and not is_url(location):
         once_in_place(partial(geotiff.replace_sidecars, absolute(location), notes))
+    return write_blocks.extra
 
 
 def _write_at_once(

@@ -10,7 +10,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import geopool as gp
-from geopool._io.files import atomic
 from geopool._io.files.paths import filesystem
 from geopool._workflow.jobs.receipts import Receipt
 
@@ -94,13 +93,13 @@ def test_a_changed_member_of_a_vrt_is_noticed(batch):
 
 
 def test_a_stop_between_the_receipt_and_the_output_is_made_up_for(batch, monkeypatch):
-    move = atomic._move
+    move = Path.replace
 
     def fail(temporary, target):
         return 1 / 0 if target.name == "a.tif" else move(temporary, target)
 
     with monkeypatch.context() as patch:
-        patch.setattr(atomic, "_move", fail)
+        patch.setattr(Path, "replace", fail)
         assert batch(status=1) == ["failed", "pooled", "pooled"]
     assert batch() == ["pooled", "skipped", "skipped"]
 

@@ -87,3 +87,24 @@ def test_check_names_the_fault(tmp_path, text, words):
     (tmp_path / "run.toml").write_text(f"version = 1\n{text}\n")
     check = [*COMMAND, "run", "run.toml", "--check"]
     assert words in subprocess.run(check, cwd=tmp_path, capture_output=True, text=True).stderr
+
+
+def test_an_output_at_a_url_waits_for_the_others(tmp_path, cli, monkeypatch):
+    import fsspec
+
+    gp.write(cube(), tmp_path / "a.nc")
+    url = f"memory://{tmp_path.name}"
+    text = CONFIG.format(weight=1).replace("p.tif", f"{url}/p.zarr")
+    (config := tmp_path / "run.toml").write_text(
+        text.replace('most_likely = "c.csv"', 'fit = "f.json"'), "utf-8"
+    )
+
+    def fail(*args, **kwargs):
+        raise gp.GeopoolError("The disk is full.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(gp.Fit, "save", fail)
+        assert "disk is full" in cli("run", config, status=1).output
+    assert fsspec.filesystem("memory").find(url) == []
+    cli("run", config)
+    assert gp.open_cube(f"{url}/p.zarr").shape == cube().shape

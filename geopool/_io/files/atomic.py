@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from geopool._errors import GeopoolError, InputError, hint
 from geopool._io.files.paths import filesystem, locate
@@ -48,6 +49,8 @@ class _Pending:
 
     folders: ExitStack
     moves: list[tuple[Path, Path]] = field(default_factory=list)
+    #: The moves to URLs. They cannot be undone, so they come last.
+    remote: list[Callable[[], None]] = field(default_factory=list)
     afterward: list[Callable[[], None]] = field(default_factory=list)
 
 
@@ -55,29 +58,39 @@ _PENDING: ContextVar[_Pending | None] = ContextVar("pending", default=None)
 
 
 @contextmanager
-def all_or_none() -> Iterator[None]:
-    """Local outputs of this block appear together at its end, or not at all."""
+def all_or_none() -> Iterator[_Pending]:
+    """The outputs of this block appear together at its end, or not at all. Blocks may nest."""
+    if (pending := _PENDING.get()) is not None:
+        yield pending
+        return
     with ExitStack() as folders:
         token = _PENDING.set(pending := _Pending(folders))
         try:
-            yield
+            yield pending
         finally:
             _PENDING.reset(token)
-        moved = []
-        try:
-            for temporary, target in pending.moves:
-                if target.exists():
-                    target.rename(temporary.with_name("earlier"))
-                temporary.rename(target)
-                moved.append((temporary, target))
-        except BaseException as error:
-            for temporary, done in moved:  # `_discard` then puts the earlier ones back
-                done.rename(temporary)
-            if isinstance(error, OSError):
-                raise _not_written(target, error) from error
-            raise
+        _move_all(pending)
         for step in pending.afterward:
             step()
+
+
+def _move_all(pending: _Pending) -> None:
+    moved, alone = [], len(pending.moves) + len(pending.remote) == 1
+    try:
+        for temporary, target in pending.moves:
+            # One file replaces another in one step. Else `_discard` can put the earlier one back.
+            if target.exists() and (not alone or temporary.is_dir() or target.is_dir()):
+                target.rename(temporary.with_name("earlier"))
+            temporary.replace(target)
+            moved.append((temporary, target))
+        for move in pending.remote:
+            move()
+    except BaseException as error:
+        for temporary, done in moved if not alone else ():
+            done.rename(temporary)
+        if isinstance(error, OSError):
+            raise _not_written(target, error) from error
+        raise
 
 
 def once_in_place(step: Callable[[], None]) -> None:
@@ -102,19 +115,12 @@ def replace_atomically(
 
     The path lies alone in a hidden folder beside the output, which may hold scratch files too.
     """
-    target, pending = (
-        check_target(path, overwrite=overwrite, inputs=inputs).resolve(),
-        _PENDING.get(),
-    )
+    target = check_target(path, overwrite=overwrite, inputs=inputs).resolve()
     try:
-        with ExitStack() as own:
-            folder = (pending.folders if pending else own).enter_context(scratch_beside(target))
-            temporary = folder / f"draft{target.suffix}"
-            yield temporary
-            if pending:
-                pending.moves.append((temporary, target))
-            else:
-                _move(temporary, target)
+        with all_or_none() as pending:
+            folder = pending.folders.enter_context(scratch_beside(target))
+            yield (temporary := folder / f"draft{target.suffix}")
+            pending.moves.append((temporary, target))
     except OSError as error:
         raise _not_written(path, error) from error
 
@@ -130,13 +136,6 @@ def scratch_beside(target: Path) -> Iterator[Path]:
         yield folder
     finally:
         _discard(folder, target)
-
-
-def _move(temporary: Path, target: Path) -> None:
-    if target.exists() and (temporary.is_dir() or target.is_dir()):
-        # Folders cannot swap in one step. If we stop between the two, `_discard` puts it back.
-        target.rename(temporary.with_name("earlier"))
-    temporary.replace(target)
 
 
 def _discard(folder: Path, target: Path) -> None:
@@ -195,25 +194,40 @@ def replace_remote(url: str) -> Iterator[str]:
     system, path = filesystem(url)
     mark = f".partial-{uuid.uuid4().hex[:8]}"
     temporary = path.rstrip("/") + mark
-    try:
-        yield url.rstrip("/") + mark
-        if not system.isdir(temporary):
-            system.mv(temporary, path)
-            return
-        # A store is moved file by file. It cannot be opened until its root, which comes last.
-        if system.exists(path):
-            system.rm(path, recursive=True)
-        for file in sorted(
-            system.find(temporary), key=lambda file: file == f"{temporary}/zarr.json"
-        ):
-            moved = path.rstrip("/") + file.removeprefix(temporary)
-            system.makedirs(moved.rpartition("/")[0], exist_ok=True)
-            system.mv(file, moved)
-    except OSError as error:
-        raise GeopoolError(f"{url} could not be written: {error}.") from error
-    finally:
+
+    def discard() -> None:
         with suppress(OSError):
             system.rm(temporary, recursive=True)
+
+    def move() -> None:
+        with _naming_url(url):
+            _move_remote(system, temporary, path)
+
+    with all_or_none() as pending, _naming_url(url):
+        pending.folders.callback(discard)
+        yield url.rstrip("/") + mark
+        pending.remote.append(move)
+
+
+@contextmanager
+def _naming_url(url: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise GeopoolError(f"{url} could not be written: {error}.") from error
+
+
+def _move_remote(system: Any, temporary: str, path: str) -> None:
+    if not system.isdir(temporary):
+        system.mv(temporary, path)
+        return
+    # A store is moved file by file. It cannot be opened until its root, which comes last.
+    if system.exists(path):
+        system.rm(path, recursive=True)
+    for file in sorted(system.find(temporary), key=lambda file: file == f"{temporary}/zarr.json"):
+        moved = path.rstrip("/") + file.removeprefix(temporary)
+        system.makedirs(moved.rpartition("/")[0], exist_ok=True)
+        system.mv(file, moved)
 
 
 @contextmanager
