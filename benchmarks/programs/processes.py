@@ -4,13 +4,17 @@ Nothing large is imported here: a child's peak memory counts that of its parent.
 """
 
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
+_FIRST_RELEASE = "89fb89471aa332f7cdf63eb304ddd3ff6d6495dc"
 # An installed package has its byte code cached.
 _ENVIRONMENT = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
 
@@ -21,12 +25,13 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def python(*words, cwd=None):
-    """Run Python with these arguments, and return what it cost."""
+def python(*words, cwd=None, path=None):
+    """Run Python with these arguments, and return what it cost. `path` is imported from first."""
+    environment = _ENVIRONMENT | ({"PYTHONPATH": path} if path else {})
     command = [sys.executable, "-W", "ignore", *map(str, words)]
     start = time.perf_counter()
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen(command, cwd=cwd, env=_ENVIRONMENT, **pipes)
+    process = subprocess.Popen(command, cwd=cwd, env=environment, **pipes)
     messages = process.stderr.read()
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
@@ -36,8 +41,18 @@ def python(*words, cwd=None):
     return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, peak / 1e6)
 
 
-def geopool(*words, cwd=None):
-    return python("-m", "geopool", *words, cwd=cwd)
+def geopool(*words, **options):
+    return python("-m", "geopool", *words, **options)
+
+
+@contextmanager
+def first_release():
+    """A folder that holds the package as it was in release 0.1."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["git", "archive", "--output", f"{folder}/release.tar", _FIRST_RELEASE, "geopool"]
+        subprocess.run(words, cwd=HERE.parents[1], check=True)
+        shutil.unpack_archive(f"{folder}/release.tar", folder)
+        yield folder
 
 
 def make_sources(folder, suffix, shape, compress="no-compress", layout="tiled", names="abc"):
