@@ -27,6 +27,8 @@ class Argument:
     observed: bool = False
     #: Whether a sentence is about it, so that Python's spelling needs no equals sign.
     bare: bool = False
+    #: Whether it belongs to a covariance's ranges, and not to the files that are read.
+    of_ranges: bool = False
 
     def __str__(self) -> str:
         if self.bare:
@@ -68,13 +70,15 @@ def _flatten(parts: Iterable[object]) -> Iterator[object]:
 def hint(template: str, **values: object) -> Parts:
     """A way out, with each ``{name}`` as an argument. The template must hold no user's text.
 
-    ``{name:observed}`` and ``{name:bare}`` set those fields of the `Argument`.
+    ``{name:observed}``, ``{name:bare}`` and ``{name:of_ranges}`` set those
+    fields of the `Argument`.
     """
     parts: list[object] = []
     for text, name, kind, _ in string.Formatter().parse(template):
         parts.append(text)
         if name:
-            parts.append(Argument(name, values.get(name, ...), kind == "observed", kind == "bare"))
+            fields = (kind == each for each in ("observed", "bare", "of_ranges"))
+            parts.append(Argument(name, values.get(name, ...), *fields))
     return tuple(parts)
 
 

@@ -19,6 +19,7 @@ def flag_spelling(command: click.Command | None) -> Spelling:
     def spell_argument(argument: Argument) -> str:
         name = argument.name.replace("_", "-")
         choices = [f"--observed-{name}"] if argument.observed else []
+        choices += [f"--range-{name}"] if argument.of_ranges else []
         choices += [f"--{name}", _OTHER_FLAGS.get(name, "")]
         flag = next((flag for flag in choices if flag in flags), None)
         if flag is None:

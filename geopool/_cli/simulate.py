@@ -14,7 +14,7 @@ from geopool._cli.output import echo, echo_json, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
 from geopool._cubes.check import check_cube
-from geopool._cubes.facies import label
+from geopool._cubes.facies import Facies, label
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError
 from geopool._io.files.paths import expand_patterns
@@ -181,7 +181,7 @@ def command(
             n,
             wells=_read_wells(logs, wells, inputs, opened) if logs else None,
             model=ranges and _model(ranges, covariance, opened),
-            image=image and _open_image(image, inputs),
+            image=image and _open_image(image, inputs, opened),
             zones=None if zones is None else _open_zones(zones, inputs, cubes),
             **settings,
         )
@@ -215,10 +215,12 @@ def _model(ranges: list[float], covariance: dict[str, Any], cube: xr.DataArray) 
     return given_model(Covariance.model_construct(ranges=ranges, **covariance), cube)
 
 
-def _open_image(image: str | dict[str, str], inputs: OpenOptions) -> Any:
+def _open_image(image: str | dict[str, str], inputs: OpenOptions, cube: xr.DataArray) -> Any:
     if isinstance(image, dict):
-        return {plane: _open_image(path, inputs) for plane, path in image.items()}
-    return open_grid(image, z_positive=inputs.z_positive, units=inputs.units)
+        return {plane: _open_image(path, inputs, cube) for plane, path in image.items()}
+    # The cube's no-data value may be a facies code in the image.
+    nodata = [value for value in inputs.nodata or () if value not in Facies.of(cube).numbers()]
+    return open_grid(image, nodata=nodata or None, z_positive=inputs.z_positive, units=inputs.units)
 
 
 def _open_zones(path: str, inputs: OpenOptions, cubes: dict[str, xr.DataArray]) -> xr.DataArray:

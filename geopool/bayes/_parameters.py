@@ -126,7 +126,7 @@ def _check_definite(correlation: Array, names: Sequence[str], what: str) -> None
     if values[0] < _NEARLY_SINGULAR:
         warn(
             f"The {what} matrix is nearly singular (smallest eigenvalue {values[0]:.2g}): "
-            f"{involved} all but repeat each other, so a small change in a correlation moves the "
+            f"{involved} are nearly collinear, so a small change in a correlation moves the "
             "result far. Consider leaving one of them out."
         )
 

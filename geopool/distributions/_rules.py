@@ -12,7 +12,7 @@ from geopool._core.cdf import Curves, invert_pool, trimmed_mean
 from geopool._core.pooling.rules import MEAN_TOLERANCE
 from geopool._cubes.cellwise import Where
 from geopool._cubes.distribution import QUANTILE, THRESHOLD, Form, check_weights, shares_of
-from geopool._errors import InputError, check_choice, hint, warn
+from geopool._errors import Argument, InputError, check_choice, hint, warn
 from geopool.distributions._logarithmic import Product
 from geopool.distributions._traces import check_tau, inverse_trace, trace
 
@@ -50,7 +50,9 @@ class Rule:
         if trim is not None and name != "trimmed":
             raise InputError(f"The rule {name} has no trim. ", hint("Pass {rule}.", rule="trimmed"))
         if trim is not None and not 0 <= trim <= 0.5:
-            raise InputError(hint("{trim:bare}"), f" is {trim:g}. Give a share from 0 to 0.5.")
+            raise InputError(
+                Argument("trim", bare=True), f" is {trim:g}. Give a share from 0 to 0.5."
+            )
         if recalibrate and (name != "median" or weights is not None):
             raise InputError(
                 hint(
@@ -60,7 +62,11 @@ class Rule:
                 )
             )
         if kendall_tau and not recalibrate:
-            raise InputError(hint("{kendall_tau:bare} needs {recalibrate}.", recalibrate=True))
+            raise InputError(
+                hint(
+                    "{kendall_tau:bare} needs {recalibrate} and the rule median.", recalibrate=True
+                )
+            )
         tau = check_tau(kendall_tau) if recalibrate else None
         return cls(name, combines, default if trim is None else float(trim), tau)
 

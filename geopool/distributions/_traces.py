@@ -10,7 +10,7 @@ from scipy import special
 
 from geopool._core.arrays import Array
 from geopool._core.cdf import bisect
-from geopool._errors import InputError, hint
+from geopool._errors import Argument, InputError
 
 #: Weaker dependence than this counts as none.
 _WEAKEST_TAU = 1e-3
@@ -62,7 +62,9 @@ def median_trace(u: ArrayLike, n: int, *, kendall_tau: float = 0.0) -> Array:
 def check_tau(tau: float) -> float:
     """Refuse a Kendall's τ that the Clayton copula does not have."""
     if not 0 <= tau <= 1:
-        raise InputError(hint("{kendall_tau:bare}"), f" is {tau:g}. It must lie between 0 and 1.")
+        raise InputError(
+            Argument("kendall_tau", bare=True), f" is {tau:g}. It must lie between 0 and 1."
+        )
     return float(tau)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
-from geopool._errors import Argument, InputError, check_choice, hint, warn
+from geopool._errors import Argument, InputError, check_choice, warn
 from geopool.panel import _hanea
 from geopool.panel._ratings import Ratings
 from geopool.panel._scores import known_outcomes, scores
@@ -204,7 +204,9 @@ def _is_all(method: object) -> bool:
 
 def _aggregate_by(panel: Ratings, methods: str | Sequence[str], beta_shape: float) -> pd.DataFrame:
     if not (isinstance(beta_shape, Real) and 0 < beta_shape < np.inf):
-        raise InputError(hint("{beta_shape:bare}"), f" must be a number above 0, not {beta_shape}.")
+        raise InputError(
+            Argument("beta_shape", bare=True), f" must be a number above 0, not {beta_shape}."
+        )
     if _is_all(methods):
         names = _available_methods(panel)
     else:

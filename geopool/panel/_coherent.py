@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from geopool._errors import Argument, InputError, check_choice, hint, join_words, warn
+from geopool._errors import Argument, InputError, check_choice, join_words, warn
 from geopool.panel import _predd
 from geopool.panel._events import Event, parse_all, warn_of_misspellings
 from geopool.panel._ratings import look_up
@@ -147,7 +147,7 @@ def _check_method(method: str, blocks: object, sweeps: int | None) -> str:
         )
     if sweeps is not None and not (isinstance(sweeps, Integral) and sweeps >= 1):
         raise InputError(
-            hint("{sweeps:bare}"), f" must be a whole number from 1 up, not {sweeps!r}."
+            Argument("sweeps", bare=True), f" must be a whole number from 1 up, not {sweeps!r}."
         )
     return method
 

@@ -134,7 +134,7 @@ def _check_options(
         return None
     if isinstance(cutoff, str) or not isinstance(cutoff, Real) or not 0 <= cutoff <= 1:
         raise InputError(
-            hint("{cutoff:bare}"), f" must be from 0 to 1, or 'optimized', not {cutoff!r}."
+            Argument("cutoff", bare=True), f" must be from 0 to 1, or 'optimized', not {cutoff!r}."
         )
     return float(cutoff)
 
@@ -198,7 +198,7 @@ class _ClassicalModel:
             raise InputError(
                 f"No expert has weight: the best calibration is {self.calibration.max():.4g} and "
                 f"the cutoff is {cutoff:g}. ",
-                hint("Pass a lower {cutoff:bare}, or use equal weights."),
+                hint("Pass a lower {cutoff:bare}, or leave it out and use equal weights."),
             )
         if weighting == "item":
             return np.asarray(passed[:, None] * self.information(self.data.quantiles))

@@ -206,6 +206,6 @@ def project_in_turn(
     if sweeps is None and moved > _TOLERANCE:
         warn(
             f"After {MAX_SWEEPS} sweeps, probabilities still move by {moved:.1g} in each. ",
-            hint("Pass a larger {sweeps:bare} to go on."),
+            hint("To go on, pass a larger number as {sweeps}."),
         )
     return forecast.clip(0, 1)

@@ -161,9 +161,9 @@ class TrainingImage(BuiltinSource):
             raise InputError(
                 f"The facies differ.\n  The model: {facies}\n  {name}: {self._facies}\n",
                 hint(
-                    "Give the image the codes or the names of the wells, and name in the prior "
-                    "any facies that no well has. If a value marks missing cells, read it with "
-                    "{nodata}."
+                    "Give the image the model's codes or names. If the model takes its facies from "
+                    "the wells, name in the prior any that no well has. If a value marks missing "
+                    "cells, read the image with {nodata}."
                 ),
             ) from None
 

@@ -14,7 +14,8 @@ from scipy.special import betaln, log_ndtr, ndtr, ndtri
 
 from geopool import bayes, distributions
 from geopool._core.arrays import Array
-from geopool._errors import InputError, hint
+from geopool._errors import InputError
+from geopool.studies._seeds import whole_number
 
 #: The paper's own number of samples.
 REPETITIONS = 10_000
@@ -79,8 +80,7 @@ def table(number: int, *, repetitions: int | None = None, seed: int = 0) -> pd.D
             f"There is no Table {number} of Hora et al. to simulate. Choose 2, 3 or 4."
         )
     repetitions = REPETITIONS if repetitions is None else repetitions
-    if repetitions < 2:
-        raise InputError(hint("{repetitions:bare}"), f" is {repetitions}. Give at least 2.")
+    repetitions = whole_number("repetitions", repetitions, 2)
     rows = []
     for entry in _entries(number):
         # The columns of one row of the paper pool the same sources.

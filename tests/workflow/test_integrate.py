@@ -172,9 +172,9 @@ def test_ready_cubes_with_weights_need_no_wells():
 @pytest.mark.filterwarnings("ignore:The sources separate")
 def test_a_cube_that_was_made_from_the_wells_is_refused():
     kriged = Wells(MODEL).predict(WELLS, GRID, prior=PRIOR).compute()
-    with pytest.raises(gp.InputError, match="kriged is all but exact.*independent=True"):
+    with pytest.raises(gp.InputError, match="kriged is nearly exact.*independent=True"):
         gp.integrate(WELLS, {"kriged": kriged, "ready": READY})
-    with pytest.raises(gp.InputError, match="The mean of wells is all but exact"):
+    with pytest.raises(gp.InputError, match="The mean of wells is nearly exact"):
         gp.integrate(WELLS, {"wells": Wells(MODEL, mean=kriged)})
     assert gp.integrate(WELLS, {"kriged": Cube(kriged, independent=True)}).fit.n == len(WELLS)
     assert gp.integrate(WELLS, {"kriged": kriged}, weights=[1]).fit.weights == {"kriged": 1}

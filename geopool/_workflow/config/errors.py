@@ -51,7 +51,8 @@ def spell_as_key(argument: Argument) -> str:
         return f"--{argument.name}"
     if argument.value is ...:
         return f"the key {argument.name}"
-    return f"{argument.name} = {format_toml(argument.value)}"
+    table = " to the covariance" if argument.of_ranges else ""
+    return f"{argument.name} = {format_toml(argument.value)}{table}"
 
 
 @contextmanager

@@ -157,7 +157,7 @@ def _facies(
             warn(
                 f"The cubes' bands have no names, so they are taken to be the facies {facies}, in "
                 "that order. ",
-                hint("If that is not so, name them with {facies}."),
+                hint("If that is not so, name the bands in order as you open them ({facies})."),
             )
         return facies
     facies = facies_of_prior(prior) or facies_of_wells(wells, known)
@@ -165,8 +165,8 @@ def _facies(
         raise InputError(f"No sample of {table_name(wells)} has a facies.")
     if len(facies) < 2:
         raise InputError(
-            f"The wells have one facies only ({facies}). Name the others in the prior, as in "
-            "prior={'sand': 0.3, 'shale': 0.7}."
+            f"The wells have one facies only ({facies}). Name the others in the prior, with "
+            "the proportion of each facies."
         )
     if isinstance(prior, list | tuple | np.ndarray) and np.size(prior) != len(facies):
         raise InputError(

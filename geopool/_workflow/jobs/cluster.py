@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask
-from dask.utils import format_bytes, parse_bytes
+from dask.utils import parse_bytes
 
 from geopool._cubes.threads import threads
 from geopool._errors import GeopoolError, InputError, hint, warn
@@ -64,7 +65,7 @@ def budget(memory: int | str | None, cubes: int, most_threads: int) -> tuple[int
     room = memory_bytes(memory) - BASE_BYTES
     count = min(most_threads, room // (blocks * _SMALLEST_CHUNK))
     if count < 1:
-        least = format_bytes(BASE_BYTES + (blocks + 1) * _SMALLEST_CHUNK)
+        least = f"{math.ceil((BASE_BYTES + (blocks + 1) * _SMALLEST_CHUNK) / 1e6)}MB"
         raise InputError(
             f"A memory of {memory} is too little. Give at least {least}", hint(" ({memory}).")
         )
@@ -84,7 +85,7 @@ def _distributed() -> Any:
         import distributed
     except ImportError:
         raise GeopoolError(
-            hint("{workers} and {scheduler} need dask.distributed: pip install '.[cluster]'")
+            hint("{workers} and {scheduler} need dask.distributed: pip install distributed")
         ) from None
     return distributed
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from geopool._cubes.matching import match_grids
-from geopool._errors import InputError, hint, join_words
+from geopool._errors import Argument, InputError, hint, join_words
 from geopool._io import bands
 from geopool._io.formats.base import ReadRequest
 from geopool._io.read import as_geometry, decode_grid, layers_of, read_stored
@@ -56,7 +56,11 @@ def open_distribution(
     `levels` of any quantiles.
     """
     if isinstance(files, Mapping):
-        grids = {role: _only(_grids(file, inputs), file) for role, file in files.items()}
+        paths = list(files.values())
+        grids = {
+            role: _only(_grids(file, inputs), file, repeated=paths.count(file) > 1)
+            for role, file in files.items()
+        }
         grids, shown = match_grids(grids), join_words(files.values())
     else:
         grids, shown = _grids(files, inputs), files
@@ -104,11 +108,18 @@ def _grids(path: str, inputs: OpenOptions) -> Grids:
     return grids
 
 
-def _only(grids: Grids, path: str) -> xr.DataArray:
+def _only(grids: Grids, path: str, *, repeated: bool) -> xr.DataArray:
     if len(grids) > 1:
-        raise InputError(
-            f"{path} holds {join_words(grids)}. ", hint("Choose one of them with {variables}.")
+        # The choice of variables holds for every file, so it would give two roles the same grid.
+        way_out = (
+            hint("Give it once, as NAME=FILE, and choose its bands with {variables}.")
+            if repeated
+            else hint(
+                "If the band has the same name in every file, choose it with {variables}. If "
+                "not, write it to a file of its own with geopool convert."
+            )
         )
+        raise InputError(f"{path} holds {join_words(grids)}. ", way_out)
     return next(iter(grids.values()))
 
 
@@ -123,7 +134,7 @@ def _quantiles(
     if own is None or not 2 <= len(names) == len(set(own)):
         if named_only and levels is not None and len(names) >= 2:
             raise InputError(
-                hint("{levels}"), f" needs a different level for each of {join_words(names)}."
+                Argument("levels"), f" needs a different level for each of {join_words(names)}."
             )
         return None
     first = grids[names[0]]

@@ -143,14 +143,23 @@ class DistributionJob:
         rule = self.rule or ("median" if as_quantiles else "normal")
         rule = re.sub(r"[_\s]", "-", rule.strip().casefold())
         check_choice("rule", rule, RULES)
+        if as_quantiles and "observed" in self.options:
+            raise InputError(
+                f"{as_quantiles[0]} holds quantiles. ",
+                hint("Leave out {observed}: only means and variances are fitted to wells."),
+            )
+        takers = [
+            name
+            for name, own in RULES.items()
+            if set(self.options) <= set(own) and not (as_quantiles and name == "normal")
+        ]
         for option in self.options:
             if option not in RULES[rule]:
-                takers = " or ".join(name for name, own in RULES.items() if option in own)
+                way_out = (hint(". Pass {rule}"), f" {' or '.join(takers)}.")
                 raise InputError(
                     f"The rule {rule} takes no ",
                     Argument(option),
-                    hint(". Pass {rule}"),
-                    f" {takers}.",
+                    way_out if takers else ", and no rule takes all these options. Leave it out.",
                 )
         if rule == "normal" and as_quantiles:
             raise InputError(

@@ -11,7 +11,7 @@ import xarray as xr
 from geopool._cubes.facies import Facies, key
 from geopool._cubes.legends import abstain, split
 from geopool._cubes.regrid import regrid
-from geopool._errors import InputError, hint, join_words, reading_observations, warn
+from geopool._errors import Argument, InputError, hint, join_words, reading_observations, warn
 from geopool._fitting.class_files import cube_of_classes
 from geopool._io.files.paths import expand_patterns
 from geopool._io.formats.table import is_vector
@@ -90,7 +90,7 @@ class OpenOptions:
         for option in ("confusion", "lacks"):
             if stray := [name for name in getattr(self, option) or () if name not in sources]:
                 raise InputError(
-                    hint(f"{{{option}}}"),
+                    Argument(option),
                     f" names {join_words(stray)}, but the sources are {join_words(sources)}. "
                     "Name a source as in NAME=FILE.",
                 )
@@ -110,8 +110,8 @@ class OpenOptions:
         prior = self.shares
         if prior is None:
             warn(
-                "Classes that are split or lacking get equal shares. ",
-                hint("For other shares, give {prior}."),
+                "Classes that are split or lacking get equal shares. For other shares, give "
+                "--prior. To score with those, first write the cube with geopool pool."
             )
         elif not isinstance(prior, Mapping) or any(files_in(prior)):
             raise InputError(hint("With {split} or {lacks}, give {prior} as FACIES=P for each."))

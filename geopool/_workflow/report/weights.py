@@ -89,6 +89,6 @@ def _in_product(weight: float, margin: float, sources: int) -> str:
         how, why = "Amplified", ": it is too cautious"
     else:
         how = "Toned down"
-        why = ": it is too sure of itself" + ", or repeats another source" * (sources > 1)
+        why = ": it is overconfident" + ", or repeats another source" * (sources > 1)
     effect = f"Where it multiplies the odds by 4, the pool does so by {4 ** min(weight, 99):.3g}."
     return f"{how}{why * (0 < margin < abs(weight - 1))}. {effect}"

@@ -41,7 +41,7 @@ class Cube(BuiltinSource):
         the model's prior.
     independent
         The cube was not made from these wells. Without this, `integrate` refuses to fit one that
-        is all but exact at the wells.
+        is nearly exact at the wells.
     context
         Where `integrate` fits weights, read the cube through a filter of the cells around, if that
         clearly predicts left-out wells better. It undoes blur, noise and a poor well tie. False
@@ -86,12 +86,12 @@ class Cube(BuiltinSource):
             and replace(samples, sources=values[0][np.newaxis]).exact_sources()
         ):
             raise InputError(
-                f"{name} is all but exact at the wells, so it was probably made from them, and "
+                f"{name} is nearly exact at the wells, so it was probably made from them, and "
                 "the fit would trust it far too much. ",
                 hint(
-                    "Use sources.Wells or sources.TrainingImage, which are rebuilt without each "
-                    "well, or give {weights}. If it has never seen these wells, mark the cube "
-                    "with {independent}.",
+                    "Replace it by a source that is rebuilt without each well (the wells, or a "
+                    "training image), or give {weights}. If it has never seen these wells, mark "
+                    "the cube with {independent}.",
                     independent=True,
                 ),
             )

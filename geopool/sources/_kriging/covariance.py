@@ -43,7 +43,7 @@ def lengths_in(unit: str, model_grid: ModelGrid) -> Array:
     if own is None and unit != "m":
         warn(
             f"The grid states no unit, so it is taken to be in {unit} too. ",
-            hint("If not, open it with {units}."),
+            hint("If it is in meters, open it with {units}.", units={"xy": "m"}),
         )
     # A time is no length, so a vertical range stays in the grid's own unit.
     vertical = (
@@ -129,7 +129,7 @@ class Covariance:
         if not len(axes) <= model.dim <= 3:
             raise InputError(
                 f"The covariance model has dim={model.dim}, and the places to predict have "
-                f"{join_words(reversed(axes))}. Give one with dim={len(axes)}."
+                f"{join_words(reversed(axes))}. Give one with dim={len(axes)}: a range for each."
             )
         own = sorted(map("xyz".index, axes)) if model.dim == len(axes) else range(model.dim)
         rounding, length = np.zeros((3, 3)), float(model.len_scale)
@@ -163,12 +163,12 @@ def _review_ranges(given: GivenModel, covariance: Covariance, model_grid: ModelG
         warn(
             f"The covariance's ranges are taken as {own}, and are far longer than the grid, which "
             f"is {extent:g} {own} wide. ",
-            hint("If they are meters, add {units}.", units="m"),
+            hint("If they are meters, add {units:of_ranges}.", units="m"),
         )
     elif true.is_plain and 0 < lengths.max() < steps.min():
         warn(
             f"The covariance's ranges are shorter than a cell, which is {steps.min():g} wide. ",
-            hint("If they are numbers of cells, add {units}.", units="cells"),
+            hint("If they are numbers of cells, add {units:of_ranges}.", units="cells"),
         )
     angle = float(model.angles[0]) if len(model.angles) else 0.0
     if given.azimuth is not None or not angle or lengths.min() == lengths.max():
@@ -178,5 +178,5 @@ def _review_ranges(given: GivenModel, covariance: Covariance, model_grid: ModelG
         warn(
             f"The covariance's angle of {math.degrees(angle):.0f} degrees counts from the grid's "
             f"first axis toward its second, which is an azimuth of {azimuth:.0f}. ",
-            hint("For true directions and lengths, add {units}.", units="m"),
+            hint("For true directions and lengths, add {units:of_ranges}.", units="m"),
         )

@@ -60,7 +60,7 @@ class Wells(BuiltinSource):
         coordinates, which are indices on a rotated or corner-point grid.
     method
         ``"kriging"``, or ``"transitions"`` for the product of the two-point transition
-        probabilities (Allard et al., 2012, eq. 21), which is too sure of itself until it is
+        probabilities (Allard et al., 2012, eq. 21), which is overconfident until it is
         given a weight.
     mean
         A cube or another source, to use as a locally varying mean in place of the prior.
