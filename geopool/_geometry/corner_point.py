@@ -108,6 +108,20 @@ def numbered_like(array: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
     return array
 
 
+def is_upside_down(grid: geo.Gridded) -> bool:
+    """Whether the depths of the layers run against the direction that z states.
+
+    Negative depths settle nothing, as they may be elevations.
+    """
+    if not geo.is_corner_point(grid) or "z" not in grid["depth"].dims or grid.sizes["z"] < 2:
+        return False
+    z = grid["z"].values
+    ends = grid["depth"].variable.isel(z=[int(z.argmin()), int(z.argmax())]).compute()
+    if ends.attrs.get("positive") == "up" or np.nansum(ends.values) <= 0:
+        return False
+    return _run(ends, "z") * (-1 if geo.z_positive(grid) == "up" else 1) < 0
+
+
 def _run(position: xr.Variable, dim: str) -> float:
     """How far the last cells along a dimension lie from the first, in all. Depth counts down."""
     run = float(np.nansum((position.isel({dim: -1}) - position.isel({dim: 0})).values))

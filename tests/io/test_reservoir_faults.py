@@ -88,6 +88,69 @@ def test_orientation(tmp_path):
         gp.open_grid(deck(path, corners(levels=(30, 20, 10))))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MULTREAL\n1 2 3 /\n",
+        "NEWWORD\n1 2 3 /\n",
+        "NEWTABLE\n1 'A' 2* /\n2 'C' /\n/\n",
+        "EQUALS\n'MULTZ' 0 1 1 1 1 1 1 /\nNTG 1 /\n/\n",
+        "COPY\nPORO NTG /\n/\n",
+        "BOX\n1 1 1 1 1 1 /\nMULTZ\n0 /\nENDBOX\n",
+    ],
+)
+def test_keywords_that_leave_the_chosen_property_alone(tmp_path, text):
+    for whole in (SIZE + text + PORO, SIZE + PORO + text):
+        grid = gp.open_grid(deck(tmp_path / "a.grdecl", whole), variable="PORO")
+        assert grid.values.ravel().tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "MULTIPLY\nNTG 2 /\n'poro' 2 /\n/\n",
+        "COPY\nNTG PORO /\n/\n",
+        "EQUALS\nACTNUM 0 /\n/\n",
+        "BOX\n1 1 1 1 1 1 /\nPORO\n0 /\nENDBOX\n",
+        "PORO\n1 /\n",
+        "NEWWORD\n1\nPORO\n4*9 /\n",
+        "ADDZCORN\n10 1 1 1 1 1 1 /\n/\n",
+    ],
+)
+def test_keywords_that_bear_on_the_chosen_property(tmp_path, text):
+    with pytest.raises(gp.InputError, match="line"):
+        gp.open_grid(deck(tmp_path / "a.grdecl", SIZE + PORO + text), variable="PORO")
+
+
+def test_a_setting_is_told_from_a_short_property(tmp_path):
+    with pytest.warns(gp.GeopoolWarning, match="NEWWORD is left out"):
+        grid = gp.open_grid(deck(tmp_path / "a.grdecl", SIZE + "NEWWORD\n7 /\n" + PORO))
+    assert grid.values.ravel().tolist() == [1, 2, 3, 4]
+    with pytest.raises(gp.InputError, match="3 values of SAND"):
+        gp.open_cube(deck(tmp_path / "a.grdecl", SIZE + "SAND\n3*.5 /\nSHALE\n4*.5 /\n"))
+
+
+@pytest.mark.filterwarnings("ignore:.*count upward")
+@pytest.mark.parametrize(
+    ("levels", "orient", "depths", "from_bottom"),
+    [
+        ((30, 20, 10), "", [25, 15], [1, 2, 3, 4]),
+        ((10, 20, 30), "", [15, 25], [3, 4, 1, 2]),
+        ((-30, -20, -10), "GDORIENT\nINC INC INC UP LEFT /\n", [25, 15], [1, 2, 3, 4]),
+        ((-10, -20, -30), "GDORIENT\nINC INC INC UP LEFT /\n", [15, 25], [3, 4, 1, 2]),
+    ],
+)
+def test_gslib_starts_at_the_bottom(tmp_path, levels, orient, depths, from_bottom):
+    grid = gp.open_grid(deck(tmp_path / "a.grdecl", orient + corners(levels=levels) + PORO))
+    assert_allclose(grid.depth[:, 0, 0], depths)
+    gp.write(grid, tmp_path / "a.gslib")
+    assert np.loadtxt(tmp_path / "a.gslib", skiprows=3).tolist() == from_bottom
+    back = gp.open_grid(tmp_path / "a.gslib", grid=grid)
+    assert_allclose(back.sortby("z").depth[:, 0, 0], depths)
+    gp.write(back, tmp_path / "b.grdecl")
+    assert gp.open_grid(tmp_path / "b.grdecl").values.ravel().tolist() == [1, 2, 3, 4]
+
+
 def test_binary_grdecl(tmp_path):
     assert gp.open_grid(binary(tmp_path / "a.bgrdecl")).values.ravel().tolist() == [1, 2, 3, 4]
     box = pytest.importorskip("xtgeo").create_box_grid((2, 3, 4), increment=(10, 10, 2))

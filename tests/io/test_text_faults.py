@@ -4,11 +4,15 @@ import random
 import re
 import struct
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import geopool as gp
+from geopool._fitting.class_files import cube_of_classes
+from geopool._workflow.config.load import load_config
+from geopool._workflow.jobs.receipts import Receipt
 
 
 @pytest.fixture
@@ -122,6 +126,7 @@ DRILLING = {
     "collars.csv": "hole,x,y,elevation\nA,10,20,100\nB,50,60,105\n",
     "surveys.csv": "hole,depth,azimuth,dip\nA,0,90,-60\nA,9,95,-62\nB,0,0,-90\n",
 }
+TRIALS = 50
 WORDS = [b"", b"0", b"-1", b"1e308", b"1e999", b"nan", b"inf", b"99999999999", b"0.5", b"x", b'"']
 
 
@@ -151,11 +156,15 @@ def test_a_damaged_file_gives_a_value_or_an_input_error(saved, name):
             return gp.read_wells(path)
         return gp.read_wells(beds, collars=collars, surveys=surveys)
 
-    whole, rng = path.read_bytes(), random.Random(name)
+    check_damage(path, read)
+
+
+def check_damage(path, read):
+    whole, rng = path.read_bytes(), random.Random(path.name)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        assert len(read())
-        for _ in range(50):
+        assert np.size(read())
+        for _ in range(TRIALS):
             path.write_bytes(data := damaged(whole, rng))
             try:
                 read()
@@ -163,3 +172,85 @@ def test_a_damaged_file_gives_a_value_or_an_input_error(saved, name):
                 pass
             except Exception as error:
                 raise AssertionError(f"{error!r} for {data!r}") from error
+
+
+def fixture(name):
+    return (Path(__file__).parents[1] / "fixtures" / name).read_text(encoding="utf-8")
+
+
+def classes(path):
+    grid = gp.make_grid(x=(0, 1, 2), y=(0, 1, 2))
+    return cube_of_classes(grid.copy(data=[[1, 2], [2, 1]]), str(path)).values
+
+
+def excalibur(path):
+    return [gp.panel.classical(gp.panel.read_excalibur(path.with_suffix(".dtt")))]
+
+
+def polygons(path):
+    return gp.open_grid(path, grid=gp.make_grid(x=(1, 2, 3), y=(1, 2, 3), crs="EPSG:4326")).values
+
+
+def receipt(path):
+    found = Receipt.load(str(path))
+    return [found and found.is_for(found.job, str(path))]
+
+
+def geojson(kind, coordinates):
+    return (
+        '{"type": "FeatureCollection", "features": [\n{"type": "Feature",\n'
+        '"properties": {"facies": 1 , "zone": "a" },\n'
+        f'"geometry": {{"type": "{kind}", "coordinates": {coordinates} }} }}\n]}}'
+    )
+
+
+OTHERS = {
+    "ratings.csv": (
+        "claim,judge,lower,best,upper\nseal,Ann,50,60,70\nseal,Bob,10,30,70\ntrap,Ann,5,20,40\n",
+        lambda path: gp.panel.aggregate(path, ["ArMean", "IntWAgg"]),
+    ),
+    "events.csv": (
+        "judge,event,probability\nAnn,seal,0.4\nAnn,seal and trap,0.6\nBob,not (trap),0.9\n",
+        lambda path: gp.panel.coherent(path),
+    ),
+    "quantiles.csv": (
+        "expert,item,unit,q5,q50,q95,realization\nA,a,m,1,2,3,2.5\nA,b,ft,4,5,6,\nB,a,m,0,2,5,2.5\n"
+        "B,b,ft,3,5,9,\n",
+        lambda path: [gp.panel.classical(path)],
+    ),
+    "study.dtt": (
+        "* CLASS ASCII OUTPUT FILE. NQ=   3   QU=   5  50  95\n"
+        "    1        A    1          known UNI 1 2 3\n"
+        "    1        A    2           rate LOG 1E-0009 2E-0009 3E-0009\n",
+        excalibur,
+    ),
+    "study.rls": ("    1          known 2.5 UNI\n", excalibur),
+    "confusion.csv": ("mapped,1,2\n1,40,10\n2,5,45\n", classes),
+    "orfeo.csv": (
+        "#Reference labels (rows):1,2\n#Produced labels (columns):1,2\n40,5\n10,45\n",
+        classes,
+    ),
+    "config.toml": (
+        'version = 1\n[facies]\n1 = "sand"\n2 = "shale"\n[prior]\n'
+        'proportions = { sand = 0.4 , shale = 0.6 }\n[sources.a]\nkind = "cube"\n'
+        'file = "study.dtt"\nsplit = { all = [ "sand" , "shale" ] }\n[pooling]\n'
+        'weights = { a = 1 }\n[outputs]\nprobabilities = "p.nc"\n',
+        lambda path: [load_config(path)],
+    ),
+    "fit.json": (fixture("fit_v2.json"), lambda path: [str(gp.Fit.load(path))]),
+    "fit_by_set.json": (fixture("fit_v2_by_set.json"), lambda path: [str(gp.Fit.load(path))]),
+    "receipt.json": (fixture("receipt-1.json"), receipt),
+    "points.geojson": (geojson("Point", "[ 5 , 6 , 7 ]"), gp.read_wells),
+    "zones.geojson": (
+        geojson("Polygon", "[[[ 0 , 0 ], [ 4 , 0 ], [ 4 , 4 ], [ 0 , 0 ]]]"),
+        polygons,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_other_damaged_files_give_a_value_or_an_input_error(saved, name):
+    if name.endswith(".geojson"):
+        pytest.importorskip("pyogrio")
+    paths = {other: saved(text, other) for other, (text, _) in OTHERS.items()}
+    check_damage(paths[name], lambda: OTHERS[name][1](paths[name]))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._errors import InputError, hint
+from geopool._geometry.corner_point import is_upside_down
 from geopool._io.files.limits import check_cell_counts
 
 #: The way out when a file does not say how its cells are arranged.
@@ -76,6 +77,9 @@ def in_file_order(obj: geo.G, positive: str) -> geo.G:
         obj = geo.with_z_positive(obj, positive)
     for name in geo.axes_of(obj):
         rising = name != "z" or geo.z_positive(obj) == positive
+        # GSLIB starts at the true bottom. Formats that count down keep the grid's own K.
+        if name == "z" and positive == "up" and is_upside_down(obj):
+            rising = not rising
         keys = obj[name].values.astype(float) * (1 if rising else -1)
         if (np.diff(keys) < 0).any():
             backward = (np.diff(keys) < 0).all()

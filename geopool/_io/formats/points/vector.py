@@ -63,6 +63,10 @@ def _read_layer(path: str) -> PointTable:
             )
         meta, _, stored, fields = pyogrio.raw.read(path, layer=layers[0], datetime_as_string=True)
         shapes = shapely.from_wkb(stored, on_invalid="ignore")
+    except UnicodeDecodeError:
+        raise InputError(
+            f"{path} has names or text that are not in UTF-8. Export it again in that encoding."
+        ) from None
     except RuntimeError as error:
         raise InputError(
             f"{path} is damaged or incomplete ({error}). Export or copy it again."

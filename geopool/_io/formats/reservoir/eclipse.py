@@ -26,12 +26,22 @@ def warn_if_upward(corners: Corners, path: str, *, stated: bool = False) -> None
     """The layers keep the file's order, which the grid's other files and its outputs share."""
     with np.errstate(all="ignore"):
         rising = corners.depths[-1, 1] < corners.depths[0, 0]
-    if stated or rising.mean() > 0.5:
+    if rising.mean() > 0.5 and not _is_negative(corners):
+        warn(
+            f"{path}: its layers count upward, with z as a depth. They keep that order, and GSLIB "
+            "files still start at the bottom, but a training image or a curve by layer is laid "
+            "on with the first layer as the top. For those, export the grid with K running down."
+        )
+    elif stated or rising.mean() > 0.5:
         warn(
             f"{path}: its layers or its z values count upward. geopool takes the first layer as "
             "the top and z as a depth, so GSLIB output and vertical trends may be upside down. "
             "Export the grid with depths, and with K running down."
         )
+
+
+def _is_negative(corners: Corners) -> bool:
+    return bool((corners.depths[:, 0] < 0).mean() > 0.5)
 
 
 def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -> Corners:
@@ -53,7 +63,11 @@ def from_eclipse(counts: tuple[int, ...], keywords: dict[str, Any], path: str) -
         _length(unit),
         _length(unit),
     )
-    warn_if_upward(corners, path, stated=says_upward(keywords, path))
+    upward = says_upward(keywords, path)
+    if upward and _is_negative(corners):  # Elevations below sea level.
+        pillars = corners.pillars * [1, 1, -1]
+        corners, upward = replace(corners, pillars=pillars, depths=-corners.depths), False
+    warn_if_upward(corners, path, stated=upward)
     if "MAPAXES" not in keywords or relative_to == "MAP":
         return corners
     # Without MAPUNITS, MAPAXES is in meters. A file that names no unit at all is left without.

@@ -12,13 +12,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool._cubes.facies import is_categorical
-from geopool._errors import InputError
+from geopool._errors import InputError, warn
 from geopool._geometry import corner_point, is_corner_point
 from geopool._geometry.corner_point import ACTIVE, Corners
 from geopool._io.formats.base import Format, ReadRequest, WriteOptions
 from geopool._io.formats.reservoir import grdecl_binary
 from geopool._io.formats.reservoir.eclipse import from_eclipse, says_upward
-from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, RESERVED, Deck, scan
+from geopool._io.formats.reservoir.grdecl_keywords import KEYWORD, NOTE, Deck, scan
+from geopool._io.formats.reservoir.grdecl_words import RESERVED
 from geopool._io.layout import cell_order, flatten, metadata
 from geopool._io.layout.active import in_deck_order
 from geopool._io.layout.decoding import NO_DATA
@@ -55,6 +56,7 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     grid = request.grid
     scanner = grdecl_binary.scan if grdecl_binary.is_binary(first_bytes(path, 24)) else scan
     deck = scanner(path, None if grid is None else cell_order.counts_of(grid))
+    _check_skipped(deck, request, path)
     corners = _corners(deck, path)
     if deck.counts is None or not (corners or deck.properties or "ACTNUM" in deck.geometry):
         raise InputError(f"{path} holds neither properties nor a grid. Export it again.")
@@ -75,6 +77,24 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
     active = deck.geometry.get("ACTNUM")
     dataset.encoding["inputs"] = tuple(map(str, deck.included))
     return dataset if active is None else corner_point.mask_inactive(dataset, active > 0)
+
+
+def _check_skipped(deck: Deck, request: ReadRequest, path: str) -> None:
+    """Refuse the file if a keyword that was passed over bears on what is asked for."""
+    wanted = {str(name).upper() for name in request.variables or ()}
+    held = {name.upper() for name, _ in deck.properties}
+    # Our notes may give a property another name than its keyword.
+    chosen = bool(wanted) and wanted <= held | ({ACTIVE.upper()} if deck.geometry else set())
+    needed = wanted | {"COORD", "ZCORN", "ACTNUM"}
+    for one in deck.skipped:
+        harmless = chosen or (one.is_setting and (held or "ZCORN" in deck.geometry))
+        if one.array in needed or not harmless:
+            raise one.fault
+    for one in () if chosen else deck.skipped:
+        warn(
+            f"{path}: {one.array} is left out, as it does not have a number for each cell. If it "
+            "is a property, export it again."
+        )
 
 
 def _corners(deck: Deck, path: str) -> Corners | None:

@@ -12,7 +12,8 @@ from geopool._extras import import_optional
 from geopool._io.files.limits import check_cell_counts
 from geopool._io.formats.damage import report_damage
 from geopool._io.formats.reservoir.eclipse import size_of
-from geopool._io.formats.reservoir.grdecl_keywords import RESERVED, Deck
+from geopool._io.formats.reservoir.grdecl_keywords import Deck, Skipped
+from geopool._io.formats.reservoir.grdecl_words import NOT_NEEDED, RESERVED
 from geopool._io.layout import cell_order
 from geopool._io.text.bulk_numbers import GrowingArray
 
@@ -57,7 +58,12 @@ def _take(keyword: str, values: NDArray[Any], deck: Deck, path: str) -> None:
         _check_size(keyword, values.size, deck, path)
         deck.geometry[keyword] = values.astype(values.dtype.newbyteorder("="))
     elif keyword not in RESERVED:
-        _check_size(keyword, values.size, deck, path)
+        try:
+            _check_size(keyword, values.size, deck, path)
+        except InputError as fault:
+            if keyword not in NOT_NEEDED:
+                deck.skipped.append(Skipped(keyword.upper(), fault))
+            return
         column = GrowingArray()
         with np.errstate(invalid="ignore"):
             column.extend(values)

@@ -3,6 +3,7 @@
 xtgeo's scanner expands a repeat before it looks at it, and cannot name the line of a fault.
 """
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ import numpy as np
 
 from geopool._errors import InputError, hint, warn
 from geopool._io.files.limits import check_cell_counts, check_memory, check_variables
+from geopool._io.formats.reservoir import grdecl_words as known
 from geopool._io.formats.reservoir.eclipse import size_of
 from geopool._io.layout import cell_order, metadata
 from geopool._io.text.bulk_numbers import (
@@ -31,42 +33,21 @@ NOTE = "-- note: "
 KEYWORD = re.compile(r"[A-Za-z][\w+.]*(?:-[\w+.]+)*(?:-(?!-))?")
 _COMMENT = re.compile("--.*")
 _MOST_INCLUDED = 1000
-
-
-def _set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-_ALONE = _set("ECHO NOECHO GRID EDIT PROPS REGIONS INIT NEWTRAN OLDTRAN NONNC NOGGF ENDBOX")
-_ONE_RECORD = _set(
-    "SPECGRID DIMENS MAPAXES MAPUNITS GRIDUNIT GDORIENT COORDSYS GRIDFILE PINCH MINPV MINPORV "
-    "FILEUNIT MESSAGES RPTGRID INCLUDE"
-)
-_MANY_RECORDS = _set("FAULTS MULTFLT MULTREGT NNC EDITNNC THPRESFT AQUNUM AQUCON")
-_EDITS = _set(
-    "BOX EQUALS COPY ADD MULTIPLY OPERATE OPERATER EQUALREG COPYREG ADDREG MULTIREG COPYBOX "
-    "MINVALUE MAXVALUE CARFIN RADFIN"
-)
-#: Words that cannot name a property.
-RESERVED = _ALONE | _ONE_RECORD | _MANY_RECORDS | _EDITS | _set("END ENDINC COORD ZCORN ACTNUM")
-# The words below do name a property if a number for each cell follows, as COAL or TOPS may.
-_SECTIONS = _set("RUNSPEC GRID EDIT PROPS REGIONS SOLUTION SUMMARY SCHEDULE")
-_WITH_TABLES = _set("RUNSPEC PROPS SOLUTION")
-_UNIT_SYSTEMS = {"METRIC": "METRES", "FIELD": "FEET", "LAB": "CM"}
-_SWITCHES = _SECTIONS | _set(
-    "PINCHOUT OLDTRANR NOWARN WARN FILLEPS DPGRID NODPPM DUMPFLUX USEFLUX USENOFLO HALFTRAN "
-    "ENDFIN ENDSKIP SKIP300 CART OIL WATER GAS DISGAS VAPOIL UNIFIN UNIFOUT FMTIN FMTOUT NOSIM "
-    "METRIC FIELD LAB"
-)
-_NOT_NEEDED = _set(
-    "TOPS DXV DYV DZV DEPTHZ JFUNC JFUNCR GDFILE GRIDOPTS PINCHREG PINCHXY MULTREGP MULTREGD "
-    "MULTREGH EDITNNCR AQUANCON AQUCT AQUFETP AQUDIMS RPTINIT RPTGRIDL RPTREGS RPTRST "
-    "SIGMA SIGMAGD DZMTRX LTOSIGMA BOUNDARY FLUXTYPE FLUXREG PERMAVE MAXPORV PETOPTS PETGRID "
-    "COLUMNS FORMFEED DEBUG EXTRAPMS OPTIONS PATHS START TABDIMS EQLDIMS REGDIMS WELLDIMS "
-    "FAULTDIM NUMRES THPRES EQUIL SWOF SGOF PVTO PVTW PVDG PVDO ROCK DENSITY"
-)
+#: In characters. A longer record of an unknown keyword is taken for a property.
+_LONGEST_SETTING = 20_000
+_MOST_SETTINGS = 100
 _VALUE = re.compile(r"[-+.0-9]|(?:nan|inf|infinity)\b", re.IGNORECASE)
 _ARRAY = re.compile(rf"\s*{KEYWORD.pattern}\s[-+*.0-9eEdD\s]+/\s*(?:$|[A-Z])")
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A keyword that was passed over, and the fault that this is if its array is needed."""
+
+    array: str
+    fault: InputError
+    #: Whether it is too unlike a property to be missed among all the properties of the file.
+    is_setting: bool = False
 
 
 @dataclass
@@ -82,6 +63,9 @@ class Deck:
     included: set[Path] = field(default_factory=set)
     held: int = 0
     section: str = "GRID"
+    skipped: list[Skipped] = field(default_factory=list)
+    #: The fault of any array that stands within the present BOX.
+    box: InputError | None = None
     _places: dict[str, int] = field(default_factory=dict)
 
     def add(self, keyword: str, values: GrowingArray, path: str) -> None:
@@ -104,7 +88,12 @@ class Deck:
 def scan(path: str, counts: tuple[int, ...] | None) -> Deck:
     """Read all the keywords of a file."""
     deck = Deck(fallback=counts)
-    _scan(path, deck, Path(path).resolve().parent, depth=0)
+    try:
+        _scan(path, deck, Path(path).resolve().parent, depth=0)
+    except InputError as fault:
+        # What was skipped may be the cause, as when a stray slash cuts a property short.
+        doubts = (one.fault for one in deck.skipped if one.array and not one.is_setting)
+        raise next(doubts, fault) from None
     return deck
 
 
@@ -114,27 +103,73 @@ def _scan(path: str, deck: Deck, home: Path, depth: int) -> None:
             word = keyword.upper()
             if word in ("END", "ENDINC"):
                 return
-            if word in _EDITS:
-                raise lines.fault(
-                    f"{word} edits or refines the grid, which geopool does not do. Export each "
-                    "property with one value for every cell.",
-                    lines.number,
-                )
-            if word == "INCLUDE":
+            if word == "ENDBOX" or word in known.SECTIONS & known.ALONE:
+                deck.box = None
+            if word in known.EDITS | known.RESHAPING:
+                _edit(word, lines, deck)
+            elif word == "INCLUDE":
                 _scan(_included(lines, deck, home, depth), deck, home, depth + 1)
-            elif word in _ONE_RECORD:
+            elif word in known.ONE_RECORD:
                 _setting(word, _words(lines, word), lines, deck)
-            elif word in _MANY_RECORDS:
+            elif word in known.MANY_RECORDS:
                 while _words(lines, word):
                     pass
             elif word in ("COORD", "ZCORN", "ACTNUM"):
+                if deck.box:
+                    raise deck.box
                 deck.geometry[word] = _values(lines, word, deck, lines.number).array()
-            elif word in _ALONE:
-                deck.section = word if word in _SECTIONS else deck.section
+            elif word in known.ALONE:
+                deck.section = word if word in known.SECTIONS else deck.section
             else:
                 _other(keyword, lines, deck)
             if deck.section in ("SUMMARY", "SCHEDULE"):
                 return
+
+
+def _edit(word: str, lines: Lines, deck: Deck) -> None:
+    """Pass a keyword that changes arrays, and note which."""
+    fault = lines.fault(
+        f"{word} edits or refines the grid, which geopool does not do. Export each "
+        "property with one value for every cell.",
+        lines.number,
+    )
+    if word in known.RESHAPING:
+        raise fault
+    deck.skipped.append(Skipped("", fault))
+    try:
+        if word == "BOX":
+            _words(lines, word)
+            deck.box = fault
+        while word != "BOX" and (record := _words(lines, word)):
+            target = record[:2][-1] if word in ("COPY", "COPYREG") else record[0]
+            deck.skipped.append(Skipped(target.upper(), fault))
+    except InputError:
+        raise fault from None
+
+
+def _numeric(keyword: str, lines: Lines, deck: Deck, start: int) -> None:
+    """An unknown keyword with numbers: a property if it has one for each cell."""
+    word, counts = keyword.upper(), deck.counts or deck.fallback
+    record, head, length = _record(lines, keyword), [], 0
+    for block in record:
+        head.append(block)
+        if (length := length + len(block[1])) > _LONGEST_SETTING:
+            break
+    try:
+        values = _values(lines, keyword, deck, start, itertools.chain(head, record))
+    except InputError as fault:
+        text = "".join(text for _, text in head)
+        # A keyword on a line of its own means that a slash was lost, and the end is unknown.
+        unclosed = re.search(rf"(?m)^[ \t]*{KEYWORD.pattern}[ \t\r]*\n", text)
+        if length > _LONGEST_SETTING or unclosed:
+            raise
+        _skip_records(lines)
+        cells = size_of(keyword, counts) if counts else 0
+        found = _count(head) or len(text.split())
+        few = found <= _MOST_SETTINGS and (2 * found < cells or "'" in text)
+        deck.skipped.append(Skipped(word, fault, few and word not in known.PER_CELL))
+    else:
+        deck.add(keyword, values, lines.path)
 
 
 def _other(keyword: str, lines: Lines, deck: Deck) -> None:
@@ -145,22 +180,25 @@ def _other(keyword: str, lines: Lines, deck: Deck) -> None:
             pass
         return
     ahead = _peek(lines)
-    optional = word in _NOT_NEEDED or deck.section in _WITH_TABLES
+    optional = word in known.NOT_NEEDED or deck.section in known.WITH_TABLES
     if word == "TITLE":
         lines.line()
+    elif _VALUE.match(ahead) and deck.box:
+        deck.skipped.append(Skipped(word, deck.box))
+        _skip_records(lines)
     elif _VALUE.match(ahead) and not optional:
-        deck.add(keyword, _values(lines, keyword, deck, start), lines.path)
+        _numeric(keyword, lines, deck, start)
     elif _VALUE.match(ahead):
         blocks = list(_record(lines, keyword))
         counts = deck.counts or deck.fallback
         if counts and _count(blocks) == size_of(keyword, counts) and not _skip_records(lines):
             deck.add(keyword, _values(lines, keyword, deck, start, blocks), lines.path)
         _skip_records(lines)
-    elif word in _SWITCHES:
-        deck.section = word if word in _SECTIONS else deck.section
-        if word in _UNIT_SYSTEMS:
-            deck.geometry.setdefault("GRIDUNIT", [_UNIT_SYSTEMS[word]])
-    elif word in _NOT_NEEDED or not KEYWORD.fullmatch(ahead):
+    elif word in known.SWITCHES:
+        deck.section = word if word in known.SECTIONS else deck.section
+        if word in known.UNIT_SYSTEMS:
+            deck.geometry.setdefault("GRIDUNIT", [known.UNIT_SYSTEMS[word]])
+    elif word in known.NOT_NEEDED or not KEYWORD.fullmatch(ahead):
         _words(lines, keyword)
         _skip_records(lines)
         if not optional:
@@ -338,7 +376,7 @@ def _record(lines: Lines, keyword: str) -> Iterator[tuple[int, str]]:
 def _holds_keyword(tail: str) -> bool:
     """Whether a whole keyword with its data follows a slash, and not a remark."""
     bare = _COMMENT.sub("", tail)
-    return "/" in bare and (bare.split()[0] in RESERVED or bool(_ARRAY.match(bare)))
+    return "/" in bare and (bare.split()[0] in known.RESERVED or bool(_ARRAY.match(bare)))
 
 
 def _slash(text: str) -> int:
