@@ -47,7 +47,7 @@ def read_confusion(path: str) -> pd.DataFrame | None:
         ) from None
 
 
-def _plain(rows: list[delimited.Row], path: str) -> pd.DataFrame | None:
+def _plain(rows: list[tuple[int, list[str]]], path: str) -> pd.DataFrame | None:
     """The matrix below any title, without its totals and accuracies."""
     (_, header), *body = itertools.dropwhile(lambda row: delimited.extent(row[1]) < 2, rows)
     body = [(number, cells) for number, cells in body if not _MARGIN.fullmatch(cells[0])]
