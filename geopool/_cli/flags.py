@@ -8,7 +8,7 @@ import click
 from geopool._errors import Argument, Spelling
 
 #: The flags that have another name than their argument.
-_OTHER_FLAGS = {"codes": "--facies", "variable": "--variables"}
+_OTHER_FLAGS = {"codes": "--facies", "variable": "--variables", "refine": "--split"}
 
 
 def flag_spelling(command: click.Command | None) -> Spelling:
@@ -21,6 +21,8 @@ def flag_spelling(command: click.Command | None) -> Spelling:
         choices = [f"--observed-{name}"] if argument.observed else []
         choices += [f"--{name}", _OTHER_FLAGS.get(name, "")]
         flag = next((flag for flag in choices if flag in flags), None)
+        if flag is None and argument.name == "same_z":
+            return "same_z = true in a config for 'geopool run'"
         if flag is None:
             return str(argument)
         if argument.value is ... or argument.value is True:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._cli import options
+from geopool._cli.observed_options import observed_z_option
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._cli.well_options import well_options
@@ -90,6 +91,7 @@ def _ranges(context: object, parameter: object, text: str | None) -> list[float]
     help="The wells to honor. For several files, repeat it or quote a pattern.",
 )
 @well_options
+@observed_z_option
 @click.option(
     "--image",
     multiple=True,
@@ -133,6 +135,7 @@ def command(
     n: int,
     well_files: Sequence[str],
     wells: WellOptions,
+    observed_z_positive: str | None,
     image: Any,
     zones: str | None,
     ranges: list[float] | None,
@@ -179,7 +182,7 @@ def command(
         realizations = simulate(
             check_cube(opened, cube, normalize=True) if normalize else opened,
             n,
-            wells=_read_wells(logs, wells, inputs, opened) if logs else None,
+            wells=_read_wells(logs, wells, observed_z_positive, inputs, opened) if logs else None,
             model=ranges and _model(ranges, covariance, opened),
             image=image and _open_image(image, inputs),
             zones=None if zones is None else _open_zones(zones, inputs, cubes),
@@ -201,8 +204,16 @@ def command(
     echo(f"Wrote {paths[0]}" + f" to {paths[-1]}" * (len(paths) > 1))
 
 
-def _read_wells(paths: list[str], own: WellOptions, inputs: OpenOptions, cube: xr.DataArray) -> Any:
-    wells = read_wells(paths, **vars(own), z_positive=inputs.z_positive, units=inputs.units)
+def _read_wells(
+    paths: list[str],
+    own: WellOptions,
+    z_positive: str | None,
+    inputs: OpenOptions,
+    cube: xr.DataArray,
+) -> Any:
+    wells = read_wells(
+        paths, **vars(own), z_positive=z_positive or inputs.z_positive, units=inputs.units
+    )
     if geo.is_corner_point(cube) and not wells.attrs.get("blocked"):
         return block_wells(wells, cube)
     return wells

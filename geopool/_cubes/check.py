@@ -13,6 +13,7 @@ from geopool._cubes.arguments import Sources
 from geopool._cubes.blocks import CellNamer, OutputGrid, is_lazy, map_cells, same_blocks
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.source_names import format_source
+from geopool._errors import InputError
 
 
 def check_cube(
@@ -41,9 +42,14 @@ def _check_block(
     start: Any,
     _: Any,
 ) -> Array:
-    return normalize_cells(
-        blocks[0], name, partial(namer, start=start), any_sum=any_sum, dtype=dtype
-    )
+    check = partial(normalize_cells, blocks[0], name, partial(namer, start=start), dtype=dtype)
+    try:
+        return check(any_sum=any_sum)
+    except InputError as error:
+        check(any_sum=True)  # raises if rescaling would not help
+        # The functions that check a cube this way have no such argument.
+        way_out = " In Python, pass it to pool first: pool([cube], 'linear', normalize=True)."
+        raise InputError(error, way_out) from None
 
 
 def precision_of(given: Sources) -> str:

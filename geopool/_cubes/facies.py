@@ -160,7 +160,7 @@ class Facies:
         first = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
         way_out = way_out or (
             f"{first}",
-            hint(" with {facies}. To split a coarser class, use refine."),
+            hint(" with {facies}. To split a coarser class, use {refine:bare}."),
         )
         return InputError(
             f"The facies differ.\n  {names[0]}: {self}\n  ", names[1], f": {other}\n", way_out

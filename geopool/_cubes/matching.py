@@ -176,7 +176,7 @@ class GridsDifferError(InputError):
     """Two arrays are not on one grid. `difference` says how, without the way out."""
 
     def __init__(self, difference: str, along: Hashable = None) -> None:
-        way_out = hint("\nBring one onto the other with regrid, or with {like}.")
+        way_out = hint("\nOpen them on one grid with {like}, or use regrid in Python.")
         if along not in (None, *geo.AXES):  # such as time, which no regridding changes
             way_out = (f"\nSelect the same {along} in each.",)
         super().__init__(difference, way_out)
@@ -203,7 +203,7 @@ def tidy(array: xr.DataArray, name: str, ignore: Sequence[str] = ("facies",)) ->
             )
         if dim not in ignore and dim in array.coords and _has_twins(array[dim]):
             raise InputError(
-                f"{name} has the same {dim} twice, or all but. xarray does that when it builds a "
+                f"{name} has the same {dim} twice, or nearly. xarray does that when it builds a "
                 "Dataset of arrays whose coordinates differ slightly: pass them as a dict, or use "
                 "open_sources."
             )

@@ -228,9 +228,8 @@ class _Targets:
         where = f" in {self.kind} {self.names.get(code, int(code))}" if self.kind else ""
         return InputError(
             f"The target cannot be reached{where}: {cause}. ",
-            hint(
-                "Probabilities of 0 or 1 do not move. Choose another target, or pool with {floor}."
-            ),
+            "Probabilities of 0 or 1 do not move. Choose another target or, in Python, pool with "
+            "floor=0.001.",
         )
 
 

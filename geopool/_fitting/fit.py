@@ -98,21 +98,30 @@ def fit(
     linear = found.link == Link.IDENTITY
     floor = choose_floor(samples, named_samples.names, named_samples.facies, floor, linear=linear)
     penalty = Penalty(float(ridge), bool(nonnegative), bool(tied))
-    return fit_samples(replace(named_samples, samples=samples), found, lambda _: penalty, floor)
+    named_samples = replace(named_samples, samples=samples)
+    return fit_samples(named_samples, found, lambda _: penalty, floor, tunable=True)
 
 
 def fit_samples(
-    named_samples: NamedSamples, rule: Rule, penalty_for: PenaltyFor, floor: float
+    named_samples: NamedSamples,
+    rule: Rule,
+    penalty_for: PenaltyFor,
+    floor: float,
+    *,
+    tunable: bool = False,
 ) -> Fit:
-    """Fit on samples that are already read: for all the sources, and for each set of them."""
+    """Fit on samples that are already read: for all the sources, and for each set of them.
+
+    The fit is `tunable` if the user can choose its penalty, so that a warning may suggest another.
+    """
     penalty = penalty_for((True,) * len(named_samples.names))
     samples, labels = named_samples.samples.floored(floor).by_facies(), named_samples.facies.labels
     found = estimate(rule, complete(samples, rule), penalty)
     parameters = found.parameters
     by_set = fit_by_set(parameters, samples, penalty_for)
     truth = samples.of_observed(by_set.repool(parameters, samples, parameters.pool(samples)))
-    _warn_of_the_optimum(samples, found, penalty, truth)
-    _warn_of_the_observations(named_samples, found.n_free)
+    _warn_of_the_optimum(samples, found, penalty, truth, tunable)
+    _warn_of_the_observations(named_samples, found.n_free, tunable and not penalty.tied)
     if rule.has_weights and not penalty.tied:
         _warn_of_the_sources(named_samples.samples, named_samples.names)
     log_likelihood, bic = likelihood_and_bic(truth, samples, found.n_free)
@@ -145,31 +154,34 @@ def warn_of_exact(samples: Samples, names: tuple[str, ...]) -> None:
     """Warn of sources that seem to have seen the observations."""
     if exact := samples.exact_sources():
         warn(
-            f"{join_words(names[at] for at in exact)} is all but exact at the observations. If it "
+            f"{join_words(names[at] for at in exact)} is nearly exact at the observations. If it "
             "was made from them, the fit trusts it far too much: use integrate (geopool run), "
             "which rebuilds a source without each well, or other observations."
         )
 
 
-def _warn_of_the_optimum(samples: Samples, found: Estimate, penalty: Penalty, truth: Array) -> None:
+def _warn_of_the_optimum(
+    samples: Samples, found: Estimate, penalty: Penalty, truth: Array, tunable: bool
+) -> None:
     rule = found.parameters.rule
     if not found.converged:
+        higher = hint("Raise {ridge:bare} above "), f"{penalty.ridge:g}."
         warn(
             f"The fit of {rule.name} has not converged: the likelihood goes on rising, as it does "
             "when the sources separate the facies perfectly or a facies is never observed. ",
-            hint("Its parameters are not to be trusted. Raise {ridge}"),
-            f" above {penalty.ridge:g}.",
+            "Its parameters are not to be trusted. ",
+            higher if tunable else "Use a simpler rule, or give the weights.",
         )
     sharpens = rule.has_beta_shape or (rule.has_weights and rule.link != Link.IDENTITY)
     separated = (truth > 0.5).all() and np.ptp(samples.observed) > 0
     if found.converged and sharpens and separated and not samples.exact_sources():
         warn(
             "The sources separate the observed facies perfectly, so only the ridge limits how "
-            "sure of itself the pool is. More observations would settle that."
+            "confident the pool is. More observations would settle that."
         )
 
 
-def _warn_of_the_observations(named_samples: NamedSamples, n_free: int) -> None:
+def _warn_of_the_observations(named_samples: NamedSamples, n_free: int, may_tie: bool) -> None:
     samples, labels = named_samples.samples, named_samples.facies.labels
     totals = np.bincount(samples.by_facies().observed, minlength=len(labels))
     if not totals.all():
@@ -179,7 +191,9 @@ def _warn_of_the_observations(named_samples: NamedSamples, n_free: int) -> None:
         warn(
             f"{len(samples)} observations are few for {n_free} parameters, which are therefore "
             "uncertain. ",
-            hint("A simpler rule or {tied} needs fewer.", tied=True),
+            hint("A simpler rule or {tied} needs fewer.", tied=True)
+            if may_tie
+            else "A simpler rule needs fewer.",
         )
 
 

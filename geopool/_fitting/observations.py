@@ -199,7 +199,7 @@ def _known_cells(data: Any, most: int) -> tuple[Array, Array]:
         share = most / known
         warn(
             f"Of the {known:,} observed cells, a random {most:,} or so are used, which bounds the "
-            "memory. To use them all, load the grids first."
+            "memory. To use them all, load the grids first, in Python."
         )
     pieces = zip(data.to_delayed().ravel(), da.core.slices_from_chunks(data.chunks), strict=True)
     parts = dask.compute(*(dask.delayed(_choose)(b, at, data.shape, share) for b, at in pieces))

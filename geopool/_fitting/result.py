@@ -204,8 +204,8 @@ def pool_arguments(fit: Fit, sources: Any, prior: Any = None) -> dict[str, Any]:
     if absent := [name for name in fit.weights if name not in named]:
         raise InputError(
             f"The fit needs the sources {join_words(fit.weights)}, and {join_words(absent)} is "
-            f"not among those given ({join_words(named)}). Name them as in the fit (NAME=FILE), "
-            "or fit again."
+            f"not among those given ({join_words(named)}). Name them as in the fit (NAME=FILE "
+            "in a command), or fit again."
         )
     if unused := [name for name in named if name not in fit.weights]:
         warn(f"The fit has no weight for {join_words(unused)}, which is left out.")

@@ -33,14 +33,15 @@ def _share(values: Array, extent: tuple[float, float]) -> Array:
 
 
 def explain_miss(
-    at: Mapping[str, Array], box: Ranges, crs: str | None, positive: str | None
+    at: Mapping[str, Array], box: Ranges, crs: str | None, positive: str | None, *, directed: bool
 ) -> Parts:
     """The causes, from the samples' true positions as they were understood, and the grid's extent.
 
-    `positive` is the direction that the wells' z was taken to have.
+    `positive` is the direction that the wells' z was taken to have. The grid is `directed` if it
+    states its own.
     """
     across = _explain_map(at["x"], at["y"], box, crs) if {"x", "y"} <= set(at) else ()
-    down = _explain_depth(at["z"], box["z"], positive) if "z" in at else ()
+    down = _explain_depth(at["z"], box["z"], positive, directed) if "z" in at else ()
     if across and down:
         return across, " ", down
     return across or down or ("The samples lie beside the grid, or in its inactive cells.",)
@@ -71,17 +72,19 @@ def _explain_map(x: Array, y: Array, box: Ranges, crs: str | None) -> Parts:
         swapped = hint(" They also seem swapped: say which is which with {columns}.")
         causes.append((fit(*project(y, x, "EPSG:4326", crs)), (degrees, swapped)))
     share, cause = max(causes, key=lambda pair: pair[0])
-    elsewhere = (
-        "The wells lie elsewhere on the map. Pass {crs}, or export "
+    elsewhere = hint(
+        "The wells lie elsewhere on the map. Give their CRS with {crs}, or export "
         "them in the grid's CRS and units."
     )
-    return cause if share >= _ENOUGH else hint(elsewhere)
+    return cause if share >= _ENOUGH else elsewhere
 
 
 _STATE_UNITS = hint("State the units of the wells ({units:observed}) and of the grid.")
 
 
-def _explain_depth(z: Array, extent: tuple[float, float], positive: str | None) -> Parts:
+def _explain_depth(
+    z: Array, extent: tuple[float, float], positive: str | None, directed: bool
+) -> Parts:
     if _share(z, extent).any():
         return ()
     scales = {
@@ -101,7 +104,14 @@ def _explain_depth(z: Array, extent: tuple[float, float], positive: str | None) 
             hint("name the column of that datum, as in {columns}.", columns={"datum": "NAME"}),
         )
     causes: list[object] = []
-    if sign < 0:
+    if sign < 0 and not directed:  # The sign changes only between two stated directions.
+        own = positive or ("up" if np.mean(extent) > 0 else "down")
+        causes += [
+            "z has opposite signs in the two. ",
+            hint("State both directions: {z_positive:observed} for the wells", z_positive=own),
+            hint(", and {z_positive} for the grid.", z_positive="down" if own == "up" else "up"),
+        ]
+    elif sign < 0:
         other, meaning = ("down", "a depth") if positive == "up" else ("up", "an elevation")
         causes += [
             f"z seems to be {meaning}. ",

@@ -159,12 +159,13 @@ def _vertical(source: xr.DataArray, wanted: xr.DataArray, same_z: bool, name: st
     """The source's levels, in the direction of the wanted ones."""
     own = levels(source)
     if not same_z and is_time(own) != is_time(wanted):
+        # A unit that a file states is never overruled.
+        unstated = not own.attrs.get("units") and own.attrs.get("long_name") != "depth"
+        unit = parse_unit(wanted.attrs.get("units"))
         raise InputError(
             f"{name}: one grid's z is a time, and the other's is not. Convert it to depth first. ",
-            hint(
-                "If the two do measure z alike, state their {units:bare}, or regrid with {same_z}.",
-                same_z=True,
-            ),
+            hint("If the two do measure z alike, regrid with {same_z}", same_z=True),
+            hint(", or open it with {units}.", units=unit) if unstated else ".",
         )
     if not same_z and own.attrs.get("long_name") == TIME_OR_DEPTH:
         warn(

@@ -313,8 +313,9 @@ def _miss(wells: pd.DataFrame, grid: geo.Gridded, pieces: Pieces) -> InputError:
         axes = "".join(axis for axis in box if axis in wells)
         true = _true_positions(wells, grid, _middles(wells, axes), None)
         at = {axis: true[axis] for axis in axes}
-        positive = wells.attrs.get("positive") or ("z" in at and _positive(grid)) or None
-        way_out = explain_miss(at, box, geo.crs_of(grid), positive)
+        theirs = _positive(grid) if "z" in at else None
+        positive = wells.attrs.get("positive") or theirs
+        way_out = explain_miss(at, box, geo.crs_of(grid), positive, directed=bool(theirs))
     return InputError(
         f"None of the {len(wells)} samples of {table_name(wells)} lies in the grid.\n"
         f"  wells: {format_ranges(ranges_of(at))}\n  grid: {format_ranges(box)}\n",
@@ -328,10 +329,10 @@ def _way_out_of_indices(wells: pd.DataFrame) -> object:
     own = {name.casefold(): name for name in map(str, wells.columns)}
     if all(f"{letter}_index" in own for letter in "ijk"):
         columns = {axis: own[f"{letter}_index"] for axis, letter in zip("xyz", "ijk", strict=True)}
-        way_out = (
-            "This grid's x, y and z count cells. If the wells were blocked to it, pass {columns}."
+        return hint(
+            "This grid's x, y and z count cells. If the wells were blocked to it, pass {columns}.",
+            columns=columns,
         )
-        return hint(way_out, columns=columns)
     return hint(
         "This grid's x, y and z count cells. Give its geometry ({grid}) or, for a corner-point "
         "grid, read the wells with {block_to}."

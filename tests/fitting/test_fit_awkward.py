@@ -153,7 +153,7 @@ def test_a_handful_of_observations_moves_the_parameters_little(rule, n):
 def test_a_source_that_has_seen_the_observations_is_warned_of():
     sources, observed = draw()
     sources["kriged"] = 0.97 * np.eye(3)[observed] + 0.01
-    with pytest.warns(gp.GeopoolWarning, match="kriged is all but exact"):
+    with pytest.warns(gp.GeopoolWarning, match="kriged is nearly exact"):
         gp.fit(sources, observed)
 
 

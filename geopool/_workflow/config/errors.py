@@ -49,6 +49,8 @@ def spell_as_key(argument: Argument) -> str:
     """An argument, for someone who writes a config."""
     if argument.name in _FLAGS:
         return f"--{argument.name}"
+    if argument.name == "refine":
+        return "the key split"
     if argument.value is ...:
         return f"the key {argument.name}"
     return f"{argument.name} = {format_toml(argument.value)}"
