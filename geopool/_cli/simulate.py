@@ -167,7 +167,7 @@ def command(
     covariance = {key: value for key, value in covariance.items() if value is not None}
     if covariance and ranges is None:
         raise click.UsageError("--model, --azimuth and --range-units go with --ranges.")
-    if wells != WellOptions() and not well_files:
+    if (wells != WellOptions() or observed_z_positive) and not well_files:
         raise click.UsageError("The options for wells go with --wells.")
     sources, paths = options.parse_sources([cube]), realization_paths(output, n)
     logs = expand_patterns(well_files)

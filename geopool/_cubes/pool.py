@@ -351,13 +351,16 @@ def _beta_shapes(shape: Any, facies: Facies, plain: bool) -> tuple[tuple[float, 
     if isinstance(shape, Mapping):
         if len(shape) != 1 or len(facies) != 2:
             raise InputError(
-                "beta_shape names a facies only when there are two, and then one. Give (α, β)."
+                Argument("beta_shape", bare=True),
+                " names a facies only when there are two, and then one. Give (α, β).",
             )
         [(label, shape)] = shape.items()
         [named] = facies.positions(Facies.named([label]), names=("The sources", "beta_shape"))
     pair = as_numbers(shape, "beta_shape")
     if pair.shape != (2,) or not ((pair > 0) & np.isfinite(pair)).all():
-        raise InputError(f"beta_shape is {shape!r}. Give (α, β), both above 0.")
+        raise InputError(
+            Argument("beta_shape", bare=True), f" is {shape!r}. Give (α, β), both above 0."
+        )
     alpha, beta = map(float, pair)
     if len(facies) == 2 and named is None and alpha != beta and not plain:
         raise InputError(

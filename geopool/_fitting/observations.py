@@ -125,11 +125,14 @@ def check_counts(sample_weight: Any, size: int, used: Any = slice(None)) -> Arra
     counts = np.broadcast_to(counts, size)[used]
     if (bad := ~np.isfinite(counts) | (counts < 0)).any():
         raise InputError(
-            f"sample_weight is {counts[bad][0]:g} at an observation. Give finite numbers of at "
-            "least 0; a weight of 0 leaves a sample out."
+            Argument("sample_weight", bare=True),
+            f" is {counts[bad][0]:g} at an observation. Give finite numbers of at "
+            "least 0; a weight of 0 leaves a sample out.",
         )
     if not counts.any():
-        raise InputError("Every sample_weight is 0. Give some that are above 0.")
+        raise InputError(
+            "Every ", Argument("sample_weight", bare=True), " is 0. Give some that are above 0."
+        )
     return np.asarray(counts)
 
 

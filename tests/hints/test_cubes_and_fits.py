@@ -310,10 +310,11 @@ def test_few_observations(advice, cli):
 
 
 def test_a_config_is_not_told_to_tie_the_weights(cli):
-    to_fit(times=1)
+    to_fit(times=3)
+    more = "[sources.b]\nkind = 'cube'\nfile = 'b.nc'\n[wells]\nfile = 'w.csv'"
     with warnings.catch_warnings():
         warnings.simplefilter("always")
-        assert "A simpler rule needs fewer" in run(cli, more="[wells]\nfile = 'w.csv'")
+        assert "A simpler rule needs fewer" in run(cli, more=more)
 
 
 @follows("The fit was made with a cube as its prior")
