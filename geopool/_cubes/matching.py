@@ -176,7 +176,7 @@ class GridsDifferError(InputError):
     """Two arrays are not on one grid. `difference` says how, without the way out."""
 
     def __init__(self, difference: str, along: Hashable = None) -> None:
-        way_out = hint("\nOpen them on one grid with {like}, or use regrid in Python.")
+        way_out = hint("\nUse regrid in Python, or open them on one grid with {like}.")
         if along not in (None, *geo.AXES):  # such as time, which no regridding changes
             way_out = (f"\nSelect the same {along} in each.",)
         super().__init__(difference, way_out)

@@ -286,7 +286,7 @@ def test_a_z_that_may_be_a_time(advice, cli):
     assert "--units" not in cli(*command, "--units", "m").output
 
 
-@follows("Open them on one grid with")
+@follows("or open them on one grid with")
 def test_grids_that_differ(advice, cli):
     one, other = cube(), cube("b.nc", x=(500_010, 100, 3))
     assert "like" in advice(gp.pool, [one, other], "linear")
