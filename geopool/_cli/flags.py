@@ -9,6 +9,11 @@ from geopool._errors import Argument, Spelling
 
 #: The flags that have another name than their argument.
 _OTHER_FLAGS = {"codes": "--facies", "variable": "--variables"}
+#: What a command cannot apply to a mask, zones or wells, though it has the flag for its cubes.
+_VIA_CONVERT = {
+    "variable": ("pool", "batch", "simulate", "fit", "score", "compare"),
+    "nodata": ("simulate",),
+}
 
 
 def flag_spelling(command: click.Command | None) -> Spelling:
@@ -23,6 +28,9 @@ def flag_spelling(command: click.Command | None) -> Spelling:
         flag = next((flag for flag in choices if flag in flags), None)
         if flag is None:
             return str(argument)
+        for_cubes = not flag.startswith("--observed") and (name != "nodata" or argument.observed)
+        if for_cubes and command and command.name in _VIA_CONVERT.get(name, ()):
+            return f"{flag} in geopool convert, and pass the converted file"
         if argument.value is ... or argument.value is True:
             return flag
         return f"{flag} {shlex.quote(_format(argument.value))}"

@@ -7,7 +7,7 @@ import xarray as xr
 
 from geopool._cubes.facies import Facies, key
 from geopool._cubes.legends import merge, merged_labels
-from geopool._errors import InputError, hint
+from geopool._errors import Argument, InputError, hint
 from geopool._io.bands import relabel
 from geopool._io.read import StoredCube
 
@@ -73,5 +73,5 @@ def relabel_cube(cube: xr.DataArray, facies: Any, name: Any) -> xr.DataArray:
         return merge(cube, merged)
     labels = relabel(Facies.of(cube, name), facies, str(name))
     if len(labels) > cube.sizes["facies"]:
-        raise Facies.of(cube).mismatch(labels, (name, hint("{facies}")))
+        raise Facies.of(cube).mismatch(labels, (name, Argument("facies")))
     return cube.drop_vars("code", errors="ignore").assign_coords(labels.coords())

@@ -203,6 +203,8 @@ def open_contents(
                 origin=origin,
             )
         opened = [decode(stored, facies, scale=scale, nodata=nodata, chunks=chunks)]
+    elif variables and len(variables) == 1 and variables[0] in {*layers_of(dataset)} - {*dataset}:
+        opened = [choose_grid(dataset, variables[0], nodata, chunks)]  # one facies of a cube
     else:
         names = bands.fields(dataset, name)
         names = [names[at] for at in bands.positions(variables or names, names, name)]

@@ -75,7 +75,10 @@ def read_stored(
         drawn = rasterize(file_format, location, request)
         return _from_file(drawn, drawn, location, file_format)
     if file_format.read is None:
-        raise InputError(f"{location} is {file_format.name}, which holds no grid. Use read_wells.")
+        raise InputError(
+            f"{location} is {file_format.name}, which holds no grid. It is read as wells (in "
+            "Python, by read_wells)."
+        )
     grid = _for_reader(request.grid, z_positive, stated)
     reading = replace(request, grid=grid)
     with naming_memory_errors(location):

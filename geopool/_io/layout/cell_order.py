@@ -56,7 +56,7 @@ def geometry_from_counts(
         return in_file_order(grid.drop_dims("z"), positive)
     raise InputError(
         f"{path} has {format_counts(counts)} cells, but the grid has {format_counts(given)}. ",
-        hint("Check {grid}."),
+        hint("Check {grid} against those counts."),
     )
 
 

@@ -149,7 +149,10 @@ class CubeCoding:
     def with_scale(self, scale: float) -> "CubeCoding":
         """Take the user's divisor or multiplier in place of a plain scale tag."""
         if not (isinstance(scale, int | float | np.number) and 0 < scale < math.inf):
-            raise InputError(f"scale is {scale!r}. Give a positive number, such as 100 or 0.01.")
+            raise InputError(
+                hint("{scale:bare} must be a positive number, such as 100 or 0.01"),
+                f", not {scale!r}.",
+            )
         bands = tuple(band if band.offset else Band(band.fills) for band in self.bands)
         return replace(self, bands=bands).scaled(float(scale) if scale >= 1 else _reciprocal(scale))
 
@@ -209,8 +212,8 @@ def codes_message(sample: Array, name: str) -> str:
     """What to say of a facies map that was given as a cube."""
     return (
         f"{name} seems to hold facies codes ({join_words(np.unique(sample).astype(int))}), not "
-        "probabilities. Open a facies map with open_grid; sources.from_realizations turns a "
-        "stack of them into probabilities."
+        "probabilities. A class map gives probabilities with its confusion matrix, and a stack "
+        "of them as realizations (in Python: open_grid, then sources.from_realizations)."
     )
 
 

@@ -24,7 +24,8 @@ def block_wells(wells: pd.DataFrame, grid: PathLike | geo.Gridded) -> pd.DataFra
         raise InputError(f"{label} holds cell indices already. ", hint("Leave out {block_to}."))
     if "z" not in wells:
         raise InputError(
-            f"{label} has no z, which blocking needs. ", hint("Name it with {columns}.")
+            f"{label} has no z, which blocking needs. ",
+            hint("Name its column, as in {columns}.", columns={"z": "NAME"}),
         )
     cells = grid if isinstance(grid, geo.Gridded) else read_stored(grid, ReadRequest())
     if corners_of(cells) is None:

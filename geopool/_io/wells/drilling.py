@@ -170,10 +170,8 @@ def read_angles(sheet: Sheet) -> pd.DataFrame | None:
     role = next((role for role in ("inclination", "dip") if role in sheet.roles), None)
     if role is None or ("azimuth" not in sheet.roles and role == "inclination"):
         return None
-    angle = _degrees(sheet, sheet.roles[role])
-    azimuth = (
-        _degrees(sheet, sheet.roles["azimuth"]) if "azimuth" in sheet.roles else angle * np.nan
-    )
+    angle = _degrees(sheet, role)
+    azimuth = _degrees(sheet, "azimuth") if "azimuth" in sheet.roles else angle * np.nan
     # An inclination is never negative, so one that is counts from the horizontal.
     if role == "dip" or (angle < 0).sum() > (angle > 0).sum():
         # Some write a hole that runs down as +60, and others as −60. Most holes run down.
@@ -209,9 +207,14 @@ def read_angles(sheet: Sheet) -> pd.DataFrame | None:
     )
 
 
-def _degrees(sheet: Sheet, name: str) -> "pd.Series[float]":
+def _degrees(sheet: Sheet, role: str) -> "pd.Series[float]":
+    """A column of angles. A declared no-data value counts if it is no such angle."""
+    name = sheet.roles[role]
+    low, high = {"inclination": (0, 180), "dip": (-90, 90), "azimuth": (-360, 360)}[role]
+    angles = sheet.numbers(name)
+    angles = angles.mask(angles.isin(sheet.nodata) & ~angles.between(low, high))
     in_radians = simplify(sheet.points.units.get(name)).startswith("rad")
-    return np.degrees(sheet.numbers(name)) if in_radians else sheet.numbers(name)
+    return np.degrees(angles) if in_radians else angles
 
 
 def make_survey(stations: pd.DataFrame, label: str) -> Survey | None:

@@ -99,15 +99,17 @@ def _common_unit(logs: Sequence[Log], field: str, what: str) -> str | None:
         raise InputError(
             f"z is a time in some files and a depth in others: {kinds}. Convert one first."
         )
+    # A plain unit is that of z alone.
+    example = {"xy": "m"} if field.startswith("xy") else "m"
     if undeclared and len(declared) > 1:
         raise InputError(
             f"{undeclared} does not declare the unit of {what}, which is {kinds}. ",
-            hint("State it with {units:observed}."),
+            hint("State it, as in {units:observed}.", units=example),
         )
     if undeclared and unit not in (None, "m"):
         warn(
             f"{undeclared} does not declare the unit of {what}, and is taken to have {kinds}. ",
-            hint("If it has another, state it with {units:observed}."),
+            hint("If it has another, state it, as in {units:observed}.", units=example),
         )
     return unit
 

@@ -120,7 +120,8 @@ class Sheet:
         way_out: Parts = ("Name it, as in ", example, ".")
         cause = f"{self.name}: no column looks like {role}. The columns are {has}. "
         if role == "facies":
-            without = hint(" For wells without facies, pass {columns}.", columns={role: None})
+            # The commands that can do without facies never ask for them.
+            without = " In Python, read wells without facies with columns={'facies': None}."
             return NoFaciesColumnError(cause, way_out, without)
         if role in ("x", "y") and ({"top", "md"} & set(self.roles)):
             way_out += hint(" Or give the positions of the wells in a table of {collars}.")

@@ -81,8 +81,8 @@ def _check_words(found: "pd.Series[Any]", column: str, path: PathLike) -> None:
     if 0 < len(words) < len(found) / 2:
         warn(
             f"{path}, row {words.index[0]}: {words.iloc[0]!r} stands among the codes in column "
-            f"{column!r}, and is taken for a facies. ",
-            hint("If it means that there is none, declare it with {nodata:observed}."),
+            f"{column!r}, and is taken for a facies. If it means that there is none, empty those "
+            "cells. In Python and in a config, nodata also takes such a word."
         )
 
 
@@ -102,7 +102,7 @@ def _whole(codes: "pd.Series[float]", column: str, path: PathLike) -> "pd.Series
 
 def position(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> "pd.Series[Any]":
     """A coordinate. A no-data value such as 0 or -9 is meant for the logs, not for this."""
-    far = [value for value in nodata if not isinstance(value, str) and value <= -999]
+    far = [value for value in nodata if not isinstance(value, str) and not -999 < value < 99999]
     return _without(parse_numbers(table, column, path), far)
 
 

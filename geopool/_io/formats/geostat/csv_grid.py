@@ -101,8 +101,8 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
         return from_rows.from_table(table, axes, path, request, attrs=attrs, unit_row=unit_row)
     raise InputError(
         f"{path} has no columns for x and y; it has {join_words(table, 30)}. Name two of them x "
-        "and y. A matrix of values must have no header. ",
-        hint("Logs of holes need {collars}."),
+        "and y. A matrix of values must have no header.",
+        () if request.probabilities else hint(" Logs of holes are read as wells, with {collars}."),
     )
 
 

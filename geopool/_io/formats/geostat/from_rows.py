@@ -241,8 +241,8 @@ def _scattered(path: str, rows: int, cause: str) -> InputError:
     return ScatteredError(
         f"{path}: the {rows} rows are scattered points, not a grid: {cause}. ",
         hint(
-            "Read samples with read_wells. If the rows are some of the cell centers of a grid, "
-            "pass {grid}."
+            "Samples are read as wells (in Python, by read_wells). If the rows are some of the "
+            "cell centers of a grid, pass {grid}."
         ),
     )
 
@@ -257,5 +257,5 @@ def check_unique(cells: NDArray[np.intp], size: int, points: Table, path: str) -
         place = ", ".join(f"{name}={points[name][row]:.10g}" for name in sorted(points))
         raise ScatteredError(
             f"{path}: rows {row + 1} and {last[cells[row]] + 1} of the data are both at {place}. "
-            "A grid has one row per cell; read samples with read_wells."
+            "A grid has one row per cell. Samples are read as wells (in Python, by read_wells)."
         )

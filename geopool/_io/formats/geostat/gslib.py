@@ -101,8 +101,8 @@ def _mask_unestimated(values: Values, name: str, path: str) -> None:
         elif lowest > mark and cells.any():
             warn(
                 f"{path}: {name!r} is {mark:g} in {cells.sum()} cells, which is GSLIB's mark for "
-                f"a cell that was not estimated. It was kept, as other values reach {lowest:g}. "
-                f"If it means missing, give {mark:g} as the no-data value."
+                f"a cell that was not estimated. It was kept, as other values reach {lowest:g}. ",
+                hint("If those cells are missing, pass {nodata}.", nodata=mark),
             )
 
 
@@ -148,7 +148,9 @@ def _check_rows(rows: int, grid: xr.Dataset, geometry: Geometry | None, path: st
     cells, stated = math.prod(counts), geometry.realizations if geometry else None
     if rows % cells or (stated and rows != cells * stated):
         times = f" for each of {stated:g} realizations" if stated and stated != 1 else ""
-        advice = hint("Check {grid}.") if geometry is None else "Is the file cut short?"
+        advice = (
+            hint("Check {grid} against the rows.") if geometry is None else "Is the file cut short?"
+        )
         raise InputError(
             f"{path}: found {rows} rows, expected {cells} ({cell_order.format_counts(counts)} "
             f"cells){times}. ",

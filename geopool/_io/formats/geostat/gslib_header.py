@@ -74,6 +74,8 @@ def is_gslib(text: str) -> bool:
         return False
     if cell(lines[1]).lower() in ("grid", "pset"):
         return True
+    if lines[1].startswith((",", ";")):  # a table whose first cell is empty
+        return False
     numbers = leading_numbers(lines[1])
     if not numbers or numbers[0] < 1 or numbers[0] % 1 or "." in lines[1].split()[0]:
         return False

@@ -53,7 +53,7 @@ def _choose_section(sections: Sections, request: ReadRequest, path: str) -> str:
     warn(
         f"{path} has values in its cells and on its points. Those in the cells were read; name "
         f"the others ({join_words(names['POINT_DATA'])}",
-        hint(") with {variables}."),
+        hint(") with {variables}.") if request.probabilities else hint(") with {variable}."),
     )
     return "CELL_DATA"
 

@@ -29,7 +29,10 @@ def rasterize(file_format: Format, path: str, request: ReadRequest) -> xr.Datase
     table = file_format.read_points(path).table
     table = table[polygon_rows(table)]
     if table.empty:
-        raise InputError(f"{path} holds no polygons, so it gives no grid. Use read_wells.")
+        raise InputError(
+            f"{path} holds no polygons, so it gives no grid. Points are read as wells (in Python, "
+            "by read_wells)."
+        )
     if request.grid is None:
         raise InputError(
             f"{path} holds polygons, which have no cells. ", hint("Give those with {grid}.")

@@ -54,7 +54,10 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
         raise InputError(
             f"{path} has the shape {shape}, and its sums do not show whether the facies are on "
             "the first axis or the last. ",
-            hint("Pass {grid}, or save it as NetCDF."),
+            # A grid cannot tell the axes apart if they are all of one length.
+            hint("Pass {grid}, or save it as NetCDF.")
+            if len(set(shape)) > 1
+            else "Save it as NetCDF, with named dimensions.",
         )
     return on_axes(variable(layouts[0]), request.grid)
 
@@ -89,8 +92,8 @@ def _shape_error(shape: tuple[int, ...], grid: xr.Dataset, path: str) -> InputEr
     return InputError(
         f"{path} has the shape {shape}, but the grid has {cells} ({math.prod(cells)} cells, "
         f"{cell_order.format_counts(cell_order.counts_of(grid))} along x, y and z). ",
-        hint("Check {grid}"),
-        f", or save the array as ({', '.join(whole)}) with any facies first or last.",
+        hint("Check {grid}, or save the array as "),
+        f"({', '.join(whole)}) with any facies first or last.",
     )
 
 

@@ -297,7 +297,8 @@ def _values(
             cell_order.ASK_FOR_GRID,
         )
     if found != expected:
-        advice = "Is the file complete?" if deck.counts else hint("Check {grid}.")
+        check = hint("Check {grid} against the values.")
+        advice = "Is the file complete?" if deck.counts else check
         cells = cell_order.format_counts(counts)
         cause = f"found {found} values of {keyword}, expected {expected} for {cells} cells. "
         raise lines.fault((cause, advice), start)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from geopool import _geometry as geo
-from geopool._errors import InputError, hint, join_words
+from geopool._errors import InputError, join_words
 from geopool._io.files.limits import check_memory
 from geopool._io.layout import cell_order, flatten
 
@@ -60,11 +60,8 @@ def as_surface(dataset: xr.Dataset, target: str) -> tuple[Nodes, xr.DataArray]:
     if len(layers) > 1:
         raise InputError(
             f"{target}: a surface holds one map, but the data have {len(layers)} "
-            f"({join_words(layers)}). ",
-            hint(
-                "Write a file for each, or write GeoTIFF or NetCDF. In Python, select one first; "
-                "in convert, choose it with {variables}."
-            ),
+            f"({join_words(layers)}). Write GeoTIFF or NetCDF, or a file for each map: select "
+            "one first in Python, or with --variables in geopool convert."
         )
     if layers.sizes.get("z", 1) > 1 or not {"x", "y"} <= set(layers.dims):
         raise InputError(
