@@ -5,7 +5,7 @@ import string
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import FrameType
@@ -89,13 +89,18 @@ def spell(message: object, spelling: Spelling) -> str:
 
 
 @contextmanager
-def reading_observations() -> Iterator[None]:
-    """Mark the arguments that an error of this block names as those of the observations."""
+def changing_arguments(change: Callable[[Argument], Argument]) -> Iterator[None]:
+    """Change the arguments that an error of this block names, into those of its caller."""
     try:
         yield
     except InputError as error:
-        parts = (replace(p, observed=True) if isinstance(p, Argument) else p for p in error._parts)
+        parts = (change(p) if isinstance(p, Argument) else p for p in error._parts)
         raise InputError(*parts) from None
+
+
+def reading_observations() -> AbstractContextManager[None]:
+    """Mark the arguments that an error of this block names as those of the observations."""
+    return changing_arguments(lambda argument: replace(argument, observed=True))
 
 
 class GeopoolError(Message):

@@ -97,3 +97,15 @@ def test_a_class_is_split_by_the_prior(cli, wrong, status, said):
     assert said in cli("pool", "a_1.nc", "-o", "first.nc", *wrong.split(), status=status).stderr
     cli("pool", "a_1.nc", "-o", "out_1.nc", *SPLIT.split(), *PRIOR.split())
     assert share("coarse") == pytest.approx(0.8 * 3 / 4)
+
+
+def test_an_attribute_file_of_several_grids_names_the_key_that_its_table_has(cli):
+    grid = gp.make_grid(x=(0, 1, 12), y=(0, 1, 2))
+    gp.write(xr.Dataset({"a": grid * grid.x, "b": grid * grid.y}), "two.nc")
+    Path("w.csv").write_text("x,y,facies\n" + "".join(f"{x},0,{x // 6}\n" for x in range(12)))
+    config = 'version = 1\nwells.file = "w.csv"\noutputs.probabilities = "p.nc"\n[sources.s]\n'
+    Path("c.toml").write_text(config + 'kind = "attribute"\nfile = "two.nc"\n')
+    assert "variables" in cli("run", "c.toml", status=1).output
+    Path("c.toml").write_text(Path("c.toml").read_text() + 'variables = ["a"]\n')
+    cli("run", "c.toml")
+    assert gp.open_cube("p.nc").sel(facies=1, x=11, y=1) > 0.8

@@ -1,6 +1,6 @@
 """Opens the files of a config: on the model's grid, and with the model's facies."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from pathlib import Path
@@ -16,7 +16,7 @@ from geopool._cubes.legends import abstain, split
 from geopool._cubes.matching import GridsDifferError, match_grids
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
-from geopool._errors import Argument, InputError, join_words
+from geopool._errors import Argument, InputError, changing_arguments, join_words
 from geopool._fitting.class_files import cube_of_classes
 from geopool._geometry.units import with_same_z
 from geopool._io import bands
@@ -112,7 +112,9 @@ class Reader:
     def layer(self, path: str, variable: Any, table: schema.Stored) -> xr.DataArray:
         """One variable of a file."""
         dataset = self._read(path, None if variable is None else [variable], table)
-        return choose_grid(dataset, variable, table.nodata)
+        key = "variables" if hasattr(table, "variables") else "variable"
+        with changing_arguments(lambda a: replace(a, name=key) if a.name == "variable" else a):
+            return choose_grid(dataset, variable, table.nodata)
 
     def layers(self, path: str, variables: Any, table: schema.Stored) -> Arrays:
         """These variables of a file, or all of them."""
