@@ -18,6 +18,7 @@ from geopool._cubes.conventions import (
     without_fill_value,
     without_stale_flags,
 )
+from geopool._cubes.deferred import from_owner
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of
 from geopool._errors import InputError, check_choice, hint
@@ -97,6 +98,9 @@ def write(
     ...     gp.open_cube(f"{folder}/cube.tif").facies.values.tolist()
     ['sand', 'shale']
     """
+    if isinstance(obj, xr.DataArray) and "{" not in str(path):
+        check_output(path, overwrite=overwrite, inputs=inputs_of(obj), cog=cog)
+        obj = from_owner(obj)
     if colors is not None:
         obj = with_colors(obj, colors)
     if isinstance(obj, pd.DataFrame):

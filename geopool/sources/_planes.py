@@ -73,7 +73,7 @@ class Planes:
         proportions = np.mean([image.proportions for image in images.values()], axis=0)
         return cls(images, rounding, proportions), rounding, max(r for _, r in metrics.values())
 
-    def frequencies(self, lags: Array, facies: Array, distances: Array) -> Array:
+    def frequencies(self, lags: Array, facies: Array, distances: Array, *, rough: bool) -> Array:
         """The pool (facies, n) of the planes, given lags (n, data, 3) and facies (n, data).
 
         The two sections see different wells, so their evidence adds up. The map and the sections
@@ -83,7 +83,9 @@ class Planes:
         for plane, (mine, projected) in self._projected(lags).items():
             image, seen = self.images[plane], np.where(mine, facies, -1)
             rows, first = np.arange(len(lags))[:, None], np.argsort(seen < 0, axis=1, kind="stable")
-            found = image.frequencies(*(a[rows, first] for a in (projected, seen, distances)))
+            found = image.frequencies(
+                *(a[rows, first] for a in (projected, seen, distances)), rough=rough
+            )
             own = image.proportions[:, np.newaxis]
             ratios = np.divide(found, own, out=np.ones(found.shape), where=own > 0)
             evidence[int("z" in plane)] += np.log(np.maximum(ratios, _LEAST_RATIO))

@@ -304,17 +304,23 @@ class _Matcher:
         at, barred = with_zones(places @ self.rounding, zones), (wells, own_wells, own_wells)
         return self.tree.nearest(at, count, wells, per_well, barred, self.radius)
 
-    def _frequencies(self, places: Array, zones: Array, own_wells: Array) -> Array:
+    def _frequencies(
+        self, places: Array, zones: Array, own_wells: Array, *, rough: bool = False
+    ) -> Array:
         near = self._near(places, zones, own_wells, self.neighbors)
         lags = _whole(self.frame(self.known.xyz)[near] - places[:, np.newaxis])
         facies = np.where(near >= 0, self.known.facies[near], -1)
-        return self.image.frequencies(lags, facies, np.linalg.norm(lags @ self.rounding, axis=2))
+        return self.image.frequencies(
+            lags, facies, np.linalg.norm(lags @ self.rounding, axis=2), rough=rough
+        )
 
     def _smoothed(self, places: Array, zones: Array, own_wells: Array) -> Array:
         """A quadratic B-spline on the map, through the frequencies at the nodes of a lattice."""
         scaled = places[:, :2] / _LATTICE
         middle = np.floor(scaled + 0.5)
-        levels = pd.MultiIndex.from_arrays([places[:, 2], zones, own_wells]).factorize()
+        factors = [pd.factorize(each) for each in (places[:, 2], zones, own_wells)]
+        sizes = [len(values) for _, values in factors]
+        levels = pd.factorize(np.ravel_multi_index([codes for codes, _ in factors], sizes))
         low = middle.min(axis=0) - 1
         shape = (len(levels[1]), *(middle.max(axis=0) - low + 2).astype(int))
         keys = np.ravel_multi_index((levels[0], *(middle - low).T.astype(int)), shape)
@@ -322,13 +328,15 @@ class _Matcher:
         steps = np.add.outer(np.arange(-1, 2) * shape[2], np.arange(-1, 2))
         nodes, node = np.unique(np.add.outer(cells, steps), return_inverse=True)
         level, i, j = np.unravel_index(nodes, shape)
-        z, codes, wells = (levels[1].get_level_values(n).to_numpy()[level] for n in range(3))
+        indices = np.unravel_index(levels[1][level], sizes)
+        z, codes, wells = (own[at] for (_, own), at in zip(factors, indices, strict=True))
         at = np.column_stack([(np.column_stack([i, j]) + low) * _LATTICE, z])
-        found, node = self._frequencies(at, codes, wells), node.reshape(-1, 3, 3)
+        found, node = self._frequencies(at, codes, wells, rough=True), node.reshape(-1, 3, 3)
         off = (scaled - middle).T
         weights = np.array([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2])
         parts = (
-            weights[a, 0] * weights[b, 1] * found[:, node[cell, a, b]] for a, b in np.ndindex(3, 3)
+            weights[a, 0] * weights[b, 1] * found.take(node[:, a, b], 1).take(cell, 1)
+            for a, b in np.ndindex(3, 3)
         )
         return np.asarray(sum(parts))
 

@@ -117,8 +117,11 @@ def scores(summed: Array, n_facies: int) -> Scores:
 
 def binomial_band(p: Array, count: Array) -> tuple[Array, Array]:
     """Where 95 % of the frequencies would lie if the probabilities were right."""
-    from scipy.stats import binom
+    from scipy.special import bdtrik  # scipy.stats takes half a second to import
 
     trials = np.maximum(np.round(count), 1)
-    low, high = (binom.ppf(tail, trials, np.clip(p, 0, 1)) / trials for tail in (0.025, 0.975))
+    p = np.clip(p, 1e-12, 1 - 1e-12)
+    low, high = (
+        np.ceil(bdtrik(tail, trials, p) - 1e-9).clip(0) / trials for tail in (0.025, 0.975)
+    )
     return low, high

@@ -42,7 +42,7 @@ class Candidates:
     """The filters of all the forward models, in the space where the bank is white."""
 
     whiten: Array
-    #: (models, copies), of length 1.
+    #: (models, copies), of length 1. They are many, so in single precision.
     filters: Array
     #: By model: the most of the levels' variance that it explains, its prior, and its shift.
     ceilings: Array
@@ -64,21 +64,27 @@ class Candidates:
         explained = np.maximum((filters**2).sum(axis=1), 1e-12)
         filters /= np.sqrt(explained)[:, np.newaxis]
         logs = np.log(np.r_[priors, _OWN_CELL])
-        return cls(whiten, filters, np.minimum(explained, 0.98), logs, np.r_[shifts, 0])
+        return cls(
+            whiten, filters.astype(np.float32), np.minimum(explained, 0.98), logs, np.r_[shifts, 0]
+        )
 
     def learn(self, copies: Array, fractions: Array, effective_count: float) -> Filter:
         """From the centered bank (n, copies) and the facies (facies, n) at the wells."""
         white, sizes = copies @ self.whiten, np.maximum(fractions.sum(axis=1), 1e-9)
         scatter, count = white.T @ white, len(white) * effective_count
-        between = (self.filters @ (fractions @ white).T) ** 2 @ (1 / sizes)
-        total = ((self.filters @ scatter) * self.filters).sum(axis=1)
+        sums = (fractions @ white).T / np.sqrt(sizes)
+        moved = self.filters @ np.c_[sums, scatter].astype(np.float32)
+        between = np.einsum("ij,ij->i", *[moved[:, : len(sizes)]] * 2).astype(float)
+        total = np.einsum("ij,ij->i", moved[:, len(sizes) :], self.filters)
         seen = np.minimum(between / np.maximum(total, 1e-12), 0.99)
         # The Gaussian likelihood of a correlation, if its square can be no more than the ceiling.
         true = np.minimum(seen, self.ceilings)
         misfit = np.log(1 - true) + (1 - 2 * np.sqrt(true * seen) + true) / (1 - true)
         logs = self.log_priors - _TEMPER * count * misfit / 2
         chances = np.exp(logs - logs.max())
-        mean = (chances * np.sign(self.filters @ self.filters[logs.argmax()])) @ self.filters
+        signed = chances * np.sign(self.filters @ self.filters[logs.argmax()])
+        # Negligible chances would be subnormal numbers, which are slow.
+        mean = (np.where(chances > 1e-9, signed, 0).astype(np.float32) @ self.filters).astype(float)
         mean = _refine(mean / np.linalg.norm(mean), white, scatter, fractions, effective_count)
         shift = np.bincount(self.shifts + MOST_SHIFT, chances).argmax() - MOST_SHIFT
         return Filter(self.whiten @ mean, int(shift))

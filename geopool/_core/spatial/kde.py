@@ -27,9 +27,9 @@ class _Mixture:
         mean, whiten = values.mean(axis=0), np.linalg.cholesky(np.linalg.inv(covariance)) / width
         centers, spacing = (mean + np.sqrt(1 - width**2) * (values - mean)) @ whiten, 0.3
         while True:  # kernels that all but coincide are merged
-            _, group, sizes = np.unique(
-                np.floor(centers / spacing), axis=0, return_inverse=True, return_counts=True
-            )
+            boxes = np.floor(centers / spacing)
+            boxes = boxes[:, 0] if boxes.shape[1] == 1 else boxes  # which sorts ten times as fast
+            _, group, sizes = np.unique(boxes, axis=0, return_inverse=True, return_counts=True)
             if len(sizes) <= _MOST_KERNELS:
                 break
             spacing *= 1.5

@@ -15,6 +15,8 @@ from geopool._core.jit import jit_kernel
 
 #: At most this many words of 64 places are searched for a pattern, spread over the image.
 _MOST_WORDS = 3072
+#: The facies are counted in at most so many of the words that match, evenly spread.
+_COUNTED = 640
 #: The pseudo-count of the estimate so far, against the replicates of a pattern with one more datum.
 #: It doubles at a lag of `_NEAR`, which is about where the image's correlation has halved.
 _BACK_OFF, _NEAR = 4.0, 1.5
@@ -53,18 +55,23 @@ class Image:
         counts = np.bitwise_count(centers).sum(axis=1)
         return cls(bits, words, centers, reach, strides, counts / counts.sum())
 
-    def frequencies(self, lags: Array, facies: Array, distances: Array) -> Array:
+    def frequencies(
+        self, lags: Array, facies: Array, distances: Array, *, rough: bool = False
+    ) -> Array:
         """Conditional frequencies (facies, n), given data at lags (n, data, 3), nearest first.
 
         A facies of -1 is no datum. The distances are those of `metric`. Far data are shrunk more,
         as what the image shows at a long lag is likelier to be an accident of this one image.
+        Frequencies that will be averaged may be `rough`: from half of a large image.
         """
         usable = (np.abs(lags) <= self.reach).all(axis=2)
         out = np.empty((len(lags), len(self.bits)))
         out[:] = self.proportions
         data = lags @ self.strides, np.where(usable, facies, -1)
         pseudo_counts = _BACK_OFF * (1 + (distances / _NEAR) ** 2)
-        _count(self.bits, self.words, self.centers, *data, pseudo_counts, out)
+        stride = 2 if rough and len(self.words) == _MOST_WORDS else 1
+        searched = self.words[::stride].copy(), self.centers[:, ::stride].copy()
+        _count(self.bits, *searched, *data, pseudo_counts / stride, out)
         return out.T
 
 
@@ -104,10 +111,11 @@ def _count(
                 word = word if fresh else word & held[i]
                 becomes[kept], holds[kept] = w, word
                 kept += np.uint64(word != 0)
-            total = 0.0
+            total, stride = 0.0, np.intp(kept) // _COUNTED + 1
             for k in range(n_facies):
                 center, count = centers[k], np.uint64(0)
-                for j in range(kept):
+                for step in range(-(-np.intp(kept) // stride)):
+                    j = np.uint64(step * stride)
                     count += popcount(holds[j] & center[becomes[j]])
                 counts[k] = count
                 total += count

@@ -10,6 +10,7 @@ from geopool._errors import record_warnings
 from geopool._types import Label, PriorLike
 from geopool._workflow.integrate.result import Integration
 from geopool._workflow.integrate.stages import pool_sources, predict_sources, train
+from geopool._workflow.integrate.store import SourceStore
 from geopool.sources._base import Source
 
 
@@ -109,4 +110,6 @@ def integrate(
         )
         cubes = predict_sources(model)
         cube = pool_sources(model, cubes)
-    return Integration(cube, cubes, model.prior, model.fit, model, warnings)
+    return Integration(
+        cube, cubes, model.prior, model.fit, model, warnings, SourceStore(model, cube, cubes)
+    )

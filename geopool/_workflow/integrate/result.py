@@ -14,6 +14,7 @@ from geopool._types import Label, ObservedLike, PathLike, public_record
 from geopool._workflow.integrate.check import blind_test, observe, where_modeled
 from geopool._workflow.integrate.report_data import report_data
 from geopool._workflow.integrate.stages import TrainedModel, distance_to_wells, simulate_model
+from geopool._workflow.integrate.store import SourceStore
 from geopool.sources._training_image import TrainingImage
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class Integration:
     fit: Fit
     _model: TrainedModel
     _warnings: list[Warning]
+    _store: SourceStore
 
     @property
     def comparison(self) -> pd.DataFrame:
@@ -112,6 +114,8 @@ class Integration:
     ) -> None:
         """Write one self-contained HTML page on the result.
 
+        The sources are computed once for this and for `write`, and kept in a temporary folder.
+
         Parameters
         ----------
         path
@@ -124,6 +128,7 @@ class Integration:
         from geopool._workflow.report.page import write_report
 
         check_target(path, overwrite=overwrite, inputs=inputs_of(self.cube))
+        self._store.fill()
         data = report_data(self._model, self.cube, self.sources, list(map(str, self._warnings)))
         write_report(replace(data, realizations=realizations), path, overwrite=overwrite)
 

@@ -1,6 +1,7 @@
 """The three stages that `integrate` and `run` share: train, predict and pool."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, cast
@@ -12,12 +13,14 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._core.fitting.estimation import Parameters
+from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import RULES, SOFT_FLOOR, Link, find_rule
 from geopool._cubes.blocks import map_cells
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of, with_inputs
 from geopool._cubes.sampling import MOST_THINNED
 from geopool._cubes.source_names import named_sources
+from geopool._cubes.threads import threads
 from geopool._errors import InputError, record_warnings
 from geopool._fitting.by_distance import ByDistancePrior
 from geopool._fitting.compare import Comparison, CrossValidation, takes_residuals
@@ -35,7 +38,7 @@ from geopool.sources._points import Points
 from geopool.sources._predict import Predict, on_grid
 from geopool.sources._priors.prior import restrict
 from geopool.sources._training_image import TrainingImage
-from geopool.sources._user import as_builtin
+from geopool.sources._user import UserSource, as_builtin
 
 #: The row of the comparison for weights that were not fitted.
 GIVEN = "given weights"
@@ -72,18 +75,27 @@ class TrainedModel:
         with record_warnings() as warnings:
             return self._cross_validate(), warnings
 
+    def _fold(self, masks: tuple[Array, Array]) -> tuple[Training, tuple[Samples, Samples]]:
+        """What is learned from the first samples, and its predictions there and at the second."""
+        data, (train, test) = self.data, masks
+        training = data.learn(train, residuals=bool(self.training.residuals))
+        tested = data.predict_test(training, test)
+        return training, (data.with_gaps(training.samples, train), data.with_gaps(tested, test))
+
     def _cross_validate(self) -> Comparison:
         data, whole = self.data, self.training.samples
         if min(data.n_wells, len(np.unique(data.known.wells))) < 2:
             raise InputError("A comparison needs at least two wells, to leave one out.")
         names, facies = tuple(data.sources), data.model_grid.facies
-        folds, penalties = [], [partial(data.penalty, self.training)]
         wells = join_twins(data.observations.cells, data.known.wells)
-        for train, test in split_folds(data.observations, wells, _FOLDS):
-            training = data.learn(train, residuals=bool(self.training.residuals))
-            penalties.append(partial(data.penalty, training))
-            tested = data.predict_test(training, test)
-            folds.append((data.with_gaps(training.samples, train), data.with_gaps(tested, test)))
+        # A user's own source may not be safe on several threads.
+        serial = any(isinstance(each, UserSource) for each in data.sources.values())
+        with ThreadPoolExecutor(1 if serial else threads()) as pool:
+            learned = list(pool.map(self._fold, split_folds(data.observations, wells, _FOLDS)))
+        folds = [pair for _, pair in learned]
+        penalties = [
+            partial(data.penalty, each) for each in (self.training, *(t for t, _ in learned))
+        ]
         # A zero at one observed facies would give every rule an infinite log loss.
         parts = [part.by_facies() for part in (whole, *(part for fold in folds for part in fold))]
         floor = self.fit.floor or choose_floor(whole, names, facies, None)

@@ -16,7 +16,6 @@ from geopool._errors import join_words, record_warnings, spell, warn
 from geopool._fitting.compare import Comparison
 from geopool._fitting.observations import Observations
 from geopool._fitting.result import Fit
-from geopool._io.block_writer import BlockWriter
 from geopool._io.files.atomic import all_or_none, scratch_beside
 from geopool._io.files.paths import is_url
 from geopool._io.formats.raster.geotiff import GEOTIFF
@@ -37,6 +36,7 @@ from geopool._workflow.integrate.stages import (
     simulate_model,
     train,
 )
+from geopool._workflow.integrate.store import store_cubes
 from geopool._workflow.report.data import ReportData
 from geopool._workflow.report.page import write_report
 from geopool._workflow.report.verdict import judge
@@ -101,7 +101,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
             cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
             if config.target is not None:
                 with step("Matching the target proportions"):
-                    cube = _store({"cube": cube}, folder / "matched.zarr")["cube"]
+                    cube = store_cubes({"cube": cube}, folder / "matched.zarr")["cube"]
         with step("Testing on wells left out") if config.wells else nullcontext():
             data = report_data(model, cube, sources, [], _describe_config(loaded), spell_as_key)
             if config.wells and isinstance(data.comparison, str):
@@ -149,7 +149,7 @@ def _simulate(
         drawn = simulate_model(model, data.cube, options.pop("n"), **options)
     raise_errors(loaded.path, faults)
     if {"realizations", "report"} <= {each.key for each in loaded.outputs}:
-        drawn = _store({"facies": drawn}, folder / "realizations.zarr")["facies"]
+        drawn = store_cubes({"facies": drawn}, folder / "realizations.zarr")["facies"]
     image = image_on_cells(model, options["image"])
     return replace(data, realizations=drawn, image=data.image if image is None else image)
 
@@ -242,15 +242,10 @@ def _store_sources(
     stored: dict[str, xr.DataArray] = {}
     for number, names in enumerate([list(sources)] if together else zip(sources)):
         with step(f"Computing {join_words(names)}"):
-            stored |= _store({name: sources[name] for name in names}, folder / f"{number}.zarr")
+            stored |= store_cubes(
+                {name: sources[name] for name in names}, folder / f"{number}.zarr"
+            )
     return stored
-
-
-def _store(cubes: dict[str, xr.DataArray], store: Path) -> dict[str, xr.DataArray]:
-    # A source may have the name of a dimension, which a Dataset would refuse.
-    bare = xr.Dataset({f"{name} cube": cube.variable for name, cube in cubes.items()})
-    stored = BlockWriter(store).staged(bare)
-    return {name: cube.copy(data=stored[f"{name} cube"].data) for name, cube in cubes.items()}
 
 
 def _write(

@@ -14,7 +14,7 @@ from geopool._geometry.units import METERS, conversion
 from geopool.sources._kriging.covariance import Covariance, turned
 from geopool.sources._points import ModelGrid, WellPoints
 
-_MOST_TARGETS = 1500
+_MOST_TARGETS = 1200
 _NEIGHBORS, _PER_WELL, _IN_OWN_WELL = 12, 3, 4
 #: The odds that a log, of at least so many cells, has nothing to do with the wells around it.
 _ODD_WELL, _FEWEST_IN_LOG = 0.01, 4
@@ -197,10 +197,11 @@ def _average(data: _Data, start: Array, spread: Array, rounds: int) -> Array:
 
     if len(data.known) <= 2 or not data.residuals.any():
         return start
-    free, options = np.zeros(6), {"maxiter": 8, "ftol": 1e-4, "eps": 1e-4}
-    for _ in range(rounds):
-        posterior = _Posterior(data, start, spread, free)
-        bounds = [(-4, 4)] * 6
+    free, options = np.zeros(6), {"maxiter": 6, "ftol": 1e-4, "eps": 1e-4}
+    # An earlier round only finds the neighbors for the last, so fewer samples serve.
+    for share in (4, 1)[-rounds:]:
+        some = replace(data, most_targets=data.most_targets // share)
+        posterior, bounds = _Posterior(some, start, spread, free), [(-4, 4)] * 6
         free = minimize(posterior.loss, free, method="L-BFGS-B", bounds=bounds, options=options).x
     mode = start + spread * free
     lags = _Stable.of(mode).lags()
