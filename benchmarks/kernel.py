@@ -1,5 +1,7 @@
 """Time gp.pool in memory, beside the same formula written by hand in xarray and dask.
 
+The column a+b+c is the most that any rule could reach on dask input: that of a bare sum in dask.
+
 python benchmarks/kernel.py [CELLS]
 """
 
@@ -9,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -68,6 +71,16 @@ def only_moving(cubes):
         list(executor.map(work, range(THREADS)))
 
 
+def only_dask(chunked):
+    """The floor for dask input: a sum of the chunks, with no labels or checks, which dask joins."""
+
+    def add(a, b, c):
+        out = a + b
+        return np.add(out, c, out=out)
+
+    return da.map_blocks(add, *(cube.data for cube in chunked), dtype=chunked[0].dtype).compute()
+
+
 def best(works, repeats):
     """The shortest time of each. They take turns, so that a busy spell slows them all alike."""
     times = np.empty((repeats, len(works)))
@@ -88,12 +101,14 @@ def measure(cells, rule, dtype, dims):
         lambda: with_geopool(chunked, rule).compute(),
         lambda: with_geopool(cubes, rule).compute(),
         lambda: only_moving(cubes),
+        lambda: only_dask(chunked),
     )
-    peer, lazy, eager, floor = best(works, 2 if rule == "beta-linear" else 10)
+    peer, lazy, eager, floor, lazy_floor = best(works, 3 if rule == "beta-linear" else 7)
     print(
         f"{rule:12}{dtype:9}{'first' if dims[0] == 'facies' else 'last':8}"
         f"{cells / peer / 1e6:8.0f}{cells / eager / 1e6:8.0f}{cells / lazy / 1e6:8.0f}"
-        f"{peer / eager:9.1f}{peer / lazy:9.1f}{eager / floor:9.1f}{error:9.0e}"
+        f"{peer / eager:9.1f}{peer / lazy:9.1f}{peer / lazy_floor:9.1f}"
+        f"{eager / floor:9.1f}{error:9.0e}"
     )
 
 
@@ -101,17 +116,19 @@ def main():
     cells = int(sys.argv[1]) if len(sys.argv) > 1 else 8_000_000
     first, last = ("facies", "y", "x"), ("y", "x", "facies")
     print(f"{cells:,} cells, 4 facies, 3 sources, {THREADS} threads")
-    print(f"{'':29}{'million cells a second':>24}{'times as fast':>18}{'time over':>10}")
+    print(f"{'':29}{'million cells a second':>24}{'times as fast':>27}{'time over':>10}")
     columns = "".join(f"{word:>8}" for word in ("by hand", "numpy", "dask"))
     print(
-        f"{'rule':12}{'type':9}{'facies':8}{columns}{'numpy':>9}{'dask':>9}{'moving':>9}{'error':>9}"
+        f"{'rule':12}{'type':9}{'facies':8}{columns}{'numpy':>9}{'dask':>9}{'a+b+c':>9}"
+        f"{'moving':>9}{'error':>9}"
     )
     with dask.config.set(num_workers=THREADS):
         for rule in ("log-linear", "tau"):
             for dtype, dims in (("float32", first), ("float32", last), ("float64", first)):
                 measure(cells, rule, dtype, dims)
-        for rule in ("linear", "beta-linear"):
-            measure(cells, rule, "float32", first)
+        measure(cells, "linear", "float32", first)
+        for dtype in ("float32", "float64"):
+            measure(cells, "beta-linear", dtype, first)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 The parameters are the weights and then, for the beta transform, ln α and ln β.
 """
 
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.special import betaln, digamma
@@ -12,8 +13,12 @@ from geopool._core.arrays import Array
 from geopool._core.fitting.optimizers import Derivatives
 from geopool._core.fitting.samples import Samples
 from geopool._core.jit import jit_kernel
+from geopool._core.pooling.beta_table import Pieces, find_piece, interpolate
 
 _TINY = 1e-300
+#: The relative error of the tables from which a large fit takes Iₓ(a, b) and its derivatives.
+_TOLERANCE = 1e-11
+_MOST_OCTAVES = 40
 
 
 @jit_kernel
@@ -72,11 +77,96 @@ def log_beta_cdf(x: Array, rest: Array, a: float, b: float) -> Array:
     return result.reshape(4, *x.shape)
 
 
+def _beta_columns(x: Array, rest: Array, a: float, b: float) -> Array:
+    """Iₓ(a, b), and its derivatives in ln a, ln b and x."""
+    columns = log_beta_cdf(x, rest, a, b)
+    columns[0] = np.exp(columns[0])
+    columns[1:] *= columns[0] * [[a], [b], [1]]
+    columns[3, x == 0] = 0
+    return columns
+
+
+@jit_kernel
+def _mix(sources: Array, present: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted mean of the sources that are present, and 1 over the sum of their weights."""
+    n_sources, n_facies, n = sources.shape
+    p, scale = np.zeros((n_facies, n)), np.zeros(n)
+    for i in range(n_sources):
+        w = weights[i]
+        for at in range(n):
+            scale[at] += w * present[i, at]
+        for k in range(n_facies):
+            for at in range(n):
+                p[k, at] += w * sources[i, k, at]
+    for at in range(n):
+        scale[at] = 1 / max(scale[at], _TINY)
+    for k in range(n_facies):
+        for at in range(n):
+            p[k, at] *= scale[at]
+    return p, scale
+
+
+@jit_kernel
+def _add_by_table(
+    sources: Array,
+    present: Array,
+    observed: Array,
+    counts: Array,
+    weights: Array,
+    pieces: Pieces,
+    tables: Array,
+    sums: Array,
+    left: Array,
+) -> None:
+    """Adds `_Tile.terms` of the beta transform to `sums`: the gradient, and then the value.
+
+    Samples that the tables do not cover are marked `left`. The inner loops are over the samples,
+    so that the compiler vectorizes them.
+    """
+    n_sources, n_facies, n = sources.shape
+    p, scale = _mix(sources, present, weights)
+    parts, rest, by_w = np.empty((4, n_facies, n)), np.empty(n), np.empty(n)
+    for k in range(n_facies):
+        rest[:] = 0
+        for other in range(n_facies):
+            for at in range(n if other != k else 0):
+                rest[at] += p[other, at]
+        table = tables[min(k, len(tables) - 1)]
+        for at in range(n):
+            row, along = find_piece(pieces, p[k, at], rest[at])
+            for column in range(4):
+                parts[column, k, at] = interpolate(table[row, column], along)
+    q, by_a, by_b, by_p = parts[0], parts[1], parts[2], parts[3]
+    for at in range(n):
+        own, total = q[observed[at], at], 0.0
+        for k in range(n_facies):
+            total += q[k, at]
+        if not (own > 1e-200 and total > 0):  # a NaN fails too
+            left[at], by_p[:, at] = True, 0
+            continue
+        # ln Q = ln own − ln total.
+        over_own, over_total, in_a, in_b = counts[at] / own, counts[at] / total, 0.0, 0.0
+        for k in range(n_facies):
+            factor = (k == observed[at]) * over_own - over_total
+            in_a, in_b = in_a + factor * by_a[k, at], in_b + factor * by_b[k, at]
+            by_p[k, at] = by_p[k, at] * factor * scale[at]  # the last two may overflow
+        sums[n_sources] += in_a
+        sums[n_sources + 1] += in_b
+        sums[n_sources + 2] += counts[at] * np.log(own / total)
+    for i in range(n_sources):
+        by_w[:] = 0
+        for k in range(n_facies):
+            for at in range(n):
+                by_w[at] += (sources[i, k, at] - present[i, at] * p[k, at]) * by_p[k, at]
+        sums[i] += by_w.sum()
+
+
 class _Tile:
     def __init__(self, samples: Samples, beta: bool) -> None:
         self.samples, self.beta = samples, beta
-        self.present = np.isfinite(samples.sources[:, 0]).astype(float)
-        self.sources = np.nan_to_num(samples.sources if beta else samples.truth[:, np.newaxis])
+        self.present = np.isfinite(samples.sources[:, 0]).astype(float, order="C")
+        sources = samples.sources if beta else samples.truth[:, np.newaxis]
+        self.sources = np.ascontiguousarray(np.where(np.isnan(sources), 0, sources))
 
     def terms(self, parameters: Array) -> tuple[Array, Array]:
         """Each sample's ln Q, and its gradient."""
@@ -109,20 +199,54 @@ class _Tile:
         return self.samples.of_observed(log_q), residual * parts[3], by_shape
 
 
+def _slope(tiles: Iterable[_Tile], parameters: Array) -> tuple[float, Array]:
+    total, gradient = 0.0, np.zeros(len(parameters))
+    for tile in tiles:
+        values, gradients = tile.terms(parameters)
+        total += values @ tile.samples.counts
+        gradient += gradients @ tile.samples.counts
+    return total, gradient
+
+
 class Mixture:
     """The log-likelihood of a linear rule, summed over tiles of samples that fit the CPU cache."""
 
     def __init__(self, samples: Samples, beta: bool) -> None:
+        self.samples, self.beta = samples, beta
         self.tiles = [_Tile(tile, beta) for tile in samples.tiles()]
+
+    @cached_property
+    def _octaves(self) -> int:
+        """Enough for a mean of the sources, unless a small weight meets the others' zeros."""
+        sources = self.samples.sources
+        least = sources.min(where=sources > 0, initial=0.5)
+        return min(int(4 - np.log2(least)), _MOST_OCTAVES)
 
     def slope(self, parameters: Array) -> tuple[float, Array]:
         """The value and its gradient."""
-        total, gradient = 0.0, np.zeros(len(parameters))
-        for tile in self.tiles:
-            values, gradients = tile.terms(parameters)
-            total += values @ tile.samples.counts
-            gradient += gradients @ tile.samples.counts
-        return total, gradient
+        if self.beta:
+            a, b = np.exp(parameters[-2:])
+            pieces = Pieces.for_shape(a, b, self._octaves)
+            if self.samples.sources[0].size > 3 * pieces.evaluations:
+                return self._slope_by_table(parameters, pieces)
+        return _slope(self.tiles, parameters)
+
+    def _slope_by_table(self, parameters: Array, pieces: Pieces) -> tuple[float, Array]:
+        samples, (a, b) = self.samples, np.exp(parameters[-2:])
+        tables = [pieces.tabulate(partial(_beta_columns, a=a, b=b), _TOLERANCE)]
+        if samples.sources.shape[1] == 2:  # as in `_Tile._beta_transform`
+            second = pieces.tabulate(partial(_beta_columns, a=b, b=a), _TOLERANCE)
+            tables.append(second[:, [0, 2, 1, 3]])
+        shared = parameters[:-2].copy(), pieces, np.ascontiguousarray(tables)
+        # A sum for each tile keeps the rounding below what the optimizer can see.
+        sums, left = np.zeros((len(self.tiles), len(parameters) + 1)), []
+        for tile, own in zip(self.tiles, sums, strict=True):
+            left.append(np.zeros(len(tile.samples), bool))
+            outcomes = tile.samples.observed, tile.samples.counts
+            _add_by_table(tile.sources, tile.present, *outcomes, *shared, own, left[-1])
+        others = samples[np.flatnonzero(np.concatenate(left))].tiles()
+        value, gradient = _slope((_Tile(tile, True) for tile in others), parameters)
+        return value + sums[:, -1].sum(), gradient + sums[:, :-1].sum(axis=0)
 
     def __call__(self, parameters: Array) -> Derivatives:
         """With the Hessian from differences of the gradient. It serves the standard errors."""

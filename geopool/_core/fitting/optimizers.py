@@ -140,12 +140,27 @@ def maximize_guided(objective: Slope, guide: Slope, lower: Array, n_weights: int
         value, gradient = guide(free)
         return float(value + offset @ free), gradient + offset
 
+    ends, steps = [], []
     for turn in range(8):
         found = on_simplex(surrogate, free, lower, n_weights)
         if not found.converged:
             break
         if turn and np.abs(found.free - free).max(initial=0) < 1e-4:
             return found
-        free = found.free
+        ends.append(found.free)
+        steps.append(found.free - free)
+        free = _extrapolate(ends[-2:], steps[-2:], lower) if turn > 1 else found.free
         offset = objective(free)[1] - guide(free)[1]
     return on_simplex(objective, free, lower, n_weights)
+
+
+def _extrapolate(ends: list[Array], steps: list[Array], lower: Array) -> Array:
+    """Where two steps of a fixed-point iteration lead, by Anderson's acceleration.
+
+    Where the likelihood is flat the guide misjudges its curvature, and the steps shrink slowly.
+    """
+    change = steps[1] - steps[0]
+    ahead = np.clip(-(steps[1] @ change) / max(change @ change, 1e-300), -0.9, 2)
+    guess: Array = ends[1] + ahead * (ends[1] - ends[0])
+    inside = (guess >= lower - 1e-12).all() and np.abs(guess).max() < _MOST_LOG_SHAPE
+    return np.maximum(guess, lower) if inside else ends[1]

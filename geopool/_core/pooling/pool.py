@@ -143,10 +143,11 @@ def _pool_slab(
             settings.names[bad_source], cubes[bad_source][:, found], where(found)
         )
     if settings.beta_shapes is not None:
-        present = ~np.isnan(pooled[0])
-        pooled[:, present] = _beta_transform(pooled[:, present], settings.beta_shapes)
+        from geopool._core.pooling.beta import beta_transform
+
+        beta_transform(pooled, settings.beta_shapes)
         if inputs.mask is not None:  # the prior fills in after the transform
-            absent = ~present & (mask[0] > 0) & (np.nansum(cubes[-1], axis=0) > 0)
+            absent = np.isnan(pooled[0]) & (mask[0] > 0) & (np.nansum(cubes[-1], axis=0) > 0)
             prior = np.nan_to_num(cubes[-1][:, absent]).clip(0)
             pooled[:, absent] = prior / prior.sum(axis=0)
     return int(found)
@@ -170,17 +171,6 @@ def _score_type(settings: PoolSettings, weights: Sequence[Array]) -> str:
 def beta_shapes(alpha: float, beta: float, n_facies: int) -> tuple[tuple[float, float], ...]:
     """(α, β) for each facies. Of two, the second takes (β, α), which gives the complement."""
     return ((alpha, beta), (beta, alpha)) if n_facies == 2 else ((alpha, beta),) * n_facies
-
-
-def _beta_transform(p: Array, shapes: Sequence[tuple[float, float]]) -> Array:
-    """Eq. 11: the beta distribution function of each probability, renormalized."""
-    from scipy.special import betainc
-
-    alpha, beta = np.transpose(shapes)[:, :, np.newaxis]
-    q = betainc(alpha, beta, p.astype(float))
-    # A very sharp transform can underflow in every facies. Its limit is the most likely one.
-    q = np.where(q.any(axis=0), q, p == p.max(axis=0, initial=0))
-    return np.asarray(q / q.sum(axis=0))
 
 
 def _check_weights(
