@@ -242,8 +242,8 @@ class Mixture:
         sums, left = np.zeros((len(self.tiles), len(parameters) + 1)), []
         for tile, own in zip(self.tiles, sums, strict=True):
             left.append(np.zeros(len(tile.samples), bool))
-            outcomes = tile.samples.observed, tile.samples.counts
-            _add_by_table(tile.sources, tile.present, *outcomes, *shared, own, left[-1])
+            arrays = tile.sources, tile.present, tile.samples.observed, tile.samples.counts
+            _add_by_table(*arrays, *shared, own, left[-1])
         others = samples[np.flatnonzero(np.concatenate(left))].tiles()
         value, gradient = _slope((_Tile(tile, True) for tile in others), parameters)
         return value + sums[:, -1].sum(), gradient + sums[:, :-1].sum(axis=0)

@@ -66,7 +66,7 @@ class Pieces(NamedTuple):
 def find_piece(pieces: Pieces, x: float, rest: float) -> Any:
     """The row of the table for x, with `rest` = 1 − x, and x's place in it, from −1 to 1."""
     near, shift = np.float64(min(x, rest)), _DIGITS - pieces.fineness
-    distance = max(_BITS_OF_A_HALF - near.view(np.int64), 0)
+    distance: Any = max(_BITS_OF_A_HALF - near.view(np.int64), 0)
     piece = min(distance >> shift, pieces.octaves << pieces.fineness) + 1
     along = ((distance << pieces.fineness) & (2**_DIGITS - 1)) * 0.5 ** (_DIGITS - 1) - 1
     return np.uint64(2 * piece * (near > 0) + (x > rest)), along
