@@ -1,6 +1,7 @@
 """`geopool run` with kriging, an attribute, a training image and the report, against release 0.1.
 
-With --growth it runs on ten times the cells instead. It needs a clone of the repository, from which it takes that release.
+With --growth it runs on ten times the cells instead. The comparison needs a clone
+of the repository, from which it takes that release.
 """
 
 import argparse
