@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := kernel files scaling text fit kriging integration distributions panel
+BENCHMARKS := startup kernel files scaling text fit kriging integration distributions panel
 
 .PHONY: demo test lint docs wheel bench
 

@@ -5,6 +5,7 @@ import ctypes
 import gc
 import importlib
 import io
+import logging
 import signal
 import sys
 from functools import partial
@@ -12,26 +13,26 @@ from functools import partial
 import click
 
 from geopool._cli.flags import flag_spelling
-from geopool._cli.output import plain_errors
 from geopool._errors import Spelling
 from geopool._version import __version__
 
 # Each is the object `command` in the module of its name, imported only when it is needed.
-COMMANDS = (
-    "run",
-    "demo",
-    "pool",
-    "simulate",
-    "fit",
-    "score",
-    "compare",
-    "batch",
-    "info",
-    "convert",
-    "distributions",
-    "panel",
-    "study",
-)
+# Its summary is repeated here, so that listing the commands imports none of them.
+COMMANDS = {
+    "run": "Go from a config file to a cube and a report.",
+    "demo": "Model a made-up reservoir, and score the result.",
+    "pool": "Pool probability cubes into one.",
+    "simulate": "Draw facies realizations from a cube.",
+    "fit": "Learn the weights from observed facies.",
+    "score": "Score a cube against observed facies.",
+    "compare": "Rank the rules and the sources by cross-validation.",
+    "batch": "Pool many tiles or dates.",
+    "info": "Show what files hold.",
+    "convert": "Write a cube, a grid or wells in another format.",
+    "distributions": "Pool a continuous property, such as porosity.",
+    "panel": "Pool the judgements of an expert panel.",
+    "study": "Reproduce and check the published simulation studies.",
+}
 
 
 class _Commands(click.Group):
@@ -44,7 +45,13 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"geopool._cli.{cmd_name}").command
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
     def invoke(self, ctx: click.Context) -> object:
+        from geopool._cli.output import plain_errors
+
         with plain_errors(partial(self._spelling, ctx)):
             return super().invoke(ctx)
 
@@ -79,11 +86,30 @@ def _reuse_freed_memory() -> None:
             libc.mallopt(option, value)
 
 
+class _FirstRecord(logging.Handler):
+    """Prints one line, however many kernels are compiled."""
+
+    shown = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.shown:
+            self.shown = True
+            click.echo(record.getMessage(), err=True)
+
+
+def _announce_compiling() -> None:
+    logger = logging.getLogger("geopool.compiling")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_FirstRecord())
+    logger.propagate = False
+
+
 def run() -> None:
     """The program. Collecting garbage among all the imports takes a quarter of a small job."""
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)
     _reuse_freed_memory()
+    _announce_compiling()
     # A job that is ended removes its unfinished files, as one does that is interrupted.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for stream in (sys.stdout, sys.stderr):

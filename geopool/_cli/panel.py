@@ -77,7 +77,7 @@ def _show(table: pd.DataFrame) -> None:
     echo_table(table.reset_index())
 
 
-@click.group(name="panel")
+@click.group(name="panel", short_help="Pool the judgements of an expert panel.")
 def command() -> None:
     """Pool the judgements of an expert panel, from CSV or xlsx tables.
 

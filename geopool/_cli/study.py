@@ -18,7 +18,7 @@ from geopool.studies._setups import STUDIES
 _SYMBOLS = {"weight": "w", "nu": "nu", "alpha": "a", "beta": "b"}
 
 
-@click.command("study")
+@click.command("study", short_help="Reproduce and check the published simulation studies.")
 @click.argument("chosen", metavar="[NAME]...", nargs=-1)
 @click.option("--seed", type=int, default=0, show_default=True, help="Seed of the simulation.")
 @click.option("--repetitions", type=int, help="Number of draws.  [default: the paper's]")

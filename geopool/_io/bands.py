@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,8 @@ from geopool._io.axis_names import usual_order
 from geopool._io.files import chunking
 
 _WINDOW_CELLS = 2**16
+#: Values of up to so many bytes are read when they are opened, unless chunks are asked for.
+READ_AT_ONCE: ContextVar[int] = ContextVar("read at once", default=0)
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,8 @@ class Stack:
     def decoded(self, decode: Callable[[Array], Array], like: Array, chunks: Any) -> Any:
         """The real values with facies first. `like` has their type and their number of bands."""
         lazy = all(chunking.is_in_file(part) for part in self.parts)
-        if chunks is None or (chunks == "auto" and not lazy):
+        small = 0 < self.cells * like.nbytes <= READ_AT_ONCE.get()
+        if chunks is None or (chunks == "auto" and (small or not lazy)):
             return decode(self._joined([part.compute() for part in self.parts]))
         shape = self._chunks(chunks, len(like) * like.itemsize)
         stored = self._joined([_chunk(part, shape) for part in self.parts]).rechunk({0: -1})

@@ -1,11 +1,16 @@
-"""The xarray accessor: ``sources.geopool.pool(...)``."""
+"""The xarray accessor: ``sources.geopool.pool(...)``.
 
-from typing import cast
+Any module of geopool may be half imported while this one is, so it imports none at the top.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
 
 import xarray as xr
 
-from geopool._cubes.pool import pool
-from geopool._types import BetaShapeLike, ByCell, ByFacies, PriorLike, WeightsLike
+if TYPE_CHECKING:
+    from geopool._types import BetaShapeLike, ByCell, ByFacies, PriorLike, WeightsLike
 
 
 @xr.register_dataset_accessor("geopool")  # type: ignore[no-untyped-call]
@@ -44,6 +49,8 @@ class GeopoolAccessor:
         >>> sources.geopool.pool("tau", prior=[0.5, 0.5]).values.round(3)
         array([0.778, 0.222])
         """
+        from geopool._cubes.pool import pool
+
         cube = pool(
             self._sources,
             rule,

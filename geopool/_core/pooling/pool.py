@@ -10,6 +10,7 @@ import numpy as np
 from geopool._core.arrays import Array, slabs
 from geopool._core.pooling.normalize import Locate, format_values, probability_error
 from geopool._core.pooling.rules import Link, Rule
+from geopool._core.pooling.small import SMALL_JOB, pool_small
 from geopool._errors import Argument, InputError
 
 ON_CONFLICT = ("soften", "nan", "raise")
@@ -71,6 +72,11 @@ def pool_arrays(
         probabilities = np.moveaxis(np.empty((*shape, len(first)), settings.dtype), -1, 0)
     else:
         probabilities = np.empty((len(first), *shape), settings.dtype)
+    if SMALL_JOB.get() and inputs.mask is None and settings.beta_shapes is None:
+        how = settings.nu, settings.rule.link, settings.floor
+        if (small := pool_small(inputs.sources, inputs.weights, inputs.prior, *how)) is not None:
+            probabilities[...] = small
+            return PooledBlock(probabilities, 0)
 
     def work(slab: tuple[slice, ...]) -> int:
         return _pool_slab(settings, inputs, probabilities, slab, locate)

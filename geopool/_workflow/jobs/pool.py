@@ -25,6 +25,7 @@ from geopool._io.layout.colors import with_colors
 from geopool._io.layout.dates import by_date
 from geopool._io.write import check_output, write_together
 from geopool._workflow.jobs.inputs import Cubes, OpenOptions, files_in
+from geopool._workflow.jobs.small import opened_for_one_job
 
 
 @dataclass(frozen=True)
@@ -168,11 +169,13 @@ class PoolJob:
     def run(self, *, overwrite: bool = False) -> PoolSummary:
         """Pool and write, in one pass over the inputs."""
         self.check(overwrite=overwrite)
-        return self.write(*self.plan(), overwrite=overwrite)
+        with opened_for_one_job(self.inputs, self.sources) as cubes:
+            planned = self.plan(cubes)
+        return self.write(*planned, overwrite=overwrite)
 
-    def plan(self) -> tuple[xr.DataArray, Any]:
+    def plan(self, cubes: Cubes | None = None) -> tuple[xr.DataArray, Any]:
         """Open the inputs, and give the pooled cube and its tally, lazy if they can be."""
-        cubes = self.inputs.open_sources(self.sources)
+        cubes = cubes or self.inputs.open_sources(self.sources)
         cube, tally = pool_and_tally(**self.parameters.arguments(cubes, self.inputs))
         cube.encoding["inputs"] = tuple(inputs_of(cube, *cubes.values()))
         return cube, tally
