@@ -2,6 +2,7 @@
 
 import itertools
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -84,3 +85,30 @@ def test_small_files_that_span_a_large_cube_stay_lazy(tmp_path):
         assert all(cube.chunks for cube in cubes.values())
     with opened_for_one_job(OpenOptions(), {"map": files["map"]}) as cubes:
         assert not cubes["map"].chunks
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".nc", ".zarr"])
+def test_a_small_job_writes_and_prints_what_a_lazy_one_does(cli, tmp_path, monkeypatch, suffix):
+    monkeypatch.chdir(tmp_path)
+    coords = {"facies": list("abc"), "y": np.arange(20)[::-1] + 0.5, "x": np.arange(30) + 0.5}
+    files = [f"{name}{suffix}" for name in "uvw"]
+    for file, p in zip(files, sources("float32"), strict=True):
+        gp.write(xr.DataArray(p.reshape(3, 20, 30), coords), file)
+    words = [
+        "pool",
+        *files,
+        "-r",
+        "tau",
+        "--prior",
+        "0.5,0.3,0.2",
+        "--overwrite",
+        "-o",
+        "p" + suffix,
+    ]
+    printed = cli(*words).output
+    small = gp.open_cube("p" + suffix, chunks=None)
+    with dask.config.set(scheduler="threads"):  # under which no job counts as small
+        assert cli(*words).output == printed
+    general = gp.open_cube("p" + suffix, chunks=None)
+    xr.testing.assert_allclose(small, general, atol=2e-6)
+    assert small.attrs == general.attrs
