@@ -37,7 +37,8 @@ def pool_small(
     if abs(abs(given - 1) - MEAN_TOLERANCE) < _MARGIN or not all(map(_is_clean, sources)):
         return None
     by_facies = np.reshape(nu, (-1, *(1,) * (sources[0].ndim - 1)))
-    score, used = np.zeros(by_facies.shape), np.zeros(1)
+    score: Array = np.zeros(by_facies.shape)
+    used: Array = np.zeros(1)
     with np.errstate(all="ignore"):
         for source, weight in zip(sources, weights, strict=True):
             p = source / source.sum(axis=0, dtype=float)
