@@ -1,5 +1,6 @@
 """Long runs of numbers in text, parsed block by block with pandas' C reader.
 
+In a large file, a compiled scanner has the first try at each block.
 A block is first taken to be plain. Only one that fails is tidied (Fortran's exponents, a
 spreadsheet's separators), and only one that fails again is walked through to name the line.
 """
@@ -34,6 +35,8 @@ NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 DEFAULTED = 1e33
 
 _BLOCK = 2**20
+#: In bytes. A smaller file is parsed before numba has loaded.
+_LARGE = 2**26
 NANS = ("nan", "NaN", "NAN", "Nan", "-nan", "-NaN", "NA", "N/A", "#N/A", "-nan(ind)", "1.#QNAN")
 _VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{'|'.join(map(re.escape, NANS))}")
 _ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
@@ -56,8 +59,8 @@ def to_float(word: str) -> float:
 class Lines:
     """Text that is taken a line or a block at a time, and knows the number of the next line."""
 
-    def __init__(self, stream: TextIO, path: str) -> None:
-        self.path, self.number = path, 1
+    def __init__(self, stream: TextIO, path: str, *, large: bool = False) -> None:
+        self.path, self.number, self.large = path, 1, large
         self._stream, self._text, self._at = stream, "", 0
 
     def _fill(self) -> None:
@@ -89,11 +92,11 @@ class Lines:
     def give_back(self, text: str) -> None:
         """Push back the end of the last line or block, to be read again."""
         self._at -= len(text)
-        self.number -= text.count("\n")
+        self.number -= _count_lines(text)
 
     def _take(self, end: int) -> str:
         text, self._at = self._text[self._at : end], end
-        self.number += text.count("\n")
+        self.number += _count_lines(text)
         return text
 
     def fault(self, cause: object, number: int | None = None) -> InputError:
@@ -101,12 +104,19 @@ class Lines:
         return InputError(f"{self.path}, line {number or max(self.number - 1, 1)}: ", cause)
 
 
+def _count_lines(text: str) -> int:
+    if len(text) < 10_000:
+        return text.count("\n")
+    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
+
+
 @contextmanager
 def open_lines(path: str) -> Iterator[Lines]:
     """The lines of a text file, however it is packed and encoded."""
     with open_text(path) as stream:
-        check_packed(str(Path(path).expanduser()))
-        yield Lines(stream, path)
+        file = Path(path).expanduser()
+        check_packed(str(file))
+        yield Lines(stream, path, large=file.stat().st_size >= _LARGE)
 
 
 def parse_ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[tuple[int, str, T]]:
@@ -175,7 +185,12 @@ def read_columns(lines: Lines, width: int) -> list[Values]:
 def row_blocks(lines: Lines, width: int) -> Iterator[Values]:
     """The rest of the file as arrays of rows."""
     decimal_comma = False
-    for first, text, rows in parse_ahead(lambda text: _table(text.encode(), width), lines.blocks()):
+
+    def plain(text: str) -> Values | None:
+        rows = scan_rows(text, " ", width) if lines.large else None
+        return _table(text.encode(), width) if rows is None else rows
+
+    for first, text, rows in parse_ahead(plain, lines.blocks()):
         if rows is None:
             text = COMMENT.sub("", text) if "#" in text else text
             text = text.translate(_TIDY)
@@ -202,6 +217,26 @@ def _has_decimal_commas(text: str, width: int, lines: Lines, first: int) -> bool
             first + text.count("\n", 0, found.start()),
         )
     return True
+
+
+def scan_rows(text: str, separator: str, width: int) -> Values | None:
+    """Rows of short decimal numbers, by the compiled scanner; None if there is anything else."""
+    found = _scan(text, separator, width)
+    return None if found is None else found[0].reshape(-1, width)
+
+
+def _scan(text: str, separator: str = " ", width: int = 0) -> tuple[Values, Counts | None] | None:
+    """The numbers and, where lines have no set width, any repeats."""
+    from geopool._core.decimals import scan
+
+    data = np.frombuffer((text if text.endswith("\n") else text + "\n").encode(), np.uint8)
+    values = np.empty(len(data) // 2 + 1 if separator == " " else len(data))
+    counts = np.ones(len(values) if not width and "*" in text else 0, np.int64)
+    found = scan(data, ord(separator), width, values, counts)
+    if found < 0:
+        return None
+    # Copies, so that a caller who keeps them does not keep the spare room.
+    return values[:found].copy(), counts[:found].copy() if len(counts) else None
 
 
 def parse(data: bytes, **options: Any) -> Values | None:
@@ -235,7 +270,11 @@ def _table(data: bytes, width: int) -> Values | None:
 
 def runs(blocks: Iterable[Block], lines: Lines) -> Iterator[tuple[Values, Counts | None]]:
     """The numbers in each block, however many a line has, and how often each is repeated."""
-    for first, text, found in parse_ahead(_runs, blocks):
+
+    def plain(text: str) -> tuple[Values, Counts | None] | None:
+        return (_scan(text) if lines.large else None) or _runs(text)
+
+    for first, text, found in parse_ahead(plain, blocks):
         found = found or _runs(text := text.translate(_TIDY))
         if found is None:
             raise _find_fault(text, lines, first, None)

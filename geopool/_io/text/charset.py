@@ -121,7 +121,7 @@ def _not_text(path: PathLike) -> InputError:
 
 
 def _check_code_page(data: bytes, text: str, path: PathLike) -> None:
-    if _encoding(data[:_HEAD]) != "utf-8-sig":
+    if data.isascii() or _encoding(data[:_HEAD]) != "utf-8-sig":
         return
     try:
         codecs.utf_8_decode(data, "strict", len(data) != _HEAD)  # A head may end in a character.

@@ -27,13 +27,22 @@ _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def split(text: str, path: PathLike, expects: Expects) -> tuple[list[Row], str]:
-    """The rows that hold something, and the separator."""
+def split(
+    text: str, path: PathLike, expects: Expects, most: int | None = None
+) -> tuple[list[Row], str]:
+    """The rows that hold something, or the first `most` of a megabyte; and the separator."""
     if declared := _DECLARATION.match(text):
         text, separator = text[declared.end() - 1 :], declared[1]
     else:
         separator = find_separator(text, expects)
+    if most is not None:
+        return list(itertools.islice(_rows(text[: 2**20], separator), most)), separator
     return list(_rows(text, separator, path)), separator
+
+
+def last_width(text: str, separator: str) -> int:
+    """The number of cells in the last line."""
+    return sum(len(cells) for _, cells in _rows(text[text.rfind("\n") + 1 :], separator))
 
 
 def _rows(text: str, separator: str, path: PathLike | None = None) -> Iterator[Row]:

@@ -71,7 +71,7 @@ class _Unreadable(Exception):
 
 def _values(texts: list[str], table: pd.DataFrame) -> list[float]:
     # The usual column needs no second look, unless all of its points might group thousands.
-    if "." in _marks(texts[:100]) and not re.search(r"[^0-9eE.+-]", "".join(texts)):
+    if "." in marks_of(texts[:100]) and not re.search(r"[^0-9eE.+-]", "".join(texts)):
         with suppress(ValueError):
             plain = [float(text or "nan") for text in texts]
             if not np.isinf(plain).any():
@@ -118,7 +118,7 @@ def _readings(text: str) -> dict[str, float]:
     return {mark: value for mark, value in found.items() if abs(value) != np.inf}
 
 
-def _marks(texts: Iterable[str]) -> set[str]:
+def marks_of(texts: Iterable[str]) -> set[str]:
     """The decimal marks that some of these texts leave no doubt about."""
     return {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
 
@@ -133,7 +133,7 @@ def _decimal_mark(comma: bool, own: set[str], table: pd.DataFrame) -> str | None
     for _, cells in table.head(2000).items():
         texts = [text for text in set(map(str, cells)) if text.lower() not in NO_NUMBER]
         if all(map(is_number, texts)):
-            others |= _marks(texts)
+            others |= marks_of(texts)
     if not comma:
         return None if others == {","} else "."
     return next(iter(others)) if len(others) == 1 and not table.attrs.get("workbook") else None

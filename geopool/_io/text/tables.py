@@ -5,7 +5,7 @@ import gzip
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from geopool._errors import InputError, join_words, warn
 from geopool._io.files.atomic import replace_atomically
-from geopool._io.text import delimited, workbook
+from geopool._io.text import bulk_rows, delimited, workbook
 from geopool._io.text.charset import first_bytes, read_text
 from geopool._io.text.delimited import BLANKS, Expects, extent
 from geopool._io.text.locale_numbers import is_number
@@ -24,6 +24,9 @@ from geopool._types import PathLike
 _FORMULA = re.compile(r"'*\s*[=+@-]")
 _UNNAMED = re.compile(r"|Unnamed: \d+")
 _ZIP = b"PK\x03\x04"
+#: A text of so many characters is worth parsing in bulk.
+_LONG = 2**18
+_NO_NUMBER = ("", "NA", "N/A", "#N/A", "nan", "NaN", "NULL", "null", "None", "-")
 _WRITTEN = {".csv": ",", ".txt": ",", ".tsv": "\t"}
 
 
@@ -59,16 +62,60 @@ def _table(
     return _name_columns(table, names + [""] * (width - len(names)), path, expects)
 
 
+def _long_table(
+    text: str, path: PathLike, expects: Expects, numeric: Callable[[str], bool]
+) -> pd.DataFrame | None:
+    """As `_table`, with columns of numbers, if all the rows are as plain as the first."""
+    rows, separator = delimited.split(text, path, expects, most=delimited.SAMPLE + 100)
+    if len(rows) <= delimited.SAMPLE or not separator.isascii():
+        return None
+    rows = [(number, [_unguard_formula(cell) for cell in cells]) for number, cells in rows[:-1]]
+    at = delimited.find_header(rows, expects)
+    header, body = rows[at][1], rows[at + 1 :]
+    if not body or all(is_number(cell) for cell in header if cell):
+        return None
+    names, first = _names(header, body, separator), body[0][0]
+    if len(header) < len(names) or any(len(cells) != len(names) for _, cells in body):
+        return None
+    if not text.endswith("\n") and delimited.last_width(text, separator) != len(names):
+        return None
+    # Where a column has a role, a blank may mean "as above", which NA does not.
+    gaps = {
+        at: _NO_NUMBER[:1] if expects(name) else _NO_NUMBER
+        for at, name in enumerate(names)
+        if numeric(name) and not _UNNAMED.fullmatch(name) and not is_number(name)
+    }
+    start = 0
+    for _ in range(first - 1):
+        start = text.index("\n", start) + 1
+    sample = [cells for _, cells in body]
+    table = bulk_rows.read_body(text, start, separator, sample, gaps, _unguard_formula)
+    if table is None:
+        return None
+    table.index = pd.RangeIndex(first, first + len(table))
+    table = _name_columns(table, names, path, expects)
+    table.attrs["from_text"] = True
+    return table
+
+
 def read_tables(
-    path: PathLike, *, expected: Iterable[str] | Expects = ()
+    path: PathLike,
+    *,
+    expected: Iterable[str] | Expects = (),
+    numeric: Callable[[str], bool] | None = None,
 ) -> dict[str, pd.DataFrame]:
     """As `read_table`, with every sheet that has the expected columns of the best one, by name.
 
-    A text file, or a single such sheet, has the name ``""``.
+    A text file, or a single such sheet, has the name ``""``. In a long text file, the columns
+    whose names pass `numeric` may come as numbers. Such a table has ``attrs["from_text"]``.
     """
     expects = _as_test(expected)
-    if not first_bytes(path, 8).startswith(_ZIP):
-        return {"": read_table(path, expected=expects)}
+    if not _is_workbook(path):
+        text = read_text(path)
+        table = _long_table(text, path, expects, numeric) if numeric and len(text) > _LONG else None
+        if table is None:
+            table = _table(*_split(text, path, expects), path, expects)
+        return {"": table}
     sheets = workbook.read_sheets(path)
     scores = _scores(sheets, expects)
     if not scores:
@@ -125,19 +172,26 @@ def _as_test(expected: Iterable[str] | Expects) -> Expects:
 
 def _read(path: PathLike, expects: Expects) -> tuple[list[Row], str | None]:
     """The rows and their separator, which a workbook does not have."""
+    if not _is_workbook(path):
+        return _split(read_text(path), path, expects)
+    if rows := _best_sheet(workbook.read_sheets(path), path, expects):
+        return rows, None
+    raise InputError(f"{path} is empty.")
+
+
+def _is_workbook(path: PathLike) -> bool:
     head = first_bytes(path, 8)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked Excel file. Save it as plain .xlsx or CSV.")
-    separator = None
-    if head.startswith(_ZIP):
-        rows = _best_sheet(workbook.read_sheets(path), path, expects)
-    else:
-        text = read_text(path)
-        rows, separator = delimited.split(text, path, expects)
-        if not text.endswith("\n"):
-            _check_end(rows, path)
-        if "'" in text:
-            rows = [(number, [_unguard_formula(cell) for cell in cells]) for number, cells in rows]
+    return head.startswith(_ZIP)
+
+
+def _split(text: str, path: PathLike, expects: Expects) -> tuple[list[Row], str]:
+    rows, separator = delimited.split(text, path, expects)
+    if not text.endswith("\n"):
+        _check_end(rows, path)
+    if "'" in text:
+        rows = [(number, [_unguard_formula(cell) for cell in cells]) for number, cells in rows]
     if not rows:
         raise InputError(f"{path} is empty.")
     return rows, separator

@@ -82,7 +82,9 @@ def _find_tops(sheet: Sheet) -> None:
     depth = roles.get("md", roles.get("z"))
     if depth is None or "facies" not in roles or step or len(sheet.table) < 2:
         return
-    facies, holes = sheet.table[roles["facies"]].astype(object).fillna(""), sheet.holes
+    holes = sheet.holes
+    codes, spellings = pd.factorize(sheet.table[roles["facies"]])
+    facies = pd.Series(codes, holes.index).mask(np.isin(codes, np.flatnonzero(spellings == "")), -1)
     # The last row may repeat the facies, to say where the log ends.
     inner = (holes == holes.shift()) & (holes == holes.shift(-1))
     changes = (facies != facies.shift())[inner]

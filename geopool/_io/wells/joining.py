@@ -12,6 +12,7 @@ from geopool._errors import InputError, hint, join_words, warn
 from geopool._geometry.intervals import rescale_wells
 from geopool._geometry.units import METERS, SECONDS, conversion
 from geopool._io.wells.logs import Log
+from geopool._io.wells.values import respell
 
 #: No well lies so far above sea level, in meters or in feet, and is given as a depth below it.
 _HIGH = 1000
@@ -60,7 +61,7 @@ def _check_alike(logs: Sequence[Log], what: str, has: list[bool]) -> None:
 def _settle_directions(logs: Sequence[Log]) -> list[str | None]:
     """A level well does not show which way its z runs, so it goes where the others are."""
     directions = [log.positive or _by_name_and_sign(log) for log in logs]
-    if "z" not in logs[0].table or logs[0].table.empty or logs[0].blocked:
+    if len(logs) == 1 or "z" not in logs[0].table or logs[0].table.empty or logs[0].blocked:
         return directions
     medians = [
         float(log.table["z"].median()) * conversion(log.unit, "m" if log.unit in METERS else None)
@@ -139,13 +140,12 @@ def _one_spelling(wells: pd.DataFrame, label: str) -> pd.DataFrame:
         wells["facies"] = wells["facies"].astype(np.int64)
     else:
         first: dict[Any, str] = {}
-        spelled = {
-            value: first.setdefault(
+        wells["facies"] = respell(
+            wells["facies"],
+            lambda value: first.setdefault(
                 key(value), value if isinstance(value, str) else str(key(value))
-            )
-            for value in wells["facies"].unique()
-        }
-        wells["facies"] = wells["facies"].map(spelled)
+            ),
+        )
     if "facies_name" not in wells:
         return wells
     names: dict[Any, str] = {}
@@ -158,7 +158,9 @@ def _one_spelling(wells: pd.DataFrame, label: str) -> pd.DataFrame:
                     columns={"facies_name": None},
                 ),
             )
-    return wells.assign(facies_name=[names.get(code, str(code)) for code in wells["facies"]])
+    return wells.assign(
+        facies_name=respell(wells["facies"], lambda code: names.get(code, str(code)))
+    )
 
 
 def _one_crs(wells: pd.DataFrame, label: str) -> pd.DataFrame:

@@ -30,7 +30,8 @@ def choose_roles(
         _choose_depths(sheet, surveyed=collars or surveys)
     # A point set with one property of whole numbers, often just called "var".
     free = [sheet.table[name] for name in sheet.free]
-    if len(free) == 1 and free[0].dtype.kind in "fiu" and measured is None:
+    point_set = measured is None and not sheet.table.attrs.get("from_text")
+    if len(free) == 1 and free[0].dtype.kind in "fiu" and point_set:
         whole = (free[0].dropna() % 1 == 0).all()
         if whole and "facies" not in {*sheet.roles, *sheet.given}:
             sheet.roles["facies"] = sheet.free[0]

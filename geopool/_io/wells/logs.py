@@ -267,8 +267,9 @@ def _run_of_depth(wells: pd.DataFrame, holes: Holes, placed: Placed) -> str | No
     along = holes.at.get("md") if holes.beds is None else holes.beds.top
     if along is None or wells.empty:
         return None
-    order = along[wells.index].dropna().sort_values(kind="stable").index
-    groups = pd.DataFrame({"md": along[order], "z": wells["z"][order]}).groupby(holes.numbers)
-    change = groups.last() - groups.first()
+    rows = pd.DataFrame({"md": along, "z": wells["z"], "hole": holes.numbers}, wells.index).dropna()
+    # Of several rows at the top, the first counts; at the bottom, the last.
+    first, last = rows.groupby("hole")["md"].idxmin(), rows[::-1].groupby("hole")["md"].idxmax()
+    change = rows.loc[last].set_index("hole") - rows.loc[first].set_index("hole")
     steep = change[change["z"].abs() > change["md"] / 4]["z"].sum()
     return "down" if steep > 0 else "up" if steep < 0 else None

@@ -43,7 +43,7 @@ class Holes:
     #: By the number of the hole.
     surveys: dict[int, Survey]
 
-    @property
+    @cached_property
     def numbers(self) -> "pd.Series[int]":
         return self.sheet.holes[self.at.index]
 
@@ -71,7 +71,11 @@ class Holes:
     def varies(self, *roles: str) -> "pd.Series[bool]":
         """For each row, whether any of these changes along its hole."""
         groups = self.at[list(roles)].groupby(self.numbers)
-        return (groups.transform("max") > groups.transform("min")).any(axis=1)
+        return self.spread((groups.max() > groups.min()).any(axis=1))
+
+    def spread(self, marks: "pd.Series[bool]") -> "pd.Series[bool]":
+        """For each row, the mark of its hole. `marks` is by the number of the hole."""
+        return pd.Series(np.isin(self.numbers, marks.index[marks]), self.at.index)
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,12 @@ def _warn_if_stacked(holes: Holes) -> None:
     """Logs whose depths were not recognized have all their samples at the collar."""
     sheet = holes.sheet
     numbers = [name for name in sheet.free if holds_numbers(sheet.table[name])]
-    if numbers and sheet.varies(sheet.roles["facies"]) and not holes.varies(*"xyz").any():
+    if (
+        numbers
+        and not holes.varies("z").any()
+        and not holes.varies("x", "y").any()
+        and sheet.varies(sheet.roles["facies"])
+    ):
         guess = dict(zip(("top", "bottom"), numbers, strict=False))
         warn(
             f"{sheet.name}: all the samples of each well have one x, y and z. ",
@@ -279,7 +288,7 @@ def _warn_if_bent(
 ) -> None:
     """Report holes that are plainly not vertical, and yet are placed as if they were."""
     sheet, at, numbers = holes.sheet, holes.at, holes.numbers
-    moves, surveyed = holes.varies("x", "y"), numbers.isin(list(surveys))
+    moves, surveyed = holes.varies("x", "y"), np.isin(numbers, list(surveys))
     if (
         not own_z
         and (moves & ~surveyed).any()
@@ -294,10 +303,11 @@ def _warn_if_bent(
     bent = pd.Series(False, at.index)
     if own_z:
         spans = pd.DataFrame({"md": along, "z": at["z"]}).dropna().groupby(numbers)
-        spans = (spans.transform("max") - spans.transform("min")).reindex(at.index)
+        spans = spans.max() - spans.min()
         # A bed's position may be that of its middle, so half the thickest is no evidence.
         slack = 1.0 if holes.beds is None else (holes.beds.bottom - holes.beds.top).max()
-        bent |= (spans["z"] < _STEEP * spans["md"] - slack) & (sheet.unit("z") not in SECONDS)
+        flat = (spans["z"] < _STEEP * spans["md"] - slack) & (sheet.unit("z") not in SECONDS)
+        bent |= holes.spread(flat) & along.notna() & at["z"].notna()
     if "inclination" in sheet.roles:
         bent |= sheet.numbers(sheet.roles["inclination"])[at.index] > np.degrees(np.arccos(_STEEP))
     if (bent := bent & ~moves & ~surveyed).any():

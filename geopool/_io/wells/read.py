@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,8 @@ from geopool._io.wells.roles import ROLES, NoFaciesColumnError, Sheet, check_col
 from geopool._types import CrsLike, PathLike, UnitsLike
 
 _FRAME = "The GeoDataFrame"
+#: The roles in which the spelling of a number counts: 1.10 is another well than 1.1.
+_NAMING = ("well", "facies", "facies_name", "crs")
 
 
 def read_wells(
@@ -171,9 +173,16 @@ def _open_sheets(
 ) -> Iterator[Sheet]:
     """A file that is in no format of points is a table, or a workbook of them."""
     wanted = {simplify(given[role]) for role in roles if given.get(role)}
+    named = {simplify(given[role]) for role in _NAMING if given.get(role)}
 
+    @cache
     def expects(name: str) -> bool:
-        return simplify(name) in wanted or any(candidates(role, [name]) for role in roles)
+        return simplify(name) in wanted or (
+            not is_number(name) and any(candidates(role, [name]) for role in roles)
+        )
+
+    def numeric(name: str) -> bool:
+        return simplify(name) not in named and not any(candidates(r, [name]) for r in _NAMING)
 
     for well, source in ({} if tables is None else _tables(tables, what)).items():
         if isinstance(source, pd.DataFrame):
@@ -184,7 +193,7 @@ def _open_sheets(
         if (found := recognize(file)) and found.read_points:
             yield Sheet(found.read_points(str(file)), source, stem, nodata)
             continue
-        for name, table in read_tables(source, expected=expects).items():
+        for name, table in read_tables(source, expected=expects, numeric=numeric).items():
             label = f"{source}, sheet {name!r}" if name else source
             yield Sheet(PointTable(table), label, name or stem, nodata, per_well=bool(name))
 

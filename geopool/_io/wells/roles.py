@@ -136,7 +136,10 @@ class Sheet:
 
     def numbers(self, name: str, rows: Any = slice(None)) -> "pd.Series[float]":
         """A column of positions, depths or angles."""
-        return values.position(self.table.loc[rows], name, self.nodata, self.name)
+        # Text is read with an eye on the decimal marks in the other columns.
+        parsed = name in self.table and self.table[name].dtype.kind in "fiu"
+        table = self.table[[name]] if parsed else self.table
+        return values.position(table.loc[rows], name, self.nodata, self.name)
 
     def unit(self, *roles: str) -> str | None:
         """The unit of length or time that the first of these roles declares."""

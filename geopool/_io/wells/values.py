@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,19 @@ Nodata = Sequence[float | str]
 
 def _without(values: "pd.Series[float]", nodata: Nodata) -> "pd.Series[float]":
     declared = [value for value in nodata if not isinstance(value, str)]
-    missing = values.isin([*NEVER_REAL, *declared]) | (values.abs() >= HUGE)
-    return values.where(~missing)
+    numbers = values.to_numpy(float, na_value=np.nan)
+    missing = np.isin(numbers, [*NEVER_REAL, *declared]) | (np.abs(numbers) >= HUGE)
+    return values.mask(missing)
+
+
+def respell(cells: "pd.Series[Any]", spell: Callable[[Any], Any]) -> "pd.Series[Any]":
+    """As `Series.map`, with one call for each distinct value, in order. Gaps stay."""
+    distinct = pd.Series(cells.unique()).dropna().reset_index(drop=True)
+    spelled = pd.Series([spell(cell) for cell in distinct], dtype=None if len(distinct) else object)
+    if spelled.equals(distinct):
+        return cells
+    codes = pd.factorize(cells)[0]
+    return pd.Series(spelled.array.take(codes, allow_fill=True), cells.index, name=cells.name)
 
 
 def without_words(table: pd.DataFrame, nodata: Nodata) -> pd.DataFrame:
@@ -36,7 +47,11 @@ def without_words(table: pd.DataFrame, nodata: Nodata) -> pd.DataFrame:
     words = {value.casefold() for value in nodata if isinstance(value, str)}
     if not words:
         return table
-    return table.map(lambda cell: "" if str(cell).casefold() in words else cell)
+    table = table.copy(deep=False)
+    for name, cells in table.items():
+        if cells.dtype.kind not in "fiu":
+            table[name] = cells.map(lambda cell: "" if str(cell).casefold() in words else cell)
+    return table
 
 
 def holds_numbers(cells: "pd.Series[Any]") -> bool:
@@ -63,17 +78,18 @@ def facies(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> 
         if codes.notna().any() or cells.dtype.kind in "fiu":
             return _whole(codes, column, path)
     gaps = {"", "#n/a", *(key(value) for value in (*NO_CODE, *NEVER_REAL, *nodata))}
-    names = {text: None if key(text) in gaps else _tidy(label(text)) for text in cells.unique()}
-    found = cells.map(names).astype(object)
+    found = respell(cells, lambda text: None if key(text) in gaps else _tidy(label(text)))
     _check_words(found.dropna(), column, path)
     return found
 
 
 def _check_words(found: "pd.Series[Any]", column: str, path: PathLike) -> None:
     """A slip among the codes would pass for one more facies."""
-    words = found[~found.isin([name for name in found.unique() if is_number(name)])]
-    failed = words[words.isin([name for name in words.unique() if _FAILED.fullmatch(name)])]
-    if len(failed):
+    distinct = found.unique()
+    codes = [name for name in distinct if is_number(name)]
+    words = found[~found.isin(codes)] if codes else found
+    if formulas := [name for name in distinct if _FAILED.fullmatch(name)]:
+        failed = found[found.isin(formulas)]
         raise InputError(
             f"{path}, row {failed.index[0]}: {failed.iloc[0]!r} in column {column!r} is a failed "
             "formula. Correct it, or leave the cell empty."
@@ -110,7 +126,7 @@ def names(cells: "pd.Series[Any]") -> "pd.Series[Any]":
     """Names as text, with NaN for blanks. A well numbered 2.0 in a point set is "2"."""
     if cells.dtype.kind in "fiu":
         return cells.map(lambda value: str(label(value)), na_action="ignore").astype(object)
-    return cells.map({text: _tidy(text) or None for text in cells.dropna().unique()})
+    return respell(cells, lambda text: _tidy(text) or None)
 
 
 def _tidy(name: object) -> str:
@@ -123,7 +139,8 @@ def log(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> "pd
     cells = table[column]
     if cells.dtype.kind in "fiu":
         return _without(cells, nodata)
-    if cells.str.fullmatch(r"0\d+|\d{16,}").any():  # an identifier
+    spellings = cells.drop_duplicates().str
+    if spellings.fullmatch(r"0\d+|\d{16,}").any():  # an identifier
         return names(cells)
     try:
         values = _without(parse_numbers(table, column, path), nodata)
@@ -131,5 +148,5 @@ def log(table: pd.DataFrame, column: str, nodata: Nodata, path: PathLike) -> "pd
         if _is_numeric(cells):
             raise
         return names(cells)
-    is_whole = cells.str.fullmatch(r"-?[0-9]+").all() and values.notna().all()
+    is_whole = spellings.fullmatch(r"-?[0-9]+").all() and values.notna().all()
     return values.astype(np.int64) if is_whole else values

@@ -30,6 +30,7 @@ from geopool._io.text.bulk_numbers import (
     open_lines,
     parse,
     parse_ahead,
+    scan_rows,
 )
 from geopool._io.text.charset import decode, first_bytes, read_text
 from geopool._io.text.column_roles import is_unit
@@ -120,7 +121,8 @@ def _read_plain(path: str, matrix: bool) -> tuple[list[str], Any] | None:
         elif len(set(names)) < len(names) or any(re.match("$|Unn|#|.*[\"';]", n) for n in names):
             return None
         columns = [GrowingArray() for _ in range(1 if matrix else len(names))]
-        for _, _, rows in parse_ahead(partial(_plain_rows, separator, len(names)), lines.blocks()):
+        plain = partial(_plain_rows, separator, len(names), large=lines.large)
+        for _, _, rows in parse_ahead(plain, lines.blocks()):
             if rows is None:
                 return None
             for column, values in zip(columns, [rows.ravel()] if matrix else rows.T, strict=True):
@@ -132,9 +134,12 @@ def _read_plain(path: str, matrix: bool) -> tuple[list[str], Any] | None:
     return names, arrays[0].reshape(-1, len(names)) if matrix else arrays
 
 
-def _plain_rows(separator: str, width: int, text: str) -> Values | None:
-    if not text.strip():
+def _plain_rows(separator: str, width: int, text: str, *, large: bool) -> Values | None:
+    if not text or text.isspace():
         return np.empty((0, width))
+    if large and (rows := scan_rows(text, separator, width)) is not None:
+        has_empty = np.isnan(rows[:, -1]).any() and np.isnan(rows).all(axis=1).any()
+        return None if has_empty and separator != " " else rows
     if separator == " ":
         rows = parse(text.encode(), sep=r"\s+")
     else:

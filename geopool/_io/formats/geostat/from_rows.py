@@ -177,7 +177,7 @@ def _on_given(
     at = {}
     turned = geo.toward(grid, positive)
     for name, values in points.items():
-        at[name] = geo.cell_index(turned[name], values)
+        at[name] = _cell_index(turned[name], values)
         off = np.abs(turned[name].values[at[name]] - values)
         if (at[name] < 0).any() or off.max() > geo.tolerance(turned[name]):
             return None
@@ -195,7 +195,7 @@ def _on_own(
             raise _scattered(path, len(values), f"their {name} is not evenly spaced")
         coords[name] = coordinate
     geometry = geo.with_z_positive(xr.Dataset(coords=coords), positive)
-    at = {name: geo.cell_index(geometry[name], values) for name, values in points.items()}
+    at = {name: _cell_index(geometry[name], values) for name, values in points.items()}
     rows, shape = len(points["x"]), [coordinate.size for coordinate in coords.values()]
     cells = math.prod(shape)
     if not soft and cells > 1 and shape[-2:] == [1, 1]:
@@ -208,9 +208,31 @@ def _on_own(
     return geometry, at
 
 
+def _pattern(values: Values) -> tuple[Values, int]:
+    """The values that a column goes through again and again, and how long it stays at each.
+
+    That is how a whole grid lists a coordinate. Any other column is its own pattern.
+    """
+    stay = max(int(np.argmax(values != values[0])), 1)
+    steps = values[::stay]
+    again = np.append(steps[1:] == steps[0], True)
+    pattern = steps[: np.argmax(again) + 1]
+    whole = len(values) % (stay * len(pattern)) == 0
+    if whole and (values.reshape(-1, len(pattern), stay) == pattern[:, np.newaxis]).all():
+        return pattern, stay
+    return values, 1
+
+
+def _cell_index(coordinate: xr.DataArray, values: Values) -> NDArray[np.intp]:
+    """As `geo.cell_index`, with one search for each value of the pattern."""
+    pattern, stay = _pattern(values)
+    found = geo.cell_index(coordinate, pattern)[:, np.newaxis]
+    return np.broadcast_to(found, (len(values) // (len(found) * stay), len(found), stay)).ravel()
+
+
 def _axis(name: str, values: Values) -> xr.Variable | None:
     """The evenly spaced coordinate on which these values lie, allowing for their rounding."""
-    levels = np.unique(values)
+    levels = np.unique(_pattern(values)[0])
     if not np.abs(levels).max() < 1e30:
         return None
     gaps = np.diff(levels)
