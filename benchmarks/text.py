@@ -1,6 +1,6 @@
 """Reading text grids and wells, against pandas' C reader on the same file: time and peak memory.
 
-    python benchmarks/text.py [--cells 2000000] [--rows 500000]
+    python benchmarks/text.py [--cells 3000000] [--rows 500000]
 
 Each reader runs in a process of its own, three times. "First" is the CPU time of the first read,
 which for a large grid includes loading numba; the other times are the best. Memory is the growth of
@@ -116,7 +116,7 @@ def wells(rows, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cells", type=int, default=2_000_000, help="0 leaves out the grids")
+    parser.add_argument("--cells", type=int, default=3_000_000, help="0 leaves out the grids")
     parser.add_argument("--rows", type=int, default=500_000, help="0 leaves out the wells")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()

@@ -177,3 +177,13 @@ def test_rows_that_nearly_follow_a_pattern(tmp_path, order):
     path.write_text("x,y,z,v\n" + "".join(f"{n % 4},{n // 4 % 3},{n // 12},{n}.5\n" for n in order))
     expected = [n + 0.5 if n in order else np.nan for n in range(24)]
     np.testing.assert_array_equal(gp.open_grid(path).sortby(list("zyx")).values.ravel(), expected)
+
+
+def test_an_array_grows_across_its_pieces(monkeypatch):
+    monkeypatch.setattr(bulk_numbers, "_PIECE", 7)
+    columns = [bulk_numbers.GrowingArray(), bulk_numbers.GrowingArray()]
+    for part in np.split(np.arange(40.0), [1, 1, 3, 20, 22]):
+        columns[0].extend(part)
+        columns[1].extend(-part)
+    assert columns[0].array().tolist() == list(range(40))
+    np.testing.assert_array_equal(bulk_numbers.end_to_end(columns), np.outer([1, -1], range(40)))

@@ -35,8 +35,10 @@ NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 DEFAULTED = 1e33
 
 _BLOCK = 2**20
+#: In values: the most by which an array grows ahead of need.
+_PIECE = 2**22
 #: In bytes. A smaller file is parsed before numba has loaded.
-_LARGE = 2**26
+_LARGE = 2**27
 NANS = ("nan", "NaN", "NAN", "Nan", "-nan", "-NaN", "NA", "N/A", "#N/A", "-nan(ind)", "1.#QNAN")
 _VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{'|'.join(map(re.escape, NANS))}")
 _ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
@@ -137,14 +139,26 @@ class GrowingArray:
     """An array that grows as values are read, so a wrong header cannot cause a huge allocation."""
 
     def __init__(self, dtype: DTypeLike = np.float64) -> None:
-        self._bytes, self._dtype = bytearray(), np.dtype(dtype)
+        self.dtype = np.dtype(dtype)
+        self._pieces: list[NDArray[Any]] = []
+        # The room is what the last piece has left.
+        self._length = self._room = 0
 
     def __len__(self) -> int:
-        return len(self._bytes) // self._dtype.itemsize
+        return self._length
 
     def extend(self, values: NDArray[Any]) -> None:
-        with np.errstate(over="ignore"):
-            self._bytes += np.ascontiguousarray(values, self._dtype).data
+        values = values.reshape(-1)
+        while len(values):
+            if not self._room:
+                # NumPy asks for huge pages from 4 MB up, and they fill several times as fast.
+                self._room = max(len(values), min(4 * self._length, _PIECE))
+                self._pieces.append(np.empty(self._room, self.dtype))
+            count = min(self._room, len(values))
+            with np.errstate(over="ignore"):
+                self._pieces[-1][-self._room :][:count] = values[:count]
+            self._length, self._room = self._length + count, self._room - count
+            values = values[count:]
 
     def repeat(self, values: NDArray[Any], counts: Counts) -> None:
         """Extend by each value so many times, a piece at a time."""
@@ -154,22 +168,30 @@ class GrowingArray:
             within = np.minimum(ends[first : last + 1], start + _BLOCK)
             self.extend(np.repeat(values[first : last + 1], np.diff(within, prepend=start)))
 
-    def clear(self) -> None:
-        self._bytes = bytearray()
+    def move_to(self, whole: NDArray[Any]) -> None:
+        """Live on in an array of the same length. Each piece is freed as soon as it is copied."""
+        at = 0
+        while self._pieces:
+            piece = self._pieces.pop(0)[: self._length - at]
+            whole[at : at + len(piece)] = piece
+            at += len(piece)
+        self._pieces, self._room = [whole], 0
 
     def array(self) -> NDArray[Any]:
-        return np.frombuffer(self._bytes, self._dtype)
+        if len(self._pieces) != 1 or self._room:
+            self.move_to(np.empty(self._length, self.dtype))
+        return self._pieces[0]
 
 
 def end_to_end(columns: list[GrowingArray]) -> list[NDArray[Any]]:
     """Move columns of one length into one array, from which a cube is stacked without a copy."""
     if not columns:
         return []
-    whole, count = columns[0], len(columns)
-    for column in columns[1:]:
-        whole.extend(column.array())
-        column.clear()
-    return list(whole.array().reshape(count, len(whole) // count))
+    # It takes memory only as it is filled, while the columns give theirs back.
+    whole = np.empty((len(columns), len(columns[0])), columns[0].dtype)
+    for row, column in zip(whole, columns, strict=True):
+        column.move_to(row)
+    return list(whole)
 
 
 def read_columns(lines: Lines, width: int) -> list[Values]:

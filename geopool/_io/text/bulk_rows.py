@@ -19,7 +19,7 @@ from geopool._io.text.locale_numbers import is_number, marks_of
 #: For each column that may come as numbers, by position, the cells that stand for none.
 Gaps = Mapping[int, Sequence[str]]
 
-_BLOCK = 2**22
+_BLOCK = 2**21
 _PLAIN = r"-?(?:0|[1-9][0-9]{0,14})(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?"
 _LONG = re.compile(r"(?<![0-9.])[0-9]{16}")
 # From pandas 3.1 on, the default gives the nearest float, and the option is deprecated.
@@ -62,7 +62,7 @@ def read_body(
             return None
         kept = {at: gaps[at] for at in gaps if _says_all(table[at], text)}
         if kept == gaps:
-            return None if padded or _has_other_rows(table, separator) else table
+            return None if padded or _has_other_rows(table, text, separator) else table
         del table
         gaps = kept
     return None
@@ -98,10 +98,10 @@ def _parse(
             sep=r"\s+" if separator == BLANKS else separator,
             decimal=decimal,
             header=None,
-            dtype={at: str for at in parts if at not in gaps},
+            dtype={at: object for at in parts if at not in gaps},
             na_values=dict(gaps),
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=b" " in data,
             low_memory=False,
             **_EXACT,
         )
@@ -115,7 +115,7 @@ def _parse(
     for at in range(width):
         columns[at] = pd.concat(parts.pop(at), ignore_index=True)
         if at not in gaps:
-            columns[at], zeros = _as_text(columns[at].fillna(""), separator, decimal, tidy)
+            columns[at], zeros = _as_text(columns[at], separator, decimal, tidy)
             padded -= zeros
     return pd.DataFrame(columns, copy=False), padded
 
@@ -132,8 +132,10 @@ def _as_text(
     cells: "pd.Series[str]", separator: str, decimal: str, tidy: Callable[[str], str]
 ) -> "tuple[pd.Series[str], int]":
     """A column of text, tidied, and its share of `_count_padded`."""
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = pd.factorize(cells.to_numpy())
     spelled = distinct.tolist()
+    if codes.min() < 0:
+        raise ValueError("A row is short.")
     words = [tidy(word.strip()) for word in spelled]
     # Such a number is read by the marks in the other columns, which are lost.
     doubtful = re.compile("[.,]" if decimal == "," else r",|\..*\.")
@@ -141,9 +143,7 @@ def _as_text(
         raise ValueError("The decimal mark is in doubt.")
     padded = re.compile(rf'(?<![^\x00-"{re.escape(separator)}])0[0-9]')
     zeros = np.bincount(codes, minlength=len(words)) @ [len(padded.findall(w)) for w in spelled]
-    if words != spelled:
-        cells = pd.Series(pd.Series(words, dtype=str).array.take(codes))
-    return cells, int(zeros)
+    return pd.Series(pd.Series(words, dtype=str).array.take(codes)), int(zeros)
 
 
 def _says_all(cells: "pd.Series[Any]", text: str) -> bool:
@@ -159,13 +159,13 @@ def _says_all(cells: "pd.Series[Any]", text: str) -> bool:
     return len(pd.unique(fractional[:1000])) > 3 or len(pd.unique(fractional)) > 3
 
 
-def _has_other_rows(table: pd.DataFrame, separator: str) -> bool:
+def _has_other_rows(table: pd.DataFrame, text: str, separator: str) -> bool:
     """Whether a row may be a comment, empty, or (between blanks) short."""
 
     def empty(at: int) -> "pd.Series[bool]":
         return table[at].isna() if table[at].dtype.kind in "if" else table[at] == ""
 
-    if table[0].dtype.kind not in "if" and any(word[:1] == "#" for word in table[0].unique()):
+    if "#" in text and table[0].dtype.kind not in "if" and table[0].str.startswith("#").any():
         return True
     rows = empty(table.shape[1] - 1)
     if separator != BLANKS and rows.any():

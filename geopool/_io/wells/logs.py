@@ -83,7 +83,7 @@ def read_log(sheet: Sheet, reading: Reading) -> Log:
     kept = table.index[
         logged & positioned & ~_ends_log(holes).reindex(table.index, fill_value=False)
     ]
-    wells = pd.concat([wells.loc[kept], placed.table.loc[kept]], axis=1)
+    wells = pd.concat([values.in_rows(wells, kept), values.in_rows(placed.table, kept)], axis=1)
     if "well" in wells and wells["well"].isna().any():
         raise InputError(
             f"{sheet.name}, row {wells['well'].isna().idxmax()}: the well has no name. Fill in the "
@@ -119,7 +119,7 @@ def _read_holes(sheet: Sheet, reading: Reading, rows: Any) -> Holes:
     unit = unit or ("ms" if in_time else None)
     xy_unit = sheet.mark("xy_units") or sheet.unit("x", "y")
     ends = pd.Series(np.nan, rows)
-    numbers, names = sheet.holes[rows], _hole_names(sheet, rows)
+    numbers, names = values.in_rows(sheet.holes, rows), _hole_names(sheet, rows)
     collars, crs = _match(names, reading.drilling.collars), reading.crs
     if collars:
         first = next(iter(collars.values()))
@@ -164,8 +164,9 @@ def _in_unit(survey: Survey, scale: float) -> Survey:
 
 
 def _hole_names(sheet: Sheet, rows: Any) -> "pd.Series[Any]":
-    names = pd.Series(sheet.stem, rows) if sheet.well_names is None else sheet.well_names[rows]
-    return names.groupby(sheet.holes[rows]).first().dropna()
+    holes = values.in_rows(sheet.holes, rows).drop_duplicates().sort_values()
+    names = sheet.stem if sheet.well_names is None else sheet.well_names[holes.index].to_numpy()
+    return pd.Series(names, holes.to_numpy()).dropna()
 
 
 def _match(names: "pd.Series[Any]", known: dict[str, T]) -> dict[int, T]:
@@ -219,7 +220,7 @@ def _with_collars(
 
 def _with_other_columns(wells: pd.DataFrame, sheet: Sheet, placed: Placed) -> pd.DataFrame:
     """The depths stay among them, unless they have simply become z."""
-    roles, table, own = sheet.roles, sheet.table.loc[wells.index], is_own_table(sheet)
+    roles, table, own = sheet.roles, values.in_rows(sheet.table, wells.index), is_own_table(sheet)
     used = {roles.get(role) for role in ("well", "x", "y", "z", "facies", "facies_name", "crs")}
     if "z" not in roles and "md" in roles and "length" not in wells and not placed.from_datum:
         used.add(

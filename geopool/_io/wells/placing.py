@@ -19,7 +19,7 @@ from geopool._io.text.column_roles import kind_of_height
 from geopool._io.wells.beds import Beds
 from geopool._io.wells.drilling import make_survey, read_angles
 from geopool._io.wells.roles import Sheet
-from geopool._io.wells.values import holds_numbers
+from geopool._io.wells.values import holds_numbers, in_rows
 
 #: x, y and z (n, 3) at measured depths along one hole.
 Path = Callable[[Array], Array]
@@ -45,7 +45,7 @@ class Holes:
 
     @cached_property
     def numbers(self) -> "pd.Series[int]":
-        return self.sheet.holes[self.at.index]
+        return in_rows(self.sheet.holes, self.at.index)
 
     def name(self, row: Any) -> str:
         names = self.sheet.well_names

@@ -134,12 +134,13 @@ class Sheet:
             )
         return InputError(cause, way_out)
 
-    def numbers(self, name: str, rows: Any = slice(None)) -> "pd.Series[float]":
+    def numbers(self, name: str, rows: Any = None) -> "pd.Series[float]":
         """A column of positions, depths or angles."""
         # Text is read with an eye on the decimal marks in the other columns.
         parsed = name in self.table and self.table[name].dtype.kind in "fiu"
         table = self.table[[name]] if parsed else self.table
-        return values.position(table.loc[rows], name, self.nodata, self.name)
+        table = table if rows is None else values.in_rows(table, rows)
+        return values.position(table, name, self.nodata, self.name)
 
     def unit(self, *roles: str) -> str | None:
         """The unit of length or time that the first of these roles declares."""

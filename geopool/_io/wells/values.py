@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ NO_CODE = (-9.0, -99.0, -999.0, -9999.0, -99999.0)
 
 _FAILED = re.compile(r"#[A-Z/0]+[!?]")
 
+Rows = TypeVar("Rows", pd.DataFrame, "pd.Series[Any]")
 #: The caller's values for "missing": numbers or words.
 Nodata = Sequence[float | str]
 
@@ -29,7 +30,12 @@ def _without(values: "pd.Series[float]", nodata: Nodata) -> "pd.Series[float]":
     declared = [value for value in nodata if not isinstance(value, str)]
     numbers = values.to_numpy(float, na_value=np.nan)
     missing = np.isin(numbers, [*NEVER_REAL, *declared]) | (np.abs(numbers) >= HUGE)
-    return values.mask(missing)
+    return values.mask(missing) if missing.any() else values
+
+
+def in_rows(table: Rows, rows: "pd.Index[int]") -> Rows:
+    """Some of a table's rows, which are in its order. All of them need no copy."""
+    return table if len(rows) == len(table) else table.loc[rows]
 
 
 def respell(cells: "pd.Series[Any]", spell: Callable[[Any], Any]) -> "pd.Series[Any]":
@@ -65,7 +71,8 @@ def holds_numbers(cells: "pd.Series[Any]") -> bool:
 def _is_numeric(cells: "pd.Series[Any]") -> bool:
     if cells.dtype.kind in "fiu":
         return True
-    texts = map(str, cells.dropna().unique())
+    # Text mostly shows in the first rows.
+    texts = (str(cell) for part in (cells.iloc[:100], cells) for cell in part.dropna().unique())
     return all(is_number(text) or text.lower() in NO_NUMBER for text in texts)
 
 
