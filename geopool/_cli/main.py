@@ -6,6 +6,7 @@ import gc
 import importlib
 import io
 import logging
+import os
 import signal
 import sys
 from functools import partial
@@ -109,6 +110,8 @@ def run() -> None:
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)
     _reuse_freed_memory()
+    # Our own threads use every core, and those of BLAS would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _announce_compiling()
     # A job that is ended removes its unfinished files, as one does that is interrupted.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
