@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-# The files behind each dask layer that a reader made. Arithmetic drops `encoding`, but not these.
-_LAYERS: dict[str, tuple[str, ...]] = {}
+# Arithmetic drops `encoding`, but keeps the layers of a dask graph with their annotations.
+_INPUTS = "geopool_inputs"
 
 
-def record_layer_inputs(layer: str, files: Iterable[str]) -> None:
-    """Note which files a dask layer reads."""
-    _LAYERS[layer] = tuple(files)
+def record_layer_inputs(array: Any, files: Iterable[str]) -> None:
+    """Note in a dask array's last layer which files it reads."""
+    layer = array.dask.layers[array.name]
+    layer.collection_annotations = {**(layer.collection_annotations or {}), _INPUTS: tuple(files)}
 
 
 def inputs_of(*objects: Any) -> list[str]:
@@ -24,8 +25,8 @@ def inputs_of(*objects: Any) -> list[str]:
         elif isinstance(obj, xr.Dataset):
             found += inputs_of(*obj.data_vars.values())
         elif isinstance(obj, xr.DataArray) and obj.chunks:
-            layers = getattr(obj.data.dask, "layers", ())
-            found += [file for layer in layers for file in _LAYERS.get(layer, ())]
+            for layer in getattr(obj.data.dask, "layers", {}).values():
+                found += (layer.collection_annotations or {}).get(_INPUTS, ())
         if isinstance(obj, xr.Dataset | xr.DataArray):
             found += obj.encoding.get("inputs") or filter(None, [obj.encoding.get("source")])
     return list(dict.fromkeys(map(str, found)))

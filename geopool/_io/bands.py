@@ -98,7 +98,7 @@ class Stack:
             meta=np.empty((0,) * stored.ndim, like.dtype),
             token="decode",
         )
-        record_layer_inputs(real.name, self.files)
+        record_layer_inputs(real, self.files)
         return real
 
     def _chunks(self, chunks: Any, cell_bytes: int) -> dict[Hashable, Any]:

@@ -1,16 +1,22 @@
-"""Chooses chunks that are whole numbers of a file's own blocks."""
+"""Chooses chunks that are whole numbers of a file's own blocks, and cuts boxes along them."""
 
+import itertools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any
 
 import dask
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from geopool._cubes.threads import JOB_LIMITS
 
 #: The dask setting that holds the size of a chunk in bytes.
 CHUNK_SETTING = "geopool.chunk-bytes"
 CHUNK_BYTES = 16 * 2**20
+
+Region = Sequence[slice]
 
 
 def chunk_bytes() -> int:
@@ -69,7 +75,7 @@ def choose_chunks(variable: xr.Variable, cell_bytes: int) -> dict[Hashable, int]
 
 
 def align_chunks(dataset: xr.Dataset, blocks: Mapping[str, int] | None = None) -> xr.Dataset:
-    """Make the chunks of lazy variables even, and whole numbers of an output's blocks."""
+    """Make the pieces in which variables are written even, and whole numbers of `blocks`."""
     dataset = dataset.copy()
     for name, array in dataset.items():
         if array.chunks:
@@ -78,13 +84,50 @@ def align_chunks(dataset: xr.Dataset, blocks: Mapping[str, int] | None = None) -
             dataset[name] = array.variable.chunk(
                 shape | {"facies": -1} if "facies" in shape else shape
             )
+        elif blocks:
+            dataset.variables[name].encoding["preferred_chunks"] = dict(blocks)
     return dataset
 
 
 def stored_chunks(variable: xr.Variable) -> tuple[int, ...]:
     """The chunks in which to store a variable. Those that it has now are whole numbers of them."""
     if not variable.chunks:
-        cells = variable.dtype.itemsize * variable.sizes.get("facies", 1)
-        shape = choose_chunks(variable, cells)
+        cells = chunk_bytes() // (variable.dtype.itemsize * variable.sizes.get("facies", 1))
+        shape = grow_blocks(blocks_of(variable), variable.sizes, max(1, cells))
         return tuple(shape.get(dim, size) for dim, size in variable.sizes.items())
     return tuple(sizes[0] for sizes in variable.chunks)
+
+
+def pieces(region: Region, chunks: Sequence[int]) -> Iterator[tuple[tuple[int, ...], Any, Any]]:
+    """The corner of each chunk in a region, and their overlap in the chunk and the region."""
+    spans = list(zip(region, chunks, strict=True))
+    for corner in itertools.product(*(range(s.start // n * n, s.stop, n) for s, n in spans)):
+        inside, outside = [], []
+        for at, (span, size) in zip(corner, spans, strict=True):
+            start, stop = max(at, span.start), min(at + size, span.stop)
+            inside.append(slice(start - at, stop - at))
+            outside.append(slice(start - span.start, stop - span.start))
+        yield corner, tuple(inside), tuple(outside)
+
+
+def padded(values: NDArray[Any], chunks: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A contiguous chunk. One at the edge of the grid is filled up with zeros."""
+    if values.shape != chunks:
+        values = np.pad(values, [(0, n) for n in np.subtract(chunks, values.shape)])
+    return np.ascontiguousarray(values, dtype)
+
+
+def assemble(
+    region: Region,
+    chunks: tuple[int, ...],
+    dtype: np.dtype[Any],
+    chunk_at: Callable[[tuple[int, ...]], NDArray[Any]],
+) -> NDArray[Any]:
+    """The values in a region, from the chunk at each corner. A single chunk is not copied."""
+    sizes, parts = tuple(span.stop - span.start for span in region), list(pieces(region, chunks))
+    if sizes == chunks and len(parts) == 1:
+        return np.require(chunk_at(parts[0][0]), requirements="W")
+    values = np.empty(sizes, dtype)
+    for corner, inside, outside in parts:
+        values[outside] = chunk_at(corner)[inside]
+    return values

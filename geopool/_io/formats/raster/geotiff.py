@@ -4,7 +4,6 @@ import errno
 import json
 import math
 import os
-import threading
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from geopool._geometry.units import crs_unit, in_units
 from geopool._io.files.chunking import align_chunks, chunk_bytes
 from geopool._io.formats.base import Format, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import gdal, legend
+from geopool._io.formats.raster.tiff_tiles import tile_writer
 from geopool._io.layout.colors import COLORS
 from geopool._io.layout.decoding import CODING_ATTRS
 from geopool._io.layout.encoding import holds_codes
@@ -37,28 +37,22 @@ def _stream(
     dataset = align_chunks(dataset, tile)
     bands = [(name, *band) for name, array in dataset.items() for band in _bands(array)]
     profile = _profile(dataset, len(bands), options.compress)
+    profile |= {"blockysize": tile["y"], "blockxsize": tile["x"]}
     if colors := legend.table_for(dataset):
         profile["photometric"] = "PALETTE"
     plain = path.with_name("plain.tif") if options.cog else path
-    owners, lock = [band[0] for band in bands], threading.Lock()
+    owners = [band[0] for band in bands]
 
     def sink(name: str, region: tuple[slice, ...], values: Any) -> None:
-        values = values.astype(profile["dtype"], copy=False).reshape(-1, *values.shape[-2:])
-        first = owners.index(name) + 1
-        window = tuple((span.start, span.stop) for span in region[-2:])
-        with lock:
-            file.write(values, list(range(first, first + len(values))), window=window)
+        values, first = values.reshape(-1, *values.shape[-2:]), owners.index(name)
+        tiles.write((slice(first, first + len(values)), *region[-2:]), values)
 
     try:
-        with (
-            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
-            rasterio.open(
-                plain, "w", blockysize=tile["y"], blockxsize=tile["x"], **profile
-            ) as file,
-        ):
+        with rasterio.open(plain, "w", sparse_ok=True, **profile) as file:
             _describe(file, dataset, bands)
             if colors:
                 file.write_colormap(1, colors)
+        with tile_writer(plain, profile) as tiles:
             write_blocks(dataset, sink)
         if options.cog:
             _verify(plain)
@@ -151,10 +145,10 @@ def _profile(dataset: xr.Dataset, count: int, compress: bool) -> dict[str, Any]:
         "interleave": "band",
         "photometric": "MINISBLACK",  # or the fourth facies of a byte file would be transparency
         "bigtiff": "IF_SAFER",
+        "endianness": "little",
     }
     if compress:
-        profile |= {"compress": "deflate", "zlevel": 1, "num_threads": threads()}
-        profile["predictor"] = 1 if dtype.kind == "f" else 2
+        profile |= {"compress": "deflate", "predictor": 1 if dtype.kind == "f" else 2}
     return profile
 
 

@@ -5,10 +5,8 @@ thread at a time, so its own filters use a single core. It should not grow. Leav
 layouts to netCDF4, as `read` does by returning None.
 """
 
-import itertools
 import math
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,14 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from geopool._io.files import deflate
+from geopool._io.files.chunking import Region, assemble, padded, pieces
+
 #: Held around every call into netCDF or HDF5. It is the lock that xarray's own readers take.
 LOCK = NETCDF4_PYTHON_LOCK
 
 _DEFLATE, _SHUFFLE = 1, 2
 # Below this, the library's loop over the chunks beats ours.
 _SMALLEST_CHUNK = 2**15
-
-Region = Sequence[slice]
 
 
 @dataclass(frozen=True)
@@ -47,27 +46,14 @@ class Layout:
         large = math.prod(self.chunks) * self.dtype.itemsize >= _SMALLEST_CHUNK
         return large and set(self.filters) <= {_DEFLATE, _SHUFFLE}
 
-    def pieces(self, region: Region) -> Iterator[tuple[tuple[int, ...], Any, Any]]:
-        """The corner of each chunk in a region, and their overlap in the chunk and the region."""
-        spans = list(zip(region, self.chunks, strict=True))
-        for corner in itertools.product(*(range(s.start // n * n, s.stop, n) for s, n in spans)):
-            inside, outside = [], []
-            for at, (span, size) in zip(corner, spans, strict=True):
-                start, stop = max(at, span.start), min(at + size, span.stop)
-                inside.append(slice(start - at, stop - at))
-                outside.append(slice(start - span.start, stop - span.start))
-            yield corner, tuple(inside), tuple(outside)
-
     def encode(self, chunk: NDArray[Any]) -> Any:
         """The stored bytes of a chunk. One at the edge of the grid is padded."""
-        if chunk.shape != self.chunks:
-            chunk = np.pad(chunk, [(0, n) for n in np.subtract(self.chunks, chunk.shape)])
-        content: Any = np.ascontiguousarray(chunk, self.dtype).reshape(-1).view(np.uint8)
+        content: Any = padded(chunk, self.chunks, self.dtype).reshape(-1).view(np.uint8)
         for step in self.filters:
             if step == _SHUFFLE:
                 content = content.reshape(-1, self.dtype.itemsize).T.ravel()
             else:
-                content = zlib.compress(content, 1)
+                content = deflate.compress(content)
         return content
 
     def decode(self, content: Any, skipped: int) -> NDArray[Any]:
@@ -79,7 +65,7 @@ class Layout:
             if step == _SHUFFLE:
                 content = np.stack(np.frombuffer(content, np.uint8).reshape(width, -1), axis=-1)  # type: ignore[call-overload]
             else:
-                content = zlib.decompress(content, bufsize=width * count)
+                content = deflate.decompress(content, width * count)
         return np.frombuffer(content, self.dtype).reshape(self.chunks)
 
 
@@ -94,15 +80,13 @@ def read(path: str, name: str, shape: tuple[int, ...], region: Region) -> NDArra
         layout, fill = Layout.of(variable), variable.fillvalue
         if not layout.is_worth_reading:
             return None
-        pieces = list(layout.pieces(region))
-        stored = [_stored_chunk(variable, corner) for corner, _, _ in pieces]
-    sizes = tuple(span.stop - span.start for span in region)
-    if sizes == layout.chunks and len(stored) == 1 and stored[0]:
-        return layout.decode(*stored[0])
-    values = np.empty(sizes, layout.dtype)
-    for (_, inside, outside), chunk in zip(pieces, stored, strict=True):
-        values[outside] = fill if chunk is None else layout.decode(*chunk)[inside]
-    return values
+        stored = {at: _stored_chunk(variable, at) for at, _, _ in pieces(region, layout.chunks)}
+
+    def chunk_at(corner: tuple[int, ...]) -> NDArray[Any]:
+        chunk = stored.pop(corner)
+        return layout.decode(*chunk) if chunk else np.full(layout.chunks, fill, layout.dtype)
+
+    return assemble(region, layout.chunks, layout.dtype, chunk_at)
 
 
 def _stored_chunk(variable: Any, corner: tuple[int, ...]) -> tuple[Any, int] | None:
@@ -126,7 +110,7 @@ class Writer:
 
     def __call__(self, name: str, region: Region, values: Any) -> None:
         layout = self._layouts[name]
-        for corner, _, outside in layout.pieces(region):
+        for corner, _, outside in pieces(region, layout.chunks):
             content = layout.encode(values[outside])
             with LOCK:
                 self._variables[name].id.write_direct_chunk(corner, content)

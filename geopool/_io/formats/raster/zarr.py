@@ -17,6 +17,7 @@ from geopool._io.files.lazy import lazy_variable
 from geopool._io.files.paths import absolute, filesystem, is_url
 from geopool._io.formats.base import Format, ReadRequest, WriteBlocks, WriteOptions
 from geopool._io.formats.raster import cf
+from geopool._io.formats.raster.zarr_chunks import ChunkFiles
 
 _METADATA = ("zarr.json", ".zmetadata", ".zarray")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
@@ -34,7 +35,9 @@ def _read(location: str, request: ReadRequest) -> xr.Dataset:
             raw = cf.open_raw(store, engine="zarr")
         if cf.is_ours(raw):
             _refuse_lost_chunks(store, location)
-        grids = {name: _guard_reads(v, location) for name, v in raw.variables.items() if v.ndim > 1}
+        grids = {
+            n: _guard_reads(v, location, str(n)) for n, v in raw.variables.items() if v.ndim > 1
+        }
         return cf.as_stored(raw.assign(grids), location, request)
     except InputError:
         raise
@@ -65,13 +68,21 @@ def _refuse_lost_chunks(store: str, location: str) -> None:
             )
 
 
-def _guard_reads(variable: xr.Variable, location: str) -> xr.Variable:
+def _guard_reads(variable: xr.Variable, location: str, name: str) -> xr.Variable:
     blocks = variable.encoding.get("preferred_chunks", {})
-    read = partial(_read_box, variable, location)
+    files = None if is_url(location) else ChunkFiles.at(Path(absolute(location), name))
+    # The store's consolidated metadata, which xarray has read, may say otherwise.
+    expected = (variable.shape, variable.encoding.get("chunks"), variable.dtype)
+    same = files and (files.shape, files.chunks, files.dtype) == expected
+    read = partial(_read_box, variable, location, files if same else None)
     return lazy_variable(read, variable.sizes, variable.dtype, variable.attrs, blocks)
 
 
-def _read_box(variable: xr.Variable, location: str, box: tuple[slice, ...]) -> Any:
+def _read_box(
+    variable: xr.Variable, location: str, files: ChunkFiles | None, box: tuple[slice, ...]
+) -> Any:
+    if files and (values := files.read(box)) is not None:
+        return values
     try:
         return variable[box].values
     except (*_DAMAGE, EOFError, zlib.error) as error:
@@ -108,6 +119,9 @@ class StoreSink:
     def __call__(self, name: str, region: tuple[slice, ...], values: Any) -> None:
         import zarr
 
+        if not is_url(self.store) and (files := ChunkFiles.at(Path(self.store, name))):
+            files.write(region, values)
+            return
         try:
             array = zarr.open_array(self.store, path=name, mode="r+", zarr_format=3)
         except FileNotFoundError:
