@@ -20,6 +20,7 @@ except ImportError:
 
 compress, output, paths = sys.argv[1] == "compress", sys.argv[2], sys.argv[3:]
 lock = threading.Lock()
+DIGITS = np.random.default_rng(0).uniform(0.99, 1, 2**16).astype("f4")
 
 if output.endswith(".tif"):
     import rasterio
@@ -53,7 +54,7 @@ else:
 
 
 def copy(block):
-    values = [read(path, block) for path in paths][0].ravel()
+    values, *_ = [read(path, block).ravel() for path in paths]
     if compress and output.endswith(".zarr"):
         values = Blosc("lz4").encode(values)
     elif compress:
@@ -65,6 +66,5 @@ def copy(block):
         target.write(values)
 
 
-DIGITS = np.random.default_rng(0).uniform(0.99, 1, 2**16).astype("f4")
 with Path(output).open("wb") as target, ThreadPoolExecutor(os.cpu_count()) as pool:
     list(pool.map(copy, blocks))

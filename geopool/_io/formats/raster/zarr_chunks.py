@@ -57,7 +57,7 @@ class ChunkFiles:
         """The values in a box; None if a chunk is absent or damaged."""
         try:
             return assemble(region, self.chunks, self.dtype, self._read_chunk)
-        except (OSError, ValueError, RuntimeError):
+        except (OSError, ValueError, TypeError, RuntimeError):
             return None
 
     def _read_chunk(self, corner: tuple[int, ...]) -> NDArray[Any]:
