@@ -1,5 +1,8 @@
 """What several folders of tests share."""
 
+import sys
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -30,3 +33,24 @@ def left_out():
         return data.model_grid.table(data.known), samples
 
     return read
+
+
+@pytest.fixture
+def terminal():
+    """A context in which standard error is a terminal. It lists every state of every bar."""
+    from rich.progress import Progress
+
+    @contextmanager
+    def watch():
+        shown, update = [], Progress.update
+
+        def record(self, task, **changes):
+            update(self, task, **changes)
+            shown.extend(f"{t.description} {t.fields['state']}" for t in self.tasks if t.id == task)
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(sys.stderr, "isatty", lambda: True)
+            patch.setattr(Progress, "update", record)
+            yield shown
+
+    return watch

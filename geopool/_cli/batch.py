@@ -49,7 +49,7 @@ def command(job: PoolJob, overwrite: bool, resources: options.Resources, as_json
     outcomes: list[TileResult] = []
     printed: set[object] = set()
     with (
-        use_resources(**vars(resources), cubes=job.cubes()) as client,
+        use_resources(**vars(resources), cubes=job.cubes(), extra=job.extra_bytes()) as client,
         bar("Tiles") as update,
         closing(run_tiles(tiles, overwrite=overwrite, client=client)) as running,
     ):

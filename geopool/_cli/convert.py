@@ -18,6 +18,7 @@ from geopool._io.open import resample
 from geopool._io.read import as_geometry
 from geopool._io.text.tables import write_table
 from geopool._io.write import check_output, write_together
+from geopool._workflow.jobs.cluster import COG_BYTES, use_resources
 from geopool._workflow.jobs.inputs import OpenOptions
 
 _TABLES_ONLY = (".tsv", ".xlsx")
@@ -34,6 +35,7 @@ _TABLES_ONLY = (".tsv", ".xlsx")
 @options.compress_option
 @cog_option
 @overwrite_option
+@options.resource_options
 def command(
     source: str,
     target: str | None,
@@ -44,6 +46,7 @@ def command(
     compress: bool,
     cog: bool,
     overwrite: bool,
+    resources: options.Resources,
 ) -> None:
     """Write a cube, a grid or wells in the format that the output's suffix names.
 
@@ -60,6 +63,8 @@ def command(
         check_target(path, overwrite=overwrite, inputs=files)
     else:
         check_output(path, overwrite=overwrite, inputs=files, dtype=dtype, cog=cog)
+    using = use_resources(**vars(resources), cubes=1, extra=cog * COG_BYTES)
+    click.get_current_context().with_resource(using)
     contents = open_anything(source, inputs.reading(), wells)
     if isinstance(contents, pd.DataFrame):
         if suffix_of(path) not in (".csv", *_TABLES_ONLY) or inputs.like is not None or dtype:

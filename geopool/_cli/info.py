@@ -12,6 +12,7 @@ from geopool._cli.well_options import well_options
 from geopool._errors import join_words
 from geopool._io.describe import describe_contents
 from geopool._io.grid_or_wells import WellOptions, open_anything
+from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.inputs import OpenOptions
 
 _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "given": "as given"}
@@ -21,8 +22,15 @@ _SCALES = {"tag": "from the file's tag", "inferred": "inferred from the sums", "
 @click.argument("files", nargs=-1, required=True)
 @options.file_options
 @well_options
+@options.resource_options
 @json_option
-def command(files: tuple[str, ...], inputs: OpenOptions, wells: WellOptions, as_json: bool) -> None:
+def command(
+    files: tuple[str, ...],
+    inputs: OpenOptions,
+    wells: WellOptions,
+    resources: options.Resources,
+    as_json: bool,
+) -> None:
     """Show the format, grid, CRS, facies, scale, missing cells and range of the sums.
 
     For a file of wells, show the samples, their extent and their facies.
@@ -33,6 +41,7 @@ def command(files: tuple[str, ...], inputs: OpenOptions, wells: WellOptions, as_
       geopool info soft.gslib --grid 100,100,20 --facies sand,shale
     """
     found = []
+    click.get_current_context().with_resource(use_resources(**vars(resources), cubes=1))
     for file in files:
         with progress("Reading"):
             found.append(describe_contents(open_anything(file, inputs.reading(), wells)))

@@ -43,7 +43,10 @@ def command(job: PoolJob, overwrite: bool, resources: options.Resources, as_json
           --prior 0.5,0.3,0.2 -o pooled.tif
       geopool pool seismic=a.nc analog=b.nc --fit fit.json -o pooled.zarr
     """
-    with use_resources(**vars(resources), cubes=job.cubes()), progress("Pooling"):
+    with (
+        use_resources(**vars(resources), cubes=job.cubes(), extra=job.extra_bytes()),
+        progress("Pooling"),
+    ):
         summary = job.run(overwrite=overwrite)
     if as_json:
         echo_json(asdict(summary))

@@ -1,16 +1,14 @@
-"""A progress bar on standard error, shown on a terminal only."""
+"""Progress bars with the time left, on standard error. They are shown on a terminal only."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from datetime import timedelta
+from functools import partial
 from typing import Any
 
-from dask.callbacks import Callback
-
-from geopool._io.block_writer import WATCHER
-
-#: Takes the steps that are done, and the steps in all.
-Update = Callable[[int, int], None]
+from geopool._cubes.steps import BARS, Update
 
 
 @contextmanager
@@ -19,36 +17,77 @@ def bar(description: str) -> Iterator[Update]:
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as shown:
-        task = shown.add_task(escape(description), total=None)
-        yield lambda done, total: shown.update(task, completed=done, total=total)
+    with _display() as row, row(description) as update:
+        yield update
 
 
 @contextmanager
 def progress(description: str) -> Iterator[None]:
-    """A bar that follows whatever dask computes inside the block."""
+    """A bar that follows whatever dask computes inside the block, and one for each long loop."""
     if not sys.stderr.isatty():
         yield
         return
-    with bar(description) as update:
+    from dask.callbacks import Callback
+
+    from geopool._workflow.jobs.cluster import WATCHER
+
+    with _display() as row, row(description) as update:
 
         def count(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
             done = len(state["finished"])
             update(done, done + sum(len(state[part]) for part in ("ready", "waiting", "running")))
 
-        token = WATCHER.set(lambda future: _follow(future, update))
+        def unknown(*_: Any) -> None:
+            update(0, 0)
+
+        watcher, bars = WATCHER.set(partial(_follow, update)), BARS.set(row)
         try:
-            with Callback(posttask=count):
+            with Callback(start=unknown, posttask=count, finish=unknown):
                 yield
         finally:
-            WATCHER.reset(token)
+            WATCHER.reset(watcher)
+            BARS.reset(bars)
 
 
-def _follow(future: Any, update: Update) -> None:
+@contextmanager
+def _display() -> Iterator[Callable[[str], AbstractContextManager[Update]]]:
+    """Gives what opens a bar below the others. One with no steps in all only pulses."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import BarColumn, Progress
+
+    columns = "{task.description}", BarColumn(), "{task.fields[state]}"
+    shown = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+
+    @contextmanager
+    def row(description: str) -> Iterator[Update]:
+        task, start = shown.add_task(escape(description), total=None, state=""), time.monotonic()
+
+        def update(done: int, total: int) -> None:
+            nonlocal start
+            start = start if done else time.monotonic()
+            state = describe(done, total, time.monotonic() - start)
+            # Rich's `update` takes a total of None to mean the same as before.
+            next(each for each in shown.tasks if each.id == task).total = total or None
+            shown.update(task, completed=done, state=state)
+
+        try:
+            yield update
+        finally:
+            shown.remove_task(task)
+
+    with shown:
+        yield row
+
+
+def describe(done: int, total: int, seconds: float) -> str:
+    """The steps and the time left. Rich's own estimate gives up on steps of over 30 seconds."""
+    if not done:
+        return f"0/{total:,}" if total else ""
+    return f"{done:,}/{total:,}, {timedelta(seconds=round(seconds * (total - done) / done))} left"
+
+
+def _follow(update: Update, futures: list[Any]) -> None:
     from distributed.diagnostics.progressbar import TextProgressBar
 
     class Follower(TextProgressBar):  # type: ignore[misc]
@@ -58,4 +97,6 @@ def _follow(future: Any, update: Update) -> None:
         def _draw_stop(self, **_: Any) -> None:
             pass
 
-    Follower([future])
+    update(0, 0)
+    Follower(futures)
+    update(0, 0)

@@ -41,6 +41,7 @@ def command(
     """
     from geopool._workflow.config import load_config
     from geopool._workflow.run import run
+    from geopool._workflow.run.memory import extra_bytes
 
     loaded = load_config(config, overwrite=overwrite or check)
     if check:
@@ -50,7 +51,8 @@ def command(
         else:
             echo("\n  ".join([f"{config} has no faults. It writes:", *outputs]))
         return
-    with use_resources(**vars(resources), cubes=len(loaded.config.sources) + 1):
+    cubes, extra = len(loaded.config.sources) + 1, extra_bytes(loaded.config)
+    with use_resources(**vars(resources), cubes=cubes, extra=extra):
         run_result = run(loaded, overwrite=overwrite, stage=stage)
     if as_json:
         echo_json(as_record(run_result))

@@ -77,7 +77,7 @@ def command(
             overwrite=overwrite,
             inputs=tile_files([*inputs.files(sources), *observed.files()]),
         )
-    with use_resources(**vars(resources), cubes=2), progress("Scoring"):
+    with use_resources(**vars(resources), cubes=2, extra=50 * 10**6), progress("Scoring"):
         found = _open(sources, observed, inputs)
         (mapped,) = found.cubes.values()
         if not (hard := is_class_map(mapped)):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import dask
 
+from geopool._cubes.budget import Budget
+
 
 @dataclass(frozen=True)
 class JobLimits:
@@ -15,6 +17,8 @@ class JobLimits:
     chunk_bytes: int
     #: Whether the job should give up.
     stopped: Callable[[], bool] = bool
+    #: Each job plans with a copy of it.
+    budget: Budget | None = None
 
 
 #: While it is set, the job computes on threads of its own, whatever dask's scheduler is.

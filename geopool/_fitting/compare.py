@@ -13,6 +13,7 @@ from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import RULES, Link, Rule, find_rule
 from geopool._cubes.arguments import Sources
 from geopool._cubes.facies import Facies
+from geopool._cubes.steps import steps
 from geopool._errors import warn
 from geopool._fitting.by_distance import ByDistancePrior, fit_by_distance
 from geopool._fitting.by_set import PenaltyFor, complete, fit_by_set, met_in
@@ -74,7 +75,7 @@ def compare(
     chosen = list(RULES if names is None else dict.fromkeys(map(find_rule, names)))
     check_folds(folds)
     named_samples = gather(
-        Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS
+        Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS, copies=4
     )
     warn_of_exact(named_samples.samples, named_samples.names)
     floor = choose_floor(named_samples.samples, named_samples.names, named_samples.facies, None)
@@ -139,7 +140,7 @@ class CrossValidation:
             predictions[name] = np.concatenate(parts, axis=1)
             rows[name] = {"kind": kind, "bic": bic, "parameters": text}
 
-        for rule in self.rules:
+        for rule in steps("Rules", self.rules):
             parts = [samples, *(train.by_facies() for train, _ in folds)]
             trains, own = (
                 [s if takes_residuals(rule) else s.each_alone() for s in each]

@@ -13,6 +13,7 @@ from geopool._core.pooling.normalize import normalize_cells
 from geopool._core.pooling.rules import SOFT_FLOOR
 from geopool._cubes.arguments import PRIOR, ArgumentName, Sources
 from geopool._cubes.blocks import OutputGrid, is_lazy
+from geopool._cubes.budget import hold
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_cubes
 from geopool._cubes.pool import check_floor
@@ -56,10 +57,12 @@ def gather(
     *,
     normalize: bool = False,
     most: int = MOST_CELLS,
+    copies: int = 1,
 ) -> NamedSamples:
     """Sample the cubes. Without a prior, the observed proportions serve.
 
-    If any grid is lazy, about `most` cells of a facies map are used at most.
+    If any grid is lazy, about `most` cells of a facies map are used at most. The caller will
+    hold so many `copies` of the samples.
     """
     named: dict[str, xr.DataArray] = dict(given.cubes)
     if prior is not None:
@@ -75,6 +78,8 @@ def gather(
             cubes[name], format_source(name, named[name]), observations.cells, frame, normalize
         )
 
+    size = len(observations) * (80 + 24 * len(given.cubes) * len(given.facies))
+    hold(f"{len(observations):,} observed cells", copies * size)
     sources = np.empty((len(given.cubes), len(given.facies), len(observations)))
     for at, name in enumerate(given.cubes):
         sources[at] = read(name)

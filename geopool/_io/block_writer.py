@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,9 +16,6 @@ from geopool._cubes.threads import JOB_LIMITS, threads
 from geopool._io.files.chunking import stored_chunks
 from geopool._io.formats.base import Sink, WriteOptions
 from geopool._io.formats.raster import zarr
-
-#: Shows the progress of the futures of a distributed computation, until they are done.
-WATCHER: ContextVar[Callable[[Any], None] | None] = ContextVar("watcher", default=None)
 
 
 @dataclass
@@ -147,9 +143,4 @@ def compute(array: Any) -> Any:
             return array.compute(scheduler="threads", pool=pool)
         finally:
             pool.shutdown(cancel_futures=True)
-    client, watch = getattr(scheduler, "__self__", None), WATCHER.get()
-    if watch is not None and hasattr(client, "gather"):
-        future = client.compute(array)  # type: ignore[union-attr]
-        watch(future)
-        return future.result()
     return array.compute()

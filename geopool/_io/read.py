@@ -17,7 +17,8 @@ from geopool._geometry.corner_point import ACTIVE, CORNERS, OUTLINE
 from geopool._geometry.units import Units, declare_units, in_units, parse_units
 from geopool._io import axis_names, bands
 from geopool._io.bands import Stack
-from geopool._io.files.limits import naming_memory_errors
+from geopool._io.files.chunking import is_in_file
+from geopool._io.files.limits import hold_file, naming_memory_errors
 from geopool._io.files.paths import absolute, locate
 from geopool._io.formats.base import Format, GridUse, ReadRequest
 from geopool._io.formats.points import vector
@@ -87,6 +88,8 @@ def read_stored(
             if origin == "corner"
             else file_format.read(location, reading)
         )
+    if size := sum(v.nbytes for v in read.variables.values() if v.ndim > 1 and not is_in_file(v)):
+        hold_file(size, location)
     dataset = geo.with_z_positive(axis_names.name_axes(read), z_positive)
     if request.grid is not None and request.use != "last resort":
         dataset = declare_units(dataset, *_where_placed(dataset, stated))

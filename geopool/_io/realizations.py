@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
+from geopool._cubes.steps import steps
 from geopool._errors import InputError
 from geopool._io.files.paths import locate
 from geopool._io.formats.raster.geotiff import GEOTIFF
@@ -61,11 +62,11 @@ def write_realizations(
         write(realizations, paths[0])
         return
     width = _side_by_side()
-    for start in range(0, len(paths), width):
-        batch = realizations.isel(realization=slice(start, start + width))
-        batch = batch.copy(deep=False, data=batch.values)
-        for at, path in enumerate(paths[start : start + width]):
-            write(batch.isel(realization=at, drop=True).assign_attrs(number=start + at + 1), path)
+    for at, path in enumerate(steps("Realizations", paths)):
+        if at % width == 0:
+            batch = realizations.isel(realization=slice(at, at + width))
+            batch = batch.copy(deep=False, data=batch.values)
+        write(batch.isel(realization=at % width, drop=True).assign_attrs(number=at + 1), path)
 
 
 def _side_by_side() -> int:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geopool._cubes.budget import hold
 from geopool._cubes.conventions import (
     with_grid_mapping,
     with_indices,
@@ -202,6 +203,13 @@ def write_with(
     return write_blocks.extra
 
 
+def hold_output(file_format: Format, size: int) -> None:
+    """Plan for writing so many bytes of values. Outputs are written one after another."""
+    if not file_format.stream:
+        whole = file_format.marks_inactive or file_format.name.startswith("IRAP")
+        hold(f"writing {file_format.name}", 2 * size if whole else min(size, 4 * 10**7))
+
+
 def _write_at_once(
     file_format: Format,
     dataset: xr.Dataset,
@@ -210,6 +218,7 @@ def _write_at_once(
     write_blocks: BlockWriter,
 ) -> None:
     assert file_format.write is not None
+    hold_output(file_format, dataset.nbytes)
     if any(array.chunks for array in dataset.values()):
         large = dataset.nbytes > 8 * chunk_bytes()
         dataset = write_blocks.staged(dataset) if large else write_blocks.loaded(dataset)

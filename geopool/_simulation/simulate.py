@@ -12,6 +12,7 @@ import xarray as xr
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
 from geopool._cubes.arguments import as_cube
+from geopool._cubes.budget import hold
 from geopool._cubes.check import check_cube
 from geopool._cubes.facies import Facies, flag_attrs
 from geopool._cubes.provenance import with_inputs
@@ -146,6 +147,7 @@ def simulate_with(
         raise InputError(f"The cube has {what}. Give one with facies, x, y and perhaps z.")
     facies, axes = Facies.of(cube), geo.axes_of(cube)
     rule = None if options.rule is None else _parse_rule(options.rule, facies)
+    hold_grid(cube)
     p = np.array(cube.transpose("facies", *axes).values, np.float32)
     grid = as_grid(geo.blank(cube).copy(data=p[0]))
     np.nan_to_num(p, copy=False)
@@ -188,6 +190,14 @@ def simulate_with(
         attrs,
     )
     return with_inputs(result, () if image is None else image._files, given, zones)
+
+
+def hold_grid(cube: xr.DataArray) -> None:
+    """Plan for the cube and the method's tables, and for the fields of a realization."""
+    count = cube.sizes["facies"]
+    cells = cube.size // count
+    what = f"a simulation, which holds all {cells:,} cells"
+    hold(what, 10**7 + cells * (20 + 12 * count), per_thread=cells * 28)
 
 
 def _lazily(draw: Callable[[int], Array], n: int, shape: tuple[int, ...], dtype: Any) -> Any:

@@ -13,6 +13,7 @@ from geopool._core.arrays import Array
 from geopool._core.fitting.samples import Samples
 from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import with_inputs
+from geopool._cubes.steps import steps
 from geopool._errors import InputError
 from geopool._fitting.folds import assign_folds
 from geopool._geometry.well_cells import Cells
@@ -196,7 +197,7 @@ def leave_wells_out(
     """Predict each well from a source that was made without it."""
     p = np.empty_like(known.prior)
     folds = assign_folds(np.unique(known.wells, return_inverse=True)[1], most)
-    for fold in np.unique(folds):
+    for fold in steps("Wells left out", np.unique(folds)):
         out = folds == fold
         p[:, out] = known.prior if out.all() else learn(known[~out])(known[out].without_facies())
     return p

@@ -13,6 +13,7 @@ from geopool._core.arrays import Array
 from geopool._core.spatial.filter_bank import bank, bank_size, reach
 from geopool._core.spatial.filters import Candidates, Filter
 from geopool._cubes.blocks import is_lazy
+from geopool._cubes.budget import hold
 from geopool._cubes.matching import match_grids
 from geopool._cubes.regrid import regrid
 from geopool._fitting.folds import assign_folds
@@ -102,6 +103,9 @@ def by_blocks(work: Any, arrays: list[Any], volume: bool, count: int) -> tuple[A
     depth = {at: n * (len(chunks[at]) > 1) for at, n in enumerate((layers, cells, cells))}
     wide = [da.overlap.overlap(array, depth, "none") for array in arrays]
     sizes = ((count,), *wide[0].chunks)
+    block = 4 * count * int(np.prod(wide[0].chunksize))
+    waiting = min(4.8 * count * arrays[0].size, 8 * block)
+    hold("the cells around each cell of a gridded source", waiting, per_thread=2 * block)
     copies = da.map_blocks(
         work, *wide, chunks=sizes, new_axis=0, meta=np.empty((0,) * 4, np.float32)
     )

@@ -3,36 +3,52 @@
 import logging
 import os
 import pickle
+import re
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from multiprocessing import forkserver
 from pathlib import Path
 
 import dask
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geopool as gp
-from geopool._cubes.threads import threads
-from geopool._io.files.chunking import CHUNK_SETTING, chunk_bytes
-from geopool._workflow.jobs.cluster import BASE_BYTES, budget, use_resources
+from geopool._cli.progress import progress
+from geopool._io.files.chunking import CHUNK_SETTING
+from geopool._workflow.jobs.cluster import use_resources
 
 distributed = pytest.importorskip("distributed")
 
 GRID = gp.make_grid(x=(5, 10, 512), y=(2995, -10, 300), crs="EPSG:32631")
 CUBES = np.random.default_rng(0).dirichlet([1, 1, 1], (2, *GRID.shape)).transpose(0, 3, 1, 2)
 EXPECTED = np.sqrt(CUBES.prod(axis=0)) / np.sqrt(CUBES.prod(axis=0)).sum(axis=0)
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
+PRELOADED = [
+    *("distributed", "dask.array", "h5py", "netCDF4", "rasterio", "zarr", "pytest"),
+    *("geopool._workflow.run", "geopool._workflow.jobs.batch"),
+]
 SUFFIXES = [".zarr", ".nc", ".tif"]
 
 
 @pytest.fixture(scope="module")
 def client():
+    settings = {}
+    if sys.platform == "linux":  # so that a killed worker is back at once, with its imports
+        forkserver.set_forkserver_preload(PRELOADED)
+        forkserver.ensure_running()
+        settings["distributed.worker.multiprocessing-method"] = "forkserver"
     with (
+        dask.config.set(settings),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -165,23 +181,139 @@ def test_a_killed_main_process_leaves_nothing_that_looks_finished(cli, client, s
     assert_allclose(values_of("out/pooled.zarr"), EXPECTED, atol=1e-5)
 
 
-def test_a_killed_worker_changes_nothing(client, sources):
+@contextmanager
+def counting_tasks(client, fatal=None):
+    """Gives the number of tasks done. The worker that does the `fatal` one dies before it tells."""
+    tally = Path(f"tasks-{fatal}").resolve()
+
+    class Counter(distributed.WorkerPlugin):
+        def transition(self, key, start, finish, **_):
+            if (start, finish) == ("executing", "memory"):
+                with tally.open("ab", buffering=0) as file:
+                    file.write(b".")
+                    if file.tell() == fatal:
+                        os.kill(os.getpid(), KILL)
+
+    tally.touch()
+    client.register_plugin(Counter(), name="counter")
+    try:
+        yield lambda: tally.stat().st_size
+    finally:
+        client.wait_for_workers(2, timeout=120)  # a cluster that closes amid a restart can hang
+        client.unregister_worker_plugin("counter")
+
+
+@pytest.fixture(scope="module")
+def inputs(sources):
+    folder, rng = sources(".nc")[0].parent, np.random.default_rng(1)
+    codes = (CUBES[0].cumsum(axis=0) < rng.random(GRID.shape)).sum(axis=0)
+    gp.write(GRID.copy(data=codes.astype("f4")).chunk(x=256, y=256), folder / "truth.nc")
+    cells = zip(rng.choice(300, 40, replace=False), rng.choice(512, 40, replace=False), strict=True)
+    rows = (f"{GRID.x.values[i]},{GRID.y.values[j]},{codes[j, i]}" for j, i in cells)
+    (folder / "wells.csv").write_text("\n".join(["x,y,facies", *rows]))
+    for name, (mean, variance, _) in zip("mn", CUBES, strict=True):
+        moments = xr.Dataset({"mean": GRID * mean, "variance": GRID * variance})
+        gp.write(moments.chunk(x=256, y=256), folder / f"{name}.nc")
+    for tile in range(4):
+        part = gp.open_cube(folder / "a.nc").isel(x=slice(128 * tile, 128 * (tile + 1)))
+        gp.write(part, folder / f"tile_{tile}.nc")
+    return folder
+
+
+CONFIG = """version = 1
+wells.file = "IN/wells.csv"
+sources.kriging.kind = "wells"
+sources.cube = { kind = "cube", file = "IN/a.nc" }
+pooling.weights = { kriging = 0.6, cube = 0.5 }
+simulation = { n = 2, seed = 1 }
+outputs = { probabilities = "out/p.nc", entropy = "out/e.tif", realizations = "out/r.zarr" }
+"""
+COMMANDS = [
+    "pool IN/a.nc IN/b.zarr -o out/p.nc --class-map out/c.tif",
+    "batch IN/tile_{t}.nc -o out/{t}.nc",
+    "run run.toml",
+    "simulate IN/a.nc -n 4 --seed 1 --wells IN/wells.csv -o out/{n}.nc",
+    "fit IN/a.nc IN/b.tif --observed IN/truth.nc",
+    "score IN/a.zarr --observed IN/truth.nc",
+    "compare IN/a.nc IN/b.nc --observed IN/wells.csv --rules linear",
+    "distributions IN/m.nc IN/n.nc -o out/d.nc",
+    "convert IN/a.tif out/a.zarr",
+    "info IN/a.nc",
+]
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.split()[0])
+def test_a_worker_killed_halfway_changes_nothing(cli, client, inputs, command):
+    Path("run.toml").write_text(CONFIG.replace("IN", inputs.as_posix()))
+    words = [word.replace("IN", inputs.as_posix()) for word in command.split()]
+
+    def outcome(*more):
+        printed = cli(*words, *more).stdout
+        with dask.config.set(scheduler="synchronous"):
+            files = {path.name: contents(path) for path in Path().glob("out/[!.]*")}
+        assert not list(Path().glob("out/.*partial*"))
+        shutil.rmtree("out", ignore_errors=True)
+        # A tile that was finished as its worker died is not pooled again.
+        return printed.replace("3 pooled, 1 already", "4 pooled, 0 already"), files
+
+    alone, cluster = outcome(), ("--scheduler", client.scheduler.address)
+    with counting_tasks(client) as count:
+        np.testing.assert_equal(outcome(*cluster), alone)
+    assert count() >= 4
+    before = set(client.run(os.getpid).values())
+    with counting_tasks(client, fatal=count() // 2):
+        np.testing.assert_equal(outcome(*cluster), alone)
+    assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+def contents(path):
+    if path.suffix == ".xml":
+        return path.read_text()
+    if path.suffix == ".tif":
+        with rasterio.open(path) as file:
+            return file.read()
+    with xr.open_dataset(path, **({"consolidated": False} if path.is_dir() else {})) as dataset:
+        return {name: array.values for name, array in dataset.variables.items()}
+
+
+def test_a_chunk_that_a_killed_worker_half_wrote_leaves_no_trace(cli, client, sources):
     fuse = Path("fuse").resolve()
     fuse.touch()
 
-    def die_once(block, block_id=None):
-        if block_id == (0, 1, 1) and fuse.exists():
-            fuse.unlink()
-            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
-        return block
+    def die_before_a_chunk_is_in_place():
+        move = Path.replace
 
-    pooled = gp.pool(gp.open_sources(sources(".zarr")))
-    gp.write(pooled, "alone.zarr")
-    with client.as_current():
-        gp.write(pooled.copy(data=pooled.data.map_blocks(die_once, meta=pooled.data)), "out.zarr")
-    client.wait_for_workers(2, timeout=60)  # a cluster that closes amid a restart can hang
+        def dying(draft, target):
+            if "c" in Path(target).parts:
+                Path.replace = move
+                draft.write_bytes(draft.read_bytes()[:100])
+                fuse.unlink()
+                os.kill(os.getpid(), KILL)
+            return move(draft, target)
+
+        Path.replace = dying
+
+    client.run(die_before_a_chunk_is_in_place, workers=list(client.nthreads())[:1])
+    cli("pool", *sources(".nc"), "-o", "out.zarr", "--scheduler", client.scheduler.address)
+    client.wait_for_workers(2, timeout=120)
+    cli("pool", *sources(".nc"), "-o", "alone.zarr")
     assert not fuse.exists()
     assert_array_equal(values_of("out.zarr"), values_of("alone.zarr"))
+    out, alone = (
+        {f.relative_to(s) for f in Path(s).rglob("*")} for s in ("out.zarr", "alone.zarr")
+    )
+    assert out == alone
+
+
+def test_a_terminal_follows_the_cluster(client, sources, terminal):
+    with (
+        terminal() as shown,
+        use_resources(scheduler=client.scheduler.address),
+        progress("Reading"),
+    ):
+        total = float(gp.open_cube(sources(".nc")[0]).sum())
+    assert total == pytest.approx(GRID.size)
+    assert re.search(r"Reading (\d+)/\1, 0:00:00 left", "\n".join(shown))
 
 
 @pytest.mark.parametrize("listening", [False, True])
@@ -223,11 +355,3 @@ def test_workers_are_started_and_stopped():
         assert own.scheduler.address.startswith("tcp://127.0.0.1")
         assert dask.delayed(os.getpid)().compute() != os.getpid()
     assert dask.delayed(os.getpid)().compute() == os.getpid()
-
-
-def test_a_budget_shrinks_the_chunks_and_then_the_threads():
-    assert budget("100GB", 3, 8) == (2**24, 8)
-    assert budget(BASE_BYTES + 80 * 2**21, 3, 8) == (2**21, 8)
-    assert budget(BASE_BYTES + 20 * 2**20, 3, 8) == (2**20, 2)
-    with use_resources(memory=BASE_BYTES + 10 * 2**20, cubes=3):
-        assert (chunk_bytes(), threads()) == (2**20, 1)

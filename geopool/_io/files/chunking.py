@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 import dask
 import xarray as xr
 
+from geopool._cubes.budget import hold_chunks
 from geopool._cubes.threads import JOB_LIMITS
 
 #: The dask setting that holds the size of a chunk in bytes.
@@ -65,7 +66,11 @@ def choose_chunks(variable: xr.Variable, cell_bytes: int) -> dict[Hashable, int]
     cells = max(1, chunk_bytes() // cell_bytes)
     shape = grow_blocks(blocks_of(variable), variable.sizes, cells)
     # A file that is one huge block is read several times rather than all at once.
-    return shrink_blocks(shape, 16 * max(cells, CHUNK_BYTES // cell_bytes))
+    shape = shrink_blocks(shape, 16 * max(cells, CHUNK_BYTES // cell_bytes))
+    if (own := math.prod(shape.values())) > cells:
+        size = own * cell_bytes
+        hold_chunks(f"a file that is stored in blocks of {size / 1e6:.0f}MB", size)
+    return shape
 
 
 def align_chunks(dataset: xr.Dataset, blocks: Mapping[str, int] | None = None) -> xr.Dataset:

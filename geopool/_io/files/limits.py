@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from geopool._cubes.budget import hold
 from geopool._errors import InputError
 
 #: The most cells in a grid: twenty times the largest models in use.
@@ -45,8 +46,14 @@ def check_variables(count: int, path: object) -> None:
         )
 
 
+def hold_file(size: int, path: object) -> None:
+    """Plan for the values of a file that is read whole, and for their decoded copy."""
+    hold(f"{path}, which is read whole (NetCDF, Zarr and GeoTIFF are not)", 2 * size)
+
+
 def check_memory(size: int, path: object) -> None:
-    """Refuse to hold more bytes than this machine could."""
+    """Refuse to hold more bytes than the job's budget allows, or than this machine could."""
+    hold_file(size, path)
     if size < 2**28:
         return
     import psutil

@@ -18,6 +18,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of, with_inputs
 from geopool._cubes.sampling import MOST_THINNED
 from geopool._cubes.source_names import named_sources
+from geopool._cubes.steps import steps
 from geopool._errors import InputError, record_warnings
 from geopool._fitting.by_distance import ByDistancePrior
 from geopool._fitting.compare import Comparison, CrossValidation, takes_residuals
@@ -79,7 +80,7 @@ class TrainedModel:
         names, facies = tuple(data.sources), data.model_grid.facies
         folds, penalties = [], [partial(data.penalty, self.training)]
         wells = join_twins(data.observations.cells, data.known.wells)
-        for train, test in split_folds(data.observations, wells, _FOLDS):
+        for train, test in steps("Folds", list(split_folds(data.observations, wells, _FOLDS))):
             training = data.learn(train, residuals=bool(self.training.residuals))
             penalties.append(partial(data.penalty, training))
             tested = data.predict_test(training, test)

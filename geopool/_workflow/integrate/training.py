@@ -15,6 +15,7 @@ from geopool._core.fitting.estimation import Penalty, estimate
 from geopool._core.fitting.samples import Samples
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.matching import match_grids
+from geopool._cubes.steps import steps
 from geopool._errors import join_words
 from geopool._fitting.folds import wells_of
 from geopool._fitting.observations import Observations
@@ -163,12 +164,11 @@ class BlockedData:
                 replace(known, values=self.values[name])[rows],
                 replace(model_grid, context=self.banks[name]),
             )
-            for name, source in self.sources.items()
+            for name, source in steps("Sources", self.sources.items())
         }
         some = known[rows]
-        left_out = np.stack(
-            [each.left_out() if len(some) else some.prior for each in fitted.values()]
-        )
+        tested = steps("Sources at wells left out", fitted.values())
+        left_out = np.stack([each.left_out() if len(some) else some.prior for each in tested])
         # Weights fitted to the main facies of each cell would undo the prior of the thin ones.
         mixed = some.fractions if (some.fractions % 1).any() else None
         distance = WellDistance(model_grid, some)

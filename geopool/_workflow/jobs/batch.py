@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from geopool._core.pooling.rules import find_rule
+from geopool._cubes.budget import BUDGET
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.threads import JOB_LIMITS, JobLimits, threads
 from geopool._errors import GeopoolError, GeopoolWarning, InputError, Message, hint, join_words
@@ -108,7 +109,8 @@ def run_tiles(
         return
     stop = threading.Event()
     at_once = max(1, min(threads(), len(tiles)))
-    share = JobLimits(threads() // at_once, chunk_bytes(), stop.is_set)
+    budget = (plan := BUDGET.get()) and plan.shared_by(at_once, threads())
+    share = JobLimits(threads() // at_once, chunk_bytes(), stop.is_set, budget)
     pool = ThreadPoolExecutor(at_once)
     try:
         futures = [pool.submit(run_tile, tile, overwrite, share) for tile in tiles]
@@ -121,7 +123,8 @@ def run_tiles(
 def _on_cluster(tiles: Sequence[Tile], overwrite: bool, client: Any) -> Iterator[TileResult]:
     import distributed
 
-    share = JobLimits(1, chunk_bytes())
+    budget = (plan := BUDGET.get()) and plan.shared_by(plan.most, plan.most)
+    share = JobLimits(1, chunk_bytes(), budget=budget)
     portable = [replace(tile, job=tile.job.with_paths(_resolve)) for tile in tiles]
     futures = client.map(run_tile, portable, overwrite=overwrite, share=share, pure=False)
     submitted = dict(zip(futures, tiles, strict=True))
@@ -135,7 +138,7 @@ def _on_cluster(tiles: Sequence[Tile], overwrite: bool, client: Any) -> Iterator
 
 def run_tile(tile: Tile, overwrite: bool, share: JobLimits) -> TileResult:
     """Pool one tile, unless it is finished. Whatever goes wrong concerns this tile alone."""
-    token = JOB_LIMITS.set(share)
+    token, planned = JOB_LIMITS.set(share), BUDGET.set(share.budget and replace(share.budget))
     try:
         if absent := [file for file in tile.job.files() if not exists(file)]:
             lack = f"There is no {join_words(absent)}."
@@ -153,6 +156,7 @@ def run_tile(tile: Tile, overwrite: bool, share: JobLimits) -> TileResult:
         return TileResult(tile.name, tile.output, "failed", f"{type(error).__name__}: {error}")
     finally:
         JOB_LIMITS.reset(token)
+        BUDGET.reset(planned)
 
 
 def _is_finished(file: str, digest: str, overwrite: bool) -> bool:

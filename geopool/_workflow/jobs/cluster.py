@@ -2,23 +2,27 @@
 
 import asyncio
 import logging
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import dask
 from dask.utils import parse_bytes
 
+from geopool._cubes.budget import BUDGET, Budget
 from geopool._cubes.threads import threads
 from geopool._errors import GeopoolError, InputError, hint, warn
 from geopool._io.files.chunking import CHUNK_BYTES, CHUNK_SETTING
 
 #: What a process holds before it has read anything: Python, the libraries and the kernels.
 BASE_BYTES = 350 * 10**6
-_SMALLEST_CHUNK = 2**20
+#: What GDAL takes to make the overviews of a Cloud Optimized GeoTIFF and to copy it.
+COG_BYTES = 100 * 10**6
 _CONNECT_SECONDS = 4
+#: Shows the progress of the futures of a distributed computation, until they are done.
+WATCHER: ContextVar[Callable[[list[Any]], None] | None] = ContextVar("watcher", default=None)
 
 
 @contextmanager
@@ -28,26 +32,34 @@ def use_resources(
     workers: int | None = None,
     scheduler: str | None = None,
     cubes: int = 3,
+    extra: int = 0,
 ) -> Iterator[Any]:
     """Open files and compute inside this block. It gives the dask client, or None on threads.
 
-    `memory` is the budget of each process, for a job that reads so many `cubes` at once.
-    `workers` starts that many processes here, or waits for that many at the `scheduler`.
+    `memory` is the budget of each process, for a job that reads so many `cubes` at once and whose
+    libraries take `extra` bytes. `workers` starts that many processes here, or waits for that many
+    at the `scheduler`.
     """
     with ExitStack() as stack:
-        client, count = None, threads()
+        client, count, fewest = None, threads(), 1
         if scheduler is not None:
             client = stack.enter_context(_connect(scheduler, workers))
-            count = max(client.nthreads().values(), default=1)
+            count = fewest = max(client.nthreads().values(), default=1)
         elif workers is not None:
             count = max(1, count // workers)
-        size, count = budget(memory, cubes, count)
-        settings = {CHUNK_SETTING: size} if memory is not None else {}
+        plan = None
+        if memory is not None:
+            # A thread holds each cube's block as stored and decoded, and the result as pooled and
+            # packed.
+            plan = Budget(memory_bytes(memory), BASE_BYTES + extra, 2 * cubes + 4, count, fewest)
+            plan.hold("this job")
+            count = plan.threads()
         if scheduler is None and workers is not None:
             client = stack.enter_context(_start(workers, count))
-        elif scheduler is None and count < threads():
-            settings["num_workers"] = count
-        stack.enter_context(dask.config.set(settings))
+        if plan is not None:
+            if client is not None:  # a worker keeps the threads that it started with
+                plan.fewest = plan.most = count
+            stack.enter_context(_following(plan))
         try:
             yield client
         except Exception as error:
@@ -56,20 +68,21 @@ def use_resources(
             raise GeopoolError(f"The cluster could not finish the job. {error}") from error
 
 
-def budget(memory: int | str | None, cubes: int, most_threads: int) -> tuple[int, int]:
-    """The size of a chunk and the number of threads that keep a process within `memory`."""
-    if memory is None:
-        return CHUNK_BYTES, most_threads
-    # A thread holds each cube's block as stored and decoded, and the result as pooled and packed.
-    blocks = 2 * cubes + 4
-    room = memory_bytes(memory) - BASE_BYTES
-    count = min(most_threads, room // (blocks * _SMALLEST_CHUNK))
-    if count < 1:
-        least = f"{math.ceil((BASE_BYTES + (blocks + 1) * _SMALLEST_CHUNK) / 1e6)}MB"
-        raise InputError(
-            f"A memory of {memory} is too little. Give at least {least}", hint(" ({memory}).")
-        )
-    return min(CHUNK_BYTES, room // (blocks * count)), count
+@contextmanager
+def _following(plan: Budget) -> Iterator[None]:
+    """Inside the block, the chunks and the threads follow the plan as it changes."""
+    with ExitStack() as stack:
+
+        def apply(plan: Budget) -> None:
+            size, count = min(CHUNK_BYTES, plan.chunk_bytes()), plan.threads()
+            dask.config.set({CHUNK_SETTING: size, "num_workers": count})
+
+        # This puts the earlier settings back at the end.
+        stack.enter_context(dask.config.set({CHUNK_SETTING: CHUNK_BYTES, "num_workers": plan.most}))
+        stack.callback(BUDGET.reset, BUDGET.set(plan))
+        plan.apply = apply
+        apply(plan)
+        yield
 
 
 def memory_bytes(memory: int | str) -> int:
@@ -90,6 +103,21 @@ def _distributed() -> Any:
     return distributed
 
 
+def _client(where: Any) -> Any:
+    """A client that shows each of its computations to the `WATCHER`."""
+    distributed = _distributed()
+
+    class Watched(distributed.Client):  # type: ignore[misc,name-defined]
+        def get(self, *graph: Any, sync: bool = True, **options: Any) -> Any:
+            if not sync or (watch := WATCHER.get()) is None:
+                return super().get(*graph, sync=sync, **options)
+            futures = super().get(*graph, sync=False, **options)
+            watch(distributed.futures_of(futures))
+            return self.gather(futures)
+
+    return Watched(where)
+
+
 @contextmanager
 def _start(workers: int, threads_each: int) -> Iterator[Any]:
     distributed = _distributed()
@@ -102,7 +130,7 @@ def _start(workers: int, threads_each: int) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        distributed.Client(cluster) as client,
+        _client(cluster) as client,
     ):
         yield client
 
@@ -117,11 +145,11 @@ async def _probe(address: str) -> None:
 
 @contextmanager
 def _connect(address: str, workers: int | None) -> Iterator[Any]:
-    distributed = _distributed()
+    _distributed()
     try:
         with ThreadPoolExecutor(1) as thread:  # the caller's thread may run an event loop
             thread.submit(asyncio.run, _probe(address)).result()
-        client = distributed.Client(address)
+        client = _client(address)
     except Exception as error:  # what comes back from a port that is no scheduler's is anything
         raise GeopoolError(
             f"No dask scheduler answers at {address} ({str(error) or 'timed out'}). Start one "

@@ -24,6 +24,7 @@ from geopool._io.files.paths import absolute, is_url, locate
 from geopool._io.layout.colors import with_colors
 from geopool._io.layout.dates import by_date
 from geopool._io.write import check_output, write_together
+from geopool._workflow.jobs.cluster import COG_BYTES
 from geopool._workflow.jobs.inputs import Cubes, OpenOptions, files_in
 
 
@@ -164,6 +165,10 @@ class PoolJob:
     def cubes(self) -> int:
         """About how many cubes are read at once."""
         return len(self.sources) + bool(self.parameters.files())
+
+    def extra_bytes(self) -> int:
+        """What the job holds besides its chunks."""
+        return self.products.cog * COG_BYTES
 
     def run(self, *, overwrite: bool = False) -> PoolSummary:
         """Pool and write, in one pass over the inputs."""

@@ -42,6 +42,7 @@ from geopool._workflow.report.page import write_report
 from geopool._workflow.report.verdict import judge
 from geopool._workflow.run.arguments import all_ready, open_inputs
 from geopool._workflow.run.blind import Observed, recode_observed
+from geopool._workflow.run.memory import hold_outputs
 
 #: Shows a stage of the work, given its title, while the block runs.
 Stage = Callable[[str], AbstractContextManager[Any]]
@@ -93,6 +94,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
         sources = predict_sources(model)
         # Planning the lazy result shows the faults of the outputs and the target before any work.
         cube = _match_target(pool_sources(model, sources), loaded, arguments["zones"])
+        hold_outputs(loaded, cube, simulated=simulation is not None)
         blind = None if observed is None else _observe(model, cube, observed, loaded)
     with _scratch(loaded.outputs) as folder, all_or_none():
         if _reads_sources_twice(loaded):
