@@ -20,6 +20,7 @@ from geopool._cubes.facies import Facies
 from geopool._cubes.provenance import inputs_of, with_inputs
 from geopool._cubes.sampling import MOST_THINNED
 from geopool._cubes.source_names import named_sources
+from geopool._cubes.steps import steps
 from geopool._cubes.threads import threads
 from geopool._errors import InputError, record_warnings
 from geopool._fitting.by_distance import ByDistancePrior
@@ -90,8 +91,10 @@ class TrainedModel:
         wells = join_twins(data.observations.cells, data.known.wells)
         # A user's own source may not be safe on several threads.
         serial = any(isinstance(each, UserSource) for each in data.sources.values())
+        masks = split_folds(data.observations, wells, _FOLDS)
         with ThreadPoolExecutor(1 if serial else threads()) as pool:
-            learned = list(pool.map(self._fold, split_folds(data.observations, wells, _FOLDS)))
+            results = pool.map(self._fold, masks)
+            learned = [next(results) for _ in steps("Folds", masks)]
         folds = [pair for _, pair in learned]
         penalties = [
             partial(data.penalty, each) for each in (self.training, *(t for t, _ in learned))
