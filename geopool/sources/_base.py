@@ -74,8 +74,8 @@ class FittedSource:
     curves: Callable[[], Sequence[Curve]] = tuple
     #: The covariances of the indicators, if it has any: by zone, and under None for any other.
     covariances: Mapping[float | None, Any] = field(default_factory=dict)
-    #: Makes the lazy grids that a learned filter gives, which follow the others on the whole grid.
-    filtered: Callable[[], Sequence[xr.DataArray]] = tuple
+    #: From the source's banks, those that the predictor of `_for_grid` reads on the whole grid.
+    filtered: Callable[[Sequence[xr.DataArray]], Sequence[xr.DataArray]] = tuple
 
 
 @dataclass(frozen=True)

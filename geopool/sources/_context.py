@@ -80,6 +80,16 @@ def on_model(context: xr.DataArray, model_grid: ModelGrid) -> xr.DataArray:
     return copies.rename(copy="facies").transpose("facies", ...).assign_attrs(context.attrs)
 
 
+def apply_filter(weights: Array, copies: Any) -> Any:
+    """(1, ...) from a bank (copies, ...), which may be lazy."""
+    work = partial(np.tensordot, weights[np.newaxis].astype(np.float32), axes=1)
+    if not is_lazy(copies):
+        return work(copies)
+    return copies.rechunk({0: -1}).map_blocks(
+        work, chunks=(1, *copies.chunks[1:]), meta=copies._meta
+    )
+
+
 def _bank_of(
     scale: tuple[Array, Array], volume: bool, active: Array, zones: Array, values: Array
 ) -> Array:
@@ -104,8 +114,7 @@ def by_blocks(work: Any, arrays: list[Any], volume: bool, count: int) -> tuple[A
     wide = [da.overlap.overlap(array, depth, "none") for array in arrays]
     sizes = ((count,), *wide[0].chunks)
     block = 4 * count * int(np.prod(wide[0].chunksize))
-    waiting = min(4.8 * count * arrays[0].size, 8 * block)
-    hold("the cells around each cell of a gridded source", waiting, per_thread=2 * block)
+    hold("the cells around each cell of a gridded source", block, per_thread=2 * block)
     copies = da.map_blocks(
         work, *wide, chunks=sizes, new_axis=0, meta=np.empty((0,) * 4, np.float32)
     )

@@ -163,7 +163,7 @@ def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
             grids = [cubes[other] for other in training.gridded]
         source = model.data.sources[name]
         predict, read = source._for_grid(fitted, training.known, training.model_grid, grids)
-        cube = _on_model(model, predict, read, [*model.data.banks[name], *fitted.filtered()])
+        cube = _on_model(model, predict, read, fitted.filtered(model.data.banks[name]))
         cube = cube.rename(name).assign_attrs(description=fitted.description)
         cubes[name] = with_inputs(cube, model.files)
     return {name: cubes[name] for name in training.sources}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,13 @@ from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, check_choice, hint, join_words, warn
 from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
 from geopool.sources._blocking import as_codes
-from geopool.sources._context import LearnedFilter, context_of, describe_shift, fits_in_memory
+from geopool.sources._context import (
+    LearnedFilter,
+    apply_filter,
+    context_of,
+    describe_shift,
+    fits_in_memory,
+)
 from geopool.sources._curves import Curve, Histogram
 from geopool.sources._gridded.classifier import (
     WIDTHS,
@@ -26,6 +32,7 @@ from geopool.sources._gridded.classifier import (
     chance_of_signal,
 )
 from geopool.sources._points import ModelGrid, Points, WellPoints
+from geopool.sources._predict import Predict
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32
@@ -165,9 +172,20 @@ class Attribute(BuiltinSource):
 
         left_out = partial(leave_wells_out, rebuilt, known, _FOLDS)
         curves = partial(self._histograms, known)
-        return FittedSource(
-            predictor, left_out if self._in_context else predictor.classifier.left_out, text, curves
-        )
+        own = left_out if self._in_context else predictor.classifier.left_out
+        return FittedSource(predictor, own, text, curves, filtered=predictor.reader.filtered)
+
+    def _for_grid(
+        self,
+        fitted: FittedSource,
+        known: WellPoints,
+        model_grid: ModelGrid,
+        grids: Sequence[xr.DataArray],
+    ) -> tuple[Predict, Sequence[xr.DataArray]]:
+        """It reads the banks once they are filtered, as whole ones would fill the memory."""
+        predictor = cast(_Predictor, fitted.predict)
+        ones = predictor.reader.filters and [np.ones(1) for _ in predictor.reader.filters]
+        return replace(predictor, reader=replace(predictor.reader, filters=ones)), grids
 
     def _fit(
         self, known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...], folds: int
@@ -310,6 +328,13 @@ class _Reader:
     seen: Sequence[Array]
     #: For the bank of each attribute that has a scale; None to read single cells.
     filters: list[Array] | None
+
+    def filtered(self, banks: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+        """Each bank as the one copy that its filter gives."""
+        return [
+            bank[:1].copy(data=apply_filter(weights, bank.data))
+            for weights, bank in zip(self.filters or (), banks, strict=False)
+        ]
 
     def scores(self, points: P) -> P:
         own, banks = points.values[: len(self.scales)], points.values[len(self.scales) :]

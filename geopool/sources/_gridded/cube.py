@@ -133,7 +133,7 @@ class Cube(BuiltinSource):
             _Filtered(plain.predict, learned),
             left_out.copy,
             text,
-            filtered=lambda: [context.filtered(learned)],
+            filtered=lambda _: [context.filtered(learned)],
         )
 
     def _rebased(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
