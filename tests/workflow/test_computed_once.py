@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 import geopool as gp
+from geopool._io.files.chunking import prefer_columns
 
 GRID = gp.make_grid(x=(0, 1, 20), y=(0, 1, 20))
 WELLS = pd.DataFrame({"x": range(20), "y": np.arange(20) * 7 % 20, "facies": [0, 1] * 10})
@@ -70,3 +71,13 @@ def test_a_refused_output_computes_nothing(integrate, tmp_path):
     with pytest.raises(gp.InputError, match="exists"):
         gp.write(result.cube, tmp_path / "p.nc")
     assert not COMPUTED
+
+
+@pytest.mark.parametrize(("stored", "read"), [((1, 8, 8), (64, 64)), ((1, 300, 300), (1, 300))])
+def test_an_attribute_is_read_in_columns_unless_its_file_is_in_layers(stored, read):
+    blocks = dict(zip("zyx", stored, strict=True))
+    values = xr.Variable(tuple(blocks), np.broadcast_to(0.0, (100, 300, 300)))
+    values.encoding["preferred_chunks"] = blocks
+    prefer_columns(dataset := xr.Dataset({"a": values}))
+    found = dataset["a"].encoding["preferred_chunks"]
+    assert (found["z"], found["y"]) == read

@@ -16,6 +16,7 @@ from geopool._cubes.threads import JOB_LIMITS
 #: The dask setting that holds the size of a chunk in bytes.
 CHUNK_SETTING = "geopool.chunk-bytes"
 CHUNK_BYTES = 16 * 2**20
+_COLUMNS = {"z": 64, "y": 64}
 
 Region = Sequence[slice]
 
@@ -77,6 +78,17 @@ def choose_chunks(variable: xr.Variable, cell_bytes: int) -> dict[Hashable, int]
         size = own * cell_bytes
         hold_chunks(f"a file that is stored in blocks of {size / 1e6:.0f}MB", size)
     return shape
+
+
+def prefer_columns(dataset: xr.Dataset) -> None:
+    """Have volumes read in whole columns of cells, where their files' blocks allow it."""
+    for variable in dataset.variables.values():
+        if "preferred_chunks" in variable.encoding and {"x", "y", "z"} == set(variable.dims):
+            blocks = blocks_of(variable)
+            for dim, cells in _COLUMNS.items():
+                blocks[dim] = min(-(-cells // blocks[dim]) * blocks[dim], variable.sizes[dim])
+            if math.prod(blocks.values()) * 8 <= chunk_bytes():
+                variable.encoding["preferred_chunks"] = blocks
 
 
 def align_chunks(dataset: xr.Dataset, blocks: Mapping[str, int] | None = None) -> xr.Dataset:

@@ -176,7 +176,7 @@ def _on_model(
     banks: Sequence[xr.DataArray] = (),
 ) -> xr.DataArray:
     data = model.data
-    every = [grid for name, own in data.grids.items() for grid in own + data.banks[name]]
+    every = [grid for name, own in data.grids.items() for grid in data.banks[name] + own]
     zones = 0 if data.zones is None else data.zones
     return on_grid(predict, model.training.model_grid, grids, zones, every, banks)
 

@@ -20,6 +20,7 @@ from geopool._errors import Argument, InputError, changing_arguments, join_words
 from geopool._fitting.class_files import cube_of_classes
 from geopool._geometry.units import with_same_z
 from geopool._io import bands
+from geopool._io.files.chunking import prefer_columns
 from geopool._io.files.paths import file_name
 from geopool._io.formats.base import GridUse, ReadRequest
 from geopool._io.labeling import relabel_cube
@@ -178,6 +179,8 @@ class Reader:
         request = ReadRequest(grid, tuple(variables) if variables else None, use=use)
         dataset = read_stored(path, request, table.z_positive, table.units, origin=table.origin)
         self.files += dataset.encoding["inputs"]
+        if isinstance(table, schema.AttributeSource):  # its filter reads above and below each cell
+            prefer_columns(dataset)
         return dataset
 
     def _geometry_for(self, table: schema.Stored) -> tuple[xr.Dataset | None, GridUse]:
