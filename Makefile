@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := startup kernel files scaling text fit kriging integration distributions panel
+BENCHMARKS := startup kernel files scaling text fit run memory kriging integration accuracy simulation \
+	distributions panel
 
 .PHONY: demo test lint docs wheel bench
 

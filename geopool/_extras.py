@@ -13,8 +13,9 @@ def import_optional(name: str, path: object) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
-        extra = "vector" if name.partition(".")[0] in _VECTOR else "reservoir"
+        library = name.partition(".")[0]
+        extra = "vector" if library in _VECTOR else "reservoir"
         raise InputError(
-            f"{path} needs {name}, which comes with the extra '{extra}'. In the folder of "
-            f"geopool's source, run: pip install '.[{extra}]'"
+            f"{path} needs {library}, which comes with the extra '{extra}'. Run: pip install "
+            f"{library}. Or, in the folder of geopool's source: pip install '.[{extra}]'"
         ) from None
