@@ -1,48 +1,35 @@
-"""The commands of the land-cover page, on a scene that the test makes."""
+"""What the land-cover page promises, with its reference points in GeoPackages in another CRS."""
 
 import json
+import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-import xarray as xr
-from scipy.special import softmax
-
-import geopool as gp
 
 PAGE = Path(__file__).parents[2] / "docs/land-cover.md"
-CLASSES = pd.Index(["crop", "water", "wood"], name="facies")
+AREAS = {"water": 200_000, "forest": 300_000, "crop": 500_000}
 
 
-def test_the_page_ends_with_a_map_and_the_true_areas(tmp_path):
+def test_the_page_ends_with_a_map_and_the_true_areas(cli, tmp_path, monkeypatch):
     geopandas = pytest.importorskip("geopandas")
-    rng = np.random.default_rng(0)
-    grid = gp.make_grid(x=(500005, 10, 60), y=(4000595, -10, 60), crs=32631)
-    truth = np.broadcast_to(np.digitize(np.arange(60), [30, 40]), grid.shape)
-    for name, skill in (("forest", 2.5), ("network", 2.0)):
-        p = softmax(skill * np.eye(3)[truth] + rng.normal(size=(60, 60, 3)), axis=-1)
-        cube = xr.concat([grid.copy(data=p[..., k]) for k in range(3)], CLASSES)
-        gp.write(cube.where((grid.y > 4000100) | (name == "network")), tmp_path / f"{name}.tif")
+    monkeypatch.chdir(tmp_path)
+    text = PAGE.read_text("utf-8").replace("\\\n", " ")
+    exec(re.search(r"```python\n(.*?)```", text, re.S)[1], {})
     for name in ("training", "validation"):
-        j, i = np.divmod(rng.choice(3600, 400, replace=False), 60)
-        points = geopandas.points_from_xy(grid.x[i], grid.y[j], crs=32631)
-        frame = geopandas.GeoDataFrame({"class": CLASSES[truth[j, i]]}, geometry=points)
-        frame.to_crs(4326).to_file(tmp_path / f"{name}.gpkg")
-    lines = [line[2:] for line in PAGE.read_text().splitlines() if line.startswith("$ ")]
-    for line in [*lines[:-1], f"{lines[-1]} --json"]:
-        words = [sys.executable, "-m", *shlex.split(line)]
-        done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-    assert "area_error" in json.dumps(json.loads(done.stdout))
-    with rasterio.open(tmp_path / "classes.tif") as file:
+        table = pd.read_csv(f"{name}.csv")
+        points = geopandas.points_from_xy(table.x, table.y, crs=32631)
+        frame = geopandas.GeoDataFrame(table[["class"]], geometry=points)
+        frame.to_crs(4326).to_file(f"{name}.gpkg")
+    *steps, assess = re.findall(r"^\$ geopool (.*)", text.replace(".csv", ".gpkg"), re.M)
+    for step in steps:
+        cli(*shlex.split(step))
+    with rasterio.open("classes.tif") as file:
         assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
-        assert (file.read(1) == truth)[-10:].mean() > 0.8  # under the cloud
-    found = gp.accuracy(
-        gp.open_grid(tmp_path / "classes.tif"), gp.read_wells(tmp_path / "validation.gpkg")
-    ).classes
-    assert (abs(found.area - [180_000, 60_000, 120_000]) < 3 * found.area_error).all()
+        right = file.read(1) == np.repeat([0, 1, 2], [20, 30, 50])
+    assert min(right[:10].mean(), right[-20:].mean()) > 0.8  # under each cloud
+    found = pd.DataFrame(json.loads(cli(*shlex.split(assess), "--json").stdout)["classes"])
+    assert (abs(found.area - list(AREAS.values())) < 3 * found.area_error).all()
