@@ -158,9 +158,8 @@ class CrossValidation:
                 self._pool(each.parameters, train, test, penalty)
                 for each, train, test, penalty in by_fold
             ]
-            enter(
-                rule.name, "rule", whole.pool(trains[0]), pooled, found[0].n_free, self._text(whole)
-            )
+            fitted = _with_gaps(whole.pool(trains[0]), whole, trains[0], trains[0], penalties[0])
+            enter(rule.name, "rule", fitted, pooled, found[0].n_free, self._text(whole))
         samples, tests = samples.each_alone(), [test.each_alone() for test in tests]
         for name, fixed in ((UNFITTED, ones), *self.given):
             pooled = [fixed.pool(test) for test in tests]
@@ -191,10 +190,7 @@ class CrossValidation:
             self.expected,
         )
         pooled = varying.pool(constant, test) if varying else constant.pool(test)
-        if gaps := met_in(test):
-            by_set = fit_by_set(constant, train, penalty_for, gaps)
-            return by_set.repool(constant, test, pooled)
-        return pooled
+        return _with_gaps(pooled, constant, train, test, penalty_for)
 
     def _text(self, parameters: Parameters) -> str:
         rule, parts = parameters.rule, []
@@ -206,6 +202,15 @@ class CrossValidation:
         if parameters.beta_shape:
             parts.append("beta_shape={:.2f},{:.2f}".format(*parameters.beta_shape))
         return "; ".join(parts)
+
+
+def _with_gaps(
+    pooled: Array, constant: Parameters, train: Samples, test: Samples, penalty_for: PenaltyFor
+) -> Array:
+    """Where the test samples lack a source, they are pooled with weights fitted without it."""
+    if gaps := met_in(test):
+        return fit_by_set(constant, train, penalty_for, gaps).repool(constant, test, pooled)
+    return pooled
 
 
 def _alone(samples: Samples, source: int | None) -> Array:

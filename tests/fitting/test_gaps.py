@@ -88,3 +88,10 @@ def test_the_cells_of_a_polygon_count_as_their_square_root():
     frame = geopandas.GeoDataFrame({"class": [0, 1]}, geometry=boxes)
     fit = gp.fit({"good": SOURCES["good"]}, frame, "max-entropy")
     assert fit.prior[0] == pytest.approx(30.5 / 41)  # √900 and √100, and half a count each
+
+
+def test_compare_and_fit_give_one_bic_where_there_are_gaps():
+    sources = clouded(SOURCES, "good")
+    table = gp.compare(sources, TRUTH, ["log-linear"], prior=PRIOR)
+    fit = gp.fit(sources, TRUTH, "log-linear", prior=PRIOR)
+    assert table["bic"]["log-linear"] == pytest.approx(fit.bic)
