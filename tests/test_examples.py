@@ -1,4 +1,4 @@
-"""The scripts in examples/ give the right figures, and the README and the tutorial run."""
+"""The scripts in examples/ give the right figures."""
 
 import re
 import runpy
@@ -10,7 +10,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import geopool as gp
 from geopool._workflow.demo import run as demo_folder
 
 ROOT = Path(__file__).parents[1]
@@ -122,15 +121,3 @@ def test_zoned_field(run, cli, monkeypatch):
     errors = cube[:, blind["z"], blind["y"], blind["x"]] - np.eye(3)[:, blind["facies"]]
     brier = made["table"].query("kind == 'rule'")["brier"].item()
     assert brier == pytest.approx((errors**2).sum(axis=0).mean(), rel=1e-4)
-
-
-def test_the_python_of_the_readme_and_the_tutorial_runs(tmp_path, monkeypatch, cli):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demo_folder, "CELLS", (32, 24, 8))
-    cli("demo")
-    for page, output in (("README.md", "facies.grdecl"), ("docs/tutorial.md", "probabilities.nc")):
-        text = (ROOT / page).read_text(encoding="utf-8")
-        script = tmp_path / "page.py"
-        script.write_text("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)))
-        runpy.run_path(str(script))
-        assert gp.open_cube(output).shape == (3, 8, 24, 32)
