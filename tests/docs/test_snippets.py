@@ -25,7 +25,7 @@ from click.testing import CliRunner
 from pydantic import ValidationError
 
 from geopool._cli.main import main
-from geopool._workflow.config import schema
+from geopool._workflow.config import schema, values
 from geopool._workflow.demo import run as demo
 
 HERE = Path(__file__).parent
@@ -64,10 +64,12 @@ def run_commands(text, cli):
 
 def check_config(text):
     table = tomllib.loads(text)
+    facies = values.parse_facies(table["facies"]) if "facies" in table else None
     try:
-        schema.Config.model_validate(table)
+        schema.Config.model_validate(table, context=values.Context(Path(), facies, [], []))
     except ValidationError as error:
         faults = [e for e in error.errors() if e["type"] != "missing" or "version" in table]
+        faults = [e for e in faults if not re.search("no file|No file", e["msg"])]
         assert not faults, faults
 
 
