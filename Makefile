@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := startup kernel files scaling text fit kriging integration distributions panel
 
-.PHONY: demo test lint docs wheel bench
+.PHONY: demo test lint docs figures wheel bench
 
 demo: .venv/.runs
 	$(BIN)/geopool demo
@@ -18,6 +18,9 @@ lint: .venv/.develops
 
 docs: .venv/.develops
 	$(BIN)/mkdocs build
+
+figures: .venv/.develops
+	$(BIN)/python -m docs.figures $(ONLY)
 
 wheel: .venv/.develops
 	$(BIN)/python .ci/check_wheel.py

@@ -1,5 +1,14 @@
-"""Turn a panel's judgement into the prior for pooling two facies cubes."""
+"""A panel's judgement as the prior.
 
+Three made-up judges give incomplete and incoherent probabilities. `gp.panel.coherent` finds the
+nearest coherent ones, which become the prior for pooling two facies cubes.
+
+The picture shows each judgement beside the coherent probability, and the pooled map of channel.
+
+python examples/expert_panel.py
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -54,3 +63,13 @@ pooled = gp.pool(sources, "log-linear", weights=[1, 1], prior=prior)
 places = {"center": (1000, 750), "east": (2000, 750), "north": (1000, 1500)}
 table = {name: pooled.sel(x=east, y=north).to_series() for name, (east, north) in places.items()}
 print(pd.DataFrame({"prior": prior, **table}).round(3))
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+events = judgements["event"].unique()
+left.barh(events, [100 * chances[event] for event in events], color="0.85", label="coherent")
+for (judge, said), marker in zip(judgements.groupby("judge"), "os^", strict=True):
+    left.plot(said["probability"], said["event"], marker, label=f"judge {judge}")
+left.set(title="The judgements", xlabel="probability (%)", xlim=(0, 100))
+left.legend(loc="lower right")
+gp.plot.probability(pooled, "channel", ax=right).set_title("P(channel) in the pool")
+figure.savefig("expert_panel.png", dpi=90)

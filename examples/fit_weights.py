@@ -1,9 +1,12 @@
-"""Learn the weights of two sources that partly repeat each other, and check the result.
+"""Weights for redundant sources.
 
-python examples/fit_weights.py [FIGURE]
+Two sources are each calibrated, but share most of their noise. With weights of 1, Tau counts the
+same evidence twice and is overconfident. Weights that are fitted at 36 wells correct that.
+
+The picture shows the calibration of Tau before and after fitting, and the ranking of the rules.
+
+python examples/fit_weights.py
 """
-
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -47,4 +50,4 @@ for ax, (name, cube) in zip(axes, pools.items(), strict=False):
     gp.plot.calibration(gp.reliability(cube, truth), facies="sand", ax=ax)
     ax.set_title(f"{name}: Brier score {gp.score(cube, truth).brier:.3f}")
 gp.plot.comparison(table, ax=axes[2]).set_title("Cross-validated at the wells")
-figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "fit_weights.png", dpi=80)
+figure.savefig("fit_weights.png", dpi=80)

@@ -1,8 +1,15 @@
-"""From wells, an impedance map and a training image to one calibrated cube.
+"""Wells, seismic and a training image.
+
+`gp.integrate` makes a cube from each of the three, fits their weights by cross-validation at the
+wells, and pools them. The truth is known here, so each map gets its Brier score against it.
+The cube of the wells holds only what they add to the seismic.
+
+The picture shows the true sand, and its probability from the prior, each source and the pool.
 
 python examples/integrate.py
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import geopool as gp
@@ -30,6 +37,17 @@ result = gp.integrate(
 )
 print(result, end="\n\n")
 
+figure, axes = plt.subplots(2, 3, figsize=(10, 5.4), layout="compressed")
+shading = {"cmap": "cividis", "vmin": 0, "vmax": 1, "origin": "lower"}
+axes[0, 0].imshow(truth, **shading)
+axes[0, 0].set(title="truth", xticks=[], yticks=[])
+
 print("Brier score against the truth")
-for name, cube in {"prior": result.prior, **result.sources, "pool": result.cube}.items():
-    print(f"  {name:8} {gp.score(cube, truth).brier:.3f}")
+cubes = {"prior": result.prior, **result.sources, "pool": result.cube}
+for ax, (name, cube) in zip(axes.flat[1:], cubes.items(), strict=True):
+    brier = gp.score(cube, truth).brier
+    print(f"  {name:8} {brier:.3f}")
+    shown = ax.imshow(grid * cube.sel(facies="sand"), **shading)
+    ax.set(title=f"{name}: Brier score {brier:.3f}", xticks=[], yticks=[])
+figure.colorbar(shown, ax=axes, label="P(sand)", shrink=0.7)
+figure.savefig("integrate.png", dpi=90)

@@ -1,9 +1,15 @@
-"""Merge the class probabilities of two classifiers, from file to file.
+"""Two classifiers, from file to file.
 
-It makes its own inputs in the current folder: one in percent with named bands, and one as
-fractions with the classes in another order.
+One raster is in percent with named bands. The other is in fractions, with the classes in another
+order. Their errors are independent, so the pool is right more often than either. The script writes
+its own inputs to the current folder.
+
+The picture shows the class maps of the two classifiers and of their pool.
+
+python examples/merge_rasters.py
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
@@ -37,6 +43,11 @@ pooled = gp.pool(sources, "max-entropy", prior=[1 / 3, 1 / 3, 1 / 3], floor=0.00
 gp.write(pooled, "pooled.tif", dtype="uint16", overwrite=True)
 gp.write(gp.summarize(pooled).most_likely, "classes.tif", overwrite=True)
 
-for name, cube in {**sources, "pooled": gp.open_cube("pooled.tif")}.items():
+figure, axes = plt.subplots(1, 3, figsize=(12, 4), layout="compressed")
+cubes = {**sources, "pooled": gp.open_cube("pooled.tif")}
+for ax, (name, cube) in zip(axes, cubes.items(), strict=True):
     right = gp.summarize(cube).most_likely.values == truth.values
     print(f"{name:<8} is right in {right.mean():.1%} of the pixels")
+    gp.plot.most_likely(cube, ax=ax).set_title(f"{name}: {right.mean():.0%} right")
+    ax.label_outer()
+figure.savefig("merge_rasters.png", dpi=90, bbox_inches="tight")

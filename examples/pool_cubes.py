@@ -1,5 +1,14 @@
-"""Pool a coarse seismic cube with a finer geological one, then set the net-to-gross."""
+"""Cubes on different grids.
 
+A coarse seismic map of two classes is regridded, refined to three facies, and pooled with a finer
+geological cube. The pool is then matched to a net-to-gross of 0.3.
+
+The picture shows the probability of sand in the two sources, the pool and the matched pool.
+
+python examples/pool_cubes.py
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
@@ -30,3 +39,9 @@ matched = gp.match_proportions(pooled, {"sand": 0.3})
 for name, cube in {"geology": geology, "pooled": pooled, "matched": matched}.items():
     shares = cube.mean(model.dims).to_series().round(3).to_dict()
     print(f"{name:8} {shares}  mean entropy {float(gp.summarize(cube).entropy.mean()):.3f}")
+
+figure, axes = plt.subplots(2, 2, figsize=(9, 6.2), layout="compressed")
+cubes = {"geology": geology, "seismic": seismic, "pooled": pooled, "matched": matched}
+for ax, (name, cube) in zip(axes.flat, cubes.items(), strict=True):
+    gp.plot.probability(cube, "sand", ax=ax).set_title(f"P(sand): {name}")
+figure.savefig("pool_cubes.png", dpi=90)

@@ -1,10 +1,16 @@
-"""Merge a kriged and a seismic porosity map whose errors are correlated.
+"""Porosity maps with correlated errors.
 
-Both maps are smooth, so both miss the same fine detail of the true field. Treating them as
-independent counts their information twice, and gives intervals that are too narrow.
+A kriged and a seismic map are both smooth, so both miss the same fine detail of the true field.
+Treating them as independent counts their information twice, and gives intervals that are too
+narrow. Fitting the correlation of their errors corrects that.
+
+The picture shows the true and the merged porosity, and how often each 90% interval holds the truth.
+
+python examples/porosity.py
 """
 
 import gstools
+import matplotlib.pyplot as plt
 import pandas as pd
 import xarray as xr
 
@@ -57,3 +63,16 @@ for name, result in results.items():
 table = pd.DataFrame(rows).T
 print("90 % intervals, against the truth in every cell:")
 print(table.round(4))
+
+if __name__ == "__main__":
+    figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
+    maps = {"True porosity": truth, "Merged mean": merged["mean"]}
+    for ax, (title, values) in zip(axes, maps.items(), strict=False):
+        shown = ax.imshow(values, origin="lower", vmin=0.1, vmax=0.3, interpolation="nearest")
+        ax.set(title=title, xticks=[], yticks=[])
+    figure.colorbar(shown, ax=axes[:2], extend="both")
+    bars = axes[2].barh(table.index, 100 * table["coverage"], color="#0072B2")
+    axes[2].bar_label(bars, fmt="%.0f%%", label_type="center", color="white")
+    axes[2].axvline(90, color="black", linestyle="--")
+    axes[2].set(title="Coverage of the 90% intervals", xlim=(0, 100), ylim=(3.6, -0.6))
+    figure.savefig("porosity.png", dpi=90)

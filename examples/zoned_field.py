@@ -1,4 +1,9 @@
-"""A zoned corner-point field, in meters, with a trend map and a blind test.
+"""A zoned corner-point field.
+
+Kriging in meters on a corner-point grid, with a prior that follows the zones, the layers and a
+trend map. The seal is all shale. Blind wells test the result.
+
+The picture shows the probability of channel in one layer, and the likeliest facies in a section.
 
 geopool demo
 python examples/zoned_field.py
@@ -7,6 +12,7 @@ python examples/zoned_field.py
 from pathlib import Path
 
 import gstools
+import matplotlib.pyplot as plt
 import numpy as np
 
 import geopool as gp
@@ -32,3 +38,9 @@ print(result, end="\n\n")
 
 table = result.check(blind)
 print("At the blind wells", table[["log_loss", "brier", "accuracy", "n"]].round(3), sep="\n")
+
+named = result.cube.assign_coords(facies=["shale", "levee", "channel"], code=("facies", [0, 1, 2]))
+figure, axes = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
+gp.plot.probability(named, "channel", z=3, wells=wells, ax=axes[0])
+gp.plot.most_likely(named, y=20, wells=wells, ax=axes[1])
+figure.savefig("zoned_field.png", dpi=90, bbox_inches="tight")

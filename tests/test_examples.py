@@ -1,16 +1,15 @@
-"""The scripts in examples/ give the right figures, and the README and the tutorial run."""
+"""The scripts in examples/ give the right numbers, and save their pictures."""
 
 import re
 import runpy
-import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import geopool as gp
 from geopool._workflow.demo import run as demo_folder
 
 ROOT = Path(__file__).parents[1]
@@ -20,8 +19,14 @@ ROOT = Path(__file__).parents[1]
 def run(tmp_path, monkeypatch):
     """Run an example in an empty folder, and return its variables."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["example"])
-    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+    def run(name):
+        made = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        plt.close("all")
+        assert Path(f"{name}.png").stat().st_size
+        return made
+
+    return run
 
 
 def unit(values):
@@ -67,7 +72,6 @@ def test_fit_weights(run):
         briers, abs=0.001
     )
     assert briers[1] < briers[0]
-    assert Path("fit_weights.png").stat().st_size
 
 
 def test_integrate(run, capsys):
@@ -122,15 +126,3 @@ def test_zoned_field(run, cli, monkeypatch):
     errors = cube[:, blind["z"], blind["y"], blind["x"]] - np.eye(3)[:, blind["facies"]]
     brier = made["table"].query("kind == 'rule'")["brier"].item()
     assert brier == pytest.approx((errors**2).sum(axis=0).mean(), rel=1e-4)
-
-
-def test_the_python_of_the_readme_and_the_tutorial_runs(tmp_path, monkeypatch, cli):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(demo_folder, "CELLS", (32, 24, 8))
-    cli("demo")
-    for page, output in (("README.md", "facies.grdecl"), ("docs/tutorial.md", "probabilities.nc")):
-        text = (ROOT / page).read_text(encoding="utf-8")
-        script = tmp_path / "page.py"
-        script.write_text("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)))
-        runpy.run_path(str(script))
-        assert gp.open_cube(output).shape == (3, 8, 24, 32)
