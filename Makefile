@@ -3,7 +3,7 @@ BIN := .venv/bin
 BENCHMARKS := startup kernel files scaling text fit run memory kriging integration accuracy simulation \
 	distributions panel
 
-.PHONY: demo test lint docs wheel bench
+.PHONY: demo test lint docs figures wheel bench
 
 demo: .venv/.runs
 	$(BIN)/geopool demo
@@ -19,6 +19,9 @@ lint: .venv/.develops
 
 docs: .venv/.develops
 	$(BIN)/mkdocs build
+
+figures: .venv/.develops
+	$(BIN)/python -m docs.figures $(ONLY)
 
 wheel: .venv/.develops
 	$(BIN)/python .ci/check_wheel.py

@@ -1,10 +1,10 @@
-"""The scripts in examples/ give the right figures."""
+"""The scripts in examples/ give the right numbers, and save their pictures."""
 
 import re
 import runpy
-import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -19,8 +19,14 @@ ROOT = Path(__file__).parents[1]
 def run(tmp_path, monkeypatch):
     """Run an example in an empty folder, and return its variables."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", ["example"])
-    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+    def run(name):
+        made = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        plt.close("all")
+        assert Path(f"{name}.png").stat().st_size
+        return made
+
+    return run
 
 
 def unit(values):
@@ -66,7 +72,6 @@ def test_fit_weights(run):
         briers, abs=0.001
     )
     assert briers[1] < briers[0]
-    assert Path("fit_weights.png").stat().st_size
 
 
 def test_integrate(run, capsys):
