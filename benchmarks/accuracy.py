@@ -1,21 +1,25 @@
-"""Brier scores on published geology, under forward models that the defaults were not tuned on.
+"""Brier scores on published geology. docs/data.md says where to get the images.
 
-    GEOPOOL_TEST_DATA=... python benchmarks/accuracy.py
+    GEOPOOL_TEST_DATA=... python benchmarks/accuracy.py [models | wells]
+
+"models", the default, has 12 trials under forward models that the defaults were not tuned on.
+"wells" has 15: each image with few, some and many wells, and an attribute like inverted seismic.
 
 One half of each image is the truth, and the other is the training image. Cells at wells are not
 scored. The rival is gradient boosting on geopool's filter bank and on kriged indicators; it does
 not see the training image.
 """
 
-import os
-import sys
+import argparse
 import warnings
-from pathlib import Path
+from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.ndimage import convolve1d, gaussian_filter
+from real_cases import folder
+from scipy.ndimage import convolve1d, gaussian_filter, gaussian_filter1d
 from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 from sklearn.ensemble import HistGradientBoostingClassifier
@@ -78,6 +82,15 @@ def no_signal(impedance, rng):
     return noise(impedance.shape, rng)
 
 
+def inverted(impedance, rng, mistie=0):
+    """In 3D it lacks the lowest vertical frequencies, and is `mistie` layers off the wells."""
+    signal = gaussian_filter(impedance, 1.5)
+    if signal.ndim == 3:
+        band = signal - 0.7 * gaussian_filter1d(signal, 6, axis=0)
+        signal = band[np.maximum(np.arange(len(band)) - mistie, 0)]
+    return standard(signal) + rng.uniform(0.5, 1.3) * noise(signal.shape, rng)
+
+
 TRIALS = [
     (ricker, "Jha2014"),
     (ricker, "WestCoastAfrica"),
@@ -92,6 +105,25 @@ TRIALS = [
     (no_signal, "Dunes"),
     (no_signal, "WestCoastAfrica"),
 ]
+
+
+def by_model():
+    for forward, name in TRIALS:
+        yield f"{forward.__name__}, {name}", forward, name, IMAGES[name][2]
+
+
+def by_wells():
+    """Every second trial in 3D is mistied by two layers."""
+    for name in ("Strebelle", "Concrete", "Dunes"):
+        for count in (30, 100, 300):
+            yield f"{name}, {count} wells", inverted, name, count
+    for number, (name, count) in enumerate(product(("Jha2014", "WestCoastAfrica"), (5, 15, 40))):
+        mistie = 2 * (number % 2)
+        label = f"{name}, {count} wells" + (", mistied" if mistie else "")
+        yield label, partial(inverted, mistie=mistie), name, count
+
+
+SETS = {"models": by_model, "wells": by_wells}
 
 
 def as_grid(values):
@@ -145,10 +177,10 @@ def boosting(truth, attribute, drilled):
     return p.reshape(*truth.shape, count)
 
 
-def trial(folder, forward, name, rng):
+def trial(forward, name, count, rng):
     """The Brier score of each method."""
-    part, axis, count = IMAGES[name]
-    image = gp.open_grid(folder / f"{name}.gslib.gz").values[part]
+    part, axis, _ = IMAGES[name]
+    image = gp.open_grid(folder("truths") / f"{name}.gslib.gz").values[part]
     codes = np.unique(image, return_inverse=True)[1].reshape(image.shape)
     truth, analog = np.array_split(codes, 2, axis)
     facies, like = np.arange(truth.max() + 1), as_grid(np.ones(truth.shape))
@@ -182,13 +214,12 @@ def trial(folder, forward, name, rng):
 
 
 def main():
-    if not (data := os.environ.get("GEOPOOL_TEST_DATA")):
-        sys.exit("Set GEOPOOL_TEST_DATA to the folder that holds data/cases/truths.")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("trials", nargs="?", choices=SETS, default="models")
     warnings.simplefilter("ignore", gp.GeopoolWarning)
-    folder, rows = Path(data) / "data/cases/truths", {}
-    for seed, (forward, name) in enumerate(TRIALS):
-        rng = np.random.default_rng(seed)
-        rows[f"{forward.__name__}, {name}"] = trial(folder, forward, name, rng)
+    rows = {}
+    for seed, (label, *settings) in enumerate(SETS[parser.parse_args().trials]()):
+        rows[label] = trial(*settings, np.random.default_rng(seed))
     table = pd.DataFrame(rows).T
     table.loc["mean"] = table.mean()
     print(table.round(3).to_string())

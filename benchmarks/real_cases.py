@@ -1,8 +1,12 @@
-"""The public cases, as (wells, sources' inputs, where to score), for the benchmarks on them."""
+"""The public cases, as (wells, sources' inputs, where to score), for the benchmarks on them.
+
+docs/data.md says where to get them. Run as a script, this makes the converted files that it lists.
+"""
 
 import os
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -37,7 +41,7 @@ class Trial:
 
 def folder(name):
     if not DATA:
-        sys.exit("GEOPOOL_TEST_DATA does not name the folder of the public cases.")
+        sys.exit("Set GEOPOOL_TEST_DATA to the folder of the public cases: see docs/data.md.")
     return Path(DATA, "data", "cases", name)
 
 
@@ -73,3 +77,38 @@ def jura():
 
 
 CASES = {"wca": wca, "walker_lake": walker_lake, "jura": jura}
+
+
+def wca_wells(case):
+    files = sorted(case.glob("WellData_facies*_Sgems.out"))
+    wells = gp.read_wells(files)[["x", "y", "z", "facies"]].astype(int)
+    i, j = wells["x"] // 10, wells["y"] // 10
+    return wells.assign(block=i + 8 * j, fold=(i + 2 * j) % 5).sort_values(["block", "z", "y", "x"])
+
+
+def r_table(file, name):
+    import rdata
+
+    return rdata.read_rda(file)[name]
+
+
+def convert():
+    """Write each converted file that is missing, if its published files are there."""
+    tables = [
+        ("wca", "wells", "WellData_facies0_Sgems.out", lambda file: wca_wells(file.parent)),
+        ("jura", "jura_grid", "jura.rda", partial(r_table, name="jura.grid")),
+        ("jura", "jura_pred", "jura.rda", partial(r_table, name="jura.pred")),
+        ("jura", "jura_val", "jura.rda", partial(r_table, name="jura.val")),
+        ("acm", "ACM", "ACM.rda", partial(r_table, name="ACM")),
+    ]
+    for case, name, published, read in tables:
+        source, target = folder(case) / published, folder(case) / f"{name}.converted.csv"
+        if not source.exists():
+            print(f"Skipped {target.name}, as {source} is missing")
+        elif not target.exists():
+            read(source).to_csv(target, index=False, lineterminator="\n")
+            print(f"Wrote {target}")
+
+
+if __name__ == "__main__":
+    convert()

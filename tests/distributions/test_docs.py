@@ -1,4 +1,4 @@
-"""The code of the page on distributions runs."""
+"""The examples of the page on distributions give the right values."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 
-def test_the_examples_of_the_page_run():
+def test_the_values_of_the_examples():
     text = (Path(__file__).parents[2] / "docs/distributions.md").read_text(encoding="utf-8")
     names = {}
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
