@@ -3,6 +3,12 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [site.css]
+hooks: [docs/mathml.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+  /figures/
 validation:
   omitted_files: warn
   anchors: warn
@@ -24,9 +30,27 @@ plugins:
             filters: ["!^_"]
 nav:
   - index.md
-  - Reservoirs: [tutorial.md, config.md, sources.md, integration.md, simulation.md]
-  - Pooling: [rules.md, cubes.md, fitting.md, plots.md]
-  - Files: [formats.md, reservoir-formats.md, wells.md]
-  - At scale: [land-cover.md, batch.md, performance.md]
-  - More: [studies.md, distributions.md, panel.md]
-  - api.md
+  - Start here: [tutorial.md, land-cover.md, reproduce.md, gallery.md]
+  - How to:
+      - wells.md
+      - sources.md
+      - integration.md
+      - simulation.md
+      - cubes.md
+      - fitting.md
+      - plots.md
+      - batch.md
+      - distributions.md
+      - panel.md
+  - Reference:
+      - rules.md
+      - config.md
+      - commands.md
+      - api.md
+      - formats.md
+      - reservoir-formats.md
+      - studies.md
+      - performance.md
+      - data.md
+      - glossary.md
+      - upgrading.md

@@ -22,7 +22,7 @@ _STATUSES = ("pooled", "skipped", "unmatched", "failed")
 
 @click.command("batch", short_help="Pool many tiles or dates.")
 @options.sources_argument
-@click.option("--output", "-o", metavar="PATTERN", help="Such as out/{tile}.tif.")
+@click.option("--output", "-o", metavar="PATTERN", help="The outputs, such as out/{tile}.tif.")
 @product_options
 @options.pool_job_options
 @click.option(

@@ -37,7 +37,7 @@ _SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
     default=5,
     show_default=True,
     metavar="N",
-    help="How many parts the wells, or the blocks of a grid, are dealt into.",
+    help="The number of cross-validation folds.",
 )
 @click.option("--output", "-o", metavar="FILE", help="Save the table as .csv, .tsv or .xlsx.")
 @click.option("--plot", metavar="FILE", help="Save the ranking as .png, .svg or .pdf.")
@@ -61,8 +61,8 @@ def command(
 ) -> None:
     """Rank the rules, each source alone and the prior, best first.
 
-    Every row is scored on wells, or blocks of a grid, that were left out of its fit. The row
-    'tau (unfitted)' is Tau with weights of 1. A source is FILE or NAME=FILE.
+    The scores come from cross-validation, whose folds hold whole wells, or blocks of a grid. The
+    row 'tau (unfitted)' is Tau with weights of 1. A source is FILE or NAME=FILE.
     Sources may be tiles, as in 'rf/{tile}.tif'.
 
     \b

@@ -67,7 +67,7 @@ def _correlation(numbers: list[float] | None, names: list[str]) -> Any:
     "--correlation",
     metavar="R,..",
     callback=_numbers,
-    help="Between the sources' errors: one for all pairs, or in the order 1-2, 1-3, 2-3.",
+    help="Error correlation between sources: one for all pairs, or in the order 1-2, 1-3, 2-3.",
 )
 @click.option("--observed", metavar="FILE", help="Wells at which to estimate the sources' errors.")
 @click.option("--column", metavar="NAME", help="The column of the wells that has the property.")
@@ -83,7 +83,12 @@ def _correlation(numbers: list[float] | None, names: list[str]) -> Any:
     callback=_numbers,
     help="The levels to write.  [default: the sources' own, or 0.1,0.5,0.9]",
 )
-@click.option("--exceed", type=float, metavar="VALUE", help="Also write the chance of more.")
+@click.option(
+    "--exceed",
+    type=float,
+    metavar="VALUE",
+    help="Also write the probability of exceeding this value.",
+)
 @options.variables_option
 @click.option(
     "--levels", metavar="P,P,..", callback=_numbers, help="The bands are quantiles at these levels."

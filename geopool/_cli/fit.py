@@ -36,7 +36,7 @@ from geopool._workflow.jobs.tile_samples import open_observed, tile_files
     type=float,
     default=4.0,
     show_default=True,
-    help="How hard the weights are pulled toward 1/n, and nu toward 1.",
+    help="The ridge penalty, which pulls the weights toward 1/n, and nu toward 1.",
 )
 @click.option(
     "--nonnegative/--no-nonnegative",

@@ -270,13 +270,15 @@ parameter_options = _bundle(
         prior_option,
         nu_option,
         _option("--beta-shape", "A,B", _beta_shape, "The shape of beta-linear, or FACIES=A,B."),
-        click.option("--fit", metavar="FILE", help="Pool as this output of 'geopool fit' says."),
+        click.option(
+            "--fit", metavar="FILE", help="Use the rule and parameters from 'geopool fit'."
+        ),
         mask_option,
         _option("--floor", "P", _number, "Raise probabilities to at least this, such as 0.001."),
         click.option(
             "--on-conflict",
             type=click.Choice(["soften", "nan", "raise"]),
-            help="What to do where every facies is vetoed.  [default: soften]",
+            help="What to do where the sources give every facies a 0.  [default: soften]",
         ),
         click.option("--normalize", is_flag=True, help="Rescale cells that do not sum to 1."),
     ),
@@ -286,7 +288,9 @@ resource_options = _bundle(
     "resources",
     Resources,
     (
-        click.option("--memory", metavar="SIZE", help="The budget of each process, such as 1GB."),
+        click.option(
+            "--memory", metavar="SIZE", help="The memory budget of each process, such as 1GB."
+        ),
         click.option(
             "--workers",
             type=click.IntRange(1),

@@ -108,7 +108,9 @@ def aggregate(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Pool the probabilities of each claim (Hanea et al. 2021).
+    """Pool the probabilities of each claim.
+
+    The methods are those of Hanea et al. (2021).
 
     RATINGS has the columns claim, judge and best. Some methods also need lower, upper, round
     (1 or 2) or comprehension. A judge abstains by having no row.
@@ -183,7 +185,9 @@ def coherent(
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    """Make the chances of related events agree (Predd et al. 2008).
+    """Make the chances of related events coherent.
+
+    This follows Predd et al. (2008).
 
     JUDGEMENTS has the columns judge, event and probability. An event is written like
     'reservoir and not (seal or charge)'. How incoherent each judge was is printed too.

@@ -26,7 +26,7 @@ def product_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Give a command the argument `products`. It stands above `pool_job_options`."""
 
     @click.option("--class-map", metavar="FILE", help="Write the most likely class.")
-    @click.option("--confidence", metavar="FILE", help="Write that class's probability.")
+    @click.option("--confidence", metavar="FILE", help="Write the most likely class's probability.")
     @click.option("--entropy", metavar="FILE", help="Write the entropy, in nats.")
     @click.option(
         "--colors", metavar="CLASS=#RRGGBB,..", callback=_colors, help="The class map's colors."

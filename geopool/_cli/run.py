@@ -93,7 +93,8 @@ def echo_findings(run_result: "RunResult") -> None:
     echo_table(shares.map("{:.1%}".format))
     echo(f"\nWeights: {run_result.fit!r}")
     if run_result.comparison is not None:
-        _echo_scores(run_result.comparison, "wells left out", run_result.row, run_result.verdict)
+        where = "the cross-validation"
+        _echo_scores(run_result.comparison, where, run_result.row, run_result.verdict)
     if run_result.check is not None:
         _echo_scores(run_result.check, "the blind test", run_result.row, run_result.check_verdict)
     if run_result.simulation is not None:

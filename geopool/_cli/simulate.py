@@ -74,7 +74,14 @@ def _ranges(context: object, parameter: object, text: str | None) -> list[float]
     metavar="FILE",
     help="With {n} or {n:03d} in its name, a file for each realization; else one .nc or .zarr.",
 )
-@click.option("-n", "--n", type=click.IntRange(1), default=1, metavar="N", help="How many.")
+@click.option(
+    "-n",
+    "--n",
+    type=click.IntRange(1),
+    default=1,
+    metavar="N",
+    help="The number of realizations.  [default: 1]",
+)
 @click.option(
     "--method",
     type=click.Choice(["gaussian", "transitions", "image"]),
@@ -82,7 +89,12 @@ def _ranges(context: object, parameter: object, text: str | None) -> list[float]
     show_default=True,
     help="Truncated Gaussian fields, pooled transition probabilities, or multiple-point.",
 )
-@click.option("--seed", type=click.IntRange(0), metavar="N", help="[default: drawn, and printed]")
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    metavar="N",
+    help="The random seed.  [default: a new one, which is printed]",
+)
 @click.option(
     "--wells",
     "well_files",
@@ -104,7 +116,8 @@ def _ranges(context: object, parameter: object, text: str | None) -> list[float]
     "--rule",
     metavar="A,[B,C]",
     callback=_rule,
-    help="Gaussian: only neighbors in a list touch, and an inner list is cut by a further field.",
+    help="The truncation rule of the Gaussian method. Only facies that are adjacent in a list "
+    "touch, and an inner list is cut by a further field.",
 )
 @click.option(
     "--ranges",
@@ -115,9 +128,13 @@ def _ranges(context: object, parameter: object, text: str | None) -> list[float]
 @click.option(
     "--model",
     type=click.Choice(["exponential", "spherical", "gaussian"]),
-    help="The covariance that has these ranges.  [default: exponential]",
+    help="The variogram model that has these ranges.  [default: exponential]",
 )
-@click.option("--azimuth", type=float, help="Of the first range, in degrees clockwise from north.")
+@click.option(
+    "--azimuth",
+    type=float,
+    help="The direction of the first range, in degrees clockwise from north.",
+)
 @click.option(
     "--range-units",
     type=click.Choice(["m", "ft", "cells"]),

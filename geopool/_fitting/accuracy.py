@@ -46,7 +46,7 @@ class Accuracy:
     confusion : pandas.DataFrame
         Counts of observed cells, with mapped classes in rows and observed ones in columns.
     overall : float
-        The estimated share of the map's area that is right.
+        The overall accuracy: the estimated share of the map's area that is right.
     classes : pandas.DataFrame
         By class: the ``users`` and ``producers`` accuracy, the estimated true ``area``, and its
         standard error ``area_error``. A 95 % interval is 1.96 of those to each side.

@@ -26,7 +26,7 @@ def from_classes(class_map: xr.DataArray, confusion: pd.DataFrame) -> xr.DataArr
     """Make a cube from a hard class map and its confusion matrix.
 
     Each cell gets the shares of the true classes among the samples that were mapped as it is.
-    Half a sample is added to every count, so no class is ruled out.
+    A pseudo-count of 0.5 is added to every count, so no class is ruled out.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""`compare`: ranks the rules, the sources and the prior on observations that they have not seen."""
+"""`compare`: ranks the rules, the sources and the prior by cross-validation."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -49,14 +49,15 @@ def compare(
     rules
         The rules to try. The default is all nine.
     folds
-        How many parts the observations are cut into. Each holds whole wells, or spatial blocks.
+        The number of cross-validation folds. Each holds whole wells, or spatial blocks.
 
     Returns
     -------
     pandas.DataFrame
         A row by name, best first. ``kind`` is ``"rule"``, ``"unfitted"``, ``"source"`` or
-        ``"prior"``. The scores are those of `Scores`, out of sample. ``bic`` and ``parameters``
-        come from a fit on all the observations.
+        ``"prior"``. ``log_loss``, ``brier``, ``reliability``, ``sharpness``, ``accuracy`` and
+        ``n`` are as in `Scores`, but cross-validated. ``bic`` and ``parameters`` come from a fit
+        on all the observations.
 
     References
     ----------
@@ -102,7 +103,7 @@ def takes_residuals(rule: Rule) -> bool:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The table, and what each row predicted for the observations that it had not seen."""
+    """The table, and each row's cross-validated predictions."""
 
     table: pd.DataFrame
     predictions: dict[str, Array]

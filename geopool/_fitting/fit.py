@@ -91,8 +91,8 @@ def fit(
     samples = replace(named_samples.samples, wells=wells_of(named_samples.observations))
     if sample_weight is not None and samples.counts.mean() < 0.1:
         warn(
-            f"The sample weights sum to {samples.counts.sum():.3g}, so the fit takes them for only "
-            "that many observations. Rescale them to a mean of 1."
+            f"The sample weights sum to {samples.counts.sum():.3g}, so the effective sample size "
+            "is only that. Rescale them to a mean of 1."
         )
     warn_of_exact(samples, named_samples.names)
     linear = found.link == Link.IDENTITY
@@ -155,8 +155,8 @@ def warn_of_exact(samples: Samples, names: tuple[str, ...]) -> None:
     if exact := samples.exact_sources():
         warn(
             f"{join_words(names[at] for at in exact)} is nearly exact at the observations. If it "
-            "was made from them, the fit trusts it far too much: use integrate (geopool run), "
-            "which rebuilds a source without each well, or other observations."
+            "was made from them, the pool will be overconfident: use integrate (geopool run), "
+            "which cross-validates the sources, or other observations."
         )
 
 

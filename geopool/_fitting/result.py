@@ -38,7 +38,8 @@ class Fit:
     rule : str
         The name of the rule.
     weights : dict
-        By source. They are 1 in the rules that have no weights.
+        By source. They are 1 in the rules that have no weights. Where they vary with the distance
+        to the wells, `weights_at` gives them.
     nu : dict
         ν by facies. It is 1 in the rules that have no ν.
     beta_shape : tuple or None
@@ -46,16 +47,16 @@ class Fit:
     prior : dict or None
         The proportions by facies, or None if the prior was a cube.
     floor : float
-        The sources were floored at this, and are so again by `pool`.
+        The sources' probabilities were raised to at least this in the fit, as they are in `pool`.
     standard_errors : dict
         Of each weight by source, and of ``nu[facies]``, ``alpha`` and ``beta`` where those are
-        free. NaN for a parameter that is fixed, at its bound, or cannot be told from another.
+        free. NaN for a parameter that is fixed, at its bound, or not identifiable.
     log_likelihood : float
         Allard et al. (2012), eq. 38, without the ridge.
     bic : float
         The Bayesian information criterion (eq. 39). Lower is better.
     n : int
-        The number of observed cells. It is 0 if the weights were given.
+        The number of observed cells. It is 0 if the weights were not fitted.
 
     Examples
     --------

@@ -32,8 +32,8 @@ _MOST_REBUILDS = 40
 class Source(Protocol):
     """Anything that gives facies probabilities from wells. Write a class with this one method.
 
-    `integrate` calls it once with the grid, and some tens of times with the wells that it has
-    left out.
+    `integrate` calls it once with the grid, and some tens of times for cross-validation, with
+    the points of the wells that were left out.
     """
 
     def predict(
@@ -197,7 +197,7 @@ def leave_wells_out(
     """Predict each well from a source that was made without it."""
     p = np.empty_like(known.prior)
     folds = assign_folds(np.unique(known.wells, return_inverse=True)[1], most)
-    for fold in steps("Wells left out", np.unique(folds)):
+    for fold in steps("Cross-validation folds", np.unique(folds)):
         out = folds == fold
         p[:, out] = known.prior if out.all() else learn(known[~out])(known[out].without_facies())
     return p

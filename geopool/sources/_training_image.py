@@ -45,9 +45,10 @@ _MOST_CELLS = 4
 class TrainingImage(BuiltinSource):
     """How often each facies occurs in an image, given the joint pattern of the nearest well data.
 
-    The data join the pattern one by one, nearest first, and each step counts for less as its
-    matches run out. The result is rebased from the image's proportions onto the prior. Data
-    farther off than the image shows any correlation, or than half its size, are not used.
+    The data join the pattern one by one, nearest first. The fewer matches a pattern has in the
+    image, the less its last datum changes the result. The result is rebased from the image's
+    proportions onto the prior. The search radius is the image's correlation range, and at most
+    half its size.
 
     Parameters
     ----------

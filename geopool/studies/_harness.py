@@ -79,11 +79,26 @@ def run(
     Returns
     -------
     pandas.DataFrame
-        A row for each rule, ``prior``, ``one source`` and, where it is known, ``exact``. It has
-        the scores and fitted parameters, their standard errors (``*_se``) and the paper's figures
-        (``published_*``). The paper's scores are those named ``*_per_facies``. ``check`` is
-        ``"ok"``, ``"known"`` (it differs from the paper for a known reason) or ``"failed"``, and
-        ``reason`` says why. ``note`` holds what a fit warned of.
+        In every study, ``check`` is ``"ok"``, ``"known"`` (it differs from the paper for a known
+        reason) or ``"failed"``, and ``reason`` says why. The other columns depend on the study:
+
+        - Allard et al.: a row for each rule, ``prior``, ``one source`` and, where it is known,
+          ``exact``. The scores are ``log_loss``, ``bic``, ``brier``, ``reliability`` and
+          ``sharpness``; ``*_per_facies`` are the last three as the paper defines them. The
+          parameters are ``weight``, ``alpha``, ``beta``, ``nu`` and ``nu_facies_*``. ``*_se`` are
+          standard errors, ``published_*`` the paper's figures, and ``note`` a fit's warnings.
+        - With `on_grid`: a row for the prior, each source and two pools, with ``log_loss``,
+          ``brier``, ``reliability`` and ``sharpness``. A source has its ``linear_weight`` and
+          ``log_linear_weight``.
+        - Hora et al.: a row for each entry of the paper's table, given by its ``column``, the
+          number of sources ``n``, their ``overconfidence`` and their correlation ``rho``. The
+          expected quadratic score is ``ours`` by simulation, with its ``standard_error``,
+          ``printed`` in the paper, and ``exact`` by formula or integration.
+        - ``"simulation"``: a row for each model's truth and each method. ``p0``, ``p1`` and ``p2``
+          are the proportions, and ``gamma_*`` the indicator variogram at that lag, over the
+          truth's. ``connectivity`` is the probability that two cells of the last facies lie in one
+          body. ``brier`` scores the realizations' frequencies, and ``slope`` is that of their
+          calibration curve.
 
     References
     ----------

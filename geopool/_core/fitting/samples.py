@@ -103,7 +103,7 @@ class Samples:
         return replace(self, prior=((totals + 0.5) / (totals + 0.5).sum())[:, np.newaxis])
 
     def exact_sources(self) -> list[int]:
-        """The sources that all but repeat the observations, as if they were made from them."""
+        """The sources that are nearly exact at the observations, as if they were made from them."""
         exact = []
         for at, truth in enumerate(self.truth):
             known = ~np.isnan(truth)

@@ -187,7 +187,7 @@ def by_image(
                     if size == most:
                         break
             own = blocks[spans[image, 2] : spans[image, 3]]
-            # The low digits of the uniform number are all but independent of the draw.
+            # The low digits of the uniform number are nearly independent of the draw.
             first = int(uniforms[step] * 2.0**40) % len(own)
             depth = _count(bits, own, first, pattern, size, least, held, counts) if size else 0
             for k in range(n_facies if depth else 0):

@@ -1,7 +1,7 @@
 """Learns, at the wells, the filter that best recovers the facies from a cube of probabilities.
 
 It is a multinomial logistic regression on the filter bank of each facies' log-ratio. The cube as
-it is, with a weight and a constant for each facies, is all but free. Three groups of terms are
+it is, with a weight and a constant for each facies, is nearly free. Three groups of terms are
 drawn toward 0: other layers, smoothings, and what one facies says of another above or below. Each
 group has the ridge that maximizes the evidence (MacKay's update), so one that is useless vanishes.
 """

@@ -26,7 +26,7 @@ class _Mixture:
         """Kernels shrunk toward the mean, so that the whole keeps its variance at any width."""
         mean, whiten = values.mean(axis=0), np.linalg.cholesky(np.linalg.inv(covariance)) / width
         centers, spacing = (mean + np.sqrt(1 - width**2) * (values - mean)) @ whiten, 0.3
-        while True:  # kernels that all but coincide are merged
+        while True:  # kernels that nearly coincide are merged
             boxes = np.floor(centers / spacing)
             boxes = boxes[:, 0] if boxes.shape[1] == 1 else boxes  # which sorts ten times as fast
             _, group, sizes = np.unique(boxes, axis=0, return_inverse=True, return_counts=True)
@@ -97,9 +97,9 @@ class Densities:
         if not self.counts.any():
             return own + 1
         counts = self.counts[:, np.newaxis]
-        doubt = 1 + cautious / np.maximum(counts, 1)
+        pseudo = 1 + cautious / np.maximum(counts, 1)
         return np.asarray(
-            (counts * own / (self.counts @ own / counts.sum()) + doubt) / (counts + doubt)
+            (counts * own / (self.counts @ own / counts.sum()) + pseudo) / (counts + pseudo)
         )
 
 

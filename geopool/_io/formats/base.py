@@ -93,7 +93,7 @@ class Format:
     """
 
     name: str
-    #: The suffixes that choose this format for writing, and settle a doubt in reading.
+    #: The suffixes that choose this format for writing, and break a tie in reading.
     suffixes: tuple[str, ...]
     #: Whether a file or folder is of this format, from its path and its first bytes (unzipped).
     recognizes: Callable[[Path, bytes], bool]

@@ -140,7 +140,7 @@ def _as_text(
     # Such a number is read by the marks in the other columns, which are lost.
     doubtful = re.compile("[.,]" if decimal == "," else r",|\..*\.")
     if any(doubtful.search(word) and is_number(word.strip("%％ ")) for word in words):
-        raise ValueError("The decimal mark is in doubt.")
+        raise ValueError("The decimal mark is ambiguous.")
     padded = re.compile(rf'(?<![^\x00-"{re.escape(separator)}])0[0-9]')
     zeros = np.bincount(codes, minlength=len(words)) @ [len(padded.findall(w)) for w in spelled]
     return pd.Series(pd.Series(words, dtype=str).array.take(codes)), int(zeros)

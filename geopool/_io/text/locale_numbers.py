@@ -119,12 +119,12 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def marks_of(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some of these texts leave no doubt about."""
+    """The decimal marks that are unambiguous in some of these texts."""
     return {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
 
 
 def _decimal_mark(comma: bool, own: set[str], table: pd.DataFrame) -> str | None:
-    """The mark by which to read ``1,234`` (if `comma`) or ``1.234``; None if it is in doubt."""
+    """The mark by which to read ``1,234`` (if `comma`) or ``1.234``; None if it is ambiguous."""
     if not comma and table.attrs.get("workbook"):
         return "."
     if own:

@@ -64,7 +64,7 @@ def observe(model: TrainedModel, cube: xr.DataArray, observed: Any) -> Observati
         warn(
             f"{shared.sum():,} of the {len(found):,} cells of the blind wells also hold a well "
             f"that the model learned from{which and f' (in {which})'}. The test is not blind "
-            "there, and flatters the result. Keep the two sets of wells apart."
+            "there, and its scores are optimistic. Keep the two sets of wells apart."
         )
     return found
 

@@ -45,7 +45,7 @@ def review_coverage(data: BlockedData) -> pd.DataFrame:
             if at_wells.mean() < 0.5:
                 warn(
                     f"{name} has a value at only {at_wells.sum():,} of the {len(known):,} well "
-                    "cells, so little is known of its worth. Check its extent."
+                    "cells, so its weight is poorly known. Check its extent."
                 )
     if measured and (bare := _share(~np.any(list(measured.values()), axis=0))) >= _NOTABLE:
         rest = "the prior" if len(measured) == len(shares) else "the prior and the wells"
@@ -67,7 +67,7 @@ def _warn_of_undrilled(data: BlockedData, zones: Array, drilled: Array) -> None:
     if codes.size:
         warn(
             f"No well reaches the zone {join_words(map(model_grid.zone_name, codes))}. Its facies "
-            "are taken from the other zones, and may be foreign to it. List those that it may "
+            "are taken from the other zones, and may not occur in it. List those that it may "
             "hold, or leave it out."
         )
     if "z" not in grid.dims:

@@ -1,4 +1,4 @@
-"""What the weights are drawn toward, where the wells say little of them."""
+"""The expected weights, toward which the ridge pulls the fit."""
 
 from collections.abc import Sequence
 

@@ -32,8 +32,8 @@ def integrate(
 ) -> Integration:
     """Make a cube from each source, learn their weights from the wells, and pool them.
 
-    The wells are blocked to the grid. Each source predicts each well without that well, and the
-    rule is fitted to those predictions. The cubes are lazy.
+    The wells are blocked to the grid. The rule is fitted to the sources' cross-validated
+    predictions: each well is predicted without that well. The cubes are lazy.
 
     Parameters
     ----------

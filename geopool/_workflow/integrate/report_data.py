@@ -38,7 +38,7 @@ def report_data(
     try:
         # Parts of one well would predict each other, which says nothing of the cells away from it.
         if "z" in cube.dims and data.n_named_wells == 1:
-            raise InputError("There is one well only, so none can be left out.")
+            raise InputError("There is one well only, so there is no cross-validation.")
         comparison, later = model.validation
         warnings = [*warnings, *(spell(warning, spelling) for warning in later)]
     except InputError as error:

@@ -1,4 +1,4 @@
-"""`Integration`: what `integrate` made, and how well it predicts wells that it has not seen."""
+"""`Integration`: what `integrate` made, and its scores in cross-validation and blind tests."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -48,7 +48,7 @@ class Integration:
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """The table of `compare`, wholly out of sample. It is computed when first asked for.
+        """The cross-validation scores, with the columns of `compare`. Computed on first use.
 
         For each of five folds of wells, the prior (unless you gave it), the covariances, the
         densities and the weights are all learned again from the other wells. Weights that were not
@@ -57,7 +57,7 @@ class Integration:
         return self._model.validation[0].table.copy()
 
     def check(self, observed: ObservedLike) -> pd.DataFrame:
-        """Score the pool, the prior and each source against facies that they have not seen.
+        """A blind test: score the pool, the prior and each source against other observations.
 
         Parameters
         ----------

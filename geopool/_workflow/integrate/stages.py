@@ -86,7 +86,7 @@ class TrainedModel:
     def _cross_validate(self) -> Comparison:
         data, whole = self.data, self.training.samples
         if min(data.n_wells, len(np.unique(data.known.wells))) < 2:
-            raise InputError("A comparison needs at least two wells, to leave one out.")
+            raise InputError("Cross-validation needs at least two wells.")
         names, facies = tuple(data.sources), data.model_grid.facies
         wells = join_twins(data.observations.cells, data.known.wells)
         # A user's own source may not be safe on several threads.

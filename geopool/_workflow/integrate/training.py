@@ -167,7 +167,7 @@ class BlockedData:
             for name, source in steps("Sources", self.sources.items())
         }
         some = known[rows]
-        tested = steps("Sources at wells left out", fitted.values())
+        tested = steps("Cross-validating sources", fitted.values())
         left_out = np.stack([each.left_out() if len(some) else some.prior for each in tested])
         # Weights fitted to the main facies of each cell would undo the prior of the thin ones.
         mixed = some.fractions if (some.fractions % 1).any() else None

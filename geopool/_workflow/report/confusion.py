@@ -1,4 +1,4 @@
-"""The confusion matrix of the predictions at cells that they had not seen."""
+"""The confusion matrix of the cross-validation, or of the blind test."""
 
 from typing import Any
 

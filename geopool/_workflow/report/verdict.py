@@ -1,4 +1,4 @@
-"""Whether the pool beats its rivals on wells that it has not seen, and whether that is chance."""
+"""Whether the pool beats its rivals in cross-validation, and whether that is chance."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from geopool._fitting.compare import UNFITTED, Comparison
 
 #: With fewer wells than this, their scatter says too little to call any difference clear.
 FEWEST_WELLS = 5
-#: A smaller share of the rival's score is no difference that matters, however sure it is.
+#: A smaller share of the rival's score is no difference that matters, even if it is significant.
 _NEGLIGIBLE = 0.005
 #: From this share on, a higher score shows in the percentage that is printed.
 _VISIBLE = 0.0005
@@ -131,7 +131,7 @@ def judge(
     """Set the row that stands for the cube against the best source, unfitted Tau and the prior."""
     table, best, ours = outcome.table, best_source(outcome), losses(outcome, row)
     wells: Any = outcome.wells
-    place = "at the wells left out"
+    place = "in cross-validation"
     if isinstance(outcome, BlindTest):
         unit, names, place = outcome.unit, outcome.names, outcome.place
 
@@ -190,8 +190,8 @@ def _against_prior(prior: Gain, place: str = "") -> str:
         return f"{prior.words} than the prior alone{place}."
     if prior.standing == "worse":
         return f"clearly worse than the prior alone{place}: {_amount(prior)}."
-    doubt = ", which could be chance" if prior.high >= 0 or prior.wells < FEWEST_WELLS else ""
-    return f"worse than the prior alone{place}: {_amount(prior)}{doubt}."
+    caveat = ", which could be chance" if prior.high >= 0 or prior.wells < FEWEST_WELLS else ""
+    return f"worse than the prior alone{place}: {_amount(prior)}{caveat}."
 
 
 def _headline(source: Gain, prior: Gain, best: str, place: str) -> tuple[str, str]:

@@ -16,7 +16,7 @@ _Z95 = 1.96
 _NIL, _NEAR = 0.05, 0.15
 #: A source is idle if, on average, it moves less probability than this away from the prior.
 _LEAST_DEPARTURE = 0.03
-_IDLE = " At wells left out it hardly departs from the prior, so they say little of its weight."
+_IDLE = " In cross-validation it hardly departs from the prior, so its weight is poorly known."
 
 
 def explain(
@@ -39,7 +39,7 @@ def explain(
         elif weight < _NIL and learned:
             words += " At the wells it adds nothing to the rest."
         elif 0 < weight < margin:
-            words += " The wells cannot tell this weight from 0."
+            words += " This weight is not significantly different from 0."
         span = (max(weight - margin, 0.0), weight + margin) if error else None
         rows.append(
             {"name": name, "weight": weight, "error": error, "span": span}
@@ -58,7 +58,7 @@ def explain(
 
 
 def _idle(outcome: Comparison, names: list[str]) -> list[str]:
-    """The sources that say next to nothing at wells that they have not seen."""
+    """The sources whose cross-validated predictions are nearly the prior."""
     rows = [row for row in outcome.predictions if outcome.table.loc[row, "kind"] == "source"]
     departures = (outcome.predictions[row] - outcome.predictions["prior"] for row in rows)
     sizes = [np.abs(each).sum(axis=0).mean() / 2 for each in departures]
@@ -78,7 +78,7 @@ def _in_average(share: float) -> str:
 def _in_product(weight: float, margin: float, sources: int) -> str:
     """A cause is named only where the wells show that the weight is not 1."""
     if abs(weight) < _NIL:
-        return "All but ignored."
+        return "Nearly ignored."
     if weight == 1:
         return "Taken at face value."
     if weight < 0:
@@ -86,7 +86,7 @@ def _in_product(weight: float, margin: float, sources: int) -> str:
     elif abs(weight - 1) <= _NEAR:
         how, why = "Taken nearly at face value", ""
     elif weight > 1:
-        how, why = "Amplified", ": it is too cautious"
+        how, why = "Amplified", ": it is underconfident"
     else:
         how = "Toned down"
         why = ": it is overconfident" + ", or repeats another source" * (sources > 1)

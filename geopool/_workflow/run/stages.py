@@ -104,7 +104,7 @@ def run(loaded: CheckedConfig, *, overwrite: bool = False, stage: Stage = nullco
             if config.target is not None:
                 with step("Matching the target proportions"):
                     cube = store_cubes({"cube": cube}, folder / "matched.zarr")["cube"]
-        with step("Testing on wells left out") if config.wells else nullcontext():
+        with step("Cross-validating") if config.wells else nullcontext():
             data = report_data(model, cube, sources, [], _describe_config(loaded), spell_as_key)
             if config.wells and isinstance(data.comparison, str):
                 warn(f"The result could not be tested. {data.comparison}")
@@ -299,6 +299,6 @@ def _describe_config(loaded: CheckedConfig) -> dict[str, str]:
     }
     if "[target]" in described:
         described["[target]"] += (
-            ". The scores at wells left out are those from before this adjustment."
+            ". The cross-validation scores are those from before this adjustment."
         )
     return described

@@ -165,7 +165,10 @@ class Attribute(BuiltinSource):
         text = f"Bayes classification of {names}, by {how} of normal scores"
         text += self._findings(filters, model_grid) if filters else ""
         if predictor.chance < 0.5:
-            text += f"; it may well be noise, and counts for {predictor.chance:.0%}"
+            text += (
+                "; cross-validation finds little signal in it, so its departure from the prior "
+                f"is scaled to {predictor.chance:.0%}"
+            )
 
         def rebuilt(some: WellPoints) -> _Predictor:
             return self._fit(some, model_grid, (predictor.classifier.width,), _INNER_FOLDS)[0]
@@ -190,7 +193,7 @@ class Attribute(BuiltinSource):
     def _fit(
         self, known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...], folds: int
     ) -> "tuple[_Predictor, list[LearnedFilter]]":
-        """The predictor, and its filters if left-out wells do not speak against them."""
+        """The predictor, and its filters unless cross-validation favors single cells."""
         best = partial(
             best_classifier, model_grid=model_grid, widths=widths, cautious=self._in_context
         )

@@ -75,7 +75,7 @@ class Classifier:
 def best_classifier(
     known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...], *, cautious: bool
 ) -> tuple[Classifier, float]:
-    """The widest kernels, unless narrower ones predict left-out wells clearly better.
+    """The widest kernels, unless narrower ones are clearly better in cross-validation.
 
     Returns its evidence too.
     """

@@ -44,7 +44,7 @@ class Cube(BuiltinSource):
         is nearly exact at the wells.
     context
         Where `integrate` fits weights, read the cube through a filter of the cells around, if that
-        clearly predicts left-out wells better. It undoes blur, noise and a poor well tie. False
+        is clearly better in cross-validation. It undoes blur, noise and a poor well tie. False
         always reads single cells.
 
     Examples
@@ -126,7 +126,7 @@ class Cube(BuiltinSource):
         if (found := learn_filter(known, plain.left_out(), context.volume)) is None:
             return plain
         learned, left_out, shift = found
-        text = f"{plain.description}, filtered in its context"
+        text = f"{plain.description}, filtered over neighboring cells"
         if tie := describe_shift(shift, model_grid, context.like):
             text += f"; it fits {tie}, so check the well tie"
         return FittedSource(

@@ -107,7 +107,7 @@ def with_ratios(points: Points, plain: Array, log_ratios: Array) -> Array:
 def learn_filter(
     known: WellPoints, plain: Array, volume: bool
 ) -> tuple[CubeFilter, Array, int] | None:
-    """A filter, its predictions at wells that it has not seen, and the shift that it undoes.
+    """A filter, its cross-validated predictions, and the shift that it undoes.
 
     None unless those clearly beat the `plain` cube, both as it is and with a fitted weight. The
     banks are the last of the wells' values.

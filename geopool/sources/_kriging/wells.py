@@ -52,8 +52,8 @@ class Wells(BuiltinSource):
     Parameters
     ----------
     model
-        A gstools covariance model, or one per facies, in order or by name. Only its shape
-        matters, not its sill. The default is estimated from the wells, in each zone.
+        A gstools covariance (variogram) model, or one per facies, in order or by name. Only its
+        shape matters, not its sill. The default is fitted to the wells, in each zone.
     units
         Of the model's lengths. With ``"m"`` or ``"ft"`` they are true distances, and its angles
         count from east. With ``"cells"`` they count cells. The default is the grid's own

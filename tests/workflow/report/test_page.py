@@ -164,7 +164,7 @@ def test_without_wells_the_slices_find_the_active_cells(cube_on, report):
             [0.5, 0],
             [
                 "Toned down. Where it multiplies the odds by 4, the pool does so by 2.",
-                "All but ignored. ",
+                "Nearly ignored. ",
             ],
         ),
         ("tau", [1, 1], ["Taken at face value", "+0.0% no better"]),
