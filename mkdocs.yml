@@ -19,6 +19,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/docstrings.py]
             docstring_style: numpy
             docstring_options:
               warn_missing_types: false

@@ -16,13 +16,15 @@ BLOCK = re.compile(r"^( *)\$\$([^$]+)\$\$ *$", re.M)
 # No space inside either dollar, and no word right outside: so prompts and prices are text.
 # \x02 starts the placeholder of a code span, which a formula cannot hold.
 INLINE = r"(?<![\\$\w])\$(?=[^\s$])([^$\x02]*[^\s$\\\x02])\$(?![$\d])"
+# Browsers put no space between "ln" and its argument.
+FUNCTION = re.compile(r"<mi>(?:ln|log|exp)</mi>(?=<mi>|<mn>|<msub>|<mfrac>)")
 
 
 def to_mathml(latex, display):
     mathml = convert(latex.strip(), display=display)
     if unknown := re.findall(r"\\[A-Za-z]+", mathml):
         log.warning("Cannot typeset %s in the formula %s", ", ".join(unknown), latex.strip())
-    return mathml
+    return FUNCTION.sub(r'\g<0><mspace width="0.167em"/>', mathml)
 
 
 class Blocks(Preprocessor):

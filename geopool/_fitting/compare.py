@@ -55,9 +55,9 @@ def compare(
     -------
     pandas.DataFrame
         A row by name, best first. ``kind`` is ``"rule"``, ``"unfitted"``, ``"source"`` or
-        ``"prior"``. ``log_loss``, ``brier``, ``reliability``, ``sharpness``, ``accuracy`` and
-        ``n`` are as in `Scores`, but cross-validated. ``bic`` and ``parameters`` come from a fit
-        on all the observations.
+        ``"prior"``. ``log_loss``, ``brier``, ``reliability``, ``sharpness``, ``uncertainty``,
+        ``accuracy`` and ``n`` are as in `Scores`, but cross-validated. ``bic`` and the text in
+        ``parameters`` come from a fit on all the observations.
 
     References
     ----------

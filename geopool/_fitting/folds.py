@@ -35,7 +35,7 @@ def wells_of(observations: Observations) -> Array | None:
             f"That makes {found}{instead}. Add a column 'well' to be sure."
         )
     elif blocks and not nameless.size and count > 1:
-        warn("There is one well only, or all meet, so cross-validation uses spatial blocks.")
+        warn("There is one well only, or all meet, so spatial blocks stand in for wells.")
     return spatial_blocks(observations.cells, _BLOCKS) if blocks else wells
 
 

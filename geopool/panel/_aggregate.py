@@ -14,6 +14,7 @@ from geopool.panel._scores import known_outcomes, scores
 from geopool.panel._sheet import Floats, Lookup, Table
 
 METHODS = tuple(_hanea.PAPER)
+"""The names of the methods of Hanea et al. (2021), as `aggregate` takes them."""
 
 _ALL = _hanea.PAPER | _hanea.OTHERS
 # The paper's Table 1 has a shorter spelling than its authors' package.

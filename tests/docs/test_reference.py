@@ -53,7 +53,7 @@ def test_each_flag_of_the_help_is_in_the_section_of_its_command(cli):
     for path, text in sections.items():
         options = cli(*shlex.split(path)[1:], "--help").output.split("\nOptions:")[1]
         flags = set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", options, re.M)) - {"--help"}
-        assert flags
+        assert flags or path == "geopool panel"
         assert not [flag for flag in flags if f"`{flag}`" not in text], path
 
 
@@ -121,3 +121,10 @@ def test_an_escaped_bar_in_a_table_is_a_bar():
 def test_an_unknown_command_in_a_formula_fails_a_strict_build(caplog):
     html(r"$\nosuch x$")
     assert r"Cannot typeset \nosuch" in caplog.text
+
+
+def test_parameters_that_share_a_description_are_listed_one_by_one():
+    split = runpy.run_path(str(DOCS / "docstrings.py"))["split_groups"]
+    assert split("n, seed\n    As above.\nx\n    A, b.") == (
+        "n\n    As above.\nseed\n    As above.\nx\n    A, b."
+    )
