@@ -126,7 +126,7 @@ class Cube(BuiltinSource):
         if (found := learn_filter(known, plain.left_out(), context.volume)) is None:
             return plain
         learned, left_out, shift = found
-        text = f"{plain.description}, filtered over neighboring cells"
+        text = f"{plain.description}, filtered in its context"
         if tie := describe_shift(shift, model_grid, context.like):
             text += f"; it fits {tie}, so check the well tie"
         return FittedSource(
