@@ -44,7 +44,7 @@ class Cube(BuiltinSource):
         is nearly exact at the wells.
     context
         Where `integrate` fits weights, read the cube through a filter of the cells around, if that
-        clearly predicts left-out wells better. It undoes blur, noise and a poor well tie. False
+        is clearly better in cross-validation. It undoes blur, noise and a poor well tie. False
         always reads single cells.
 
     Examples
