@@ -1,5 +1,6 @@
 """Fixtures and settings for the tests and the docstring examples."""
 
+import csv
 import os
 from pathlib import Path
 
@@ -19,6 +20,19 @@ def shared():
     if not folder or not Path(folder, "data").is_dir():
         pytest.skip("GEOPOOL_TEST_DATA does not name the sample data")
     return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(call):
+    """A test is skipped if the data lack a file that is not published."""
+    error, folder = call.excinfo and call.excinfo.value, os.environ.get("GEOPOOL_TEST_DATA")
+    if folder and isinstance(error, FileNotFoundError):
+        with (Path(__file__).parent / "docs/data.csv").open(encoding="utf-8") as file:
+            names = [row["file"] for row in csv.DictReader(file) if row["form"] == "unpublished"]
+        if error.filename and Path(error.filename) in {Path(folder, n).resolve() for n in names}:
+            skipped = pytest.CallInfo.from_call(lambda: pytest.skip(str(error)), call.when)
+            call.excinfo = skipped.excinfo
+    return (yield)
 
 
 @pytest.fixture
