@@ -10,7 +10,7 @@ import xarray as xr
 
 from geopool import _geometry as geo
 from geopool._core.arrays import Array
-from geopool._core.pooling.normalize import normalize_cells
+from geopool._core.pooling.normalize import format_values, normalize_cells
 from geopool._cubes.arguments import as_cube
 from geopool._cubes.facies import Facies
 from geopool._cubes.matching import match_facies
@@ -57,6 +57,8 @@ class UserSource(BuiltinSource):
         found = self.source.predict(wells.copy(), at.copy(deep=False), prior=prior)
         if found is None:
             raise InputError(f"The predict of {self.name} returned nothing. Return probabilities.")
+        if isinstance(found, pd.DataFrame):
+            found = _in_order_of(at, found, self.name)
         cube = as_cube(found, self.name)
         if not isinstance(found, xr.DataArray) and cube.ndim > 1:
             cube = self._placed(cube, at)
@@ -87,8 +89,38 @@ class _Call:
     def __call__(self, points: Points) -> Array:
         name, table = self.user_source.name, self.model_grid.table(points)
         p = _at_points(self.user_source.cube(self.wells, table, self.model_grid), table, name)
-        p = normalize_cells(p, name, lambda _: "")
+        try:
+            p = normalize_cells(p, name, lambda _: "")
+        except InputError:
+            wrong = np.nan_to_num(np.abs(p.sum(axis=0) - 1) + (p < 0).any(axis=0)).argmax()
+            raise InputError(
+                f"The predict of {name} gave {format_values(p[:, wrong])} for one point, which "
+                f"sum to {p[:, wrong].sum():.4g}. Return probabilities that sum to 1, with the "
+                "facies last in an array."
+            ) from None
         return np.where(np.isnan(p[0]), points.prior, p)
+
+
+def _in_order_of(at: Any, table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The rows for the places that were asked for: by their coordinates, or else by their index."""
+    points = isinstance(at, pd.DataFrame)
+    axes = [axis for axis in geo.AXES if axis in (at.columns if points else at.dims)]
+    if set(axes) <= set(table.index.names):
+        table = table.reset_index(axes)
+    if not set(axes) <= set(table.columns):
+        numbered = table.index.sort_values().equals(pd.RangeIndex(len(table)))
+        return table.sort_index() if numbered else table
+    places = at[axes] if points else pd.MultiIndex.from_product([at[a].values for a in axes])
+    places = pd.MultiIndex.from_frame(places) if points else places
+    table = table.drop_duplicates(axes)
+    rows = pd.MultiIndex.from_frame(table[axes].astype(float)).get_indexer(places)
+    if (rows < 0).any():
+        raise InputError(
+            f"{name} gave a table without a row for {join_words(axes)} = "
+            f"{join_words(places[int(rows.argmin())])}. Give a row for each place, with its "
+            "coordinates as they were passed."
+        )
+    return table.iloc[rows].drop(columns=[*axes, "zone"], errors="ignore")
 
 
 def _at_points(cube: xr.DataArray, table: pd.DataFrame, name: str) -> Array:

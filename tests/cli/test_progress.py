@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 
@@ -45,7 +46,8 @@ def _files(tmp_path, monkeypatch, random_cube):
     ],
 )
 def test_a_terminal_shows_the_steps_and_the_time_left(terminal, command, bars):
-    with terminal() as shown:
+    # A job of one chunk has no steps.
+    with terminal() as shown, dask.config.set({"geopool.chunk-bytes": 1000}):
         main(command.split(), standalone_mode=False)
     for bar in bars:
         assert re.search(rf"^{bar}, \d+:\d\d:\d\d left$", "\n".join(shown), re.MULTILINE)

@@ -130,3 +130,53 @@ def test_it_may_be_the_local_mean():
 def test_bad_answers(answer, message):
     with pytest.raises(gp.InputError, match=message):
         gp.integrate(WELLS, {"own": Own(lambda wells, at, prior: answer(at))}, grid=GRID)
+
+
+class Tabular:
+    """Sand grows along x. `shape` turns the table of places and probabilities into the answer."""
+
+    def __init__(self, shape):
+        self.shape = shape
+
+    def predict(self, wells, at, *, prior):
+        places = at if isinstance(at, pd.DataFrame) else at.to_dataframe("grid").reset_index()
+        return self.shape(
+            places[["x", "y"]].assign(sand=0.1 + places.x / 10, shale=0.9 - places.x / 10)
+        )
+
+
+def with_table(shape):
+    wells = pd.DataFrame(
+        {"x": [*range(6)] * 2, "y": [0] * 6 + [3] * 6, "facies": ["shale", "sand"] * 6}
+    )
+    return gp.integrate(wells, {"own": Tabular(shape)}, grid=gp.make_grid(x=(0, 1, 6), y=(0, 1, 4)))
+
+
+@pytest.mark.filterwarnings("ignore::geopool.GeopoolWarning")
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda table: table.set_index(["x", "y"]).sort_index(),
+        lambda table: table.sort_values("x", ascending=False).reset_index(drop=True),
+        lambda table: table.sort_values("x")[["sand", "shale"]],
+    ],
+)
+def test_the_rows_of_a_table_are_placed_by_their_labels(shape, left_out):
+    result = with_table(shape)
+    np.testing.assert_allclose(
+        result.sources["own"].sel(facies="sand"), [np.arange(1, 7) / 10] * 4, rtol=1e-6
+    )
+    places, samples = left_out(result)
+    np.testing.assert_allclose(samples.sources[0, 0], 0.1 + places.x / 10)
+
+
+@pytest.mark.parametrize(
+    ("shape", "said"),
+    [
+        (lambda t: t[1:], "without a row for"),
+        (lambda t: 100 * t[["sand", "shale"]], "Return probabilities that sum to 1"),
+    ],
+)
+def test_a_table_that_cannot_be_used_is_refused(shape, said):
+    with pytest.raises(gp.InputError, match=said):
+        with_table(shape)

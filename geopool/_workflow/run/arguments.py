@@ -134,7 +134,12 @@ def _simulation(config: schema.Config, reader: Reader, made: dict[str, Any]) -> 
         image = made.get(table.image)
     elif table.image is not None:
         own = schema.ImageSource.model_construct(kind="training-image", file=table.image)
-        image = _training_image(own, reader)
+        try:
+            image = _training_image(own, reader)
+        except InputError as error:
+            raise InputError(
+                error, " Keys for reading the image go in a source of kind training-image."
+            ) from None
     elif table.method == "image":
         image = next(
             (each for each in made.values() if isinstance(each, sources.TrainingImage)), None
