@@ -173,7 +173,8 @@ def command(
 
     \b
     Examples:
-      geopool simulate pooled.roff -n 50 --wells 'wells/*.w' -o 'real_{n:03d}.roff'
+      geopool simulate pooled.roff --grid grid.roff -n 50 --wells 'wells/*.w' \\
+          -o 'real_{n:03d}.roff'
       geopool simulate pooled.nc -n 10 --method image --image ti.gslib -o real.nc
       geopool simulate pooled.nc --ranges 1200,400,8 --azimuth 70 \\
           --rule 'shale,[levee,channel]' -o real.zarr

@@ -158,9 +158,20 @@ def calibrate(p: Array, rule: Sequence[Rule], structure: Structure) -> Correlogr
         found = np.array([np.interp(each, roots, row) for each, row in zip(at, rows, strict=True)])
         return np.concatenate([np.log(found.clip(1e-4) / wanted), 0.01 * free])
 
-    return partial(
-        _gaussian_model, least_squares(misfits, np.zeros(4), bounds=(-4, 4), max_nfev=15).x
-    )
+    def solve(function: Any, size: int) -> Array:
+        return np.asarray(least_squares(function, np.zeros(size), bounds=(-4, 4), max_nfev=15).x)
+
+    if structure.images:
+        return partial(_gaussian_model, solve(misfits, 4))
+    # Wells say little of directions. Fields that made up for the cube's own anisotropy would
+    # draw stripes across its bodies, so they keep that of the wells' model.
+    target = structure.fallback(lags)
+    shape = solve(lambda free: np.r_[_gaussian_model(free, lags) - target, 0.01 * free], 4)
+
+    def scaled(sizes: Array) -> Array:
+        return np.array([*(shape[:2] + sizes[0]), shape[2] * np.exp(-sizes[0]), sizes[1]])
+
+    return partial(_gaussian_model, scaled(solve(lambda sizes: misfits(scaled(sizes)), 2)))
 
 
 def _gaussian_model(free: Array, lags: Array) -> Array:

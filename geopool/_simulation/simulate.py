@@ -162,7 +162,9 @@ def simulate_with(
     if not isinstance(wells, WellPoints):
         if wells is not None:
             check_table(wells)
-        wells = block(wells, model_grid, model_grid.zones)[1]
+        found, wells = block(wells, model_grid, model_grid.zones)
+        at: Any = (slice(None), *(found.cells[axis] for axis in axes))
+        wells = _ties_by_cube(wells, p[at])
     image = options.image
     image = image if image is None or isinstance(image, TrainingImage) else TrainingImage(image)
     p = p.reshape(len(p), *(cube.sizes.get(axis, 1) for axis in geo.AXES))
@@ -190,6 +192,13 @@ def simulate_with(
         attrs,
     )
     return with_inputs(result, () if image is None else image._files, given, zones)
+
+
+def _ties_by_cube(wells: WellPoints, p: Array) -> WellPoints:
+    """Of two facies that fill a cell equally, it gets one that the cube allows there."""
+    allowed = wells.fractions * (p > 0) * (wells.fractions > wells.fractions.max(axis=0) - 0.05)
+    kept = (p[wells.facies, np.arange(len(wells))] > 0) | ~allowed.any(axis=0)
+    return replace(wells, facies=np.where(kept, wells.facies, allowed.argmax(axis=0)))
 
 
 def hold_grid(cube: xr.DataArray) -> None:

@@ -9,6 +9,8 @@ import xarray as xr
 from scipy import ndimage
 
 import geopool as gp
+from geopool._simulation.gaussian import calibrate
+from geopool._simulation.structure import Structure
 
 GRID = gp.make_grid(x=(0, 10, 48), y=(0, 10, 40))
 SAND = (0.15 + 0.6 * GRID.x / 470) * GRID
@@ -170,3 +172,22 @@ def test_a_model_in_meters_gives_the_closed_form_on_a_corner_point_grid(tmp_path
     for axis, lag in [(-1, 10 / 40), (-2, 20 / 40)]:
         rho = np.exp(-np.pi / 4 * lag**2)
         assert unlike(maps, axis) == pytest.approx(np.arccos(rho) / np.pi, rel=0.08)
+
+
+def test_a_round_target_draws_no_stripes_across_the_bodies_of_a_cube():
+
+    y, x = np.indices((60, 120))
+    sand = np.where(x < 60, 0.05 + 0.9 * (y // 3 % 2), 0.5)[np.newaxis]
+    target = Structure(2, [], lambda lags: np.exp(-np.linalg.norm(lags, axis=-1) / 8))
+    fields = calibrate(np.array([sand, 1 - sand]), (0, 1), target)
+    along, across = fields(np.array([[4, 0, 0], [0, 4, 0]]))
+    assert along == pytest.approx(across, abs=0.02)
+
+
+@pytest.mark.parametrize("allowed", ["sand", "shale"])
+def test_a_cell_that_two_facies_share_gets_the_one_that_the_cube_allows(allowed):
+    cube = CUBE.copy()
+    cube[:, 0, 0] = allowed == FACIES
+    wells = pd.DataFrame({"x": [-1, 2], "y": 0, "facies": ["sand", "shale"]})
+    found = gp.simulate(cube, wells=wells, seed=0)
+    assert found[0, 0, 0] == FACIES.get_loc(allowed)

@@ -185,6 +185,8 @@ def test_cells_without_a_zone_are_modeled():
     zones[0, 1, :3] = np.nan
     with pytest.warns(gp.GeopoolWarning, match="3 active cells have no zone"):
         assert integrate(zones=zones).cube.notnull().all()
+    named = np.unique(ZONES).tolist()  # as the warning advises
+    assert integrate(zones=zones, only_zones=named).cube[0].isnull().sum() == 3
 
 
 def test_what_the_wells_do_not_reach_is_named():

@@ -104,7 +104,8 @@ def _zoning(
             )
         return None
     zoning = Zones.on(grid, zones)
-    zoning = zoning.with_holes_filled(grid) if own_grid else zoning
+    if own_grid:
+        zoning = zoning.with_holes_filled(grid, modeled=options.only_zones is None)
     return zoning if options.zone_facies is None else zoning.holding(options.zone_facies, facies)
 
 

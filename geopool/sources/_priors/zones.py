@@ -60,8 +60,8 @@ class Zones:
             )
         return float(code)
 
-    def with_holes_filled(self, grid: xr.DataArray) -> "Zones":
-        """Active cells without a zone become a zone of their own."""
+    def with_holes_filled(self, grid: xr.DataArray, *, modeled: bool) -> "Zones":
+        """Active cells without a zone become a zone of their own, with a warning if `modeled`."""
         active = ~np.isnan(thin_out(grid, grid))
         holes = np.isnan(thin_out(self.codes, grid)) & active
         count = round(holes.mean() * grid.size)
@@ -70,12 +70,12 @@ class Zones:
                 f"{count:,} active cells have no zone. So many are taken to lie outside the model."
             )
             return self
-        if holes.any():
+        if holes.any() and modeled:
             warn(
                 f"{count:,} active cells have no zone, and are modeled with the overall "
                 "proportions. To leave them out, name the zones to model."
             )
-        elif holes.size == grid.size:
+        elif not holes.any() and holes.size == grid.size:
             return self
         codes = self.codes.copy(data=self.codes.fillna(NO_ZONE).data)
         return Zones(codes, {**self.names, NO_ZONE: "no zone"}, self.allowed)
