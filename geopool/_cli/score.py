@@ -6,20 +6,24 @@ from functools import partial
 from typing import Any
 
 import click
+import pandas as pd
+import xarray as xr
 
+from geopool import _geometry as geo
 from geopool._cli import options
 from geopool._cli.figures import check_figure, save_figure
 from geopool._cli.observed_options import observed_options
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._core.fitting.scores import scores
-from geopool._cubes.facies import is_categorical
 from geopool._errors import InputError
 from geopool._fitting.accuracy import Accuracy, cross_tabulate, estimate, is_class_map, unsampled
 from geopool._fitting.score import as_curves, tally
+from geopool._geometry.units import horizontal_unit
 from geopool._workflow.jobs.cluster import use_resources
 from geopool._workflow.jobs.inputs import ObservedFiles, OpenOptions
-from geopool._workflow.jobs.tile_samples import Opened, is_tiled, open_observed, tile_files
+from geopool._workflow.jobs.scored_map import open_scored
+from geopool._workflow.jobs.tile_samples import is_tiled, tile_files
 
 _MEANINGS = {
     "brier": "lower is better; 0 to 2",
@@ -78,7 +82,7 @@ def command(
             inputs=tile_files([*inputs.files(sources), *observed.files()]),
         )
     with use_resources(**vars(resources), cubes=2, extra=50 * 10**6), progress("Scoring"):
-        found = _open(sources, observed, inputs)
+        found = open_scored(sources, observed, inputs)
         (mapped,) = found.cubes.values()
         if not (hard := is_class_map(mapped)):
             summed, facies = tally(mapped, found.observed, bins, normalize)
@@ -89,6 +93,7 @@ def command(
         assessed, note = estimate(counts, classes), _OF_TILES
     else:
         assessed, note = estimate(counts, classes, areas), unsampled(counts, areas, classes)
+    unit = _area_unit(mapped)
     result: dict[str, Any] = {
         "n": counts.sum(),
         "confusion": assessed.confusion.to_dict("index"),
@@ -99,7 +104,7 @@ def command(
         if as_json:
             echo_json(result)
         else:
-            _echo_accuracy(assessed, note)
+            _echo_accuracy(assessed, note, unit)
         return
     result = asdict(scores(summed, len(facies))) | {k: v for k, v in result.items() if k != "n"}
     calibration = as_curves(summed, facies)
@@ -115,7 +120,7 @@ def command(
         echo(f"{name:<12}{result[name]:8.4f}  {meaning}")
     echo(f"{'n':<12}{result['n']:8,}  observed cells")
     echo()
-    _echo_accuracy(assessed, note)
+    _echo_accuracy(assessed, note, unit)
     if curves:
         echo()
         echo_table(table[table["count"] > 0].reset_index())
@@ -123,27 +128,34 @@ def command(
         echo(f"Wrote {plot}")
 
 
-def _open(sources: dict[str, Any], observed: ObservedFiles, inputs: OpenOptions) -> Opened:
-    """A file that is no cube may be a class map."""
-    try:
-        return open_observed(sources, observed, inputs)
-    except InputError as error:
-        if inputs.facies or inputs.scale or not all(isinstance(f, str) for f in sources.values()):
-            raise
-        try:
-            found = open_observed(sources, observed, inputs, classes=True)
-        except InputError:
-            raise error from None
-        if not all(map(is_categorical, found.cubes.values())):
-            raise
-        return found
+def _area_unit(mapped: xr.DataArray) -> str | None:
+    if not {"x", "y"} <= set(mapped.dims):
+        return None
+    if (crs := geo.crs_of(mapped)) and geo.parse_crs(crs).is_geographic:
+        return None if geo.rotation_of(mapped) or geo.is_corner_point(mapped) else "m2"
+    return f"{unit}2" if (unit := horizontal_unit(mapped)) else None
 
 
-def _echo_accuracy(assessed: Accuracy, note: str) -> None:
+def _with_readable_areas(classes: pd.DataFrame, unit: str | None) -> pd.DataFrame:
+    """Thousands are grouped, and the smallest area keeps four digits."""
+    if "area" not in classes:
+        return classes
+    smallest = min((area for area in classes["area"] if area > 0), default=1000)
+    digits = max(0, 3 - math.floor(math.log10(smallest)))
+    shown = classes.drop(columns=["area", "area_error"])
+    for name in ("area", "area_error"):
+        texts = [f"{v:,.{digits}f}" if math.isfinite(v) else "" for v in classes[name]]
+        shown[f"{name} ({unit})" if unit else name] = texts
+    return shown
+
+
+def _echo_accuracy(assessed: Accuracy, note: str, unit: str | None) -> None:
     echo("Observed cells, with the mapped class in rows:")
     echo_table(assessed.confusion.rename_axis(columns=None))
     echo()
-    echo_table(assessed.classes)
+    echo_table(_with_readable_areas(assessed.classes, unit))
+    if unit is None and "area" in assessed.classes:
+        echo("Areas are in the square of the map's own unit.")
     if math.isfinite(assessed.overall):
         echo(f"Overall accuracy: {assessed.overall:.4f}")
     echo(note or "These estimates need a probability sample. area_error is one standard error.")

@@ -38,6 +38,8 @@ FORMATS: tuple[Format, ...] = (
     gdal.GDAL,
 )
 
+#: These have no signature, so other text can look like them.
+_LOOSE = (rms_well.FORMAT, grdecl.GRDECL, gslib.GSLIB, csv_grid.CSV)
 _HEAD_BYTES = 65536
 
 
@@ -61,7 +63,8 @@ def identify(location: str) -> Format:
 def recognize(path: Path) -> Format | None:
     """The format that a local file's content shows, if any."""
     head = _head(path)
-    return next((each for each in FORMATS if each.recognizes(path, head)), None)
+    found = next((each for each in FORMATS if each.recognizes(path, head)), None)
+    return gdal.GDAL if found in (*_LOOSE, None) and gdal.claims_text(path, head) else found
 
 
 def is_vector(path: PathLike) -> bool:

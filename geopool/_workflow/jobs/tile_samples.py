@@ -1,7 +1,7 @@
 """Reads sources that come in tiles, such as ``rf/{tile}.tif``, at the observed points alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,12 @@ class Opened:
     observed: Any
     prior: Any
     sample_weight: Any
+    #: The whole tiles of a class map, of which `cubes` has only the observed cells.
+    class_tiles: tuple[xr.DataArray, ...] = ()
+
+
+class StrayTileError(InputError):
+    """A pattern fits class maps, and a file that is none."""
 
 
 def is_tiled(sources: Any) -> bool:
@@ -61,7 +67,7 @@ def open_observed(
     def open_tile(values: Values | None, known: Any) -> Opened:
         own, trend, counts = (_fill(each, values) for each in (sources, prior, sample_weight))
         if classes:
-            cubes = {name: _open_classes(file, inputs) for name, file in own.items()}
+            cubes = {name: open_classes(file, inputs) for name, file in own.items()}
         else:
             cubes = inputs.open_sources(own)
         known = observed.open(inputs, cubes) if known is None else known
@@ -72,17 +78,44 @@ def open_observed(
     if not is_tiled(sources):
         return open_tile(None, None)
     tiles: list[Opened] = []
-    for values in _complete_tiles(sources, [prior, sample_weight]):
-        tiles.append(open_tile(values, tiles[0].observed if tiles else None))
+    complete = _complete_tiles(sources, [prior, sample_weight])
+    for values in complete:
+        try:
+            tiles.append(open_tile(values, tiles[0].observed if tiles else None))
+        except InputError as error:
+            if not tiles:
+                raise
+            raise InputError(error, "\n", _way_out(sources, values)) from None
         if not isinstance(tiles[0].observed, pd.DataFrame):
             raise InputError(
                 f"{observed.paths[0]} is a grid, and tiles need points. Give a table of points, "
                 "or the files of one tile."
             )
-    return _at_points(tiles, classes)
+    if not classes:
+        return _at_points(tiles, classes)
+    maps = tuple(grid for tile in tiles for grid in tile.cubes.values())
+    if any(map(is_categorical, maps)):
+        for values, tile in zip(complete, tiles, strict=True):
+            for name, grid in tile.cubes.items():
+                if not is_categorical(grid) and (grid % 1 > 0).any():
+                    raise StrayTileError(
+                        f"{_fill(sources[name], values)} holds fractions, but other tiles hold "
+                        f"class codes. {_way_out(sources, values)}"
+                    )
+    return replace(_at_points(tiles, classes), class_tiles=maps)
 
 
-def _open_classes(file: str, inputs: OpenOptions) -> xr.DataArray:
+def _way_out(sources: Any, values: Values) -> str:
+    patterns = join_words(file for file in files_in(sources) if fields_of(file))
+    fields = ", ".join(f"{field}={value}" for field, value in values)
+    return (
+        f"It fits {patterns} with {fields}. If it is no tile, move it to another folder, or use "
+        "a pattern that it does not fit."
+    )
+
+
+def open_classes(file: str, inputs: OpenOptions) -> xr.DataArray:
+    """A file as a grid of codes."""
     names = ("nodata", "grid", "z_positive", "units")
     reading = {name: getattr(inputs, name) for name in names}
     return open_grid(file, origin=inputs.origin or "center", **reading)

@@ -1,6 +1,7 @@
 """Reads GeoTIFF and every other raster that GDAL knows."""
 
 import json
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,8 @@ ATTRS_TAG = "geopool_attrs"
 # GDAL opens these, but other readers understand them better.
 _LEFT_TO_OTHERS = ("XYZ", "netCDF", "HDF5", "HDF5Image", "Zarr")
 _GDAL_SCHEMES = ("http", "ftp", "s3", "gs", "az", "zip", "tar", "gzip", "/vsi")
+# XML, the sections of an INI file, Surfer's text grid, and a geoid's.
+_TEXT_RASTER = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!\w]|\[\w+\]\s|DSAA\s|begin_of_head)")
 _SETTINGS = {
     "CPL_VSIL_GZIP_WRITE_PROPERTIES": "NO",  # leave no file beside an input
     "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE",  # a folder may hold thousands of tiles
@@ -350,6 +353,11 @@ def _recognizes(path: Path, head: bytes) -> bool:
             return raster.driver not in _LEFT_TO_OTHERS
     except InputError:
         return False
+
+
+def claims_text(path: Path, head: bytes) -> bool:
+    """Whether text that could pass for a table is a raster. A damaged VRT is still one."""
+    return bool(_TEXT_RASTER.match(head)) and (b"<VRTDataset" in head or _recognizes(path, head))
 
 
 GDAL = Format("GDAL raster", (".asc", ".vrt", ".img", ".bil", ".jp2"), _recognizes, read)
