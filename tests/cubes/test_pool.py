@@ -253,7 +253,8 @@ class TestAccessor:
 
     def test_it_has_the_arguments_and_defaults_of_pool(self):
         ours, theirs = (inspect.signature(f).parameters for f in (GeopoolAccessor.pool, gp.pool))
-        assert list(ours.values())[1:] == list(theirs.values())[1:]
+        ours, theirs = ([(p.name, p.kind, p.default) for p in s.values()] for s in (ours, theirs))
+        assert ours[1:] == theirs[1:]
 
     @pytest.mark.parametrize(
         "given",

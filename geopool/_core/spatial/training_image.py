@@ -15,8 +15,8 @@ from geopool._core.jit import jit_kernel
 
 #: At most this many words of 64 places are searched for a pattern, spread over the image.
 _MOST_WORDS = 3072
-#: The facies are counted in at most so many of the words that match, evenly spread.
-_COUNTED = 640
+#: The facies are counted in an even sample of the words that match, which span so many places.
+_COUNTED = 32_000
 #: The pseudo-count of the estimate so far, against the replicates of a pattern with one more datum.
 #: It doubles at a lag of `_NEAR`, which is about where the image's correlation has halved.
 _BACK_OFF, _NEAR = 4.0, 1.5
@@ -69,9 +69,10 @@ class Image:
         out[:] = self.proportions
         data = lags @ self.strides, np.where(usable, facies, -1)
         pseudo_counts = _BACK_OFF * (1 + (distances / _NEAR) ** 2)
-        stride = 2 if rough and len(self.words) == _MOST_WORDS else 1
+        counted = int(_COUNTED * len(self.words) / np.bitwise_count(self.centers).sum())
+        stride = 2 if rough and len(self.words) >= 4 * counted else 1
         searched = self.words[::stride].copy(), self.centers[:, ::stride].copy()
-        _count(self.bits, *searched, *data, pseudo_counts / stride, out)
+        _count(self.bits, *searched, *data, pseudo_counts / stride, counted, out)
         return out.T
 
 
@@ -88,6 +89,7 @@ def _count(
     shifts: Array,
     facies: Array,
     pseudo_counts: Array,
+    counted: int,
     out: Array,
 ) -> None:
     n_facies, one = len(bits), np.uint64(1)
@@ -111,7 +113,7 @@ def _count(
                 word = word if fresh else word & held[i]
                 becomes[kept], holds[kept] = w, word
                 kept += np.uint64(word != 0)
-            total, stride = 0.0, np.intp(kept) // _COUNTED + 1
+            total, stride = 0.0, np.intp(kept) // counted + 1
             for k in range(n_facies):
                 center, count = centers[k], np.uint64(0)
                 for step in range(-(-np.intp(kept) // stride)):
