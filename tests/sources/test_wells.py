@@ -4,6 +4,7 @@ import gstools
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
 import xarray as xr
 
 import geopool as gp
@@ -188,6 +189,22 @@ def test_the_horizontal_and_vertical_ranges_are_estimated_apart():
     lengths = reported_model(Wells().predict(wells, grid, prior=[0.5, 0.5])).len_scale_vec
     assert 400 / 2.5 < np.sqrt(lengths[0] * lengths[1]) < 400 * 2.5
     assert 3 / 2.5 < lengths[2] < 3 * 2.5
+
+
+def test_the_search_for_the_model_converges_on_many_long_wells(monkeypatch):
+    searches, minimize = [], scipy.optimize.minimize
+
+    def recorded(*arguments, **options):
+        searches.append(minimize(*arguments, **options))
+        return searches[-1]
+
+    monkeypatch.setattr(scipy.optimize, "minimize", recorded)
+    grid = gp.make_grid(x=(0, 50, 30), y=(0, 50, 30), z=(0, 1, 40))
+    model = gstools.Exponential(dim=3, len_scale=[2000, 300, 1], angles=0.6)
+    truth = gp.studies.truncated_gaussian(grid, [0.5, 0.3, 0.2], model=model)
+    wells = truth[:, 1::3, 1::3].to_dataframe().reset_index()
+    Wells().predict(wells, wells[:1], prior=[0.5, 0.3, 0.2])
+    assert searches[-1].success
 
 
 def test_a_map_s_model_serves_points_that_all_have_one_z():

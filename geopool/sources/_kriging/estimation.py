@@ -197,9 +197,10 @@ def _average(data: _Data, start: Array, spread: Array, rounds: int) -> Array:
 
     if len(data.known) <= 2 or not data.residuals.any():
         return start
-    free, options = np.zeros(6), {"maxiter": 6, "ftol": 1e-4, "eps": 1e-4}
-    # An earlier round only finds the neighbors for the last, so fewer samples serve.
-    for share in (4, 1)[-rounds:]:
+    free = np.zeros(6)
+    # An earlier round only finds the neighbors for the last, so fewer samples and steps serve.
+    for share, steps in ((4, 3), (1, 20))[-rounds:]:
+        options = {"maxiter": steps, "ftol": 1e-4, "eps": 1e-4}
         some = replace(data, most_targets=data.most_targets // share)
         posterior, bounds = _Posterior(some, start, spread, free), [(-4, 4)] * 6
         free = minimize(posterior.loss, free, method="L-BFGS-B", bounds=bounds, options=options).x
