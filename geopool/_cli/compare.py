@@ -7,7 +7,7 @@ import click
 
 from geopool._cli import options
 from geopool._cli.figures import check_figure, save_figure
-from geopool._cli.observed_options import observed_options
+from geopool._cli.observed_options import floor_option, observed_options
 from geopool._cli.output import echo, echo_json, echo_table, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._fitting.compare import compare
@@ -39,6 +39,7 @@ _SHOWN = ["log_loss", "brier", "reliability", "sharpness", "accuracy", "bic"]
     metavar="N",
     help="The number of cross-validation folds.",
 )
+@floor_option
 @click.option("--output", "-o", metavar="FILE", help="Save the table as .csv, .tsv or .xlsx.")
 @click.option("--plot", metavar="FILE", help="Save the ranking as .png, .svg or .pdf.")
 @observed_options
@@ -49,15 +50,14 @@ def command(
     sources: dict[str, Any],
     observed: ObservedFiles,
     inputs: OpenOptions,
-    normalize: bool,
     rules: tuple[str, ...],
     prior: Any,
-    folds: int,
     output: str | None,
     plot: str | None,
     overwrite: bool,
     resources: options.Resources,
     as_json: bool,
+    **settings: Any,
 ) -> None:
     """Rank the rules, each source alone and the prior, best first.
 
@@ -79,9 +79,7 @@ def command(
     chosen = [name for text in rules for name in text.split(",")] or None
     with use_resources(**vars(resources), cubes=len(sources) + 1), progress("Reading"):
         found = open_observed(sources, observed, inputs, prior)
-        table = compare(
-            found.cubes, found.observed, chosen, prior=found.prior, folds=folds, normalize=normalize
-        )
+        table = compare(found.cubes, found.observed, chosen, prior=found.prior, **settings)
     if output is not None:
         write_table(table, output, overwrite=overwrite)
     if plot is not None:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from geopool._cli import options
-from geopool._cli.observed_options import observed_options
+from geopool._cli.observed_options import floor_option, observed_options
 from geopool._cli.output import echo, echo_json, json_option, overwrite_option
 from geopool._cli.progress import progress
 from geopool._core.pooling.rules import RULES, find_rule
@@ -43,12 +43,7 @@ from geopool._workflow.jobs.tile_samples import open_observed, tile_files
     default=True,
     help="Keep the weights at 0 or above.  [default: nonnegative]",
 )
-@click.option(
-    "--floor",
-    type=float,
-    metavar="P",
-    help="Raise probabilities to at least this.  [default: 0.001 if needed]",
-)
+@floor_option
 @click.option(
     "--sample-weight",
     metavar="COLUMN|FILE",

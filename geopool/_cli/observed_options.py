@@ -84,3 +84,11 @@ def observed_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         decorated = option(decorated)
     return decorated
+
+
+floor_option = click.option(
+    "--floor",
+    type=float,
+    metavar="P",
+    help="Raise probabilities to at least this.  [default: 0.001 if needed]",
+)

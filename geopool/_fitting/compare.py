@@ -35,6 +35,7 @@ def compare(
     *,
     prior: PriorLike | None = None,
     folds: int = 5,
+    floor: float | None = None,
     normalize: bool = False,
 ) -> pd.DataFrame:
     """Rank the rules, each source alone and the prior by their cross-validated log loss.
@@ -44,7 +45,7 @@ def compare(
 
     Parameters
     ----------
-    sources, observed, prior, normalize
+    sources, observed, prior, floor, normalize
         As for `fit`. Without a prior, each fold uses the proportions of the other folds.
     rules
         The rules to try. The default is all nine.
@@ -79,7 +80,7 @@ def compare(
         Sources.of(sources), observed, prior, normalize=normalize, most=_MOST_CELLS, copies=4
     )
     warn_of_exact(named_samples.samples, named_samples.names)
-    floor = choose_floor(named_samples.samples, named_samples.names, named_samples.facies, None)
+    floor = choose_floor(named_samples.samples, named_samples.names, named_samples.facies, floor)
     samples = named_samples.samples.floored(floor)
     pairs = []
     for train, test in split_folds(

@@ -170,8 +170,10 @@ def test_wells_are_blocked_to_a_corner_point_grid(cli, shared, tmp_path):
 
 def test_compare(cli, data):
     words = ["compare", *SOURCES, "--observed", "wells.csv", "--rules", "tau,linear", "--folds", 3]
-    wanted = gp.compare(data.cubes, data.wells, ["tau", "linear"], prior=[0.2, 0.3, 0.5], folds=3)
-    found = json.loads(cli(*words, "--prior", "0.2,0.3,0.5", "-o", "table.csv", "--json").stdout)
+    options = {"prior": [0.2, 0.3, 0.5], "folds": 3, "floor": 0.1}
+    wanted = gp.compare(data.cubes, data.wells, ["tau", "linear"], **options)
+    flags = ["--prior", "0.2,0.3,0.5", "--floor", 0.1]
+    found = json.loads(cli(*words, *flags, "-o", "table.csv", "--json").stdout)
     for table in (pd.DataFrame(found), pd.read_csv("table.csv")):
         assert table["name"].tolist() == wanted.index.tolist()
         np.testing.assert_allclose(table["log_loss"], wanted["log_loss"])

@@ -144,6 +144,14 @@ def test_one_floor_serves_every_row_and_a_missing_source_says_the_prior():
     assert loss.max() < 4
 
 
+def test_a_given_floor_serves_without_a_warning():
+    sure, observed = np.tile([1.0, 0.0], (40, 1)), np.arange(40) % 2
+    table = gp.compare({"sure": sure}, observed, ["tau"], floor=0.05)
+    assert table["log_loss"]["sure"] == pytest.approx(-np.log(0.05 / 1.05**2) / 2)
+    with pytest.raises(gp.InputError, match="its likelihood is 0"):
+        gp.compare({"sure": sure}, observed, floor=0)
+
+
 def test_bad_arguments(field):
     with pytest.raises(gp.InputError, match="folds is 1"):
         gp.compare(*field, folds=1)
