@@ -157,9 +157,9 @@ class Facies:
     ) -> InputError:
         """The error that lists both sets."""
         unnamed = self.unnamed_bands or other.unnamed_bands
-        first = "Name the unnamed bands" if unnamed else "If they are the same, relabel them"
+        first = "Name the unnamed bands" if unnamed else "If they are the same, relabel the cubes"
         way_out = way_out or (
-            f"{first}",
+            first,
             hint(" with {facies}. To split a coarser class, use {refine:bare}."),
         )
         return InputError(

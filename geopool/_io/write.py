@@ -99,9 +99,6 @@ def write(
     ...     gp.open_cube(f"{folder}/cube.tif").facies.values.tolist()
     ['sand', 'shale']
     """
-    if isinstance(obj, xr.DataArray) and "{" not in str(path):
-        check_output(path, overwrite=overwrite, inputs=inputs_of(obj), cog=cog)
-        obj = from_owner(obj)
     if colors is not None:
         obj = with_colors(obj, colors)
     if isinstance(obj, pd.DataFrame):
@@ -176,10 +173,11 @@ def write_with(
     """
     location = locate(path)
     dtype = dtype if dtype is None or isinstance(dtype, str) else np.dtype(dtype).name
-    dataset = _as_dataset(obj)
     file_format = check_output(
         location, overwrite=overwrite, inputs=[*inputs, *inputs_of(obj)], dtype=dtype, cog=cog
     )
+    obj = from_owner(obj) if isinstance(obj, xr.DataArray) else obj
+    dataset = _as_dataset(obj)
     marked = file_format.marks_inactive and axes_of(dataset)
     options = WriteOptions(
         location, compress, active_cells(obj, dataset, active) if marked else None, cog
@@ -210,8 +208,8 @@ def write_with(
 def hold_output(file_format: Format, size: int) -> None:
     """Plan for writing so many bytes of values. Outputs are written one after another."""
     if not file_format.stream:
-        whole = file_format.marks_inactive or file_format.name.startswith("IRAP")
-        hold(f"writing {file_format.name}", 2 * size if whole else min(size, 4 * 10**7))
+        held = 2 * size if file_format.writes_whole else min(size, 4 * 10**7)
+        hold(f"writing {file_format.name}", held)
 
 
 def _write_at_once(

@@ -49,6 +49,13 @@ def test_subgrids_with_names_or_with_wrong_counts(file):
         gp.open_grid(file, variable="subgrids")
 
 
+def test_a_grid_without_subgrids_says_so(file):
+    roffio = pytest.importorskip("roffio")
+    roffio.write(file, {name: tag for name, tag in roffio.read(file).items() if name != "subgrids"})
+    with pytest.raises(gp.InputError, match="has no subgrids"):
+        gp.open_grid(file, variable="subgrids")
+
+
 def test_a_corner_point_grid_has_no_corner_origin(file):
     with pytest.raises(gp.InputError, match="Leave out origin='corner'"):
         gp.open_grid(file, origin="corner")

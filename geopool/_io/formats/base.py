@@ -104,3 +104,5 @@ class Format:
     stream: Callable[[xr.Dataset, Path, WriteOptions, WriteBlocks], None] | None = None
     #: Whether `write` needs to know the grid's inactive cells.
     marks_inactive: bool = False
+    #: Whether `write` holds all the values at once, and not a slab.
+    writes_whole: bool = False

@@ -190,4 +190,5 @@ GRDECL = Format(
     read=read,
     write=write,
     marks_inactive=True,
+    writes_whole=True,
 )

@@ -63,9 +63,14 @@ def read(path: str, request: ReadRequest) -> xr.Dataset:
             values = _cells(_decoded(values), counts, name, path)
             dims = [axis for axis in AXES if axis in grid.dims]
             grid[name] = dims, values.reshape([grid.sizes[axis] for axis in dims]), attrs
+        wanted = SUBGRIDS in (str(name).lower() for name in request.variables or ())
         if SUBGRIDS in tags and SUBGRIDS not in grid and "z" in grid.dims:
-            wanted = SUBGRIDS in (str(name).lower() for name in request.variables or ())
             grid = _with_subgrids(grid, tags[SUBGRIDS][0], path, wanted=wanted)
+        elif wanted and SUBGRIDS not in map(str.lower, variables):
+            raise InputError(
+                f"{path} has no subgrids. Export the grid with them, or give the zones as a "
+                "parameter."
+            )
     return corner_point.mask_inactive(grid, corners.active) if corners else grid
 
 
@@ -269,4 +274,5 @@ ROFF = Format(
     read=read,
     write=write,
     marks_inactive=True,
+    writes_whole=True,
 )

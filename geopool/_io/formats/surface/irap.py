@@ -162,5 +162,19 @@ def _write_text(dataset: xr.Dataset, path: Path, options: WriteOptions) -> None:
                     file.write(format_rows(list(part.T), [flatten.digits(surface)] * part.shape[1]))
 
 
-BINARY = Format("IRAP binary", (".gri", ".irapbin"), _is_binary, _read_binary, write=_write_binary)
-TEXT = Format("IRAP text", (".irap", ".fgr", ".irapasc"), _is_text, _read_text, write=_write_text)
+BINARY = Format(
+    "IRAP binary",
+    (".gri", ".irapbin"),
+    _is_binary,
+    _read_binary,
+    write=_write_binary,
+    writes_whole=True,
+)
+TEXT = Format(
+    "IRAP text",
+    (".irap", ".fgr", ".irapasc"),
+    _is_text,
+    _read_text,
+    write=_write_text,
+    writes_whole=True,
+)
