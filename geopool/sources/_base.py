@@ -74,8 +74,16 @@ class FittedSource:
     curves: Callable[[], Sequence[Curve]] = tuple
     #: The covariances of the indicators, if it has any: by zone, and under None for any other.
     covariances: Mapping[float | None, Any] = field(default_factory=dict)
-    #: From the source's banks, those that the predictor of `_for_grid` reads on the whole grid.
-    filtered: Callable[[Sequence[xr.DataArray]], Sequence[xr.DataArray]] = tuple
+
+
+@dataclass(frozen=True)
+class GridPredictor:
+    """A source's predictor, and what it reads in each cell."""
+
+    predict: Predict
+    grids: Sequence[xr.DataArray]
+    #: Made on the model's grid. Their values follow those of the `grids`.
+    banks: Sequence[xr.DataArray] = ()
 
 
 @dataclass(frozen=True)
@@ -120,13 +128,12 @@ class BuiltinSource(ABC):
 
     def _for_grid(
         self,
-        fitted: FittedSource,
         known: WellPoints,
         model_grid: ModelGrid,
-        grids: Sequence[xr.DataArray],
-    ) -> tuple[Predict, Sequence[xr.DataArray]]:
-        """What predicts the whole grid, and the grids that it reads."""
-        return fitted.predict, grids
+        reading: GridPredictor,
+    ) -> GridPredictor:
+        """What predicts the whole grid, if that is not `reading`, which predicts the wells."""
+        return reading
 
     def _grids(self, model_grid: ModelGrid) -> Sequence[xr.DataArray]:
         """The grids and cubes whose values it needs at every place."""

@@ -1,6 +1,5 @@
 """A user's own source, which is spoken to in tables and grids."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,10 +17,15 @@ from geopool._cubes.sampling import sample
 from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, join_words
 from geopool._geometry.well_cells import Cells, positions
-from geopool.sources._base import BuiltinSource, FittedSource, Source, leave_wells_out
+from geopool.sources._base import (
+    BuiltinSource,
+    FittedSource,
+    GridPredictor,
+    Source,
+    leave_wells_out,
+)
 from geopool.sources._gridded.cube import Cube
 from geopool.sources._points import ModelGrid, Points, WellPoints
-from geopool.sources._predict import Predict
 
 
 @dataclass(frozen=True)
@@ -40,16 +44,12 @@ class UserSource(BuiltinSource):
         )
 
     def _for_grid(
-        self,
-        fitted: FittedSource,
-        known: WellPoints,
-        model_grid: ModelGrid,
-        grids: Sequence[xr.DataArray],
-    ) -> tuple[Predict, Sequence[xr.DataArray]]:
+        self, known: WellPoints, model_grid: ModelGrid, reading: GridPredictor
+    ) -> GridPredictor:
         """It is asked for the whole grid at once, and its answer is then a ready cube."""
         own = self.cube(model_grid.wells(known), model_grid.grid, model_grid)
         ready = Cube(own.rename(self.name), prior=model_grid.prior)
-        return ready._learn(known, model_grid).predict, ready._grids(model_grid)
+        return GridPredictor(ready._learn(known, model_grid).predict, ready._grids(model_grid))
 
     def cube(self, wells: pd.DataFrame, at: Any, model_grid: ModelGrid) -> xr.DataArray:
         """Its answer, with the facies in order."""

@@ -34,7 +34,7 @@ from geopool._workflow.integrate.coverage import review_coverage
 from geopool._workflow.integrate.rehearsal import rehearse
 from geopool._workflow.integrate.training import BlockedData, Training
 from geopool._workflow.integrate.weights import check_weights, fit_weights, has_enough_wells
-from geopool.sources._base import BuiltinSource
+from geopool.sources._base import BuiltinSource, GridPredictor
 from geopool.sources._points import Points
 from geopool.sources._predict import Predict, on_grid
 from geopool.sources._priors.prior import restrict
@@ -161,9 +161,9 @@ def predict_sources(model: TrainedModel) -> dict[str, xr.DataArray]:
         fitted, grids = training.pooled[name], model.data.grids[name]
         if name in training.residuals:
             grids = [cubes[other] for other in training.gridded]
-        source = model.data.sources[name]
-        predict, read = source._for_grid(fitted, training.known, training.model_grid, grids)
-        cube = _on_model(model, predict, read, fitted.filtered(model.data.banks[name]))
+        reading = GridPredictor(fitted.predict, grids, model.data.banks[name])
+        reading = model.data.sources[name]._for_grid(training.known, training.model_grid, reading)
+        cube = _on_model(model, reading.predict, reading.grids, reading.banks)
         cube = cube.rename(name).assign_attrs(description=fitted.description)
         cubes[name] = with_inputs(cube, model.files)
     return {name: cubes[name] for name in training.sources}

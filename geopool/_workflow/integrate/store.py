@@ -53,9 +53,6 @@ class SourceStore:
         self._stored: dict[str, Any] = {}
         OWNERS.update({data.name: self for data in self._originals})
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_stored": {}}
-
     def stored(self, name: str) -> Any:
         self.fill()
         return self._stored.get(name, next(d for d in self._originals if d.name == name))

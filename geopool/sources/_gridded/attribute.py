@@ -15,7 +15,13 @@ from geopool._cubes.provenance import inputs_of
 from geopool._cubes.regrid import regrid
 from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, check_choice, hint, join_words, warn
-from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior, leave_wells_out
+from geopool.sources._base import (
+    BuiltinSource,
+    FittedSource,
+    GridPredictor,
+    WeightPrior,
+    leave_wells_out,
+)
 from geopool.sources._blocking import as_codes
 from geopool.sources._context import (
     LearnedFilter,
@@ -32,7 +38,6 @@ from geopool.sources._gridded.classifier import (
     chance_of_signal,
 )
 from geopool.sources._points import ModelGrid, Points, WellPoints
-from geopool.sources._predict import Predict
 
 _MOST_VALUES = 200_000
 _FEW_CODES = 32
@@ -176,19 +181,15 @@ class Attribute(BuiltinSource):
         left_out = partial(leave_wells_out, rebuilt, known, _FOLDS)
         curves = partial(self._histograms, known)
         own = left_out if self._in_context else predictor.classifier.left_out
-        return FittedSource(predictor, own, text, curves, filtered=predictor.reader.filtered)
+        return FittedSource(predictor, own, text, curves)
 
     def _for_grid(
-        self,
-        fitted: FittedSource,
-        known: WellPoints,
-        model_grid: ModelGrid,
-        grids: Sequence[xr.DataArray],
-    ) -> tuple[Predict, Sequence[xr.DataArray]]:
+        self, known: WellPoints, model_grid: ModelGrid, reading: GridPredictor
+    ) -> GridPredictor:
         """It reads the banks once they are filtered, as whole ones would fill the memory."""
-        predictor = cast(_Predictor, fitted.predict)
-        ones = predictor.reader.filters and [np.ones(1) for _ in predictor.reader.filters]
-        return replace(predictor, reader=replace(predictor.reader, filters=ones)), grids
+        predictor = cast(_Predictor, reading.predict)
+        reader, banks = predictor.reader.filtered(reading.banks)
+        return GridPredictor(replace(predictor, reader=reader), reading.grids, banks)
 
     def _fit(
         self, known: WellPoints, model_grid: ModelGrid, widths: tuple[float, ...], folds: int
@@ -332,12 +333,13 @@ class _Reader:
     #: For the bank of each attribute that has a scale; None to read single cells.
     filters: list[Array] | None
 
-    def filtered(self, banks: Sequence[xr.DataArray]) -> list[xr.DataArray]:
-        """Each bank as the one copy that its filter gives."""
-        return [
+    def filtered(self, banks: Sequence[xr.DataArray]) -> "tuple[_Reader, list[xr.DataArray]]":
+        """Each bank as the one copy that its filter gives, and the reader of those."""
+        copies = [
             bank[:1].copy(data=apply_filter(weights, bank.data))
             for weights, bank in zip(self.filters or (), banks, strict=False)
         ]
+        return replace(self, filters=self.filters and [np.ones(1) for _ in copies]), copies
 
     def scores(self, points: P) -> P:
         own, banks = points.values[: len(self.scales)], points.values[len(self.scales) :]

@@ -19,11 +19,10 @@ from geopool._cubes.source_names import format_source
 from geopool._errors import InputError, hint
 from geopool._geometry.well_cells import Cells
 from geopool._types import PriorLike
-from geopool.sources._base import BuiltinSource, FittedSource, WeightPrior
+from geopool.sources._base import BuiltinSource, FittedSource, GridPredictor, WeightPrior
 from geopool.sources._context import describe_shift
 from geopool.sources._gridded.cube_context import CubeContext, learn_filter, with_ratios
 from geopool.sources._points import ModelGrid, Points, WellPoints, rescale
-from geopool.sources._predict import Predict
 
 
 class Cube(BuiltinSource):
@@ -109,14 +108,12 @@ class Cube(BuiltinSource):
         return [CubeContext.of(self._grids(model_grid), model_grid).at(cells)]
 
     def _for_grid(
-        self,
-        fitted: FittedSource,
-        known: WellPoints,
-        model_grid: ModelGrid,
-        grids: Sequence[xr.DataArray],
-    ) -> tuple[Predict, Sequence[xr.DataArray]]:
-        predict = fitted.predict
-        return predict.from_ratios if isinstance(predict, _Filtered) else predict, grids
+        self, known: WellPoints, model_grid: ModelGrid, reading: GridPredictor
+    ) -> GridPredictor:
+        if not isinstance(reading.predict, _Filtered):
+            return reading
+        ratios = CubeContext.of(reading.grids, model_grid).filtered(reading.predict.learned)
+        return GridPredictor(reading.predict.from_ratios, reading.grids, [ratios])
 
     def _learn(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         plain = self._rebased(known, model_grid)
@@ -129,12 +126,7 @@ class Cube(BuiltinSource):
         text = f"{plain.description}, filtered in its context"
         if tie := describe_shift(shift, model_grid, context.like):
             text += f"; it fits {tie}, so check the well tie"
-        return FittedSource(
-            _Filtered(plain.predict, learned),
-            left_out.copy,
-            text,
-            filtered=lambda _: [context.filtered(learned)],
-        )
+        return FittedSource(_Filtered(plain.predict, learned), left_out.copy, text)
 
     def _rebased(self, known: WellPoints, model_grid: ModelGrid) -> FittedSource:
         mean, how = None, "its own prior"
