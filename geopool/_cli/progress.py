@@ -8,6 +8,7 @@ from datetime import timedelta
 from functools import partial
 from typing import Any
 
+from geopool._cubes.context_vars import set_during
 from geopool._cubes.steps import BARS, Update
 
 
@@ -40,13 +41,12 @@ def progress(description: str) -> Iterator[None]:
         def unknown(*_: Any) -> None:
             update(0, 0)
 
-        watcher, bars = WATCHER.set(partial(_follow, update)), BARS.set(row)
-        try:
-            with Callback(start=unknown, posttask=count, finish=unknown):
-                yield
-        finally:
-            WATCHER.reset(watcher)
-            BARS.reset(bars)
+        with (
+            set_during(WATCHER, partial(_follow, update)),
+            set_during(BARS, row),
+            Callback(start=unknown, posttask=count, finish=unknown),
+        ):
+            yield
 
 
 @contextmanager

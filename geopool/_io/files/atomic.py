@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from geopool._cubes.context_vars import set_during
 from geopool._errors import GeopoolError, InputError, hint
 from geopool._io.files.paths import filesystem, locate
 from geopool._types import PathLike
@@ -64,11 +65,8 @@ def all_or_none() -> Iterator[_Pending]:
         yield pending
         return
     with ExitStack() as folders:
-        token = _PENDING.set(pending := _Pending(folders))
-        try:
+        with set_during(_PENDING, pending := _Pending(folders)):
             yield pending
-        finally:
-            _PENDING.reset(token)
         _move_all(pending)
         for step in pending.afterward:
             step()

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from geopool._core.pooling.rules import find_rule
 from geopool._cubes.budget import BUDGET
+from geopool._cubes.context_vars import set_during
 from geopool._cubes.provenance import inputs_of
 from geopool._cubes.threads import JOB_LIMITS, JobLimits, threads
 from geopool._errors import GeopoolError, GeopoolWarning, InputError, Message, hint, join_words
@@ -138,12 +139,12 @@ def _on_cluster(tiles: Sequence[Tile], overwrite: bool, client: Any) -> Iterator
 
 def run_tile(tile: Tile, overwrite: bool, share: JobLimits) -> TileResult:
     """Pool one tile, unless it is finished. Whatever goes wrong concerns this tile alone."""
-    token, planned = JOB_LIMITS.set(share), BUDGET.set(share.budget and replace(share.budget))
+    budget = share.budget and replace(share.budget)
     try:
         if absent := [file for file in tile.job.files() if not exists(file)]:
             lack = f"There is no {join_words(absent)}."
             return TileResult(tile.name, tile.output, "unmatched", lack)
-        with ExitStack() as stack:
+        with set_during(JOB_LIMITS, share), set_during(BUDGET, budget), ExitStack() as stack:
             # Another batch may be at this tile. Once it is done, we find its receipts.
             for output in sorted(set(map(_resolve, tile.job.outputs().values()))):
                 if not is_url(output):
@@ -154,9 +155,6 @@ def run_tile(tile: Tile, overwrite: bool, share: JobLimits) -> TileResult:
         return TileResult(tile.name, tile.output, "failed", Message(error))
     except Exception as error:
         return TileResult(tile.name, tile.output, "failed", f"{type(error).__name__}: {error}")
-    finally:
-        JOB_LIMITS.reset(token)
-        BUDGET.reset(planned)
 
 
 def _is_finished(file: str, digest: str, overwrite: bool) -> bool:

@@ -12,6 +12,7 @@ import dask
 from dask.utils import parse_bytes
 
 from geopool._cubes.budget import BUDGET, Budget
+from geopool._cubes.context_vars import set_during
 from geopool._cubes.threads import threads
 from geopool._errors import GeopoolError, InputError, hint, warn
 from geopool._io.files.chunking import CHUNK_BYTES, CHUNK_SETTING
@@ -79,7 +80,7 @@ def _following(plan: Budget) -> Iterator[None]:
 
         # This puts the earlier settings back at the end.
         stack.enter_context(dask.config.set({CHUNK_SETTING: CHUNK_BYTES, "num_workers": plan.most}))
-        stack.callback(BUDGET.reset, BUDGET.set(plan))
+        stack.enter_context(set_during(BUDGET, plan))
         plan.apply = apply
         apply(plan)
         yield

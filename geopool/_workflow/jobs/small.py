@@ -3,17 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any
 
 import dask
 
 from geopool._core.pooling.small import SMALL_JOB
+from geopool._cubes.context_vars import set_during
 from geopool._io.bands import READ_AT_ONCE
 from geopool._io.files.chunking import chunk_bytes
 from geopool._workflow.jobs.inputs import Cubes, OpenOptions
-
-T = TypeVar("T")
 
 
 @contextmanager
@@ -22,21 +20,12 @@ def opened_for_one_job(inputs: OpenOptions, sources: Mapping[str, Any]) -> Itera
     # A client sets a scheduler. Asking dask for the one in use would import `distributed`.
     share = 0 if dask.config.get("scheduler", None) else chunk_bytes() // max(len(sources), 4)
     resampled = inputs.like is not None or inputs.extent is not None  # perhaps to a large grid
-    with _holding(READ_AT_ONCE, 0 if resampled else share):
+    with set_during(READ_AT_ONCE, 0 if resampled else share):
         cubes = inputs.open_sources(sources)
     # A map and a vertical curve are small, but the cube that they span may not be.
     size = math.prod({d: n for cube in cubes.values() for d, n in cube.sizes.items()}.values())
     small = size * max(cube.dtype.itemsize for cube in cubes.values()) <= share
     if not small and all(cube.size < size for cube in cubes.values()):
         cubes = {name: cube if cube.chunks else cube.chunk() for name, cube in cubes.items()}
-    with _holding(SMALL_JOB, small):
+    with set_during(SMALL_JOB, small):
         yield cubes
-
-
-@contextmanager
-def _holding(variable: ContextVar[T], value: T) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
