@@ -2,7 +2,8 @@
 
 In a large file, a compiled scanner has the first try at each block.
 A block is first taken to be plain. Only one that fails is tidied (Fortran's exponents, a
-spreadsheet's separators), and only one that fails again is walked through to name the line.
+spreadsheet's separators), then searched for rare spellings, and at last walked through to name
+the line.
 """
 
 import csv
@@ -20,9 +21,10 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from geopool._cubes.threads import threads
-from geopool._errors import InputError
+from geopool._errors import InputError, warn
 from geopool._io.files.limits import MOST_CELLS, check_memory, check_packed
 from geopool._io.text.charset import open_text
+from geopool._io.text.spellings import ANY_NAN, ends_within_number, respell, tidy
 
 Values = NDArray[np.float64]
 Counts = NDArray[np.int64]
@@ -40,12 +42,12 @@ _PIECE = 2**22
 #: In bytes. A smaller file is parsed before numba has loaded.
 _LARGE = 2**27
 NANS = ("nan", "NaN", "NAN", "Nan", "-nan", "-NaN", "NA", "N/A", "#N/A", "-nan(ind)", "1.#QNAN")
-_VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{'|'.join(map(re.escape, NANS))}")
+_VALUE = re.compile(rf"{NUMBER}|(?i:[+-]?inf(?:inity)?)|{ANY_NAN}|NA|#?N/A")
 _ONE_PER_LINE = bytes.maketrans(b" \t", b"\n\n")
-_TIDY = str.maketrans('dD−–;"\xa0\f\v\x1a\ufeff', "ee--       ")
 #: A spreadsheet's ``#DIV/0!``, ``#N/A`` or ``#####`` is no comment.
 COMMENT = re.compile(r"^[ \t]*#(?![A-ZÀ-Þ][A-Z/0]*[!?]|N/A|NV\b|##+(?:[\s,;]+[-0-9#]|$)).*", re.M)
-_NOT_GROUPING = re.compile(r"(?<![0-9])0,|[0-9]{4},|,(?![0-9]{3}(?![0-9eE]))")
+#: A comma that cannot be one between thousands.
+NOT_GROUPING = re.compile(r"(?<![0-9])0,|[0-9]{4},|,(?![0-9]{3}(?![0-9eE]))")
 
 
 def is_value(word: str) -> bool:
@@ -64,11 +66,14 @@ class Lines:
     def __init__(self, stream: TextIO, path: str, *, large: bool = False) -> None:
         self.path, self.number, self.large = path, 1, large
         self._stream, self._text, self._at = stream, "", 0
+        #: Whether all was read, and the file seems to end within a number.
+        self.cut = self._ends_badly = False
 
     def _fill(self) -> None:
         if self._at == len(self._text):
             self._text, self._at = self._stream.read(_BLOCK) + self._stream.readline(), 0
             if self._text and not self._text.endswith("\n"):
+                self._ends_badly = ends_within_number(self._text)
                 self._text += "\n"
 
     def line(self) -> str | None:
@@ -88,6 +93,7 @@ class Lines:
         while True:
             first, text = self.number, self.block()
             if not text:
+                self.cut = self._ends_badly
                 return
             yield first, text
 
@@ -118,7 +124,12 @@ def open_lines(path: str) -> Iterator[Lines]:
     with open_text(path) as stream:
         file = Path(path).expanduser()
         check_packed(str(file))
-        yield Lines(stream, path, large=file.stat().st_size >= _LARGE)
+        yield (lines := Lines(stream, path, large=file.stat().st_size >= _LARGE))
+    if lines.cut:
+        warn(
+            f"{path} may be cut short: its last number has fewer digits than those above it, and "
+            "no line end. Copy the file again, or end the line if the number is whole."
+        )
 
 
 def parse_ahead(work: Callable[[str], T], blocks: Iterable[Block]) -> Iterator[tuple[int, str, T]]:
@@ -215,12 +226,14 @@ def row_blocks(lines: Lines, width: int) -> Iterator[Values]:
     for first, text, rows in parse_ahead(plain, lines.blocks()):
         if rows is None:
             text = COMMENT.sub("", text) if "#" in text else text
-            text = text.translate(_TIDY)
-            decimal_comma = decimal_comma or _has_decimal_commas(text, width, lines, first)
-            text = text.replace(",", "." if decimal_comma else " ")
-            rows = _table(text.encode(), width)
-        if rows is None:
-            raise _find_fault(text, lines, first, width)
+            for mend in (tidy, respell):
+                mended = mend(text)
+                decimal_comma = decimal_comma or _has_decimal_commas(mended, width, lines, first)
+                mended = mended.replace(",", "." if decimal_comma else " ")
+                if (rows := _table(mended.encode(), width)) is not None:
+                    break
+            else:
+                raise _find_fault(mended, lines, first, width)
         yield rows
 
 
@@ -232,7 +245,7 @@ def _has_decimal_commas(text: str, width: int, lines: Lines, first: int) -> bool
     line = text[text.rfind("\n", 0, found.start()) + 1 : text.index("\n", found.end())]
     if len(line.split()) != width:
         return False
-    if not _NOT_GROUPING.search(text):
+    if not NOT_GROUPING.search(text):
         raise lines.fault(
             f"the comma in {line.strip()[:60]!r} may mark decimals or thousands. Save the file "
             "with decimal points and without thousands separators.",
@@ -297,7 +310,7 @@ def runs(blocks: Iterable[Block], lines: Lines) -> Iterator[tuple[Values, Counts
         return (_scan(text) if lines.large else None) or _runs(text)
 
     for first, text, found in parse_ahead(plain, blocks):
-        found = found or _runs(text := text.translate(_TIDY))
+        found = found or _runs(tidy(text)) or _runs(text := respell(text))
         if found is None:
             raise _find_fault(text, lines, first, None)
         yield found
@@ -325,6 +338,8 @@ def _runs(text: str) -> tuple[Values, Counts | None] | None:
 def _find_fault(text: str, lines: Lines, first: int, width: int | None) -> InputError:
     for number, line in enumerate(text.split("\n"), first):
         words = re.findall(r"[^ \t]+", line)
+        if "\0" in line:
+            return lines.fault("the file has zero bytes, so it is damaged. Copy it again.", number)
         for word in words:
             if cause := _explain_bad_value(word, repeats=width is None):
                 return lines.fault(f"{word[:40]!r} {cause}", number)
@@ -343,6 +358,8 @@ def _explain_bad_value(word: str, *, repeats: bool) -> str | None:
         value = word
     elif not 1 <= float(count) <= MOST_CELLS * 8:
         return f"is an absurd repeat: the limit is {MOST_CELLS:,} cells. Check the file."
+    if "," in value:
+        return "is not a number. Save the file with decimal points, and blanks between the values."
     if value and not is_value(value):
         return "is not a number. Correct it, or write NaN where a value is missing."
     return None

@@ -50,6 +50,8 @@ def read_text(path: PathLike) -> str:
         data = stream.read()
     # DOS programs end a file with Ctrl-Z, and files joined end to end keep their marks.
     text = decode(data, path).rstrip("\x1a\x00").replace("\ufeff", "")
+    if text[-100:].rstrip().endswith("\x1a"):  # An editor has ended that line too.
+        text = text.rstrip().rstrip("\x1a")
     if "\x00" in text:
         raise _not_text(path)
     if not text or text.isspace():

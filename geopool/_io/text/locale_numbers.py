@@ -11,7 +11,11 @@ from geopool._errors import InputError, join_words, suggest
 from geopool._types import PathLike
 
 #: What stands for "no number", in lower case.
-NO_NUMBER = frozenset(["", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null", "none", "-"])
+NO_NUMBER = frozenset(["", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "-"]) | {
+    sign + word
+    for sign in ("", "+", "-")
+    for word in ("nan", "nan(ind)", "1.#qnan", "1.#qnan0", "1.#ind", "1.#ind00")
+}
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _PERCENT = re.compile("^[%％]|[%％]$")

@@ -47,7 +47,7 @@ class Header:
 
 def cell(line: str) -> str:
     """A line without the empty cells and the quotes that a spreadsheet adds."""
-    text = line.replace("\xa0", " ").strip(_SEPARATORS)
+    text = line.replace("\xa0", " ").strip(_SEPARATORS + "\x1a")
     return text[1:-1].replace('""', '"').strip() if re.fullmatch('".*"', text) else text
 
 

@@ -4,7 +4,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -173,7 +173,10 @@ def read(location: str, request: ReadRequest) -> xr.Dataset:
     """A raster as one variable per band, or as one cube if probabilities are wanted."""
     _ignore_missing_transforms()
     path = _gdal_path(location)
-    with open_raster(path, location) as raster:
+    with (
+        nullcontext() if is_url(location) else esri_ascii.plain_copy(location) as copy,
+        open_raster(copy or path, location) as raster,
+    ):
         if not raster.count or "complex" in raster.dtypes[0]:
             raise InputError(f"{location} has no bands of real numbers.")
         if not is_url(path):
@@ -213,7 +216,8 @@ def read(location: str, request: ReadRequest) -> xr.Dataset:
             dataset = dataset.assign_coords(z=geo.index_axis("z", len(pages)))
         dataset = _georeference(dataset, raster, location)
         dataset.attrs = {k: v for k, v in raster.tags().items() if k.startswith("geopool_")}
-        dataset.encoding["inputs"] = [file for file in raster.files if not is_url(file)]
+        files = [absolute(location), *esri_ascii.side_files(location)] if copy else raster.files
+        dataset.encoding["inputs"] = [file for file in files if not is_url(file)]
     return dataset
 
 
@@ -347,6 +351,8 @@ def tiff_blocks(raster: Any, most: int | None = None) -> Iterator[tuple[int, int
 def _recognizes(path: Path, head: bytes) -> bool:
     if not head:
         return False
+    if esri_ascii.has_header(head):
+        return True
     _ignore_missing_transforms()
     try:
         with open_raster(_gdal_path(str(path)), str(path)) as raster:

@@ -17,10 +17,11 @@ from geopool._io.formats.base import Format, ReadRequest
 from geopool._io.formats.surface.nodes import Nodes
 from geopool._io.text.bulk_numbers import Lines, is_value, open_lines, to_float
 from geopool._io.text.charset import start_of
+from geopool._io.text.spellings import respell
 
 _TITLE = re.compile(r"\s*@.*,\s*GRID\s*(,|$)", re.I)
 #: Comments, and the line that announces the values. A value may start with a plus sign too.
-_REMARK = re.compile(r"(?m)^(?:[ \t]*!|\+(?![\d.])).*")
+_REMARK = re.compile(r"(?m)^(?:[ \t]*!|\+(?![\d.]|(?i:nan)\b)).*")
 _MOST_HEADER_FIELDS = 100
 #: What GDAL calls the only band of a raster.
 _NAME = "Band 1"
@@ -52,7 +53,10 @@ class _Fields:
     def value(self, word: str) -> float:
         if word == self.null_text:
             return np.nan
-        number = to_float(word)
+        try:
+            number = to_float(word)
+        except ValueError:
+            number = float(respell(word))
         scaled = number if "." in word else number / 10**self.decimals
         close = 1e-7 * abs(self.null)
         missing = abs(number - self.null) <= close or abs(scaled - self.null) <= close
