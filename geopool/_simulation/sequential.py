@@ -8,6 +8,7 @@ import numpy as np
 
 from geopool._core.arrays import Array
 from geopool._core.simulation.sequential import BLOCK, by_image, by_transitions
+from geopool._simulation.drift import correct_drift
 from geopool._simulation.structure import Structure
 
 #: The spacing of each grid along x, y and z, from the coarsest on.
@@ -25,7 +26,7 @@ class Sequential:
     """Draws realizations of one zone."""
 
     kernel: Callable[..., None]
-    #: (cells, facies).
+    #: (cells, facies), corrected for the method's drift.
     cube: Array
     #: (z, y, x): the facies where the cube is certain, and -1 elsewhere.
     start: Array
@@ -42,7 +43,9 @@ class Sequential:
             grids.append((np.flatnonzero(nodes & left), own))
             left &= ~nodes
         cube = np.ascontiguousarray(p.reshape(len(p), -1).T, np.float32)
-        return cls(kernel, cube, start.astype(np.int16), grids)
+        method = cls(kernel, cube, start.astype(np.int16), grids)
+        correct_drift(cube, possible > 1, method)
+        return method
 
     @classmethod
     def of_transitions(cls, p: Array, structure: Structure) -> "Sequential":
@@ -93,9 +96,11 @@ class Sequential:
             arguments.append((*shared, np.vstack(lags), correlations, spans, np.array(_SETTINGS)))
         return cls._of(by_image, p, arguments)
 
-    def __call__(self, rng: np.random.Generator) -> Array:
+    def __call__(self, rng: np.random.Generator, only: Array | None = None) -> Array:
+        """A realization, perhaps `only` of the cells that a flat mask marks."""
         facies = self.start.copy()
-        for cells, arguments in self.grids:
+        for nodes, arguments in self.grids:
+            cells = nodes if only is None else nodes[only[nodes]]
             self.kernel(
                 facies, self.cube, rng.permutation(cells), rng.random(len(cells)), *arguments
             )

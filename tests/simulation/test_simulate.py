@@ -35,6 +35,26 @@ def test_the_ensemble_gives_back_the_cube_and_the_variogram(method):
     assert unlike(maps) == pytest.approx(unlike(IMAGE.values), rel=0.5)
 
 
+@pytest.mark.parametrize("method", ["transitions", "image"])
+def test_the_cube_s_proportions_hold_against_the_image_s(method):
+    image = gp.studies.truncated_gaussian(
+        gp.make_grid(x=(0, 10, 120), y=(0, 10, 120)), {"sand": 0.2, "shale": 0.8}, model=MODEL
+    )
+    cube = xr.DataArray([0.6, 0.4], [FACIES]) * GRID
+    maps = gp.simulate(cube, 100, method=method, image=image, seed=0).values
+    assert (maps == 0).mean() == pytest.approx(0.6, abs=0.04)
+
+
+@pytest.mark.parametrize("method", ["transitions", "image"])
+def test_a_sharp_cube_stays_sharp_on_a_grid_larger_than_a_pilot(method):
+    grid = gp.make_grid(x=(0, 10, 200), y=(0, 10, 150))
+    likely = gp.studies.truncated_gaussian(grid, [0.45, 0.55], model=MODEL, seed=3) == 0
+    sand = xr.where(likely, 0.9, 0.1, keep_attrs=False)
+    cube = xr.concat([sand, 1 - sand], FACIES)
+    maps = gp.simulate(cube, 4, method=method, image=IMAGE, seed=0).values
+    assert ((maps == 0) == likely.values).mean() == pytest.approx(0.9, abs=0.02)
+
+
 @every_method
 def test_wells_zeros_and_missing_cells(method):
     cube = CUBE.copy()
