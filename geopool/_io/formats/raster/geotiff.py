@@ -148,7 +148,9 @@ def _profile(dataset: xr.Dataset, count: int, compress: bool) -> dict[str, Any]:
         "endianness": "little",
     }
     if compress:
-        profile |= {"compress": "deflate", "predictor": 1 if dtype.kind == "f" else 2}
+        # libtiff up to 4.3 has no differences of 64-bit integers.
+        differences = dtype.kind != "f" and dtype.itemsize < 8
+        profile |= {"compress": "deflate", "predictor": 2 if differences else 1}
     return profile
 
 
