@@ -51,7 +51,7 @@ def test_gdal_reads_our_tiles(tmp_path, monkeypatch, shape, dtype, lazy, bigtiff
     assert (tmp_path / "a.tif").read_bytes()[2] == (43 if bigtiff == "YES" else 42)
     with rasterio.open(tmp_path / "a.tif") as file:
         assert bool(file.compression) == compress
-        np.testing.assert_array_equal(file.read(), both.to_array(), strict=True)
+        np.testing.assert_array_equal(file.read(), both.to_dataarray(), strict=True)
 
 
 @pytest.mark.parametrize("isal", [True, False])
