@@ -25,7 +25,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geopool as gp
 from geopool._cli.progress import progress
 from geopool._io.files.chunking import CHUNK_SETTING
-from geopool._workflow.jobs.cluster import use_resources
+from geopool._workflow.jobs.cluster import KEEP_WORKERS, use_resources
 
 distributed = pytest.importorskip("distributed")
 
@@ -42,7 +42,7 @@ SUFFIXES = [".zarr", ".nc", ".tif"]
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {}
+    settings = dict(KEEP_WORKERS)
     if sys.platform == "linux":  # so that a killed worker is back at once, with its imports
         forkserver.set_forkserver_preload(PRELOADED)
         forkserver.ensure_running()
@@ -355,3 +355,11 @@ def test_workers_are_started_and_stopped():
         assert own.scheduler.address.startswith("tcp://127.0.0.1")
         assert dask.delayed(os.getpid)().compute() != os.getpid()
     assert dask.delayed(os.getpid)().compute() == os.getpid()
+
+
+def test_a_worker_that_is_slow_to_restart_is_waited_for():
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"})
+    with impatient, use_resources(workers=1) as own:
+        (first,) = own.run(os.getpid).values()
+        os.kill(first, KILL)
+        assert own.submit(os.getpid, pure=False).result(timeout=120) != first

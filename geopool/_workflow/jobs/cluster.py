@@ -24,6 +24,8 @@ COG_BYTES = 100 * 10**6
 _CONNECT_SECONDS = 4
 #: Shows the progress of the futures of a distributed computation, until they are done.
 WATCHER: ContextVar[Callable[[list[Any]], None] | None] = ContextVar("watcher", default=None)
+#: Otherwise a local cluster closes a worker for good if it is restarting 15 s after it was lost.
+KEEP_WORKERS = {"distributed.deploy.lost-worker-timeout": "1d"}
 
 
 @contextmanager
@@ -123,6 +125,7 @@ def _client(where: Any) -> Any:
 def _start(workers: int, threads_each: int) -> Iterator[Any]:
     distributed = _distributed()
     with (
+        dask.config.set(KEEP_WORKERS),
         distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=threads_each,
