@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geopool._core.arrays import Array
+from geopool._core.arrays import Array, slabs
 
 #: For each round of pilots, the spread that the correction's logarithms are expected to have.
 _SPREADS = (0.4, 0.2)
@@ -46,8 +46,8 @@ def correct_drift(
             gaps.append(gap)
             responses.append(response)
         step = _posterior_mean(np.array(gaps), np.mean(responses, axis=0), spread)
-        for start in range(0, len(cube), _SLAB):
-            slab = cube[start : start + _SLAB]
+        for rows in slabs(cube.shape[:1], _SLAB):
+            slab = cube[rows]
             slab *= np.exp(step[0] * _log_ratios(slab, shares) + step[1:])
             slab /= np.maximum(slab.sum(axis=1, keepdims=True), 1e-30)
 
